@@ -1,0 +1,1 @@
+"""The grouping genetic algorithms of Rocholl, Mönch and Fowler (2020)."""

@@ -1,0 +1,76 @@
+"""Lower bounds that take no search."""
+
+import numpy as np
+
+from cpbatch.model import measures
+from cpbatch.model.goal import Goal
+from cpbatch.model.plan import price_until
+from cpbatch.model.shop import UNTIL_MAKESPAN, Array, Shop, shortest_durations
+
+
+def least_totals(shop: Shop) -> Array:
+    """For each measure, a value that no feasible schedule undercuts."""
+    jobs, machines = shop.jobs, shop.machines
+    completion = jobs["release"] + shortest_durations(shop)
+    lateness = completion - jobs["due"]
+    busy = _least_share(shop, np.ones(len(machines)))
+    makespan = max(completion.max(), jobs["release"].min() - (-busy // len(machines)))
+    last_of_family = np.zeros(jobs["family"].max() + 1, np.int64)
+    np.maximum.at(last_of_family, jobs["family"], completion)
+
+    totals = np.zeros(measures.MEASURES, np.int64)
+    totals[measures.TARDINESS] = jobs["weight"] @ np.maximum(lateness, 0)
+    totals[measures.COMPLETION] = jobs["weight"] @ completion
+    totals[measures.LATE_JOBS] = np.count_nonzero(lateness > 0)
+    totals[measures.BUSY_TIME] = busy
+    totals[measures.FAMILY_FINISH] = last_of_family.sum()
+    totals[measures.MAKESPAN] = makespan
+    totals[measures.MAX_LATENESS] = lateness.max()
+    totals[measures.VIOLATION] = max(0, makespan - shop.horizon)
+    totals[measures.ENERGY], totals[measures.COST] = _least_energy_and_cost(shop, int(makespan))
+    return totals
+
+
+def least_values(shop: Shop, goal: Goal) -> dict[str, int]:
+    totals = least_totals(shop)
+    return {objective.name: objective.value(totals) for objective in goal.objectives}
+
+
+def is_hopeless(shop: Shop, goal: Goal) -> bool:
+    """Whether the bounds alone prove that no schedule keeps the horizon and the limits."""
+    totals = least_totals(shop)
+    exceeds = any(objective.value(totals) > at_most for objective, at_most in goal.limits)
+    return exceeds or bool(totals[measures.VIOLATION])
+
+
+def _least_share(shop: Shop, rate: Array, per_job: Array | int = 0) -> int:
+    """The least sum of rate x duration over batches: each job pays its share of a full batch."""
+    machines, size = shop.machines, shop.jobs["size"][:, None]
+    room = np.maximum(1, np.minimum(shop.jobs["limit"][:, None], machines["capacity"]))
+    least = 0.0
+    for share in (size / room, 1 / machines["max_jobs"]):
+        paid = np.where(shop.duration > 0, shop.duration * (share * rate + per_job), np.inf)
+        least = max(least, paid.min(axis=1).sum())
+    return int(np.ceil(least * (1 - 1e-9)))
+
+
+def _least_energy_and_cost(shop: Shop, makespan: int) -> tuple[int, int]:
+    machines = shop.machines
+    # Every machine draws at least its floor all the time, and batches add to that.
+    below_idle = np.minimum(machines["power"], 0)
+    floor = int((machines["idle_power"] + below_idle).sum())
+    added = _least_share(shop, machines["power"] - below_idle, machines["power_per_job"])
+    until = makespan if shop.idle_end == UNTIL_MAKESPAN else shop.idle_end
+    prices = np.diff(shop.price_sum)
+    if len(prices) == 0:
+        return floor * until + added, 0
+    most = int((np.abs(machines["power"]) + machines["power_per_job"] * machines["max_jobs"]).sum())
+    cost = floor * int(shop.price_sum[min(until, len(prices)) :].min())
+    if shop.idle_end != UNTIL_MAKESPAN:
+        cost = floor * int(price_until(shop, until))
+    # The added energy fills the cheapest periods, and every period that pays for being used.
+    left = added
+    for price in np.sort(prices).tolist():
+        used = most if price < 0 else max(0, min(most, left))
+        cost, left = cost + used * price, left - used
+    return floor * until + added, cost

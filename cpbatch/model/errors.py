@@ -1,0 +1,24 @@
+"""The error for bad input, and help with wording it."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class InputError(ValueError):
+    """A file, a problem or an argument cannot be used. The message says where and why."""
+
+
+def unknown(kind: str, name: str, known: Iterable[str]) -> str:
+    """The end of a sentence about a name that does not exist, with the nearest that does."""
+    by_folded = {choice.casefold(): choice for choice in known}
+    message = f'unknown {kind} "{name}"'
+    for nearest in difflib.get_close_matches(name.casefold(), by_folded, n=1, cutoff=0.5):
+        return f'{message}; did you mean "{by_folded[nearest]}"?'
+    if 0 < len(by_folded) <= 16:
+        return f"{message}; the choices are {', '.join(by_folded.values())}."
+    return f"{message}."
+
+
+def plain(number: float) -> int | float:
+    """A whole number without its decimal point."""
+    return int(number) if number == int(number) else float(number)

@@ -1,0 +1,159 @@
+"""Field types, and a pydantic base class whose errors are sentences that name the place."""
+
+import json
+from collections.abc import Mapping, Sequence
+from typing import Annotated, Any, get_args
+
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Discriminator,
+    Field,
+    PlainSerializer,
+    Tag,
+    ValidationError,
+)
+from pydantic_core import ErrorDetails
+
+from cpbatch.model.errors import InputError, plain, unknown
+
+MAX_TIME = 10**8
+MAX_NUMBER = 10**15
+_MOST_FAULTS = 20
+
+
+def _not_a_switch(value: object) -> object:
+    if isinstance(value, bool):
+        raise ValueError(f"must be a number, not {json.dumps(value)}")
+    return value
+
+
+_NUMERIC = BeforeValidator(_not_a_switch)
+
+Name = Annotated[str, Field(min_length=1)]
+Number = Annotated[
+    float,
+    Field(ge=-MAX_NUMBER, le=MAX_NUMBER, allow_inf_nan=False),
+    _NUMERIC,
+    PlainSerializer(plain),
+]
+Amount = Annotated[
+    float, Field(ge=0, le=MAX_NUMBER, allow_inf_nan=False), _NUMERIC, PlainSerializer(plain)
+]
+Positive = Annotated[
+    float, Field(gt=0, le=MAX_NUMBER, allow_inf_nan=False), _NUMERIC, PlainSerializer(plain)
+]
+Time = Annotated[int, Field(ge=-MAX_TIME, le=MAX_TIME), _NUMERIC]
+Period = Annotated[int, Field(ge=0, le=MAX_TIME), _NUMERIC]
+Count = Annotated[int, Field(ge=1, le=MAX_TIME), _NUMERIC]
+Duration = Annotated[
+    Annotated[Count, Tag("<number>")] | Annotated[dict[Name, Count], Tag("<map>")],
+    Discriminator(lambda value: "<map>" if isinstance(value, Mapping) else "<number>"),
+]
+
+
+class Record(BaseModel):
+    """A frozen, validated record that raises `InputError`."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", coerce_numbers_to_str=True)
+
+    def __init__(self, /, **fields: Any) -> None:
+        try:
+            super().__init__(**fields)
+        except ValidationError as error:
+            own_name = fields.get("name")
+            place = [f'{type(self).__name__.lower()} "{own_name}"'] if own_name else []
+            raise InputError(explain(error, fields, type(self), place)) from None
+
+    # Pydantic must build nested records itself, or their errors would lose their place.
+    __init__.__pydantic_base_init__ = True  # type: ignore[attr-defined]
+
+
+def explain(error: ValidationError, data: object, root: type, place: Sequence[str] = ()) -> str:
+    """One sentence for each fault that pydantic found in `data`."""
+    faults = error.errors()
+    # A misspelt field explains a missing one, and a bad entry a list that came out too short.
+    misspelt = {fault["loc"][:-1] for fault in faults if fault["type"] == "extra_forbidden"}
+    faults = [f for f in faults if f["type"] != "missing" or f["loc"][:-1] not in misspelt]
+    faults = [f for f in faults if f["type"] != "too_short" or not f["input"]]
+    return list_faults([_sentence(fault, data, root, list(place)) for fault in faults])
+
+
+def list_faults(sentences: Sequence[str]) -> str:
+    lines = list(sentences[:_MOST_FAULTS])
+    if len(sentences) > _MOST_FAULTS:
+        lines.append(f"... and {len(sentences) - _MOST_FAULTS} more.")
+    return "\n".join(lines)
+
+
+_ENTRY_OF = {"families": "family", "batches": "batch"}
+_CAUSES = {
+    "greater_than_equal": "must be at least {ge}",
+    "greater_than": "must be more than {gt}",
+    "less_than_equal": "must be at most {le}",
+    "less_than": "must be less than {lt}",
+    "finite_number": "must be a finite number",
+    "literal_error": "must be {expected}",
+    "int": "must be a whole number",
+    "float": "must be a number",
+    "string": "must be text",
+    "bool": "must be true or false",
+    "tuple": "must be a list",
+    "list": "must be a list",
+    "dict": "must be an object with fields",
+    "model": "must be an object with fields",
+    "dataclass": "must be an object with fields",
+    "datetime": "must be an ISO 8601 time such as 2026-03-02T06:00",
+}
+
+
+def _sentence(fault: ErrorDetails, data: Any, owner: type, place: list[str]) -> str:
+    subject = ""
+    for step in fault["loc"]:
+        if step in ("<number>", "<map>", "[key]"):
+            continue
+        data = _child(data, step)
+        if isinstance(step, int) and isinstance(data, Mapping):
+            field = subject.strip('"')
+            label = f'"{data["name"]}"' if data.get("name") else step + 1
+            place.append(f"{_ENTRY_OF.get(field, field.removesuffix('s'))} {label}")
+            subject = ""
+        elif isinstance(step, int):
+            subject = f"entry {step + 1} of {subject}"
+        else:
+            subject = f'"{step}" in {subject}' if subject else f'"{step}"'
+            owner = _record_in(owner, step) or owner
+    if fault["type"] == "extra_forbidden":
+        text = unknown("field", str(fault["loc"][-1]), getattr(owner, "model_fields", ()))
+    else:
+        text = f"{subject} {_cause(fault)}.".lstrip()
+    return ": ".join([*place, text])
+
+
+def _child(data: Any, step: int | str) -> Any:
+    try:
+        return data[step]
+    except (LookupError, TypeError):
+        return None
+
+
+def _record_in(owner: type, field: str) -> type | None:
+    """The kind of record that a field of `owner` holds, if any."""
+    info = getattr(owner, "model_fields", {}).get(field)
+    kinds = get_args(info.annotation) if info else ()
+    return next((kind for kind in kinds if hasattr(kind, "model_fields")), None)
+
+
+def _cause(fault: ErrorDetails) -> str:
+    kind, context = fault["type"], fault.get("ctx", {})
+    if kind == "missing":
+        return "is missing"
+    if kind in ("too_short", "string_too_short"):
+        return "is empty"
+    if kind == "value_error":
+        return str(context["error"]).removesuffix(".")
+    template = _CAUSES.get(kind) or _CAUSES.get(kind.split("_")[0]) or "is not valid"
+    limits = {key: plain(v) if isinstance(v, float) else v for key, v in context.items()}
+    shown = json.dumps(fault["input"], default=str, ensure_ascii=False)
+    return f"{template.format(**limits)}, not {shown if len(shown) < 40 else shown[:36] + '...'}"

@@ -1,0 +1,43 @@
+"""Groups of machines that share no jobs, and can be scheduled apart."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from cpbatch.model import measures
+from cpbatch.model.goal import Goal, follows_makespan
+from cpbatch.model.plan import Plan, empty_plan
+from cpbatch.model.shop import Array, Shop, restrict
+
+
+class Group(NamedTuple):
+    shop: Shop
+    jobs: Array  # Their numbers in the whole shop.
+    machines: Array
+
+
+def split(shop: Shop, goal: Goal) -> list[Group]:
+    """The independent groups, or the whole shop if the goal is not a sum over them."""
+    eligible = shop.duration > 0
+    label = np.zeros(len(shop.machines), np.int64)
+    if not (goal.limits or measures.MAX_LATENESS in goal.uses or follows_makespan(shop, goal.uses)):
+        label = np.arange(len(shop.machines))
+        for row in {row.tobytes(): row for row in eligible}.values():
+            label[np.isin(label, label[row])] = label[row].min()
+    job_label = label[eligible.argmax(axis=1)]
+    label[~eligible.any(axis=0)] = job_label[0]  # Unused machines still draw idle power.
+    groups = []
+    for name in np.unique(job_label):
+        jobs, machines = np.flatnonzero(job_label == name), np.flatnonzero(label == name)
+        groups.append(Group(restrict(shop, jobs, machines), jobs, machines))
+    return groups
+
+
+def join(shop: Shop, groups: Sequence[Group], plans: Sequence[Plan]) -> Plan:
+    """The whole shop's plan from one plan for each group."""
+    whole = empty_plan(shop)
+    for group, plan in zip(groups, plans):
+        whole.machine[group.jobs] = group.machines[plan.machine]
+        whole.start[group.jobs] = plan.start
+    return whole

@@ -1,0 +1,53 @@
+"""Objectives as users write them: a name, or a weighted sum of names."""
+
+import re
+from fractions import Fraction
+
+from cpbatch.model.errors import InputError, unknown
+from cpbatch.model.measures import MEASURE_OF
+from cpbatch.model.problem import Problem
+
+_PLANNED = ("setup_cost", "peak_power")
+_NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d{1,2})?"
+_TERM = re.compile(rf"(?:({_NUMBER})\*)?([A-Za-z_]\w*)(?:\*({_NUMBER}))?(\+|$)")
+
+
+def default_objectives(problem: Problem) -> list[str]:
+    return [
+        "weighted_tardiness" if problem.has_due_dates else "makespan",
+        "energy_cost" if problem.prices else "energy",
+    ]
+
+
+def tidy(text: str) -> str:
+    """The spelling under which an objective appears in results."""
+    return re.sub(r"\s*([*+])\s*", r"\1", text.strip())
+
+
+def parse_objective(text: str, problem: Problem) -> dict[str, Fraction]:
+    """The factor of each name in a sum such as `24*busy_time+3000*late_jobs`."""
+    factors: dict[str, Fraction] = {}
+    rest, more = tidy(text), True
+    while more:
+        term = _TERM.match(rest)
+        if term is None:
+            raise InputError(
+                f'cannot read the objective "{text}": give a name, or a sum such as '
+                "24*busy_time+3000*late_jobs with no negative factor."
+            )
+        before, name, after, plus = term.groups()
+        _require_defined(name, problem)
+        factors[name] = factors.get(name, 0) + Fraction(before or 1) * Fraction(after or 1)
+        rest, more = rest[term.end() :], bool(plus)
+    return factors
+
+
+def _require_defined(name: str, problem: Problem) -> None:
+    if name in _PLANNED:
+        raise InputError(f'the objective "{name}" is not supported by this version of cpbatch.')
+    if name not in MEASURE_OF:
+        raise InputError(unknown("objective", name, MEASURE_OF))
+    if name == "energy_cost" and not problem.prices:
+        raise InputError('the objective "energy_cost" needs "prices", and the problem has none.')
+    if name == "max_lateness" and not problem.has_due_dates:
+        raise InputError('the objective "max_lateness" needs a job with a "due" date.')

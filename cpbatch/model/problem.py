@@ -1,0 +1,187 @@
+"""A scheduling problem, field for field as in the problem file."""
+
+import math
+from datetime import UTC, datetime, timedelta
+from fractions import Fraction
+from functools import cached_property
+from typing import Annotated, Any, Literal
+from zoneinfo import ZoneInfo, available_timezones
+
+from pydantic import Field, field_validator, model_validator
+
+from cpbatch.model.consistency import find_inconsistencies
+from cpbatch.model.errors import InputError, unknown
+from cpbatch.model.fields import (
+    Amount,
+    Count,
+    Duration,
+    Name,
+    Number,
+    Period,
+    Positive,
+    Record,
+    Time,
+    list_faults,
+)
+
+FORMAT = 1
+
+
+def _refuse_planned(fields: Any, *planned: str) -> Any:
+    """Format 1 defines these fields, but no method honours them yet."""
+    for name in planned:
+        if isinstance(fields, dict) and name in fields:
+            raise ValueError(f'the field "{name}" is not supported by this version of cpbatch')
+    return fields
+
+
+class Clock(Record):
+    """Ties periods to real time."""
+
+    start: datetime
+    timezone: str = "UTC"
+    period_minutes: Count
+
+    @field_validator("start", mode="before")
+    @classmethod
+    def _is_no_timestamp(cls, start: object) -> object:
+        try:
+            return start if isinstance(start, datetime) else datetime.fromisoformat(str(start))
+        except ValueError:
+            raise ValueError(
+                f'must be an ISO 8601 time such as 2026-03-02T06:00, not "{start}"'
+            ) from None
+
+    @field_validator("timezone")
+    @classmethod
+    def _is_known(cls, name: str) -> str:
+        try:
+            ZoneInfo(name)
+        except (LookupError, ValueError, OSError):
+            raise ValueError(f"is an {unknown('time zone', name, available_timezones())}") from None
+        return name
+
+    def time_of(self, period: int) -> datetime:
+        """The local time at which a period begins, across changes to daylight saving."""
+        zone = ZoneInfo(self.timezone)
+        start = self.start if self.start.tzinfo else self.start.replace(tzinfo=zone)
+        elapsed = timedelta(minutes=period * self.period_minutes)
+        return (start.astimezone(UTC) + elapsed).astimezone(zone)
+
+
+class Machine(Record):
+    """A furnace or oven. With `max_jobs=1` it is an ordinary machine."""
+
+    name: Name
+    capacity: Positive | None = None
+    max_jobs: Count | None = None
+    families: tuple[Name, ...] | None = None
+    mix_families: bool = False
+    power: Amount = 1
+    power_per_job: Amount = 0
+    idle_power: Amount = 0
+
+    @model_validator(mode="before")
+    @classmethod
+    def _is_supported(cls, fields: Any) -> Any:
+        planned = ("stage", "min_load", "available", "downtime", "initial_family")
+        return _refuse_planned(fields, *planned)
+
+
+class Family(Record):
+    """A recipe: its jobs may share a batch."""
+
+    name: Name
+    duration: Duration | None = None
+    capacity: Positive | None = None
+    carrier_size: Positive = 1
+
+    @model_validator(mode="before")
+    @classmethod
+    def _is_supported(cls, fields: Any) -> Any:
+        return _refuse_planned(fields, "min_load")
+
+
+class Job(Record):
+    """A lot, or with `quantity` an order for several identical carriers."""
+
+    name: Name
+    family: Name | None = None
+    duration: Duration | None = None
+    size: Amount = 1
+    weight: Amount = 1
+    release: Time = 0
+    due: Time | None = None
+    machines: tuple[Name, ...] | None = None
+    quantity: Positive | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _is_supported(cls, fields: Any) -> Any:
+        return _refuse_planned(fields, "deadline", "max_duration", "max_wait")
+
+
+class Problem(Record):
+    """Machines, jobs and prices. Raises `InputError` for anything that does not add up."""
+
+    format: Literal[1] = 1
+    clock: Clock | None = None
+    horizon: Period | None = None
+    idle_until: Literal["horizon", "makespan"] | None = None
+    machines: Annotated[tuple[Machine, ...], Field(min_length=1)]
+    families: tuple[Family, ...] = ()
+    jobs: Annotated[tuple[Job, ...], Field(min_length=1)]
+    prices: Annotated[tuple[Number, ...], Field(min_length=1)] | None = None
+
+    def __init__(self, /, **fields: Any) -> None:
+        super().__init__(**fields)
+        if faults := find_inconsistencies(self):
+            raise InputError(list_faults(faults))
+
+    @model_validator(mode="before")
+    @classmethod
+    def _is_supported(cls, fields: Any) -> Any:
+        return _refuse_planned(fields, "stages", "setups", "power_limit", "fixed")
+
+    __init__.__pydantic_base_init__ = True  # type: ignore[attr-defined]
+
+    @property
+    def end(self) -> int | None:
+        """The time by which every batch ends: `horizon`, or else the length of `prices`."""
+        if self.horizon is None and self.prices is not None:
+            return len(self.prices)
+        return self.horizon
+
+    @property
+    def has_due_dates(self) -> bool:
+        return any(job.due is not None for job in self.jobs)
+
+    def family_of(self, job: Job) -> Family | None:
+        """The job's entry in `families`, if it has one."""
+        return self._families.get(job.family)
+
+    def carriers_of(self, job: Job) -> int:
+        if job.quantity is None:
+            return 1
+        family = self.family_of(job)
+        per_carrier = family.carrier_size if family else 1
+        return math.ceil(Fraction(str(job.quantity)) / Fraction(str(per_carrier)))
+
+    def names_of(self, job: Job) -> list[str]:
+        """The names under which a job appears in a schedule."""
+        if job.quantity is None:
+            return [job.name]
+        return [f"{job.name}#{number + 1}" for number in range(self.carriers_of(job))]
+
+    @cached_property
+    def lots(self) -> dict[str, Job]:
+        """What a schedule must place, by name: the jobs, with each order split into carriers."""
+        return {name: job for job in self.jobs for name in self.names_of(job)}
+
+    @cached_property
+    def _families(self) -> dict[str | None, Family]:
+        return {family.name: family for family in self.families}
+
+    def to_dict(self) -> dict[str, Any]:
+        """The content of the problem file."""
+        return {"format": FORMAT, **self.model_dump(mode="json", exclude_defaults=True)}

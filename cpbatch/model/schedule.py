@@ -1,0 +1,93 @@
+"""Schedules and results, field for field as in the result file."""
+
+from __future__ import annotations
+
+from dataclasses import asdict, dataclass, field
+from typing import TYPE_CHECKING, Any, Literal
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+FORMAT = 1
+
+Verdict = Literal["optimal", "feasible", "infeasible", "unknown"]
+
+
+@dataclass(frozen=True, slots=True)
+class Batch:
+    """Jobs that run together on one machine during `[start, end)`, in periods."""
+
+    machine: str
+    start: int
+    end: int
+    jobs: tuple[str, ...]
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"machine": self.machine, "start": self.start, "end": self.end, "jobs": [*self.jobs]}
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """Batches and their objective values. `proven` says that no schedule is better."""
+
+    batches: tuple[Batch, ...]
+    objectives: dict[str, int | float] = field(default_factory=dict)
+    proven: bool = False
+
+    def to_dict(self) -> dict[str, Any]:
+        batches = [batch.to_dict() for batch in self.batches]
+        return {"objectives": dict(self.objectives), "proven": self.proven, "batches": batches}
+
+    def to_frame(self) -> pd.DataFrame:
+        """A row for each batch."""
+        import pandas as pd
+
+        rows = [batch.to_dict() for batch in self.batches]
+        return pd.DataFrame(rows, columns=["machine", "start", "end", "jobs"])
+
+
+@dataclass(frozen=True)
+class Phase:
+    """What one phase or neighbourhood of a search cost, and what it gained."""
+
+    name: str
+    calls: int = 0
+    improvements: int = 0
+    seconds: float = 0.0
+    gain: float = 0.0
+
+
+@dataclass(frozen=True)
+class Result:
+    """The answer of `solve` (one schedule) or `front` (by rising first objective)."""
+
+    status: Verdict = "unknown"
+    method: str = ""
+    seconds: float = 0.0
+    minimised: tuple[str, ...] = ()
+    lower_bounds: dict[str, int | float] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+    phases: tuple[Phase, ...] = ()
+    schedules: tuple[Schedule, ...] = ()
+
+    def to_dict(self) -> dict[str, Any]:
+        """The content of the result file."""
+        return {
+            "format": FORMAT,
+            "status": self.status,
+            "method": self.method,
+            "seconds": self.seconds,
+            "minimised": list(self.minimised),
+            "lower_bounds": dict(self.lower_bounds),
+            "notes": list(self.notes),
+            "phases": [asdict(phase) for phase in self.phases],
+            "schedules": [schedule.to_dict() for schedule in self.schedules],
+        }
+
+    def to_frame(self) -> pd.DataFrame:
+        """A row for each schedule, with a column for each objective; the minimised ones first."""
+        import pandas as pd
+
+        rows = [{**dict.fromkeys(self.minimised), **s.objectives} for s in self.schedules]
+        frame = pd.DataFrame(rows) if rows else pd.DataFrame(columns=list(self.minimised))
+        return frame.rename_axis("schedule")

@@ -1,0 +1,1 @@
+"""Sets of trade-offs: keeping, thinning, combining and judging them."""

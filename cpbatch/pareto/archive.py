@@ -1,0 +1,79 @@
+"""The best solutions so far, shared between threads."""
+
+import threading
+from collections.abc import Iterable, Sequence
+
+import moocore
+import numpy as np
+
+from cpbatch.model.goal import Goal, Solution
+from cpbatch.model.shop import Array
+from cpbatch.pareto.fronts import non_dominated, thin
+
+
+class Archive:
+    """Keeps a front, or the one best solution. Until one is feasible, it keeps the nearest.
+
+    A front is thinned to `capacity` points when it outgrows that; 0 sets no limit.
+    """
+
+    def __init__(self, goal: Goal, solutions: Iterable[Solution] = (), capacity: int = 0) -> None:
+        self.goal = goal
+        self.capacity = capacity
+        self.floor: tuple[int, ...] = ()  # Lower bounds on the first objectives, if any are known.
+        self.solutions: Sequence[Solution] = ()  # Replaced whole, so readers need no lock.
+        self._lock = threading.Lock()
+        self.add(solutions)
+
+    @property
+    def feasible(self) -> Sequence[Solution]:
+        solutions = self.solutions
+        return () if not solutions or solutions[0].excess else solutions
+
+    @property
+    def finished(self) -> bool:
+        """Whether a solution has reached the floor, so that searching on cannot pay."""
+        best = self.feasible
+        return bool(best and self.floor) and best[0].values[: len(self.floor)] == self.floor
+
+    def points(self) -> list[tuple[int, ...]]:
+        return [solution.values for solution in self.feasible]
+
+    def add(self, solutions: Iterable[Solution]) -> tuple[bool, float]:
+        """Keep what is good. Returns whether anything was, and the gain.
+
+        The gain is the fall in the first objective that changed, as a share of its value, or for
+        a front the share of the hypervolume that is new.
+        """
+        offered = list(solutions)
+        with self._lock:
+            before = self.solutions
+            pool = [*before, *offered]
+            feasible = [solution for solution in pool if not solution.excess]
+            if self.goal.is_front and feasible:
+                after = [feasible[at] for at in non_dominated(points_of(feasible))]
+            else:
+                after = sorted(pool, key=lambda solution: solution.rank)[:1]
+            if len(after) == len(before) and all(new is old for new, old in zip(after, before)):
+                return False, 0.0
+            gain = self._gain(before, after)
+            if self.capacity and len(after) > self.capacity:
+                after = [after[at] for at in thin(points_of(after), self.capacity * 9 // 10)]
+            self.solutions = after
+            return True, gain
+
+    def _gain(self, before: Sequence[Solution], after: Sequence[Solution]) -> float:
+        if not before or before[0].excess:
+            return 0.0
+        if not self.goal.is_front:
+            old, new = next(p for p in zip(before[0].values, after[0].values) if p[0] != p[1])
+            return (old - new) / max(abs(old), abs(new))
+        old_points, new_points = points_of(before), points_of(after)
+        both = np.concatenate([old_points, new_points])
+        corner = both.max(axis=0) + 0.1 * np.ptp(both, axis=0) + 1
+        volumes = [moocore.hypervolume(p - corner, ref=[0, 0]) for p in (old_points, new_points)]
+        return float(max(0.0, 1 - volumes[0] / volumes[1]))
+
+
+def points_of(solutions: Sequence[Solution]) -> Array:
+    return np.array([solution.values for solution in solutions], np.int64).reshape(-1, 2)

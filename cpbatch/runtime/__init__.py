@@ -1,0 +1,1 @@
+"""What every method runs on: a budget, worker threads and compiled kernels."""

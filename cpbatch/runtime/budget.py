@@ -1,0 +1,86 @@
+"""How much a method may spend, and how it says where it stands."""
+
+import math
+import threading
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+
+Points = Sequence[Sequence[int]]
+
+
+class Stopwatch:
+    """Wall time since construction, less the time spent compiling."""
+
+    def __init__(self) -> None:
+        # One tuple, so that other threads never read half an update.
+        self._reading: tuple[float, float | None] = (0.0, time.monotonic())
+
+    @property
+    def paused(self) -> bool:
+        return self._reading[1] is None
+
+    def seconds(self) -> float:
+        counted, since = self._reading
+        return counted if since is None else counted + time.monotonic() - since
+
+    def pause(self) -> None:
+        self._reading = (self.seconds(), None)
+
+    def resume(self) -> None:
+        self._reading = (self.seconds(), time.monotonic())
+
+
+@dataclass
+class Status:
+    """What a running method last said. `points` is called only when somebody is watching."""
+
+    phase: str = "starting"
+    points: Callable[[], Points] = tuple
+
+
+@dataclass(frozen=True)
+class Budget:
+    """A deadline on the stopwatch, a number of iterations, or both."""
+
+    deadline: float = math.inf
+    iterations: int | None = None
+    workers: int = 1
+    seed: int = 0
+    stopwatch: Stopwatch = field(default_factory=Stopwatch)
+    interrupt: threading.Event = field(default_factory=threading.Event)
+    status: Status = field(default_factory=Status)
+
+    @property
+    def timed(self) -> bool:
+        """Without a deadline no decision may depend on the time, so that runs repeat."""
+        return self.deadline < math.inf
+
+    def remaining(self) -> float:
+        if self.interrupt.is_set():
+            return 0.0
+        return max(0.0, self.deadline - self.stopwatch.seconds())
+
+    def expired(self) -> bool:
+        return self.remaining() <= 0
+
+    def allows(self, iterations_done: int) -> bool:
+        """Whether another iteration may begin."""
+        return not self.expired() and (self.iterations is None or iterations_done < self.iterations)
+
+    def share(self, fraction: float, at_most: float = math.inf) -> "Budget":
+        """A budget for a part of what remains, of at most `at_most` seconds if it is timed."""
+        deadline = self.deadline
+        if self.timed:
+            deadline = self.stopwatch.seconds() + min(at_most, fraction * self.remaining())
+        iterations = self.iterations and max(1, round(fraction * self.iterations))
+        return replace(self, deadline=deadline, iterations=iterations)
+
+    def alone(self, seed: int) -> "Budget":
+        """The same budget for one worker's task, which reports to nobody."""
+        return replace(self, workers=1, seed=seed, status=Status())
+
+    def report(self, phase: str, points: Callable[[], Points] | None = None) -> None:
+        self.status.phase = phase
+        if points is not None:
+            self.status.points = points

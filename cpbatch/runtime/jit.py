@@ -1,0 +1,76 @@
+"""Decorators for numba kernels, their cache, and a stopwatch that skips compilation."""
+
+import functools
+import hashlib
+import inspect
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+import platformdirs
+from numba.core import event
+from numba.extending import register_jitable
+
+from cpbatch.runtime.budget import Stopwatch
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_PACKAGE = Path(__file__).parent.parent
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that Python calls. It releases the GIL, and is cached on disk."""
+    compiled = numba.njit(nogil=True, error_model="numpy")(function)
+    users_folder = numba.config.CACHE_DIR
+    root = Path(users_folder or platformdirs.user_cache_dir("cpbatch"))
+    numba.config.CACHE_DIR = str(root / _fingerprint(Path(inspect.getfile(function)).parent))
+    try:
+        compiled.enable_caching()
+    except RuntimeError:
+        pass  # No folder is writable, so every run compiles.
+    finally:
+        numba.config.CACHE_DIR = users_folder
+    return cast(Function, compiled)
+
+
+def inner(function: Function) -> Function:
+    """Make a function callable from kernels; from Python it stays plain Python.
+
+    It cannot allocate. In return numba counts no references to the arrays that it is given,
+    which would cost more than most of these functions do.
+    """
+    return cast(Function, register_jitable(_nrt=False, error_model="numpy")(function))
+
+
+@functools.cache
+def _fingerprint(folder: Path) -> str:
+    """Numba's own cache misses edits to a callee in another file, so key it on all of them."""
+    sources = {_PACKAGE / "model/shop.py", _PACKAGE / "model/measures.py"}
+    for callees in (folder, _PACKAGE / "search", _PACKAGE / "runtime"):
+        sources.update(callees.glob("*.py"))
+    texts = (path.read_bytes() for path in sorted(sources))
+    return hashlib.sha256(b"".join(texts)).hexdigest()[:16]
+
+
+class _Pauser(event.Listener):
+    def __init__(self, stopwatch: Stopwatch) -> None:
+        self.stopwatch = stopwatch
+        self.depth = 0  # Guarded by numba's compiler lock.
+
+    def on_start(self, _: object) -> None:
+        self.depth += 1
+        self.stopwatch.pause()
+
+    def on_end(self, _: object) -> None:
+        self.depth = max(0, self.depth - 1)
+        if self.depth == 0:
+            self.stopwatch.resume()
+
+
+@contextmanager
+def compilation_excluded(stopwatch: Stopwatch) -> Iterator[None]:
+    """Pause the stopwatch whenever numba compiles. Loading from the cache still counts."""
+    with event.install_listener("numba:compile", _Pauser(stopwatch)):
+        yield

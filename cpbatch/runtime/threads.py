@@ -1,0 +1,38 @@
+"""Worker threads. Kernels and solvers release the GIL, so threads use every core."""
+
+import os
+import threading
+from collections.abc import Callable, Iterable
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import TypeVar
+
+Item = TypeVar("Item")
+Value = TypeVar("Value")
+
+
+def available_cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def in_parallel(task: Callable[[Item], Value], items: Iterable[Item], workers: int) -> list[Value]:
+    """The task's value for each item, in order."""
+    if workers == 1:
+        return [task(item) for item in items]
+    with ThreadPoolExecutor(workers) as pool:
+        return list(pool.map(task, items))
+
+
+def in_background(task: Callable[[], Value]) -> Future[Value]:
+    """Start a task, leaving this thread free to watch the time and to take Ctrl-C."""
+    future: Future[Value] = Future()
+
+    def run() -> None:
+        try:
+            future.set_result(task())
+        except BaseException as error:
+            future.set_exception(error)
+
+    threading.Thread(target=run, daemon=True).start()
+    return future

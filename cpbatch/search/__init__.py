@@ -1,0 +1,1 @@
+"""Compiled local search: batches, moves, annealing and optimal timing."""

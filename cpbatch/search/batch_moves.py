@@ -1,0 +1,93 @@
+"""Moves that keep batches whole. Each says whether it drafted anything."""
+
+from cpbatch.model.shop import Array, Shop
+from cpbatch.runtime.jit import inner
+from cpbatch.search.chance import below
+from cpbatch.search.drafts import (
+    copy_for,
+    insert,
+    locate,
+    mark_changed,
+    open_draft,
+    position_at,
+    put,
+    remove,
+    wish,
+)
+from cpbatch.search.state import State
+from cpbatch.search.surroundings import Surroundings
+
+
+@inner
+def move_batch(shop: Shop, state: State, dice: Array, number: int, machine: int, time: int) -> bool:
+    batch = state.batches[number]
+    moved = copy_for(shop, state, number, machine)
+    if moved < 0:
+        return False
+    remove(state, batch.machine, locate(state, number))
+    position = position_at(state, machine, time)
+    insert(state, machine, position, moved)
+    wish(state, moved, time * below(dice, 2))
+    return machine != batch.machine or position != batch.position
+
+
+@inner
+def swap_batches(shop: Shop, state: State, number: int, machine: int, time: int) -> bool:
+    """Change places with the batch that runs on the machine at about that time."""
+    batch = state.batches[number]
+    position = min(position_at(state, machine, time), state.lanes[machine].length - 1)
+    if position < 0 or state.draft[machine, position] == number:
+        return False
+    other_number = state.draft[machine, position]
+    other = state.batches[other_number]
+    going = copy_for(shop, state, number, machine)
+    coming = copy_for(shop, state, other_number, batch.machine)
+    if going < 0 or coming < 0:
+        return False
+    put(state, batch.machine, locate(state, number), coming)
+    put(state, machine, position, going)
+    wish(state, going, other.start * other.held)
+    wish(state, coming, batch.start * batch.held)
+    return True
+
+
+@inner
+def swap_runs(shop: Shop, state: State, dice: Array, number: int, machine: int) -> bool:
+    """Exchange a few batches, or all from here on, with a machine of the same kind."""
+    batch = state.batches[number]
+    own = batch.machine
+    if own == machine or shop.machines[own].kind != shop.machines[machine].kind:
+        return False
+    open_draft(state, own)
+    here, there = batch.position, position_at(state, machine, batch.start)
+    going, coming = state.lanes[own].length - here, state.lanes[machine].length - there
+    if below(dice, 2):
+        going, coming = min(going, 1 + below(dice, 3)), min(coming, 1 + below(dice, 3))
+    _splice(state, own, here, going, machine, there, coming)
+    _splice(state, machine, there, coming, own, here, going)
+    return True
+
+
+@inner
+def _splice(
+    state: State, machine: int, at: int, dropped: int, source: int, origin: int, taken: int
+) -> None:
+    lane = state.lanes[machine]
+    lane.draft_length = lane.length - dropped + taken
+    for step in range(taken):
+        state.draft[machine, at + step] = state.sequence[source, origin + step]
+    for position in range(at + taken, lane.draft_length):
+        state.draft[machine, position] = state.sequence[machine, position - taken + dropped]
+    mark_changed(state, machine, at, at + taken)
+
+
+@inner
+def retime_batch(state: State, near: Surroundings, dice: Array, number: int, time: int) -> bool:
+    """Ask for another start, keeping the sequence."""
+    batch = state.batches[number]
+    if below(dice, 2):
+        reach = 1 + (near.mean_duration >> below(dice, 6))
+        time = max(batch.ready, batch.start - reach + below(dice, 2 * reach + 1))
+    put(state, batch.machine, locate(state, number), number)
+    wish(state, number, time)
+    return time != batch.start

@@ -1,0 +1,238 @@
+"""Start times and totals of a draft, from only the batches that it shifts."""
+
+from typing import NamedTuple
+
+from cpbatch.model.goal import follows_makespan
+from cpbatch.model.measures import (
+    BUSY_TIME,
+    COMPLETION,
+    COST,
+    ENERGY,
+    FAMILY_FINISH,
+    LATE_JOBS,
+    MAKESPAN,
+    MAX_LATENESS,
+    TARDINESS,
+    VIOLATION,
+)
+from cpbatch.model.shop import NEVER, UNTIL_MAKESPAN, Shop
+from cpbatch.runtime.jit import inner
+from cpbatch.search.batches import lateness_at, price_between
+from cpbatch.search.state import COLUMNS, END_EXCESS, LATENESS_EXCESS, State
+
+# How the batches around a change behave.
+EARLY = 0  # Each starts as soon as it can.
+FOLLOW = 1  # Those that were held stay, and the others follow their predecessor.
+STAY = 2  # All stay, unless they are pushed later.
+PUSH_BACK = 3  # All stay, unless they are pushed earlier.
+
+
+class Scope(NamedTuple):
+    """What has to be computed. The other totals are left wrong."""
+
+    costs: bool
+    maxima: bool
+    family_finish: bool
+    finish_by: int  # Batches that wait give way so as to end by then.
+    end_mark: int
+    lateness_mark: int
+
+
+def scope_for(shop: Shop, uses: set[int]) -> Scope:
+    maxima = follows_makespan(shop, uses) or bool(uses & {MAX_LATENESS, FAMILY_FINISH})
+    return Scope(COST in uses, maxima, FAMILY_FINISH in uses, shop.horizon, NEVER, NEVER)
+
+
+@inner
+def appraise(shop: Shop, state: State, scope: Scope, style: int) -> None:
+    """Fill `totals[1]` with the totals of the draft."""
+    totals, counters = state.totals, state.counters[0]
+    for column in range(COLUMNS):
+        totals[1, column] = totals[0, column]
+    for at in range(counters.drafted):
+        machine = state.drafted[at]
+        if scope.maxima:
+            state.lanes[machine].first = state.lanes[machine].tail = 0
+        if style != EARLY:
+            _set_wishes(state, scope, machine, style)
+        _walk(shop, state, scope, machine, style)
+        if scope.maxima:
+            _lane_maxima(shop, state, scope, machine)
+    if scope.maxima:
+        _shop_maxima(shop, state)
+
+
+@inner
+def _set_wishes(state: State, scope: Scope, machine: int, style: int) -> None:
+    """Backwards through the change: cut each wish short so that what follows has room."""
+    lane = state.lanes[machine]
+    position, latest = lane.draft_length - lane.tail, scope.finish_by
+    if lane.tail:
+        following = state.batches[state.draft[machine, position]]
+        latest = following.start if style == PUSH_BACK else following.latest
+    while position > 0:
+        batch = state.batches[state.draft[machine, position - 1]]
+        if position <= lane.first and batch.start + batch.duration <= latest:
+            break
+        position -= 1
+        wish = batch.start if batch.held or style != FOLLOW else 0
+        if batch.moved == state.counters[0].move:
+            wish = batch.wish
+        latest = max(latest - batch.duration, batch.ready)
+        if style == PUSH_BACK and wish:
+            latest = min(latest, max(wish, batch.ready))
+        batch.trial = min(wish, latest)
+    lane.first = min(lane.first, position)
+
+
+@inner
+def _walk(shop: Shop, state: State, scope: Scope, machine: int, style: int) -> None:
+    """Forwards from the change, until a batch starts when it did before."""
+    lane, totals = state.lanes[machine], state.totals
+    position, unchanged, free = lane.first, lane.draft_length - lane.tail, 0
+    if position:
+        before = state.batches[state.draft[machine, position - 1]]
+        free = before.start + before.duration
+    tardiness = completion = late = busy = energy = cost = 0
+    while position < lane.draft_length:
+        number = state.draft[machine, position]
+        batch = state.batches[number]
+        start = max(free, batch.ready)
+        if position < unchanged:
+            start = start if style == EARLY else max(start, batch.trial)
+        else:
+            if style > FOLLOW or (style == FOLLOW and batch.held):
+                start = max(start, batch.start)
+            if start == batch.start:
+                break
+        batch.trial, free = start, start + batch.duration
+        batch_tardiness, batch_late = lateness_at(shop, state, number, free)
+        tardiness += batch_tardiness
+        late += batch_late
+        completion += batch.weight * free
+        busy += batch.duration
+        energy += batch.draw * batch.duration
+        if scope.costs:
+            cost += batch.draw * price_between(shop, start, free)
+        position += 1
+    lane.walked = position
+
+    for old in range(lane.first, position + lane.length - lane.draft_length):
+        batch = state.batches[state.sequence[machine, old]]
+        tardiness -= batch.tardiness
+        late -= batch.late
+        completion -= batch.weight * (batch.start + batch.duration)
+        busy -= batch.duration
+        energy -= batch.draw * batch.duration
+        cost -= batch.cost
+    totals[1, TARDINESS] += tardiness
+    totals[1, COMPLETION] += completion
+    totals[1, LATE_JOBS] += late
+    totals[1, BUSY_TIME] += busy
+    totals[1, ENERGY] += energy
+    totals[1, COST] += cost
+
+    overrun = state.lane_totals[machine, 0, VIOLATION]
+    if position == lane.draft_length:
+        totals[1, VIOLATION] += max(0, free - shop.horizon) - overrun
+        overrun = max(0, free - shop.horizon)
+    state.lane_totals[machine, 1, VIOLATION] = overrun
+
+
+@inner
+def _lane_maxima(shop: Shop, state: State, scope: Scope, machine: int) -> None:
+    length, lane_totals = state.lanes[machine].draft_length, state.lane_totals
+    end, lateness, lateness_excess, finish = 0, -NEVER, 0, 0
+    for position in range(length):
+        batch = state.batches[state.draft[machine, position]]
+        end = batch.trial + batch.duration
+        lateness = max(lateness, end - batch.min_due)
+        lateness_excess += max(0, end - batch.min_due - scope.lateness_mark)
+    if scope.family_finish:
+        finish = _family_finish(shop, state, machine)
+    lane_totals[machine, 1, MAKESPAN] = end
+    lane_totals[machine, 1, MAX_LATENESS] = lateness
+    lane_totals[machine, 1, FAMILY_FINISH] = finish
+    lane_totals[machine, 1, END_EXCESS] = max(0, end - scope.end_mark)
+    lane_totals[machine, 1, LATENESS_EXCESS] = lateness_excess
+    for column in (FAMILY_FINISH, END_EXCESS, LATENESS_EXCESS):
+        state.totals[1, column] += lane_totals[machine, 1, column] - lane_totals[machine, 0, column]
+
+
+@inner
+def _family_finish(shop: Shop, state: State, machine: int) -> int:
+    finish = 0
+    for sweep in range(2):  # The second sweep sums each family's last end, and clears it.
+        for position in range(state.lanes[machine].draft_length):
+            number = state.draft[machine, position]
+            batch = state.batches[number]
+            for slot in range(batch.count if shop.machines[machine].mixes else 1):
+                family = shop.jobs[state.members[number, slot]].family
+                finish += sweep * state.family_end[family]
+                state.family_end[family] = 0 if sweep else batch.trial + batch.duration
+    return finish
+
+
+@inner
+def _shop_maxima(shop: Shop, state: State) -> None:
+    totals, makespan, lateness = state.totals, 0, -NEVER
+    for machine in range(len(state.lanes)):
+        version = 1 if state.lanes[machine].drafted == state.counters[0].move else 0
+        makespan = max(makespan, state.lane_totals[machine, version, MAKESPAN])
+        lateness = max(lateness, state.lane_totals[machine, version, MAX_LATENESS])
+    if shop.idle_end == UNTIL_MAKESPAN:
+        draw_idle_power(shop, state, totals[0, MAKESPAN], makespan)
+    totals[1, MAKESPAN], totals[1, MAX_LATENESS] = makespan, lateness
+
+
+@inner
+def draw_idle_power(shop: Shop, state: State, start: int, end: int) -> None:
+    state.totals[1, ENERGY] += shop.idle_power * (end - start)
+    state.totals[1, COST] += shop.idle_power * price_between(shop, start, end)
+
+
+@inner
+def commit(shop: Shop, state: State, scope: Scope) -> None:
+    """Make the appraised draft the current schedule."""
+    counters = state.counters[0]
+    for column in range(COLUMNS):
+        state.totals[0, column] = state.totals[1, column]
+    for at in range(counters.drafted):
+        _commit_lane(shop, state, scope, state.drafted[at])
+    top = counters.spare
+    counters.spare -= counters.fresh
+    for at in range(counters.spare, top):
+        number = state.spare[at]
+        for slot in range(state.batches[number].count):
+            job = state.members[number, slot]
+            state.batch_of[job] = state.bound_for[job] = number
+        if state.batches[number].count == 0:
+            state.spare[counters.spare] = number
+            counters.spare += 1
+    for at in range(counters.rebuilt):
+        state.spare[counters.spare] = state.rebuilt[at]
+        counters.spare += 1
+
+
+@inner
+def _commit_lane(shop: Shop, state: State, scope: Scope, machine: int) -> None:
+    lane = state.lanes[machine]
+    lane.length = lane.draft_length
+    for column in range(FAMILY_FINISH, COLUMNS):
+        state.lane_totals[machine, 0, column] = state.lane_totals[machine, 1, column]
+    for position in range(lane.first, lane.walked):
+        number = state.draft[machine, position]
+        batch = state.batches[number]
+        batch.machine, batch.start = machine, batch.trial
+        end = batch.start + batch.duration
+        batch.tardiness, batch.late = lateness_at(shop, state, number, end)
+        batch.cost = batch.draw * price_between(shop, batch.start, end) if scope.costs else 0
+    latest = scope.finish_by
+    for position in range(lane.length - 1, -1, -1):
+        state.sequence[machine, position] = state.draft[machine, position]
+        batch = state.batches[state.draft[machine, position]]
+        latest = max(latest - batch.duration, batch.ready)
+        batch.position, batch.latest, batch.held = position, latest, batch.start > batch.ready
+        if position:
+            before = state.batches[state.draft[machine, position - 1]]
+            batch.held &= batch.start > before.start + before.duration

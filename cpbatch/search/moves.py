@@ -1,0 +1,66 @@
+"""The menu of moves, and drawing one."""
+
+import numpy as np
+
+from cpbatch.model.shop import Array, Shop
+from cpbatch.runtime.jit import inner
+from cpbatch.search.batch_moves import move_batch, retime_batch, swap_batches, swap_runs
+from cpbatch.search.chance import below
+from cpbatch.search.drafts import begin_move, rebuild
+from cpbatch.search.job_moves import (
+    dissolve_batch,
+    eject_job,
+    repack_pair,
+    shift_job,
+    split_batch,
+)
+from cpbatch.search.state import State
+from cpbatch.search.surroundings import Surroundings, pick_machine, pick_partner, pick_time
+
+SHIFT, SWAP, EJECT, REPACK, DISSOLVE, SPLIT, MOVE_BATCH, SWAP_BATCHES, SWAP_RUNS, RETIME = range(10)
+
+
+def build_menu(shop: Shop, near: Surroundings, timed: bool) -> Array:
+    """The moves that can matter in this shop, each repeated by how often to try it."""
+    shares = {MOVE_BATCH: 5, SWAP_BATCHES: 5}
+    if near.batch_size > 1:
+        shares |= {SHIFT: 10, SWAP: 3, EJECT: 3, REPACK: 3, DISSOLVE: 1, SPLIT: 3}
+    if len(set(shop.machines["kind"])) < len(shop.machines):
+        shares[SWAP_RUNS] = 4
+    if timed:
+        shares[RETIME] = 5
+    return np.repeat(list(shares), list(shares.values()))
+
+
+@inner
+def draft_move(
+    shop: Shop, state: State, near: Surroundings, dice: Array, move: int, timed: bool
+) -> bool:
+    begin_move(state)
+    job = below(dice, len(shop.jobs))
+    if move >= MOVE_BATCH:
+        number, machine = state.batch_of[job], pick_machine(near, dice, job)
+        if move == SWAP_RUNS:
+            return swap_runs(shop, state, dice, number, machine)
+        time = pick_time(state, near, dice, number, timed)
+        if move == MOVE_BATCH:
+            return move_batch(shop, state, dice, number, machine, time)
+        if move == SWAP_BATCHES:
+            return swap_batches(shop, state, number, machine, time)
+        return retime_batch(state, near, dice, number, time)
+
+    if move == SPLIT:
+        drafted = split_batch(shop, state, near, dice, job, timed)
+    elif move == DISSOLVE:
+        drafted = dissolve_batch(shop, state, near, dice, job)
+    else:
+        partner = pick_partner(shop, state, near, dice, job)
+        if partner < 0:
+            return False
+        if move == REPACK:
+            drafted = repack_pair(shop, state, near, dice, job, partner)
+        elif move == EJECT:
+            drafted = eject_job(shop, state, near, dice, job, partner)
+        else:
+            drafted = shift_job(shop, state, job, partner, move == SWAP)
+    return drafted and rebuild(shop, state)
