@@ -44,6 +44,7 @@ Amount = Annotated[
 Positive = Annotated[
     float, Field(gt=0, le=MAX_NUMBER, allow_inf_nan=False), _NUMERIC, PlainSerializer(plain)
 ]
+Share = Annotated[float, Field(ge=0, le=1, allow_inf_nan=False), _NUMERIC]
 Time = Annotated[int, Field(ge=-MAX_TIME, le=MAX_TIME), _NUMERIC]
 Period = Annotated[int, Field(ge=0, le=MAX_TIME), _NUMERIC]
 Count = Annotated[int, Field(ge=1, le=MAX_TIME), _NUMERIC]

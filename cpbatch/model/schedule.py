@@ -56,6 +56,15 @@ class Phase:
     seconds: float = 0.0
     gain: float = 0.0
 
+    def __add__(self, other: Phase) -> Phase:
+        return Phase(
+            self.name,
+            self.calls + other.calls,
+            self.improvements + other.improvements,
+            self.seconds + other.seconds,
+            self.gain + other.gain,
+        )
+
 
 @dataclass(frozen=True)
 class Result:

@@ -2,6 +2,7 @@
 
 import threading
 from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 
 import moocore
 import numpy as np
@@ -9,6 +10,20 @@ import numpy as np
 from cpbatch.model.goal import Goal, Solution
 from cpbatch.model.shop import Array
 from cpbatch.pareto.fronts import non_dominated, thin
+
+
+@dataclass(frozen=True)
+class Gain:
+    """`share` is the fall in the first objective that changed, as a share of its value.
+
+    For a front it is the share of the hypervolume that is new.
+    """
+
+    improved: bool = False
+    share: float = 0.0
+
+    def __add__(self, other: "Gain") -> "Gain":
+        return Gain(self.improved or other.improved, self.share + other.share)
 
 
 class Archive:
@@ -39,12 +54,8 @@ class Archive:
     def points(self) -> list[tuple[int, ...]]:
         return [solution.values for solution in self.feasible]
 
-    def add(self, solutions: Iterable[Solution]) -> tuple[bool, float]:
-        """Keep what is good. Returns whether anything was, and the gain.
-
-        The gain is the fall in the first objective that changed, as a share of its value, or for
-        a front the share of the hypervolume that is new.
-        """
+    def add(self, solutions: Iterable[Solution]) -> Gain:
+        """Keep what is good."""
         offered = list(solutions)
         with self._lock:
             before = self.solutions
@@ -55,12 +66,12 @@ class Archive:
             else:
                 after = sorted(pool, key=lambda solution: solution.rank)[:1]
             if len(after) == len(before) and all(new is old for new, old in zip(after, before)):
-                return False, 0.0
+                return Gain()
             gain = self._gain(before, after)
             if self.capacity and len(after) > self.capacity:
                 after = [after[at] for at in thin(points_of(after), self.capacity * 9 // 10)]
             self.solutions = after
-            return True, gain
+            return Gain(True, gain)
 
     def _gain(self, before: Sequence[Solution], after: Sequence[Solution]) -> float:
         if not before or before[0].excess:

@@ -80,7 +80,31 @@ class Budget:
         """The same budget for one worker's task, which reports to nobody."""
         return replace(self, workers=1, seed=seed, status=Status())
 
+    def seeds(self) -> list[int]:
+        """A seed for each worker. No two seeds of the budget give the same ones."""
+        return [self.seed << 16 | worker for worker in range(self.workers)]
+
     def report(self, phase: str, points: Callable[[], Points] | None = None) -> None:
         self.status.phase = phase
         if points is not None:
             self.status.points = points
+
+
+class Pace:
+    """Sizes the calls of a kernel, so that it returns in time for the deadline and Ctrl-C."""
+
+    def __init__(self, budget: Budget, steps_per_second: float) -> None:
+        self.budget = budget
+        self.steps_per_second = steps_per_second
+        self._began = 0.0
+
+    def steps(self, seconds: float) -> int:
+        """How many steps fit in that time, or in what remains."""
+        self._began = self.budget.stopwatch.seconds()
+        return max(1, int(min(seconds, self.budget.remaining()) * self.steps_per_second))
+
+    def count(self, steps: int) -> int:
+        """Learn from the steps made since `steps` was asked."""
+        measured = (steps + 1) / (self.budget.stopwatch.seconds() - self._began + 1e-6)
+        self.steps_per_second = min(4 * self.steps_per_second, measured)
+        return steps

@@ -47,8 +47,9 @@ def inner(function: Function) -> Function:
 @functools.cache
 def _fingerprint(folder: Path) -> str:
     """Numba's own cache misses edits to a callee in another file, so key it on all of them."""
-    sources = {_PACKAGE / "model/shop.py", _PACKAGE / "model/measures.py"}
-    for callees in (folder, _PACKAGE / "search", _PACKAGE / "runtime"):
+    shared = ("model/shop.py", "model/measures.py", "runtime/jit.py", "runtime/references.py")
+    sources = {_PACKAGE / name for name in shared}
+    for callees in (folder, _PACKAGE / "search"):
         sources.update(callees.glob("*.py"))
     texts = (path.read_bytes() for path in sorted(sources))
     return hashlib.sha256(b"".join(texts)).hexdigest()[:16]

@@ -8,8 +8,8 @@ from cpbatch.model import measures
 from cpbatch.model.goal import Goal, Solution, follows_makespan, waiting_can_pay
 from cpbatch.model.plan import Plan, plan_totals
 from cpbatch.model.shop import NEVER, Array, Shop
-from cpbatch.pareto.archive import Archive
-from cpbatch.runtime.budget import Budget
+from cpbatch.pareto.archive import Archive, Gain
+from cpbatch.runtime.budget import Budget, Pace
 from cpbatch.search.aim import Aim, build_gauge, step_of, typical_steps
 from cpbatch.search.annealing import Slice, anneal
 from cpbatch.search.chance import new_dice
@@ -43,15 +43,14 @@ class Annealer:
     def __init__(self, shop: Shop, goal: Goal) -> None:
         self.shop, self.goal = shop, goal
         self.steps = typical_steps(shop)
-        self.moves_tried = 0
         self._state, self._near = new_state(shop), survey(shop)
         self._finds = new_finds(shop, goal)
         self._scope = scope_for(shop, goal.uses)
-        self._moves_per_second = 200_000.0
+        self._moves_per_second = 200_000.0  # Remembered from run to run.
 
     def run(
         self, archive: Archive, start: Plan, aim: Aim, cooling: Cooling, budget: Budget
-    ) -> Solution:
+    ) -> tuple[Solution, Gain]:
         """Anneal for the whole budget, handing every good schedule on the way to the archive."""
         shop, plan = self.shop, start.copy()
         timed = waiting_can_pay(shop, aim.uses)
@@ -60,11 +59,11 @@ class Annealer:
         strictness, totals = np.full(1 + len(aim.limits), 4.0), plan_totals(shop, plan)
         finds = catch_up(self._finds, archive)
         seconds, progress, slices = budget.remaining(), 0.0, 0
+        pace, gain = Pace(budget, self._moves_per_second), Gain()
         while progress < 1 and not budget.expired() and not archive.finished:
-            moves, share = self._slice_size(budget, seconds)
+            moves, share = _slice_size(pace, seconds)
             heat = step * cooling.at(progress), step * cooling.at(progress + share)
             line_up(shop, self._near, plan.start)
-            began = budget.stopwatch.seconds()
             tried = anneal(
                 shop,
                 self._state,
@@ -77,18 +76,17 @@ class Annealer:
                 plan,
                 np.argsort(plan.start),
             )
-            self._count(tried, budget.stopwatch.seconds() - began)
-            progress += share * tried / moves
+            progress += share * pace.count(tried) / moves
             if budget.timed:
                 progress = 1 - budget.remaining() / seconds
             totals, slices = self._state.totals[0, : measures.MEASURES].copy(), slices + 1
             strictness = _adapt(strictness, aim, totals)
             if tried < moves or slices % _SLICES_BETWEEN_SHARING == 0:
-                archive.add(collect(finds, self.goal))
+                gain += archive.add(collect(finds, self.goal))
                 finds = catch_up(finds, archive)
         last = self.goal.evaluate(shop, self.time_well(plan, aim))
-        archive.add([*collect(finds, self.goal), last])
-        return last
+        self._moves_per_second = pace.steps_per_second
+        return last, gain + archive.add([*collect(finds, self.goal), last])
 
     def time_well(self, plan: Plan, aim: Aim) -> Plan:
         """The best timing for the aim that raises nothing that it limits, and no maximum."""
@@ -97,7 +95,8 @@ class Annealer:
             return plan
         weights, step = aim.weights(), step_of(aim, self.steps)
         for objective, _ in aim.limits:
-            weights += 1e4 * step * np.array(objective.factors) / max(1, self.steps @ objective.factors)
+            factors = np.array(objective.factors)
+            weights += 1e4 * step * factors / max(1, self.steps @ factors)
         # Of equally good timings, take the one that the goal's other objectives prefer.
         for measure in uses:
             weights[measure] += 1e-7 * step / self.steps[measure]
@@ -105,19 +104,6 @@ class Annealer:
         finish_by = totals[measures.MAKESPAN] if follows_makespan(shop, uses) else NEVER
         lateness = totals[measures.MAX_LATENESS] if measures.MAX_LATENESS in uses else NEVER
         return retime(shop, plan, weights, min(shop.horizon, finish_by), lateness)
-
-    def _slice_size(self, budget: Budget, seconds: float) -> tuple[int, float]:
-        """How many moves to try next, and what share of the run they are."""
-        if budget.timed:
-            length = min(_SLICE_SECONDS, seconds / _FEWEST_SLICES, budget.remaining())
-            return max(100, int(length * self._moves_per_second)), length / seconds
-        total = MOVES_IN_ITERATION * (budget.iterations or 1)
-        moves = min(MOVES_IN_ITERATION, total // _FEWEST_SLICES + 1)
-        return moves, moves / total
-
-    def _count(self, moves: int, seconds: float) -> None:
-        self.moves_tried += moves
-        self._moves_per_second = min(4 * self._moves_per_second, (moves + 100) / (seconds + 1e-6))
 
     def _marked_scope(self, aim: Aim, totals: Array) -> Scope:
         """Put each mark at its limit, or just under the value that the search should lower."""
@@ -127,6 +113,16 @@ class Annealer:
             marks.append(aim.cap(measure, int(lower)))
         finish_by = aim.cap(measures.MAKESPAN, self.shop.horizon)
         return self._scope._replace(finish_by=finish_by, end_mark=marks[0], lateness_mark=marks[1])
+
+
+def _slice_size(pace: Pace, seconds: float) -> tuple[int, float]:
+    """How many moves to try next, and what share of the run they are."""
+    if pace.budget.timed:
+        length = min(_SLICE_SECONDS, seconds / _FEWEST_SLICES)
+        return max(100, pace.steps(length)), length / seconds
+    total = MOVES_IN_ITERATION * (pace.budget.iterations or 1)
+    moves = min(MOVES_IN_ITERATION, total // _FEWEST_SLICES + 1)
+    return moves, moves / total
 
 
 def _adapt(strictness: Array, aim: Aim, totals: Array) -> Array:

@@ -44,6 +44,34 @@ def add_job(shop: Shop, state: State, number: int, job: int) -> None:
 
 
 @inner
+def refill(shop: Shop, state: State, number: int, machine: int) -> None:
+    """Sum up the batch's jobs again, for this machine."""
+    count = state.batches[number].count
+    empty_batch(shop, state, number, machine)
+    for slot in range(count):
+        add_job(shop, state, number, state.members[number, slot])
+
+
+@inner
+def duration_on(shop: Shop, state: State, number: int, machine: int) -> int:
+    """How long the batch would take on a machine, or 0 if it cannot run there."""
+    batch, tool = state.batches[number], shop.machines[machine]
+    if tool.kind == shop.machines[batch.machine].kind:
+        return batch.duration
+    if batch.count > tool.max_jobs or batch.load > tool.capacity:
+        return 0
+    longest = 0
+    for slot in range(batch.count):
+        job = state.members[number, slot]
+        if not shop.duration[job, machine] or not (
+            tool.mixes or shop.jobs[job].family == batch.family
+        ):
+            return 0
+        longest = max(longest, shop.duration[job, machine])
+    return longest
+
+
+@inner
 def lateness_at(shop: Shop, state: State, number: int, end: int) -> tuple[int, int]:
     """The batch's weighted tardiness and its number of late jobs."""
     batch = state.batches[number]

@@ -1,0 +1,79 @@
+"""The grouping genetic algorithms of Rocholl, Mönch and Fowler (2020), as methods."""
+
+from dataclasses import replace
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+
+from cpbatch.heuristics.gga.evolution import evolve
+from cpbatch.heuristics.gga.population import BD, HYB, LIST, Rules, new_bench, new_population
+from cpbatch.model.fields import Record, Share
+from cpbatch.model.goal import Goal, Outcome
+from cpbatch.model.schedule import Phase
+from cpbatch.model.shop import Shop
+from cpbatch.pareto.archive import Archive
+from cpbatch.runtime.budget import Budget, Pace
+from cpbatch.runtime.threads import in_parallel
+from cpbatch.search.chance import new_dice
+from cpbatch.search.evaluation import scope_for
+from cpbatch.search.finds import catch_up, collect, new_finds
+from cpbatch.search.state import new_state
+
+_REPRESENTATIONS = {"list": LIST, "bd": BD, "hyb": HYB}
+_MOST_GENES = 12_000_000  # In parents and children together: about 600 MB.
+
+
+class GgaParameters(Record):
+    """The defaults are the paper's (section 5.2)."""
+
+    population: Annotated[int, Field(ge=2, le=100_000)] = 300
+    mutation: Share = 0.01
+    non_delay: Share = 0.1
+    local_search: bool = True
+    population_search: bool = True
+
+
+def run_gga(
+    shop: Shop, goal: Goal, budget: Budget, parameters: GgaParameters, representation: str
+) -> Outcome:
+    """One population for each worker, and the best of them all."""
+    archive, notes = Archive(goal), []
+    most = max(2, _MOST_GENES // (2 * len(shop.jobs) * budget.workers))
+    if parameters.population > most:
+        parameters = parameters.model_copy(update={"population": most})
+        notes.append(f"The population was cut to {most} to save memory.")
+    budget.report("evolving", archive.points)
+    phases = in_parallel(
+        lambda seed: breed(shop, archive, budget.alone(seed), parameters, representation),
+        budget.seeds(),
+        budget.workers,
+    )
+    return Outcome(archive.feasible, phases=[sum(phases[1:], phases[0])], notes=notes)
+
+
+def breed(
+    shop: Shop, archive: Archive, budget: Budget, parameters: GgaParameters, representation: str
+) -> Phase:
+    """Evolve one population into the archive. An iteration is a generation."""
+    goal, size = archive.goal, parameters.population
+    rules = Rules(
+        _REPRESENTATIONS[representation],
+        float(parameters.mutation),
+        float(parameters.non_delay),
+        parameters.local_search,
+        parameters.population_search,
+    )
+    state, scope, finds = new_state(shop), scope_for(shop, goal.uses), new_finds(shop, goal)
+    bench, people = new_bench(shop, goal, size), new_population(shop, size)
+    dice = new_dice(np.random.default_rng(budget.seed))
+    phase, pace, began = Phase("gga"), Pace(budget, 20), budget.stopwatch.seconds()
+    while budget.allows(phase.calls // size) and not archive.finished:
+        finds = catch_up(finds, archive)
+        births = pace.steps(0.05) if budget.timed else size - phase.calls % size
+        if budget.iterations:
+            births = min(births, budget.iterations * size - phase.calls)
+        born = pace.count(evolve(shop, state, scope, finds, bench, people, rules, dice, births))
+        gain = archive.add(collect(finds, goal))
+        phase += Phase("gga", born, gain.improved, gain=gain.share)
+    return replace(phase, seconds=budget.stopwatch.seconds() - began)
