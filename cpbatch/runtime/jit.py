@@ -6,11 +6,14 @@ import inspect
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any, TypeVar, cast
 
 import numba
 import platformdirs
 from numba.core import event
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
 from numba.extending import register_jitable
 
 from cpbatch.runtime.budget import Stopwatch
@@ -21,8 +24,8 @@ _PACKAGE = Path(__file__).parent.parent
 
 
 def kernel(function: Function) -> Function:
-    """Compile a function that Python calls. It releases the GIL, and is cached on disk."""
-    compiled = numba.njit(nogil=True, error_model="numpy")(function)
+    """Compile a function for Python to call. It cannot allocate, frees the GIL and is cached."""
+    compiled = numba.njit(nogil=True, _nrt=False, no_cfunc_wrapper=True, error_model="numpy")(function)
     users_folder = numba.config.CACHE_DIR
     root = Path(users_folder or platformdirs.user_cache_dir("cpbatch"))
     numba.config.CACHE_DIR = str(root / _fingerprint(Path(inspect.getfile(function)).parent))
@@ -41,7 +44,33 @@ def inner(function: Function) -> Function:
     It cannot allocate. In return numba counts no references to the arrays that it is given,
     which would cost more than most of these functions do.
     """
-    return cast(Function, register_jitable(_nrt=False, error_model="numpy")(function))
+    options = {"_nrt": False, "error_model": "numpy", "pipeline_class": _InnerCompiler}
+    return cast(Function, register_jitable(**options)(function))
+
+
+class _InnerLibrary(JITCodeLibrary):
+    """Code that is only ever linked into a kernel, and is optimised there.
+
+    Numba would optimise it and generate machine code for it again at every level of calls, which
+    doubles the time to compile. These are numba's private hooks, so its version is pinned.
+    """
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+        self._codegen = SimpleNamespace(set_env=lambda *_: None)
+
+    def get_pointer_to_function(self, name: str) -> int:
+        self._ensure_finalized()
+        return 0
+
+
+class _InnerCompiler(Compiler):
+    def compile_extra(self, function: Any) -> Any:
+        self.state.library = _InnerLibrary(self.state.targetctx.codegen(), function.__qualname__)
+        return super().compile_extra(function)
 
 
 @functools.cache

@@ -43,12 +43,7 @@ def anneal(
     """Anneal the plan in place. Returns the moves tried: fewer than asked if `finds` fills up."""
     shop, state, near = by_reference(shop), by_reference(state), by_reference(near)
     scope, gauge, finds = by_reference(scope), by_reference(gauge), by_reference(finds)
-    draft_plan(shop, state, plan, by_start)
-    appraise_whole(shop, state, scope, STAY if work.timed else EARLY)
-    commit(shop, state, scope)
-    tried = _anneal(shop, state, near, scope, gauge, finds, work, dice)
-    write_plan(state, plan.machine, plan.start)
-    return tried
+    return _anneal(shop, state, near, scope, gauge, finds, work, dice, plan, by_start)
 
 
 @inner
@@ -61,7 +56,12 @@ def _anneal(
     finds: Finds,
     work: Slice,
     dice: Array,
+    plan: Plan,
+    by_start: Array,
 ) -> int:
+    draft_plan(shop, state, plan, by_start)
+    appraise_whole(shop, state, scope, STAY if work.timed else EARLY)
+    commit(shop, state, scope)
     temperature = work.first_temperature
     cooling = (work.last_temperature / temperature) ** (1 / work.moves)
     current, changed = reading(gauge, state.totals[0]), True
@@ -75,6 +75,7 @@ def _anneal(
                 write_plan(state, finds.machine[slot], finds.start[slot])
                 next_save = move + pause
         if move == work.moves or finds.head[0].free == 0:
+            write_plan(state, plan.machine, plan.start)
             return move
         temperature *= cooling
         choice = work.menu[below(dice, len(work.menu))]

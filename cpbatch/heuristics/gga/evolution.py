@@ -48,6 +48,21 @@ def evolve(
     """Returns the number of births: fewer than asked if `finds` fills up."""
     shop, state, scope = by_reference(shop), by_reference(state), by_reference(scope)
     finds, bench, people = by_reference(finds), by_reference(bench), by_reference(people)
+    return _evolve(shop, state, scope, finds, bench, people, rules, dice, births)
+
+
+@inner
+def _evolve(
+    shop: Shop,
+    state: State,
+    scope: Scope,
+    finds: Finds,
+    bench: Bench,
+    people: Population,
+    rules: Rules,
+    dice: Array,
+    births: int,
+) -> int:
     size = len(people.order) // 2
     for born in range(births):
         if finds.head[0].free == 0:
