@@ -43,6 +43,24 @@ def is_hopeless(shop: Shop, goal: Goal) -> bool:
     return exceeds or bool(totals[measures.VIOLATION])
 
 
+def fewest_batches(shop: Shop, jobs: Array) -> dict[int, int]:
+    """For each family among the jobs, a number of batches that they cannot do without."""
+    fewest, families = {}, shop.jobs["family"][jobs]
+    for family in np.unique(families).tolist():
+        own = jobs[families == family]
+        machines, sizes = shop.machines[shop.duration[own].any(axis=0)], shop.jobs["size"][own]
+        room = max(1, min(machines["capacity"].max(), shop.jobs["limit"][own].max()))
+        least = -(-len(own) // machines["max_jobs"].max())
+        # Martello and Toth's L2: what does not fit beside the large jobs needs batches of its own.
+        large = sizes[2 * sizes > room]
+        for small in {0, *np.unique(sizes[2 * sizes <= room])[:20].tolist()}:
+            spare = (room - large)[room - large >= small].sum()
+            rest = sizes[(sizes >= small) & (2 * sizes <= room)].sum() - spare
+            least = max(least, len(large) + max(0, -(-rest // room)))
+        fewest[family] = int(least)
+    return fewest
+
+
 def _least_share(shop: Shop, rate: Array, per_job: Array | int = 0) -> int:
     """The least sum of rate x duration over batches: each job pays its share of a full batch."""
     machines, size = shop.machines, shop.jobs["size"][:, None]

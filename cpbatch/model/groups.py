@@ -16,6 +16,9 @@ class Group(NamedTuple):
     jobs: Array  # Their numbers in the whole shop.
     machines: Array
 
+    def part_of(self, plan: Plan) -> Plan:
+        return Plan(np.searchsorted(self.machines, plan.machine[self.jobs]), plan.start[self.jobs])
+
 
 def split(shop: Shop, goal: Goal) -> list[Group]:
     """The independent groups, or the whole shop if the goal is not a sum over them."""

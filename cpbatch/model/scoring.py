@@ -1,20 +1,32 @@
 """The checker's exact objective values for a schedule that breaks no rule."""
 
 from collections import defaultdict
+from collections.abc import Iterable
+from contextlib import suppress
 from decimal import Decimal, localcontext
 from fractions import Fraction
 from itertools import accumulate, pairwise
 
 from cpbatch.model.checker import EXACT, exact
+from cpbatch.model.errors import InputError
+from cpbatch.model.objectives import parse_objective
 from cpbatch.model.problem import Problem
 from cpbatch.model.schedule import Schedule
 
 
-class Scorer:
-    """Scores any number of schedules of one problem."""
+def as_number(value: Fraction) -> int | float:
+    return int(value) if value.denominator == 1 else float(value)
 
-    def __init__(self, problem: Problem) -> None:
+
+class Scorer:
+    """Scores any number of schedules of one problem, by its objectives and some weighted sums."""
+
+    def __init__(self, problem: Problem, sums: Iterable[str] = ()) -> None:
         self.problem = problem
+        self.sums = {}
+        for text in sums:
+            with suppress(InputError):  # A result from elsewhere may hold names unknown here.
+                self.sums[text] = parse_objective(text, problem)
         self.machines = {machine.name: machine for machine in problem.machines}
         self.hours = Fraction(problem.clock.period_minutes, 60) if problem.clock else Fraction(1)
         with localcontext(EXACT):
@@ -23,7 +35,10 @@ class Scorer:
     def objectives(self, schedule: Schedule) -> dict[str, Fraction]:
         """Every named objective that the problem defines."""
         with localcontext(EXACT):
-            return self._time_objectives(schedule) | self._power_objectives(schedule)
+            values = self._time_objectives(schedule) | self._power_objectives(schedule)
+        for text, factors in self.sums.items():
+            values[text] = sum((f * values[name] for name, f in factors.items()), Fraction(0))
+        return values
 
     def _time_objectives(self, schedule: Schedule) -> dict[str, Fraction]:
         lots = self.problem.lots

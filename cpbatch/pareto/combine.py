@@ -4,16 +4,40 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from cpbatch.model.goal import Goal, Solution
+from cpbatch.model.goal import Goal, Outcome, Solution
 from cpbatch.model.groups import Group, join
 from cpbatch.model.shop import Array, Shop
-from cpbatch.pareto.archive import points_of
-from cpbatch.pareto.fronts import add_fronts
+from cpbatch.pareto.archive import Archive, points_of
+from cpbatch.pareto.fronts import add_fronts, thin
 
-Parts = Sequence[Sequence[Solution]]
+MOST_COMBINED = 400  # Points of a combined front that is not proven.
 
 
-def combined_points(goal: Goal, parts: Parts, most: int = 0) -> tuple[Array, Array]:
+def watch(goal: Goal, archives: Sequence[Archive]) -> list[list[int]]:
+    """A quick, coarse view of the combined points."""
+    return _sums(goal, [archive.feasible for archive in archives], 30)[0].tolist()
+
+
+def combine_outcomes(
+    shop: Shop, goal: Goal, groups: Sequence[Group], outcomes: Sequence[Outcome]
+) -> Outcome:
+    if len(groups) == 1:
+        return outcomes[0]
+    parts = [outcome.solutions for outcome in outcomes]
+    complete = all(outcome.complete for outcome in outcomes)
+    most = 0 if complete else MOST_COMBINED
+    points, choices = _sums(goal, parts, most)
+    solutions = []
+    for at in thin(points, most):
+        plans = [part[choice].plan for part, choice in zip(parts, choices[at])]
+        solutions.append(Solution(0.0, tuple(points[at].tolist()), join(shop, groups, plans)))
+    names = outcomes[0].lower_bounds
+    bounds = {name: sum(outcome.lower_bounds[name] for outcome in outcomes) for name in names}
+    notes = list(dict.fromkeys(note for outcome in outcomes for note in outcome.notes))
+    return Outcome(solutions, complete, lower_bounds=bounds, notes=notes)
+
+
+def _sums(goal: Goal, parts: Sequence[Sequence[Solution]], most: int) -> tuple[Array, Array]:
     """The best sums of one solution from each part, and which solutions make each."""
     if not all(parts):
         return np.empty((0, len(goal.objectives)), np.int64), np.empty((0, len(parts)), np.int64)
@@ -21,15 +45,3 @@ def combined_points(goal: Goal, parts: Parts, most: int = 0) -> tuple[Array, Arr
         return add_fronts([points_of(part) for part in parts], most)
     total = np.sum([part[0].values for part in parts], axis=0)
     return total[None, :], np.zeros((1, len(parts)), np.int64)
-
-
-def combine(
-    shop: Shop, goal: Goal, groups: Sequence[Group], parts: Parts, most: int = 0
-) -> Sequence[Solution]:
-    if len(groups) == 1:
-        return parts[0]
-    points, choices = combined_points(goal, parts, most)
-    return [
-        Solution(0.0, tuple(point), join(shop, groups, [p[at].plan for p, at in zip(parts, row)]))
-        for point, row in zip(points.tolist(), choices.tolist())
-    ]

@@ -45,6 +45,7 @@ class Budget:
 
     deadline: float = math.inf
     iterations: int | None = None
+    effort: float = 1.0  # Without a deadline, this scales the work of one solver call.
     workers: int = 1
     seed: int = 0
     stopwatch: Stopwatch = field(default_factory=Stopwatch)

@@ -25,7 +25,9 @@ _PACKAGE = Path(__file__).parent.parent
 
 def kernel(function: Function) -> Function:
     """Compile a function for Python to call. It cannot allocate, frees the GIL and is cached."""
-    compiled = numba.njit(nogil=True, _nrt=False, no_cfunc_wrapper=True, error_model="numpy")(function)
+    compiled = numba.njit(nogil=True, _nrt=False, no_cfunc_wrapper=True, error_model="numpy")(
+        function
+    )
     users_folder = numba.config.CACHE_DIR
     root = Path(users_folder or platformdirs.user_cache_dir("cpbatch"))
     numba.config.CACHE_DIR = str(root / _fingerprint(Path(inspect.getfile(function)).parent))

@@ -2,9 +2,12 @@
 
 import os
 import threading
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
 from typing import TypeVar
+
+from cpbatch.runtime.budget import Budget
 
 Item = TypeVar("Item")
 Value = TypeVar("Value")
@@ -36,3 +39,20 @@ def in_background(task: Callable[[], Value]) -> Future[Value]:
 
     threading.Thread(target=run, daemon=True).start()
     return future
+
+
+@contextmanager
+def stopped_on_expiry(budget: Budget, stop: Callable[[], object]) -> Iterator[None]:
+    """Keep calling `stop` once the budget has run out: a solver that is starting may miss one."""
+    done = threading.Event()
+
+    def watch() -> None:
+        while not done.wait(0.05):
+            if budget.expired():
+                stop()
+
+    threading.Thread(target=watch, daemon=True).start()
+    try:
+        yield
+    finally:
+        done.set()

@@ -1,0 +1,5 @@
+"""`python -m cpbatch`."""
+
+from cpbatch.cli.app import main
+
+main()

@@ -1,0 +1,49 @@
+"""Progress on standard error: one live line in a terminal, and a line now and then elsewhere."""
+
+import math
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from rich.console import Console
+from rich.live import Live
+from rich.text import Text
+
+from cpbatch.cli.summary import figure
+from cpbatch.solving.progress import Progress
+
+_SECONDS_BETWEEN_LINES = 5
+_COMPILING = "Compiling the search, which takes up to 30 s. Only a first run has to."
+
+
+@contextmanager
+def live_progress(quiet: bool) -> Iterator[Callable[[Progress], None] | None]:
+    if quiet:
+        yield None
+        return
+    console = Console(stderr=True, markup=False, highlight=False, soft_wrap=True)
+    announced, last_line = False, -math.inf
+
+    def show(progress: Progress) -> None:
+        nonlocal announced, last_line
+        if progress.phase == "compiling" and not announced:
+            console.print(_COMPILING)
+            announced = True
+        if console.is_terminal:
+            live.update(Text(_describe(progress), no_wrap=True, overflow="ellipsis"), refresh=True)
+        elif progress.best and progress.seconds >= last_line + _SECONDS_BETWEEN_LINES:
+            console.print(_describe(progress))
+            last_line = progress.seconds
+
+    live = Live(console=console, auto_refresh=False, transient=True, redirect_stdout=False)
+    if not console.is_terminal:
+        yield show
+        return
+    with live:
+        yield show
+
+
+def _describe(progress: Progress) -> str:
+    parts = [f"{progress.seconds:6.1f} s", f"{progress.phase:9}"]
+    if progress.schedules > 1:
+        parts.append(f"{progress.schedules} points, down to")
+    return "  ".join([*parts, *(f"{name} {figure(v)}" for name, v in progress.best.items())])

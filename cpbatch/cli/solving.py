@@ -1,0 +1,108 @@
+"""`solve` and `front`."""
+
+import os
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import cpbatch
+from cpbatch.cli import flags
+from cpbatch.cli.flags import flag, pairs
+from cpbatch.cli.live import live_progress
+from cpbatch.cli.summary import print_result
+from cpbatch.io.json_files import to_json
+from cpbatch.runtime.budget import Stopwatch
+from cpbatch.solving.options import Options, exact_bounds, objective_names
+
+
+def solve(
+    problem: flags.ProblemPath,
+    objective: Annotated[
+        str | None, flag("--objective", "A[,B...]", "Objectives or weighted sums, in order.")
+    ] = None,
+    bound: flags.Bounds = None,
+    method: flags.Method = "auto",
+    time_limit: flags.TimeLimit = None,
+    iterations: flags.Iterations = None,
+    workers: flags.Workers = None,
+    seed: flags.Seed = 0,
+    param: flags.Params = None,
+    out: flags.Out = None,
+    as_json: flags.AsJson = False,
+    quiet: flags.Quiet = False,
+) -> None:
+    """Find one schedule, minimising objectives in order."""
+    options = Options(
+        method=method,
+        time_limit=time_limit,
+        iterations=iterations,
+        workers=workers,
+        seed=seed,
+        param=pairs("--param", param),
+    )
+    _run(problem, objective, bound, False, options, out, as_json, quiet)
+
+
+def front(
+    problem: flags.ProblemPath,
+    objectives: Annotated[
+        str | None, flag("--objectives", "A,B", "The two objectives or weighted sums.")
+    ] = None,
+    points: Annotated[
+        int, flag("--points", "N", "Thin an unproven front to this many (default 100, 0 for all).")
+    ] = 100,
+    bound: flags.Bounds = None,
+    method: flags.Method = "auto",
+    time_limit: flags.TimeLimit = None,
+    iterations: flags.Iterations = None,
+    workers: flags.Workers = None,
+    seed: flags.Seed = 0,
+    param: flags.Params = None,
+    out: flags.Out = None,
+    as_json: flags.AsJson = False,
+    quiet: flags.Quiet = False,
+) -> None:
+    """Find the schedules that trade one objective against another."""
+    options = Options(
+        method=method,
+        time_limit=time_limit,
+        iterations=iterations,
+        workers=workers,
+        seed=seed,
+        points=points,
+        param=pairs("--param", param),
+    )
+    _run(problem, objectives, bound, True, options, out, as_json, quiet)
+
+
+def _run(
+    path: Path,
+    objectives: str | None,
+    bound: list[str] | None,
+    is_front: bool,
+    options: Options,
+    out: Path | None,
+    as_json: bool,
+    quiet: bool,
+) -> None:
+    stopwatch, problem = Stopwatch(), cpbatch.read(path)
+    names = objective_names(problem, objectives, is_front)
+    bounds = exact_bounds(pairs("--bound", bound))
+    from cpbatch.solving.run import run  # The solvers take a second to load.
+
+    interrupted = False
+    try:
+        with live_progress(quiet) as progress:
+            result = run(problem, names, bounds, is_front, options, out, progress, stopwatch)
+    except cpbatch.Interrupted as stop:
+        result, interrupted = stop.result, True
+    if as_json:
+        sys.stdout.write(to_json(result))
+    elif not quiet:
+        print_result(problem, result, out)
+    if interrupted and stopwatch.paused:
+        sys.stdout.flush()
+        os._exit(130)  # A normal exit would wait for the compiler.
+    raise typer.Exit(130 if interrupted else 0 if result.schedules else 1)

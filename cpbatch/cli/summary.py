@@ -1,0 +1,100 @@
+"""Results as tables in the terminal."""
+
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+
+from cpbatch.model.problem import Problem
+from cpbatch.model.schedule import Result
+
+_MOST_ROWS = 15
+_UNITS = {"energy": "kWh", "peak_power": "kW"} | dict.fromkeys(
+    (
+        "weighted_tardiness",
+        "weighted_completion",
+        "makespan",
+        "max_lateness",
+        "busy_time",
+        "family_finish",
+    ),
+    "h",
+)
+_MEANINGS = {
+    "optimal": "proven",
+    "feasible": "not proven best",
+    "infeasible": "no schedule keeps the horizon and the bounds",
+    "unknown": "none was found in time, but one may exist",
+}
+
+
+def figure(value: float) -> str:
+    if value == int(value) or abs(value) >= 10_000:
+        return f"{value:,.0f}"
+    return f"{value:,.2f}" if abs(value) >= 1 else f"{value:.3g}"
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number} {noun}{'' if number == 1 else 's'}"
+
+
+def print_table(header: Sequence[str], rows: Iterable[Sequence[object]], names: int = 1) -> None:
+    """The first `names` columns are text, and the others numbers."""
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
+    for at, title in enumerate(header):
+        table.add_column(title, justify="left" if at < names else "right", overflow="fold")
+    for row in rows:
+        table.add_row(*(figure(c) if isinstance(c, int | float) else str(c) for c in row))
+    console = Console(markup=False, highlight=False, emoji=False)
+    if not console.is_terminal:
+        console.width = 200
+    console.print()
+    console.print(table)
+
+
+def print_result(problem: Problem, result: Result, out: Path | None) -> None:
+    found = counted(len(result.schedules), "schedule")
+    meaning = _MEANINGS[result.status]
+    print(f"{result.status} ({meaning}): {found} by {result.method} in {result.seconds:.1f} s")
+    for note in result.notes:
+        print(note)
+    if result.schedules:
+        print_objectives(problem, result)
+    if result.phases:
+        rows = [
+            (p.name, p.calls, p.improvements, f"{p.seconds:.1f}", f"{p.gain:.2%}")
+            for p in result.phases
+        ]
+        print_table(["phase", "calls", "improved", "seconds", "gain"], rows)
+    if out is not None:
+        print(f"\nWrote result.json and its tables to {out}")
+
+
+def print_objectives(problem: Problem, result: Result) -> None:
+    schedules, first = result.schedules, result.schedules[0].objectives
+    if len(schedules) == 1:
+        names = [name for name in dict.fromkeys([*result.minimised, *first]) if name in first]
+        header = ["objective", "value"] + ["lower bound"] * bool(result.lower_bounds)
+        rows = [(_title(problem, n), first[n], result.lower_bounds.get(n, "")) for n in names]
+        print_table(header, [row[: len(header)] for row in rows])
+        return
+    names = [name for name in dict.fromkeys([*result.minimised, "late_jobs"]) if name in first]
+    names = names if result.minimised else list(first)
+    last = len(schedules) - 1
+    shown = sorted({round(step * last / (_MOST_ROWS - 1)) for step in range(_MOST_ROWS)})
+    print_table(
+        ["schedule", *(_title(problem, name) for name in names), "batches"],
+        [
+            (at, *(schedules[at].objectives[n] for n in names), len(schedules[at].batches))
+            for at in shown
+        ],
+        names=0,
+    )
+    if len(shown) < len(schedules):
+        print(f"({len(shown)} of {len(schedules)} shown)")
+
+
+def _title(problem: Problem, name: str) -> str:
+    return f"{name} ({_UNITS[name]})" if problem.clock and name in _UNITS else name

@@ -1,0 +1,173 @@
+"""What the time-indexed models share: every variable counts things with a known start and end."""
+
+from bisect import bisect_left, bisect_right
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Sequence
+from functools import cached_property
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+from ortools.sat.python import cp_model
+
+from cpbatch.exact.cpsat.model import BatchModel, Expression
+from cpbatch.exact.cpsat.part import Part
+from cpbatch.model import measures
+from cpbatch.model.goal import follows_makespan
+from cpbatch.model.plan import price_until
+from cpbatch.model.shop import NEVER, Array
+
+weighted_sum = cp_model.LinearExpr.weighted_sum
+
+
+class Count(NamedTuple):
+    """How many batches run, or how many times some jobs do, or both."""
+
+    variable: cp_model.IntVar
+    most: int
+    pool: int
+    start: int
+    end: int
+    is_batch: bool
+    jobs: Sequence[int]
+
+
+def job_classes(part: Part) -> list[list[int]]:
+    """The free jobs, with those together that neither the rules nor the goal can tell apart."""
+    lots, uses = part.shop.jobs[part.jobs], part.uses
+    lots["release"] = np.maximum(lots["release"], part.opens)
+    if measures.MAX_LATENESS not in uses:
+        matters = bool(uses & {measures.TARDINESS, measures.LATE_JOBS})
+        lots["due"] = np.minimum(lots["due"], part.closes) if matters else part.closes
+    if measures.COMPLETION not in uses:
+        lots["weight"] *= (lots["due"] < part.closes) & (measures.TARDINESS in uses)
+    classes = defaultdict(list)
+    for job, lot in zip(part.jobs.tolist(), lots):
+        classes[lot.tobytes(), part.shop.duration[job].tobytes()].append(job)
+    return list(classes.values())
+
+
+def start_times(part: Part, earliest: int, duration: int) -> Sequence[int]:
+    first, last = max(earliest, part.opens), part.closes - duration
+    if part.starts is None:
+        return range(first, last + 1)
+    return part.starts[(part.starts >= first) & (part.starts <= last)].tolist()
+
+
+class Maximum:
+    """The greatest level that any count above 0 has, as a literal for reaching each level."""
+
+    def __init__(
+        self, model: cp_model.CpModel, floor: int, counts: Iterable[tuple[int, Count]]
+    ) -> None:
+        by_level = defaultdict(list)
+        for level, count in counts:
+            if level > floor:
+                by_level[level].append(count)
+        self.floor, self.levels = floor, sorted(by_level)
+        self.reached = [model.new_bool_var("") for _ in self.levels]
+        for level, reached, higher in zip(self.levels, self.reached, [*self.reached[1:], 0]):
+            model.add(higher <= reached)
+            model.add(reached <= higher + sum(count.variable for count in by_level[level]))
+            for count in by_level[level]:
+                model.add(count.variable <= count.most * reached)
+
+    def exceeds(self, level: int) -> Expression:
+        at = bisect_right(self.levels, level)
+        return 1 if level < self.floor else self.reached[at] if at < len(self.levels) else 0
+
+    def value(self, function: Callable[[int], Any] = int) -> Expression:
+        values = [int(function(level)) for level in (self.floor, *self.levels)]
+        return values[0] + weighted_sum(self.reached, [b - a for a, b in pairwise(values)])
+
+
+class TimeIndexed(BatchModel):
+    """A subclass fills `counts`, and then calls `share_machines`."""
+
+    counts: list[Count]
+
+    def new_count(
+        self, most: int, pool: int, start: int, end: int, is_batch: bool, jobs: Sequence[int]
+    ) -> cp_model.IntVar:
+        variable = self.model.new_int_var(0, most, "")
+        self.counts.append(Count(variable, most, pool, start, end, is_batch, jobs))
+        return variable
+
+    def share_machines(self) -> None:
+        """Whenever a batch may start, no more run than the pool has machines."""
+        with_makespan = follows_makespan(self.shop, self.part.uses)
+        for pool, machines in enumerate(self.part.pools):
+            batches = [count for count in self.counts if count.is_batch and count.pool == pool]
+            blocked = self.part.blocked(pool)
+            times = sorted({batch.start for batch in batches} | {start for start, _ in blocked})
+            running: list[list[cp_model.IntVar]] = [[] for _ in times]
+            for batch in batches:
+                for at in range(bisect_left(times, batch.start), bisect_left(times, batch.end)):
+                    running[at].append(batch.variable)
+            for time, variables in zip(times, running):
+                self.keep_within_budget()
+                free = len(machines) - sum(start <= time < end for start, end in blocked)
+                is_open = self._makespan.exceeds(time) if with_makespan else 1
+                self.model.add(cp_model.LinearExpr.sum(variables) <= free * is_open)
+
+    def added_by_free_jobs(self, measure: int) -> Expression:
+        self.keep_within_budget()
+        columns = np.array([count[2:6] for count in self.counts], np.int64).reshape(-1, 4)
+        pool, start, end, is_batch = columns.T
+        sizes = np.array([len(count.jobs) for count in self.counts], np.int64)
+        if measure == measures.BUSY_TIME:
+            factors = is_batch * (end - start)
+        elif measure in (measures.ENERGY, measures.COST):
+            machines = self.shop.machines[[members[0] for members in self.part.pools]][pool]
+            draw = machines["power"] * is_batch + machines["power_per_job"] * sizes
+            paid = self.shop.price_sum
+            factors = draw * (paid[end] - paid[start] if measure == measures.COST else end - start)
+        else:
+            factors = np.zeros(len(sizes), np.int64)
+            owner = np.repeat(np.arange(len(sizes)), sizes)
+            lots = self.shop.jobs[[job for count in self.counts for job in count.jobs]]
+            np.add.at(factors, owner, _job_terms(measure, lots, end[owner]))
+        return weighted_sum([count.variable for count in self.counts], factors.tolist())
+
+    def maximum(self, measure: int) -> Expression:
+        if measure == measures.MAKESPAN:
+            return self._makespan.value()
+        due, family = self.shop.jobs["due"].tolist(), self.shop.jobs["family"].tolist()
+        if measure == measures.MAX_LATENESS:
+            dated = [(min((due[j] for j in c.jobs), default=NEVER), c) for c in self.counts]
+            levels = [(count.end - first, count) for first, count in dated if first < NEVER]
+            least = min((level for level, _ in levels), default=-NEVER)
+            return Maximum(self.model, max(least, self.frozen_totals[measure]), levels).value()
+        ends = defaultdict(list)
+        for count in self.counts:
+            for name in {family[job] for job in count.jobs}:
+                ends[count.pool, name].append((count.end, count))
+        total = int(self.frozen_finishes.sum())
+        for place, counts in ends.items():
+            frozen = int(self.frozen_finishes[place])
+            total += Maximum(self.model, frozen, counts).value() - frozen
+        return total
+
+    @cached_property
+    def _makespan(self) -> Maximum:
+        ends = [(count.end, count) for count in self.counts if count.is_batch]
+        return Maximum(self.model, self.frozen_totals[measures.MAKESPAN], ends)
+
+    def price_until_makespan(self) -> Expression:
+        return self._makespan.value(lambda time: price_until(self.shop, time))
+
+    def tune(self, parameters: Any) -> None:
+        parameters.linearization_level = 2
+        parameters.cp_model_probing_level = 0
+        parameters.max_presolve_iterations = 1
+        if 1 < parameters.num_workers < 8:
+            parameters.subsolvers.extend(["max_lp", "quick_restart", "core", "reduced_costs"])
+            parameters.num_full_subsolvers = min(4, parameters.num_workers)
+
+
+def _job_terms(measure: int, lots: Array, end: Array) -> Array:
+    if measure == measures.COMPLETION:
+        return lots["weight"] * end
+    if measure == measures.LATE_JOBS:
+        return end > lots["due"]
+    return lots["weight"] * np.maximum(0, end - lots["due"])

@@ -1,0 +1,55 @@
+"""An exact method from a way to build its model: group by group, in order or for a front."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+
+from cpbatch.exact.epsilon import prove_front
+from cpbatch.exact.formulation import Formulation, TooLargeError
+from cpbatch.exact.lexicographic import prove_in_order
+from cpbatch.model.bounds import least_values
+from cpbatch.model.goal import Goal, Outcome, Solution
+from cpbatch.model.groups import split
+from cpbatch.model.plan import Plan
+from cpbatch.model.shop import Shop
+from cpbatch.pareto.archive import Archive
+from cpbatch.pareto.combine import combine_outcomes, watch
+from cpbatch.runtime.budget import Budget
+
+Prover = Callable[[Shop, Archive, Budget], Outcome]
+Builder = Callable[[Shop, Goal, Budget], Formulation]
+
+
+def prove(
+    shop: Shop, goal: Goal, budget: Budget, prover: Prover, known: Sequence[Solution] = ()
+) -> Outcome:
+    """Improve on the known solutions until they are proven, the smallest group first."""
+    groups = sorted(split(shop, goal), key=lambda group: len(group.jobs))
+    archives = []
+    for group in groups:
+        plans = [group.part_of(solution.plan) for solution in known]
+        archives.append(Archive(goal, _judged(group.shop, goal, plans)))
+    budget.report("proving", partial(watch, goal, archives))
+    outcomes, left = [], len(shop.jobs)
+    for group, archive in zip(groups, archives):
+        outcomes.append(prover(group.shop, archive, budget.share(len(group.jobs) / left)))
+        left -= len(group.jobs)
+        if outcomes[-1].complete and not outcomes[-1].solutions:
+            return outcomes[-1]
+    return combine_outcomes(shop, goal, groups, outcomes)
+
+
+def with_model(build: Builder) -> Prover:
+    def prover(shop: Shop, archive: Archive, budget: Budget) -> Outcome:
+        try:
+            formulation = build(shop, archive.goal, budget)
+        except TooLargeError as error:
+            floors = least_values(shop, archive.goal)
+            return Outcome(archive.feasible, lower_bounds=floors, notes=[str(error)])
+        drive = prove_front if archive.goal.is_front else prove_in_order
+        return drive(shop, formulation, archive, budget)
+
+    return prover
+
+
+def _judged(shop: Shop, goal: Goal, plans: Sequence[Plan]) -> list[Solution]:
+    return [goal.evaluate(shop, plan) for plan in plans]

@@ -1,0 +1,103 @@
+"""Problem and result files."""
+
+import json
+import re
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from pydantic import TypeAdapter, ValidationError
+
+from cpbatch.io.text import read_text, write_text
+from cpbatch.model import problem, schedule
+from cpbatch.model.errors import InputError
+from cpbatch.model.fields import explain
+from cpbatch.model.problem import Problem
+from cpbatch.model.schedule import Result
+
+
+def read_problem(path: Path) -> Problem:
+    content = _load(path, problem.FORMAT)
+    with blamed_on(path):
+        if "schedules" in content:
+            raise InputError("this is a result file, and a problem is needed here.")
+        return Problem(**content)
+
+
+def read_result(path: Path) -> Result:
+    content = _load(path, schedule.FORMAT)
+    with blamed_on(path):
+        if "schedules" not in content:
+            raise InputError('"schedules" is missing, so this is no result file.')
+        try:
+            return TypeAdapter(Result).validate_python(content)
+        except ValidationError as error:
+            raise InputError(explain(error, content, Result)) from None
+
+
+def write_json(record: Problem | Result, path: Path) -> None:
+    write_text(path, to_json(record))
+
+
+def to_json(record: Problem | Result) -> str:
+    return _lay_out(record.to_dict(), "") + "\n"
+
+
+@contextmanager
+def blamed_on(path: Path) -> Iterator[None]:
+    """Put the file's name before each fault."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError("\n".join(f"{path}: {line}" for line in str(error).splitlines())) from None
+
+
+def _load(path: Path, newest: int) -> dict[str, Any]:
+    text = read_text(path)
+    with blamed_on(path):
+        if not text.strip():
+            raise InputError("the file is empty.")
+        try:
+            content = json.loads(text, object_pairs_hook=_without_repeats)
+        except json.JSONDecodeError as error:
+            cause = re.sub(r"( starting)? at$", "", error.msg[0].lower() + error.msg[1:])
+            place = f"line {error.lineno}, column {error.colno}"
+            raise InputError(f"{place}: this is not valid JSON: {cause}.") from None
+        except RecursionError:
+            raise InputError("its brackets are nested too deeply.") from None
+        except InputError:
+            raise
+        except ValueError:
+            raise InputError("a number in it has thousands of digits.") from None
+        if not isinstance(content, dict):
+            raise InputError("it must hold one object, in { }.")
+        version = content.get("format", newest)
+        if isinstance(version, int | float) and version > newest:
+            raise InputError(f"it has format {version}, and this cpbatch reads up to {newest}.")
+    return content
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    fields = dict(pairs)
+    if len(fields) < len(pairs):
+        repeated = Counter(name for name, _ in pairs).most_common(1)[0][0]
+        where = f' of "{fields["name"]}"' if "name" in fields else ""
+        raise InputError(f'the field "{repeated}"{where} is given twice.')
+    return fields
+
+
+def _lay_out(value: Any, indent: str) -> str:
+    """A line for each job, machine or batch."""
+    inner = indent + " "
+    if _is_table(value):
+        return "[\n" + ",\n".join(inner + _lay_out(row, inner) for row in value) + f"\n{indent}]"
+    if isinstance(value, dict) and (not indent or any(map(_is_table, value.values()))):
+        lines = (f"{inner}{json.dumps(name)}: {_lay_out(v, inner)}" for name, v in value.items())
+        return "{\n" + ",\n".join(lines) + f"\n{indent}}}"
+    return json.dumps(value, ensure_ascii=False)
+
+
+def _is_table(value: Any) -> bool:
+    return isinstance(value, list) and bool(value) and isinstance(value[0], dict)

@@ -1,0 +1,173 @@
+"""The `lns` method: seed, anneal from the heat, then reheat and re-solve wherever it pays."""
+
+import math
+import threading
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from cpbatch.heuristics.dispatch import dispatch
+from cpbatch.heuristics.gga.method import GgaParameters, breed
+from cpbatch.lns.ledger import Ledger
+from cpbatch.lns.neighbourhoods import NEIGHBOURHOODS
+from cpbatch.lns.operators import HOT, Operator, Reheat, Resolve, for_moves, moves_to_settle
+from cpbatch.lns.quest import Quest
+from cpbatch.model.fields import Record
+from cpbatch.model.goal import Goal, Outcome
+from cpbatch.model.groups import split
+from cpbatch.model.schedule import Phase
+from cpbatch.model.shop import Shop
+from cpbatch.pareto.archive import Gain
+from cpbatch.pareto.combine import combine_outcomes, watch
+from cpbatch.runtime.budget import Budget
+from cpbatch.runtime.threads import in_parallel
+from cpbatch.search.annealer import Cooling
+
+_SLOPES = (1e-4, math.inf, 1.0, 0.25, 4.0, 1 / 16, 16.0)  # Both ends of a front, then between.
+_SECONDS_TO_COMBINE = 0.05  # For each group.
+
+Task = tuple[Quest, Callable[[Budget], None]]
+
+
+class LnsParameters(Record):
+    """Each part can be switched off, to see what it is worth."""
+
+    gga: bool = True
+    annealing: bool = True
+    neighbourhoods: bool = True
+
+
+def run_lns(shop: Shop, goal: Goal, budget: Budget, parameters: LnsParameters) -> Outcome:
+    groups = split(shop, goal)
+    search = _Search([Quest(group.shop, goal) for group in groups], parameters, budget.seed)
+    budget.report("seeding", partial(watch, goal, [quest.archive for quest in search.quests]))
+    if goal.is_front and len(groups) > 1:
+        reserve = min(0.1 * budget.remaining(), _SECONDS_TO_COMBINE * len(groups))
+        budget = replace(budget, deadline=budget.deadline - reserve)
+
+    search.seed(budget)
+    if goal.is_front:
+        search.anneal(budget.share(0.5), _SLOPES)
+        search.adapt(budget.share(1 if budget.timed else 0.5))
+    for level in range(0 if goal.is_front else len(goal.objectives)):
+        turn = budget.share(1 if level + 1 == len(goal.objectives) and budget.timed else 0.85)
+        for quest in search.quests:
+            quest.turn_to(level)
+        search.anneal(turn.share(0.3 if level else 0.8), ())
+        search.adapt(turn.share(1 if budget.timed else 0.2))
+
+    outcome = combine_outcomes(shop, goal, groups, [quest.outcome() for quest in search.quests])
+    return replace(outcome, phases=list(search.ledger.phases.values()))
+
+
+class _Search:
+    def __init__(self, quests: Sequence[Quest], parameters: LnsParameters, seed: int) -> None:
+        self.quests = quests
+        self.parameters, self.ledger = parameters, Ledger()
+        self.random = np.random.default_rng(seed)
+        self.jobs = sum(len(quest.shop.jobs) for quest in quests)
+        self.operators: dict[str, Operator] = {}
+        if parameters.annealing:
+            self.operators["polish"] = Reheat(Cooling(0.06, 0.006), 500, prior=3)
+            self.operators["reheat"] = Reheat(Cooling(0.3, 0.015), 3000, prior=4)
+            self.operators["restart"] = Reheat(HOT, 10_000, prior=2)
+        if parameters.neighbourhoods:
+            self.operators |= {name: Resolve(kind) for name, kind in NEIGHBOURHOODS.items()}
+
+    def seed(self, budget: Budget) -> None:
+        for quest in self.quests:
+            self._account("dispatch", quest, budget, partial(_dispatch, quest))
+        if self.parameters.gga:
+            self._share_out([(quest, partial(self._breed, quest)) for quest in self.quests], budget.share(0.03))
+
+    def _breed(self, quest: Quest, budget: Budget) -> None:
+        settings = GgaParameters(population=30)
+        budget = replace(budget, iterations=min(100, 10 * (budget.iterations or 10)))
+        phase = breed(quest.shop, quest.archive, budget, settings, "hyb")
+        self.ledger.record(replace(phase, calls=1, gain=phase.gain * self._weight(quest)))
+
+    def anneal(self, budget: Budget, slopes: Sequence[float]) -> None:
+        """A long run for each slope of a front, or else enough runs to keep the workers busy."""
+
+        def run(quest: Quest, slope: float | None, turn: Budget) -> None:
+            start, aim = quest.in_order() if slope is None else quest.along(slope)
+            turn = for_moves(turn, moves_to_settle(quest))
+            with quest.annealer() as annealer:
+                work = partial(annealer.run, quest.archive, start.plan, aim, HOT, turn)
+                self._account("anneal", quest, turn, lambda: work()[1])
+
+        budget.report("annealing")
+        quests = self._open_quests() if self.parameters.annealing else []
+        runs: Sequence[float | None] = slopes or [None] * -(-budget.workers // max(1, len(quests)))
+        self._share_out([(q, partial(run, q, slope)) for slope in runs for q in quests], budget)
+
+    def adapt(self, budget: Budget) -> None:
+        """Each worker takes the group that has had least, and the operator that is owed most."""
+        spent, done, lock = dict.fromkeys(self.quests, 0.0), [0], threading.Lock()
+        priors = {name: operator.prior for name, operator in self.operators.items()}
+
+        def work(random: np.random.Generator) -> None:
+            while priors and budget.allows(done[0]) and (quests := self._open_quests()):
+                with lock:
+                    quest = min(quests, key=lambda quest: spent[quest] / self._weight(quest))
+                    spent[quest] += 1e-3
+                left = budget.iterations and budget.iterations - done[0]
+                turn = replace(budget.alone(int(random.integers(1 << 31))), iterations=left)
+                effort, iterations = self._operate(quest, priors, random, turn)
+                with lock:
+                    spent[quest] += effort
+                    done[0] += iterations
+
+        budget.report("improving")
+        in_parallel(work, self.random.spawn(budget.workers), budget.workers)
+
+    def _operate(
+        self, quest: Quest, priors: Mapping[str, float], random: np.random.Generator, budget: Budget
+    ) -> tuple[float, int]:
+        place = quest, quest.level
+        name = self.ledger.choose(place, priors)
+        stint = self.operators[name].stint(quest, budget)
+        work = partial(self.operators[name], quest, random, stint)
+        gain, seconds = self._account(name, quest, stint, work)
+        iterations = stint.iterations or 1
+        effort = seconds if budget.timed else iterations
+        self.ledger.learn(place, name, gain, effort)
+        return effort, iterations
+
+    def _share_out(self, tasks: Sequence[Task], budget: Budget) -> None:
+        """Run the tasks on all workers, largest first, each for a time in step with its jobs."""
+        tasks = sorted(tasks, key=lambda task: -self._weight(task[0]))
+        weights = [self._weight(quest) for quest, _ in tasks]
+        lanes: list[list[int]] = [[] for _ in range(budget.workers)]
+        for at in range(len(tasks)):
+            min(lanes, key=lambda lane: sum(weights[task] for task in lane)).append(at)
+        seeds = self.random.integers(1 << 31, size=len(tasks)).tolist()
+
+        def work(lane: Sequence[int]) -> None:
+            for done, at in enumerate(lane):
+                left = sum(weights[task] for task in lane[done if budget.timed else 0 :])
+                if not budget.expired():
+                    tasks[at][1](budget.alone(seeds[at]).share(weights[at] / left))
+
+        in_parallel(work, lanes, budget.workers)
+
+    def _account(
+        self, name: str, quest: Quest, budget: Budget, work: Callable[[], Gain]
+    ) -> tuple[Gain, float]:
+        began = budget.stopwatch.seconds()
+        gain = work()
+        seconds = budget.stopwatch.seconds() - began
+        self.ledger.record(Phase(name, 1, gain.improved, seconds, gain.share * self._weight(quest)))
+        return gain, seconds
+
+    def _open_quests(self) -> list[Quest]:
+        return [quest for quest in self.quests if not quest.archive.finished]
+
+    def _weight(self, quest: Quest) -> float:
+        return len(quest.shop.jobs) / self.jobs
+
+
+def _dispatch(quest: Quest) -> Gain:
+    return quest.archive.add([quest.goal.evaluate(quest.shop, dispatch(quest.shop, 2.0))])
