@@ -59,7 +59,7 @@ def solve(
         iterations=iterations,
         workers=workers,
         seed=seed,
-        param=param or {},
+        param=dict(param or {}),
     )
     return _run(problem, objective, bound, False, options, out, progress)
 
@@ -90,7 +90,7 @@ def front(
         workers=workers,
         seed=seed,
         points=points,
-        param=param or {},
+        param=dict(param or {}),
     )
     return _run(problem, objectives, bound, True, options, out, progress)
 

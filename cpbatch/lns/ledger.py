@@ -17,6 +17,7 @@ class Ledger:
         self._recent: dict[Hashable, tuple[float, float]] = defaultdict(lambda: (0.0, 1e-9))
         self._owed: dict[Hashable, float] = defaultdict(float)
         self._shares: dict[Hashable, Mapping[str, float]] = {}
+        self._tried: set[Hashable] = set()
         self._lock = threading.Lock()
 
     def record(self, phase: Phase) -> None:
@@ -37,7 +38,10 @@ class Ledger:
                 name: exploring * priors[name] / prior + (1 - exploring) * rates[name] / (best or 1)
                 for name in priors
             }
-            return max(priors, key=lambda name: (self._owed[place, name], priors[name]))
+            untried = [name for name in priors if (place, name) not in self._tried]
+            name = untried[0] if untried else max(priors, key=lambda name: self._owed[place, name])
+            self._tried.add((place, name))
+            return name
 
     def learn(self, place: Hashable, name: str, gain: Gain, effort: float) -> None:
         with self._lock:

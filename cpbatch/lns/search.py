@@ -80,13 +80,22 @@ class _Search:
         for quest in self.quests:
             self._account("dispatch", quest, budget, partial(_dispatch, quest))
         if self.parameters.gga:
-            self._share_out([(quest, partial(self._breed, quest)) for quest in self.quests], budget.share(0.03))
+            self._share_out(
+                [(quest, partial(self._breed, quest)) for quest in self.quests], budget.share(0.03)
+            )
 
     def _breed(self, quest: Quest, budget: Budget) -> None:
         settings = GgaParameters(population=30)
         budget = replace(budget, iterations=min(100, 10 * (budget.iterations or 10)))
         phase = breed(quest.shop, quest.archive, budget, settings, "hyb")
-        self.ledger.record(replace(phase, calls=1, gain=phase.gain * self._weight(quest)))
+        self.ledger.record(
+            replace(
+                phase,
+                calls=1,
+                improvements=min(1, phase.improvements),
+                gain=phase.gain * self._weight(quest),
+            )
+        )
 
     def anneal(self, budget: Budget, slopes: Sequence[float]) -> None:
         """A long run for each slope of a front, or else enough runs to keep the workers busy."""
@@ -126,14 +135,16 @@ class _Search:
     def _operate(
         self, quest: Quest, priors: Mapping[str, float], random: np.random.Generator, budget: Budget
     ) -> tuple[float, int]:
-        place = quest, quest.level
+        place = quest.level
         name = self.ledger.choose(place, priors)
         stint = self.operators[name].stint(quest, budget)
         work = partial(self.operators[name], quest, random, stint)
         gain, seconds = self._account(name, quest, stint, work)
         iterations = stint.iterations or 1
         effort = seconds if budget.timed else iterations
-        self.ledger.learn(place, name, gain, effort)
+        self.ledger.learn(
+            place, name, Gain(gain.improved, gain.share * self._weight(quest)), effort
+        )
         return effort, iterations
 
     def _share_out(self, tasks: Sequence[Task], budget: Budget) -> None:

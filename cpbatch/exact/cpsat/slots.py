@@ -124,7 +124,8 @@ def _kinds(part: Part, classes: Sequence[Sequence[int]]) -> dict[_Kind, list[int
     """Every kind of batch that may be needed, and the classes that may join it."""
     kinds, sizes = {}, part.shop.jobs["size"].tolist()
     for pool, machines in enumerate(part.pools):
-        allowed, families = set(part.jobs_for(pool).tolist()), defaultdict(dict)
+        allowed = set(part.jobs_for(pool).tolist())
+        families: dict[int, dict[int, _Kind]] = defaultdict(dict)
         for guest, jobs in enumerate(classes):
             if jobs[0] in allowed:
                 alone = _kind_of(part, pool, jobs[:1])

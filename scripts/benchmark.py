@@ -1,0 +1,28 @@
+"""Measure cpbatch on public benchmark sets. docs/benchmarks.md says where to get them."""
+
+import argparse
+from pathlib import Path
+
+from suites import exact, large
+from suites.bench import Bench
+
+SUITES = {
+    suite.__name__.replace("_", "-"): suite for module in (exact, large) for suite in module.SUITES
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("data", type=Path, help="the folder that holds the sets")
+    parser.add_argument("suites", nargs="+", choices=SUITES)
+    parser.add_argument("--every", type=int, default=1, help="take every n-th problem")
+    parser.add_argument("--verify", type=Path, help="a second checker, run as: it PROBLEM RESULT")
+    arguments = parser.parse_args()
+    bench = Bench(arguments.data, arguments.every, arguments.verify)
+    for name in arguments.suites:
+        print(f"\n## {name}: {SUITES[name].__doc__}", flush=True)
+        SUITES[name](bench)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,79 @@
+"""What the suites share."""
+
+import csv
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple, TypeVar
+
+import cpbatch
+
+Item = TypeVar("Item")
+Point = tuple[float, ...]
+
+
+class Usage(NamedTuple):
+    seconds: float
+    megabytes: float
+    messages: str
+
+
+@dataclass(frozen=True)
+class Bench:
+    data: Path
+    every: int
+    verifier: Path | None
+
+    def sample(self, items: Sequence[Item]) -> Sequence[Item]:
+        return items[:: self.every]
+
+    def files(self, pattern: str) -> Sequence[Path]:
+        if not (paths := sorted(self.data.glob(pattern))):
+            sys.exit(f"{self.data} holds no {pattern}")
+        return self.sample(paths)
+
+    def best_known(self, folder: str) -> dict[str, float]:
+        _, *rows = csv.reader((self.data / folder / "best_known.csv").read_text().splitlines())
+        return {name: float(best) for name, best, *_ in rows}
+
+    def verify(self, problem: cpbatch.Problem, result: cpbatch.Result) -> str:
+        if self.verifier is None:
+            return ""
+        with tempfile.TemporaryDirectory() as folder:
+            paths = [Path(folder, "problem.json"), Path(folder, "result.json")]
+            cpbatch.write(problem, paths[0])
+            cpbatch.write(result, paths[1])
+            subprocess.run([sys.executable, self.verifier, *paths], check=True, capture_output=True)
+        return "verified"
+
+
+def command(*arguments: object, cache: str | None = None) -> Usage:
+    """Run cpbatch in a process of its own."""
+    began, line = time.monotonic(), [sys.executable, "-m", "cpbatch", *map(str, arguments)]
+    variables = os.environ | ({"NUMBA_CACHE_DIR": cache} if cache else {})
+    process = subprocess.Popen(
+        line, env=variables, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE
+    )
+    messages = process.stderr.read().decode() if process.stderr else ""
+    _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        sys.exit(f"{' '.join(line)} failed:\n{messages}")
+    return Usage(time.monotonic() - began, usage.ru_maxrss / 1024, messages)
+
+
+def points(result: cpbatch.Result) -> list[Point]:
+    return [tuple(s.objectives[name] for name in result.minimised) for s in result.schedules]
+
+
+def given_front(problem: Path) -> list[Point]:
+    _, *rows = csv.reader(problem.with_suffix(".front.csv").read_text().splitlines())
+    return [tuple(map(float, row)) for row in rows]
+
+
+def row(*cells: object) -> None:
+    print(*(f"{c:.5g}" if isinstance(c, float) else c for c in cells), sep="\t", flush=True)

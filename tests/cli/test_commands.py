@@ -1,0 +1,58 @@
+import json
+import signal
+import subprocess
+import sys
+
+import pandas as pd
+
+import cpbatch
+from tests.problems import example, random_problem
+
+
+def test_json_prints_the_result_and_nothing_else(command, problem_file):
+    status, out, _ = command("solve", problem_file, "--json", "--bound", "energy_cost=50")
+    result = json.loads(out)
+    assert (status, result["format"], result["status"]) == (0, 1, "optimal")
+    assert result["schedules"][0]["objectives"]["weighted_tardiness"] == 8
+
+
+def test_front_writes_files_that_check_accepts(command, problem_file, tmp_path):
+    status, out, _ = command("front", problem_file, "--out", tmp_path / "plan")
+    assert status == 0 and "weighted_tardiness" in out
+    front, jobs = (pd.read_csv(tmp_path / "plan" / f"{n}.csv") for n in ("front", "schedules"))
+    assert front["energy_cost"].tolist()[:: len(front) - 1] == [58, 48]
+    assert len(jobs) == 2 * len(front)
+    assert command("check", problem_file, tmp_path / "plan" / "result.json")[0] == 0
+
+
+def test_check_lists_broken_rules(command, problem_file, tmp_path):
+    batch = {"machine": "F2", "start": 0, "end": 2, "jobs": ["L2"]}
+    (tmp_path / "r.json").write_text(json.dumps({"schedules": [{"batches": [batch]}]}))
+    status, out, _ = command("check", problem_file, tmp_path / "r.json")
+    assert status == 1 and len(out.splitlines()) == 2
+
+
+def test_no_schedule_gives_status_1(command, problem_file):
+    status, out, _ = command("solve", problem_file, "--bound", "makespan=3")
+    assert status == 1 and out.startswith("infeasible")
+
+
+def test_bad_input_gives_status_2_and_one_line(command, problem_file):
+    assert command("solve", problem_file, "--bound", "makespan")[0] == 2
+    assert command("solve", problem_file, "--out", problem_file)[0] == 2
+    problem_file.write_text(json.dumps(example(horizon=9)))
+    message = f'{problem_file}: "prices" covers 8 periods, but "horizon" is 9.\n'
+    assert command("solve", problem_file) == (2, "", message)
+
+
+def test_ctrl_c_writes_the_best_found(tmp_path):
+    problem = random_problem(2, 30, 3, 60)
+    cpbatch.front(problem, method="lns", iterations=2)  # Compiles, so that the command need not.
+    cpbatch.write(problem, tmp_path / "p.json")
+    arguments = ["front", tmp_path / "p.json", "--time-limit", "600", "--out", tmp_path]
+    start = "import signal as s; s.signal(s.SIGINT, s.default_int_handler); import cpbatch.__main__"
+    with subprocess.Popen([sys.executable, "-c", start, *arguments], stderr=subprocess.PIPE) as run:
+        assert b"weighted_tardiness" in run.stderr.readline()
+        run.send_signal(signal.SIGINT)
+        assert run.wait(60) == 130
+    assert cpbatch.read_result(tmp_path).schedules

@@ -1,0 +1,27 @@
+import pytest
+
+import cpbatch
+from tests.problems import OBJECTIVES, every_score, random_problem, true_front, values
+
+METHODS = ["gga-list", "gga-bd", "gga-hyb"]
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("seed", range(12))
+def test_every_schedule_passes_the_checker(method, seed):
+    problem, names = random_problem(seed, 20, 3, 50), [OBJECTIVES[seed % 6], "energy_cost"]
+    settings = {"population": 20, "mutation": 0.2, "local_search": seed % 3 > 0}
+    result = cpbatch.front(problem, names, method=method, iterations=10, workers=1, param=settings)
+    assert result.status == "feasible"
+    assert [cpbatch.check(problem, schedule) for schedule in result.schedules] == [[]] * len(
+        result.schedules
+    )
+
+
+def test_hybrid_finds_most_of_small_fronts():
+    names, found, wanted = ["weighted_tardiness", "energy_cost"], 0, 0
+    for seed in range(20):
+        result = cpbatch.front(random_problem(seed), method="gga-hyb", iterations=20, workers=1)
+        front = true_front(every_score(seed), names)
+        found, wanted = found + len(set(front) & set(values(result, names))), wanted + len(front)
+    assert found >= 0.7 * wanted

@@ -1,0 +1,85 @@
+import numpy as np
+import pytest
+
+import cpbatch
+from cpbatch.heuristics.dispatch import dispatch
+from cpbatch.lns.ledger import Ledger
+from cpbatch.lns.neighbourhoods import NEIGHBOURHOODS
+from cpbatch.model.checker import broken_rules
+from cpbatch.model.groups import split
+from cpbatch.model.plan import to_batches
+from cpbatch.pareto.archive import Gain
+from cpbatch.runtime.budget import Budget
+from tests.problems import (
+    OBJECTIVES,
+    arrays,
+    best_in_order,
+    every_score,
+    example,
+    random_problem,
+    scores_of,
+    true_front,
+    values,
+)
+
+QUICK = {"method": "lns", "iterations": 30, "workers": 1}
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_small_optimum_is_reached(seed):
+    names = [OBJECTIVES[seed % 10], OBJECTIVES[(seed + 3) % 10]]
+    result = cpbatch.solve(random_problem(seed), names, **QUICK)
+    assert values(result, names) == best_in_order(every_score(seed), names)
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_small_front_is_reached(seed):
+    names = [OBJECTIVES[seed % 5], "energy_cost"]
+    result = cpbatch.front(random_problem(seed), names, **QUICK)
+    assert values(result, names) == true_front(every_score(seed), names)
+
+
+@pytest.mark.parametrize("name", NEIGHBOURHOODS)
+@pytest.mark.parametrize("seed", range(10))
+def test_neighbourhood_counts_the_frozen_batches_rightly(name, seed):
+    instance, goal = arrays(random_problem(seed, 16, 3, 40), [OBJECTIVES[seed]])
+    shop, kind = instance.shop, NEIGHBOURHOODS[name]
+    start = goal.evaluate(shop, dispatch(shop, 2.0))
+    part = kind.choose(shop, goal.uses, start.plan, np.random.default_rng(seed), 5)
+    answer = kind.model(part, Budget()).minimise(goal.objectives[0], [], start.plan, Budget())
+    assert answer.proven
+    assert goal.evaluate(shop, answer.plan).values[0] == answer.bound <= start.values[0]
+    assert not broken_rules(instance.problem, cpbatch.Schedule(to_batches(instance, answer.plan)))
+
+
+@pytest.mark.parametrize("method", ["lns", "cpsat"])
+def test_fronts_of_independent_groups_add_up(method):
+    machines = [
+        {"name": name, "capacity": 3, "families": [name], "idle_power": 0.5}
+        for name in ("oxide", "nitride")
+    ]
+    jobs = [
+        {"name": f"L{n}", "family": ("oxide", "nitride")[n % 2], "size": 2, "due": n}
+        for n in range(4)
+    ]
+    problem = cpbatch.Problem(**example(machines=machines, jobs=jobs, prices=[*range(11, 0, -1)]))
+    names = ["weighted_tardiness", "energy_cost"]
+    instance, goal = arrays(problem, names)
+    assert len(split(instance.shop, goal)) == 2
+    result = cpbatch.front(problem, method=method, iterations=200, workers=1, points=0)
+    assert values(result, names) == true_front(scores_of(problem), names)
+
+
+def test_result_says_what_each_phase_gained():
+    result = cpbatch.front(random_problem(1, 40, 3, 70), method="lns", iterations=150, workers=1)
+    phases = {phase.name: phase for phase in result.phases}
+    assert {"dispatch", "gga", "anneal", "reheat", *NEIGHBOURHOODS} <= set(phases)
+    assert phases["gga"].gain > 0 and phases["anneal"].gain > 0
+
+
+def test_effort_goes_to_the_operator_that_pays():
+    ledger, chosen = Ledger(), []
+    for _ in range(100):
+        chosen.append(ledger.choose(0, {"good": 1, "bad": 3}))
+        ledger.learn(0, chosen[-1], Gain(True, 0.1) if chosen[-1] == "good" else Gain(), 1)
+    assert 5 < chosen.count("bad") < 25

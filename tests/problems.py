@@ -1,0 +1,159 @@
+"""Seeded random problems, and their right answers by brute force."""
+
+import functools
+import itertools
+import random
+
+from cpbatch import Batch, InputError, Problem, Schedule
+from cpbatch.model.checker import broken_rules
+from cpbatch.model.goal import build_goal
+from cpbatch.model.instance import build_instance
+from cpbatch.model.scoring import Scorer, as_number
+
+OBJECTIVES = [
+    "weighted_tardiness",
+    "weighted_completion",
+    "makespan",
+    "max_lateness",
+    "late_jobs",
+    "energy",
+    "energy_cost",
+    "busy_time",
+    "family_finish",
+    "2*busy_time+0.5*energy_cost+3*late_jobs",
+]
+
+
+def example(**changes):
+    """Two furnaces and two lots."""
+    fields = {
+        "machines": [
+            {"name": "F1", "capacity": 4},
+            {"name": "F2", "capacity": 4, "families": ["oxide"]},
+        ],
+        "families": [{"name": "oxide", "duration": 4}, {"name": "nitride", "duration": 2}],
+        "jobs": [
+            {"name": "L1", "family": "oxide", "size": 2, "weight": 3, "due": 5},
+            {"name": "L2", "family": "nitride", "size": 3, "due": 4},
+        ],
+        "prices": [10, 10, 10, 10, 8, 8, 8, 8],
+    }
+    return fields | changes
+
+
+@functools.cache
+def random_problem(seed, jobs=4, machines=2, horizon=7):
+    """Every single-stage feature turns up in some."""
+    chance = random.Random(seed)
+    while True:
+        try:
+            return Problem(**_draw(chance, jobs, machines, horizon))
+        except InputError:
+            continue
+
+
+def _draw(chance, jobs, machines, horizon):
+    def sometimes(odds, **fields):
+        return fields if chance.random() < odds else {}
+
+    def machine():
+        return (
+            {"capacity": chance.choice([3, 4, 4.5]), "power": chance.choice([0, 1, 1, 2.5])}
+            | sometimes(0.3, max_jobs=chance.randint(1, 2))
+            | sometimes(0.3, mix_families=True)
+            | sometimes(0.3, power_per_job=0.5)
+            | sometimes(0.3, idle_power=chance.choice([0.25, 2]))
+            | sometimes(0.1, families=["a"])
+        )
+
+    def job(number):
+        by_machine = {
+            name: chance.randint(1, 3) for name in chance.sample(names, len(names) // 2 + 1)
+        }
+        return (
+            {"name": f"J{number}", "family": chance.choice("aab")}
+            | ({} if unit_sizes else {"size": chance.choice([0, 1, 1.5, 2, 3])})
+            | sometimes(0.7, weight=chance.choice([0, 0.3, 2, 5]))
+            | sometimes(0.4, release=chance.randint(0, horizon // 2))
+            | sometimes(1 if number == 0 else 0.8, due=chance.randint(-1, horizon))
+            | sometimes(0.2, duration=chance.randint(1, 3))
+            | sometimes(0.15 * unlike, duration=by_machine)
+            | sometimes(0.15 * unlike, machines=[chance.choice(names)])
+        )
+
+    names, unlike = [f"M{number}" for number in range(machines)], chance.random() < 0.6
+    unit_sizes, first = chance.random() < 0.3, machine()
+    levels = chance.choice([[1, 4, 9], [-3, 0, 2.5, 7]])
+    prices = [price for _ in range(horizon) for price in [chance.choice(levels)] * 2][:horizon]
+    return (
+        {
+            "machines": [{"name": name} | (machine() if unlike else first) for name in names],
+            "families": [
+                {"name": name, "duration": chance.randint(1, 3)} | sometimes(0.3, capacity=3)
+                for name in "ab"
+            ],
+            "jobs": [job(number) for number in range(jobs)],
+            "prices": prices,
+        }
+        | sometimes(0.4, idle_until="makespan")
+        | sometimes(0.2, clock={"start": "2026-03-02T06:00", "period_minutes": 20})
+    )
+
+
+def arrays(problem, objectives, is_front=False, bounds=None):
+    instance = build_instance(problem)
+    return instance, build_goal(instance, objectives, bounds or {}, is_front)
+
+
+@functools.cache
+def every_score(problem_seed, *shape):
+    return scores_of(random_problem(problem_seed, *shape))
+
+
+def scores_of(problem):
+    """The objectives of every schedule that the checker accepts."""
+    scorer = Scorer(problem, OBJECTIVES)
+    scores = (scorer.objectives(Schedule(batches)) for batches in _schedules(problem))
+    distinct = {tuple(score.items()) for score in scores}
+    return [{name: as_number(value) for name, value in score} for score in distinct]
+
+
+def _schedules(problem):
+    def allowed(names):
+        for machine, start in itertools.product(problem.machines, range(problem.end)):
+            for end in range(start + 1, problem.end + 1):
+                batch = Batch(machine.name, start, end, names)
+                if all("no batch" in fault for fault in broken_rules(problem, Schedule((batch,)))):
+                    yield batch
+
+    options = functools.cache(lambda names: list(allowed(names)))
+
+    def extend(left, batches):
+        if not left:
+            yield batches
+            return
+        for count in range(len(left)):
+            for mates in itertools.combinations(left[1:], count):
+                rest = tuple(name for name in left[1:] if name not in mates)
+                for new in options((left[0], *mates)):
+                    lane = [old for old in batches if old.machine == new.machine]
+                    if all(old.end <= new.start or new.end <= old.start for old in lane):
+                        yield from extend(rest, (*batches, new))
+
+    return extend(tuple(problem.lots), ())
+
+
+def values(result, names):
+    return [tuple(schedule.objectives[name] for name in names) for schedule in result.schedules]
+
+
+def best_in_order(scores, names):
+    return sorted(tuple(score[name] for name in names) for score in scores)[:1]
+
+
+def true_front(scores, names):
+    front = []
+    for point in sorted(tuple(score[name] for name in names) for score in scores):
+        if not front or point[1] < front[-1][1]:
+            front.append(point)
+    return front
