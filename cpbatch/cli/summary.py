@@ -7,6 +7,7 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
+from cpbatch.model.occupancy import machine_use
 from cpbatch.model.problem import Problem
 from cpbatch.model.schedule import Result
 
@@ -73,27 +74,46 @@ def print_result(problem: Problem, result: Result, out: Path | None) -> None:
 
 
 def print_objectives(problem: Problem, result: Result) -> None:
+    (_print_schedule if len(result.schedules) == 1 else _print_front)(problem, result)
+
+
+def _print_schedule(problem: Problem, result: Result) -> None:
+    schedule, gaps = result.schedules[0], {} if result.status == "optimal" else result.gaps
+    rows = [
+        [_title(problem, name), schedule.objectives[name]]
+        + ([result.lower_bounds[name], f"{gaps[name]:.1%}"] if name in gaps else [])
+        for name in dict.fromkeys([*result.minimised, *schedule.objectives])
+        if name in schedule.objectives
+    ]
+    print_table(["objective", "value", *(["lower bound", "gap"] if gaps else [])], rows)
+    uses = machine_use(problem, schedule)
+    print_table(
+        ["machine", "batches", "jobs", "load", "occupancy", "last end"],
+        [(*use[:4], f"{use.occupancy:.0%}", use.last_end) for use in uses[:_MOST_ROWS]],
+    )
+    if len(uses) > _MOST_ROWS:
+        print(f"({_MOST_ROWS} of {len(uses)} shown)")
+
+
+def _print_front(problem: Problem, result: Result) -> None:
     schedules, first = result.schedules, result.schedules[0].objectives
-    if len(schedules) == 1:
-        names = [name for name in dict.fromkeys([*result.minimised, *first]) if name in first]
-        header = ["objective", "value"] + ["lower bound"] * bool(result.lower_bounds)
-        rows = [(_title(problem, n), first[n], result.lower_bounds.get(n, "")) for n in names]
-        print_table(header, [row[: len(header)] for row in rows])
-        return
     names = [name for name in dict.fromkeys([*result.minimised, "late_jobs"]) if name in first]
     names = names if result.minimised else list(first)
-    last = len(schedules) - 1
+    last, marks = len(schedules) - 1, len({schedule.proven for schedule in schedules}) - 1
     shown = sorted({round(step * last / (_MOST_ROWS - 1)) for step in range(_MOST_ROWS)})
-    print_table(
-        ["schedule", *(_title(problem, name) for name in names), "batches"],
-        [
-            (at, *(schedules[at].objectives[n] for n in names), len(schedules[at].batches))
-            for at in shown
-        ],
-        names=0,
-    )
+    rows = [
+        [at, *(schedules[at].objectives[name] for name in names), len(schedules[at].batches)]
+        + ["yes" if schedules[at].proven else ""] * marks
+        for at in shown
+    ]
+    titles = [_title(problem, name) for name in names]
+    print_table(["schedule", *titles, "batches", *["proven"] * marks], rows, names=0)
     if len(shown) < len(schedules):
         print(f"({len(shown)} of {len(schedules)} shown)")
+    for name, gap in result.gaps.items() if result.status == "feasible" else ():
+        print(
+            f"No schedule has {name} under {figure(result.lower_bounds[name])}: a gap of {gap:.1%}."
+        )
 
 
 def _title(problem: Problem, name: str) -> str:

@@ -9,7 +9,6 @@ from cpbatch.exact.lexicographic import prove_in_order
 from cpbatch.model.bounds import least_values
 from cpbatch.model.goal import Goal, Outcome, Solution
 from cpbatch.model.groups import split
-from cpbatch.model.plan import Plan
 from cpbatch.model.shop import Shop
 from cpbatch.pareto.archive import Archive
 from cpbatch.pareto.combine import combine_outcomes, watch
@@ -24,10 +23,7 @@ def prove(
 ) -> Outcome:
     """Improve on the known solutions until they are proven, the smallest group first."""
     groups = sorted(split(shop, goal), key=lambda group: len(group.jobs))
-    archives = []
-    for group in groups:
-        plans = [group.part_of(solution.plan) for solution in known]
-        archives.append(Archive(goal, _judged(group.shop, goal, plans)))
+    archives = [Archive(goal, group.parts_of(goal, known)) for group in groups]
     budget.report("proving", partial(watch, goal, archives))
     outcomes, left = [], len(shop.jobs)
     for group, archive in zip(groups, archives):
@@ -38,18 +34,17 @@ def prove(
     return combine_outcomes(shop, goal, groups, outcomes)
 
 
-def with_model(build: Builder) -> Prover:
+def with_model(build: Builder, patient: bool = True) -> Prover:
+    """Unless it is `patient`, the prover gives up early on a proof that seems out of reach."""
+
     def prover(shop: Shop, archive: Archive, budget: Budget) -> Outcome:
         try:
             formulation = build(shop, archive.goal, budget)
         except TooLargeError as error:
             floors = least_values(shop, archive.goal)
             return Outcome(archive.feasible, lower_bounds=floors, notes=[str(error)])
-        drive = prove_front if archive.goal.is_front else prove_in_order
-        return drive(shop, formulation, archive, budget)
+        if archive.goal.is_front:
+            return prove_front(shop, formulation, archive, budget, patient)
+        return prove_in_order(shop, formulation, archive, budget.share(1 if patient else 0.5))
 
     return prover
-
-
-def _judged(shop: Shop, goal: Goal, plans: Sequence[Plan]) -> list[Solution]:
-    return [goal.evaluate(shop, plan) for plan in plans]

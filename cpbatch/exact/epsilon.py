@@ -7,7 +7,6 @@ The front is complete when every box is proven empty, and a point is proven when
 import math
 import threading
 from collections import Counter
-from collections.abc import Sequence
 from itertools import pairwise
 
 from cpbatch.exact.formulation import Answer, Formulation, ask
@@ -16,28 +15,32 @@ from cpbatch.model.goal import Limit, Outcome, Solution
 from cpbatch.model.plan import Plan
 from cpbatch.model.shop import Shop
 from cpbatch.pareto.archive import Archive
+from cpbatch.pareto.fronts import boxes_under
 from cpbatch.runtime.budget import Budget
 from cpbatch.runtime.threads import in_parallel
+
+_TRIAL = 0.25  # The share of its time that an impatient proof gets in any case.
 
 Box = tuple[float, float]  # The most that each objective may be.
 
 
-def prove_front(shop: Shop, formulation: Formulation, archive: Archive, budget: Budget) -> Outcome:
-    proof = _Proof(shop, formulation, archive)
+def prove_front(
+    shop: Shop, formulation: Formulation, archive: Archive, budget: Budget, patient: bool
+) -> Outcome:
+    proof = _Proof(shop, formulation, archive, None if patient else budget.remaining())
     in_parallel(lambda seed: proof.work(budget.alone(seed)), budget.seeds(), budget.workers)
     solutions = archive.feasible
-    closed = [proof.is_empty(box) for box in _boxes([s.values for s in solutions])]
+    closed = [proof.is_empty(box) for box in boxes_under([s.values for s in solutions])]
     proven = {s.values for s, sides in zip(solutions, pairwise(closed)) if all(sides)}
     return Outcome(solutions, all(closed), proven, proof.lower_bounds())
 
 
-def _boxes(points: Sequence[tuple[int, ...]]) -> list[Box]:
-    firsts = [*(point[0] - 1 for point in points), math.inf]
-    return list(zip(firsts, [math.inf, *(point[1] - 1 for point in points)]))
-
-
 class _Proof:
-    def __init__(self, shop: Shop, formulation: Formulation, archive: Archive) -> None:
+    def __init__(
+        self, shop: Shop, formulation: Formulation, archive: Archive, seconds: float | None
+    ) -> None:
+        """Given its `seconds`, the proof ends early if it falls far behind."""
+        self.seconds = seconds
         self.shop, self.formulation, self.archive = shop, formulation, archive
         self.goal = archive.goal
         floors = least_values(shop, self.goal)
@@ -59,7 +62,8 @@ class _Proof:
         while claimed := self._claim(budget):
             box, waiting = claimed
             try:
-                self._search(box, budget.share(0.5 if waiting else 1))
+                share = 0.5 if self.seconds is None else 0.25
+                self._search(box, budget.share(share if waiting else 1))
             finally:
                 with self.change:
                     self.busy.remove(box)
@@ -69,8 +73,8 @@ class _Proof:
         """The next box to search, the two ends first, and how many others are waiting."""
         most_tries = 3 if budget.timed else 1
         with self.change:
-            while budget.allows(self.tries.total()):
-                boxes = [box for box in _boxes(self.archive.points()) if box not in self.busy]
+            while budget.allows(self.tries.total()) and not self._lags(budget):
+                boxes = [box for box in boxes_under(self.archive.points()) if box not in self.busy]
                 boxes = [b for b in boxes if self.tries[b] < most_tries and not self.is_empty(b)]
                 if boxes:
                     box = min(boxes, key=lambda box: (self.tries[box], math.inf not in box))
@@ -81,6 +85,13 @@ class _Proof:
                     break
                 self.change.wait()
         return None
+
+    def _lags(self, budget: Budget) -> bool:
+        if not (self.seconds and budget.timed):
+            return False
+        used, boxes = 1 - budget.remaining() / self.seconds, boxes_under(self.archive.points())
+        closed = sum(map(self.is_empty, boxes)) / len(boxes)
+        return used > _TRIAL and closed < used / 2 and self.tries.total() < len(boxes) * used / 2
 
     def _search(self, box: Box, budget: Budget) -> None:
         """Find the box's lowest second objective, and then the lowest first one beside it."""

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from cpbatch.io.json_files import write_json
 from cpbatch.io.text import write_text
+from cpbatch.model.occupancy import MachineUse, machine_use
 from cpbatch.model.problem import Problem
 from cpbatch.model.schedule import Result
 
@@ -18,6 +19,12 @@ def write_folder(problem: Problem, result: Result, folder: Path) -> None:
     write_json(result, folder / "result.json")
     write_csv(folder / "front.csv", _front_rows(result))
     write_csv(folder / "schedules.csv", _job_rows(problem, result))
+    uses = (
+        (number, as_text(use.machine), *use[1:])
+        for number, schedule in enumerate(result.schedules)
+        for use in machine_use(problem, schedule)
+    )
+    write_csv(folder / "machines.csv", [("schedule", *MachineUse._fields), *uses])
 
 
 def write_csv(path: Path, rows: Iterable[Row]) -> None:

@@ -15,7 +15,7 @@ from cpbatch.lns.neighbourhoods import NEIGHBOURHOODS
 from cpbatch.lns.operators import HOT, Operator, Reheat, Resolve, for_moves, moves_to_settle
 from cpbatch.lns.quest import Quest
 from cpbatch.model.fields import Record
-from cpbatch.model.goal import Goal, Outcome
+from cpbatch.model.goal import Goal, Outcome, Solution
 from cpbatch.model.groups import split
 from cpbatch.model.schedule import Phase
 from cpbatch.model.shop import Shop
@@ -39,9 +39,17 @@ class LnsParameters(Record):
     neighbourhoods: bool = True
 
 
-def run_lns(shop: Shop, goal: Goal, budget: Budget, parameters: LnsParameters) -> Outcome:
+def run_lns(
+    shop: Shop,
+    goal: Goal,
+    budget: Budget,
+    parameters: LnsParameters,
+    known: Sequence[Solution] = (),
+) -> Outcome:
     groups = split(shop, goal)
     search = _Search([Quest(group.shop, goal) for group in groups], parameters, budget.seed)
+    for group, quest in zip(groups, search.quests):
+        quest.archive.add(group.parts_of(goal, known))
     budget.report("seeding", partial(watch, goal, [quest.archive for quest in search.quests]))
     if goal.is_front and len(groups) > 1:
         reserve = min(0.1 * budget.remaining(), _SECONDS_TO_COMBINE * len(groups))

@@ -1,12 +1,12 @@
 """Groups of machines that share no jobs, and can be scheduled apart."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from cpbatch.model import measures
-from cpbatch.model.goal import Goal, follows_makespan
+from cpbatch.model.goal import Goal, Solution, follows_makespan
 from cpbatch.model.plan import Plan, empty_plan
 from cpbatch.model.shop import Array, Shop, restrict
 
@@ -16,8 +16,10 @@ class Group(NamedTuple):
     jobs: Array  # Their numbers in the whole shop.
     machines: Array
 
-    def part_of(self, plan: Plan) -> Plan:
-        return Plan(np.searchsorted(self.machines, plan.machine[self.jobs]), plan.start[self.jobs])
+    def parts_of(self, goal: Goal, solutions: Iterable[Solution]) -> Iterator[Solution]:
+        for _, _, (machine, start) in solutions:
+            plan = Plan(np.searchsorted(self.machines, machine[self.jobs]), start[self.jobs])
+            yield goal.evaluate(self.shop, plan)
 
 
 def split(shop: Shop, goal: Goal) -> list[Group]:

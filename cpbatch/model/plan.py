@@ -57,6 +57,15 @@ def price_until(shop: Shop, time: Array | int) -> Array:
     return shop.price_sum[np.minimum(time, len(shop.price_sum) - 1)]
 
 
+def job_terms(measure: int, lots: Array, end: Array | int) -> Array:
+    """What each job adds to the tardiness, the completion or the late jobs, if it ends then."""
+    if measure == measures.COMPLETION:
+        return lots["weight"] * end
+    if measure == measures.LATE_JOBS:
+        return end > lots["due"]
+    return lots["weight"] * np.maximum(0, end - lots["due"])
+
+
 def batch_totals(shop: Shop, layout: Layout) -> Array:
     """The measures of some batches, without the idle draw that runs beneath them."""
     counts, length = np.diff(layout.edges), layout.end - layout.start

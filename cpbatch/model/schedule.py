@@ -5,8 +5,12 @@ from __future__ import annotations
 from dataclasses import asdict, dataclass, field
 from typing import TYPE_CHECKING, Any, Literal
 
+from cpbatch.model.occupancy import machine_use
+
 if TYPE_CHECKING:
     import pandas as pd
+
+    from cpbatch.model.problem import Problem
 
 FORMAT = 1
 
@@ -45,6 +49,12 @@ class Schedule:
         rows = [batch.to_dict() for batch in self.batches]
         return pd.DataFrame(rows, columns=["machine", "start", "end", "jobs"])
 
+    def by_machine(self, problem: Problem) -> pd.DataFrame:
+        """A row for each machine, with its batches, load and occupancy."""
+        import pandas as pd
+
+        return pd.DataFrame(machine_use(problem, self)).set_index("machine")
+
 
 @dataclass(frozen=True)
 class Phase:
@@ -79,6 +89,15 @@ class Result:
     phases: tuple[Phase, ...] = ()
     schedules: tuple[Schedule, ...] = ()
 
+    @property
+    def gaps(self) -> dict[str, float]:
+        """How far the best value of each objective is above its lower bound, as a share of it."""
+        gaps = {}
+        for name, bound in self.lower_bounds.items():
+            if found := [s.objectives[name] for s in self.schedules if name in s.objectives]:
+                gaps[name] = (min(found) - bound) / (max(abs(min(found)), abs(bound)) or 1)
+        return gaps
+
     def to_dict(self) -> dict[str, Any]:
         """The content of the result file."""
         return {
@@ -88,6 +107,7 @@ class Result:
             "seconds": self.seconds,
             "minimised": list(self.minimised),
             "lower_bounds": dict(self.lower_bounds),
+            "gaps": self.gaps,
             "notes": list(self.notes),
             "phases": [asdict(phase) for phase in self.phases],
             "schedules": [schedule.to_dict() for schedule in self.schedules],

@@ -18,6 +18,12 @@ def non_dominated(points: Array) -> Array:
     return order[keep]
 
 
+def boxes_under(front: Sequence[Sequence[int]]) -> list[tuple[float, float]]:
+    """Where a whole point that the front does not cover may lie: the most of each value."""
+    firsts = [*(point[0] - 1 for point in front), np.inf]
+    return list(zip(firsts, [np.inf, *(point[1] - 1 for point in front)]))
+
+
 def distances_along(front: Array) -> Array:
     """How far along the front each point lies, from 0 to 1, with both objectives scaled alike."""
     if len(front) < 2:

@@ -42,7 +42,7 @@ def run(
     stopwatch = stopwatch or Stopwatch()
     instance = build_instance(problem)
     goal = build_goal(instance, names, bounds, is_front)
-    method = prepare(options.method, options.param, instance, goal)
+    method = prepare(options.method, options.param, instance.shop, goal)
     if out is not None:
         prepare_folder(out)
     budget = _budget(len(problem.lots), goal, options, stopwatch)

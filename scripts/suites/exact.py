@@ -1,16 +1,83 @@
 """Proofs."""
 
+from pathlib import Path
+from statistics import median
+
+import numpy as np
+
 import cpbatch
-from suites.bench import Bench, given_front, points, row
+from cpbatch.io.benchmarks import read_benchmark
+from cpbatch.pareto.fronts import non_dominated
+from suites.bench import Bench, Point, given_front, points, row
+
+OVENS = Path(__file__).parents[2] / "data/ovens"
+
+
+def _report(name: str, result: cpbatch.Result, expected: list[Point]) -> float:
+    verdict = "equal" if points(result) == expected else "DIFFERENT"
+    proven = f"{sum(s.proven for s in result.schedules)}/{len(expected)} proven"
+    row(name, result.method, result.status, verdict, proven, result.seconds)
+    return result.seconds
 
 
 def intervals(bench: Bench) -> None:
     """the 10-job fronts by the interval model, 120 s each"""
+    how = {"method": "cpsat", "param": {"model": "intervals"}, "time_limit": 120}
     for path in bench.files("exact-fronts/small-n10-*.json"):
-        how = {"method": "cpsat", "param": {"model": "intervals"}, "time_limit": 120}
-        result = cpbatch.front(cpbatch.read(path), **how)
-        equal = points(result) == given_front(path)
-        row(path.stem, result.status, "equal" if equal else "DIFFERENT", result.seconds)
+        _report(path.stem, cpbatch.front(cpbatch.read(path), **how), given_front(path))
 
 
-SUITES = [intervals]
+def exact_fronts(bench: Bench) -> None:
+    """every front by the default method, 60 s each"""
+    for kind in ("small", "special"):
+        seconds = [
+            _report(path.stem, cpbatch.front(cpbatch.read(path), time_limit=60), given_front(path))
+            for path in bench.files(f"exact-fronts/{kind}-*.json")
+        ]
+        row(kind, "median", median(seconds), "most", max(seconds))
+
+
+def against_milp(bench: Bench) -> None:
+    """cpsat against the paper's MILP at one worker; the MILP is stopped at the multiple"""
+    for pattern, multiple in (("small-n10", 10), ("special", 5)):
+        for path in bench.files(f"exact-fronts/{pattern}-*.json"):
+            problem, front = cpbatch.read(path), given_front(path)
+            result = cpbatch.front(problem, method="cpsat", workers=1, time_limit=120)
+            limit = multiple * _report(path.stem, result, front)
+            for solver in ("scip", "highs"):
+                how = {"method": "milp", "param": {"solver": solver}, "workers": 1}
+                _report(f"  {solver}", cpbatch.front(problem, time_limit=limit, **how), front)
+
+
+def makespan_tou(bench: Bench) -> None:
+    """the published fronts of problems 1 to 57, 60 s each"""
+    for number in bench.sample(range(1, 58, 4)):
+        (problem,) = read_benchmark(bench.data / f"makespan-tou/Data_p{number}.txt", "makespan-tou")
+        result = cpbatch.front(problem, "makespan,energy_cost", time_limit=60)
+        _report(str(number), result, published_front(bench, number))
+
+
+def published_front(bench: Bench, number: int) -> list[Point]:
+    given = np.loadtxt(bench.data / f"makespan-tou/res_{number}.csv").round()
+    return [tuple(point) for point in given[non_dominated(given)].tolist()]
+
+
+def daste(bench: Bench) -> None:
+    """the maximum lateness: 10 s for 20 jobs, and 30 s for 50"""
+    best = bench.best_known("daste")
+    for path in [*bench.files("daste/bp20*.txt"), *bench.files("daste/bp50*.txt")]:
+        (problem,) = read_benchmark(path, "daste")
+        limit = 10 if len(problem.jobs) == 20 else 30
+        result = cpbatch.solve(problem, "max_lateness", time_limit=limit)
+        _report(path.stem, result, [(best[path.name],)])
+
+
+def ovens(_: Bench) -> None:
+    """the six months, without and with mixed batches"""
+    for path in sorted(OVENS.glob("*.json")):
+        for method in ("cpsat", "milp"):
+            result = cpbatch.solve(cpbatch.read(path), "makespan,family_finish", method=method)
+            row(path.stem, method, result.status, *points(result)[0], result.seconds)
+
+
+SUITES = [intervals, exact_fronts, against_milp, makespan_tou, daste, ovens]

@@ -15,6 +15,8 @@ from tests.problems import (
 EXACT = {
     "intervals": {"method": "cpsat", "param": {"model": "intervals", "warm_start": False}},
     "slots": {"method": "cpsat", "param": {"model": "slots", "warm_start": False}},
+    "patterns": {"method": "cpsat", "param": {"model": "patterns", "warm_start": False}},
+    "auto": {},
     "warm": {"method": "cpsat"},
 }
 exact_methods = pytest.mark.parametrize("how", EXACT.values(), ids=EXACT)

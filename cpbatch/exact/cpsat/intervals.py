@@ -14,6 +14,7 @@ import numpy as np
 from ortools.sat.python import cp_model
 
 from cpbatch.exact.cpsat.model import BatchModel, Decisions, Expression
+from cpbatch.exact.cpsat.packing import limit_load, possible_mates
 from cpbatch.exact.cpsat.part import Placed
 from cpbatch.exact.cpsat.tariff import look_up
 from cpbatch.model import measures
@@ -55,16 +56,13 @@ class Intervals(BatchModel):
         shop, model, first = self.shop, self.model, self.part.pools[pool][0]
         machine, jobs = shop.machines[first], self.part.jobs_for(pool)
         jobs = jobs[np.lexsort((-shop.jobs["release"][jobs], -shop.duration[jobs, first]))]
-        lots = shop.jobs[jobs]
         for at, leader in enumerate(jobs.tolist()):
             self.keep_within_budget()
-            lot, others, duration = lots[at], lots[at + 1 :], int(shop.duration[leader, first])
-            earliest, absent = max(self.part.opens, int(lot["release"])), self.part.closes + 1
-            room = np.minimum(others["limit"], min(lot["limit"], machine["capacity"]))
-            may_join = (others["size"] + lot["size"] <= room) & (machine["max_jobs"] > 1)
-            may_join &= (others["family"] == lot["family"]) | bool(machine["mixes"])
-            may_join &= others["release"] + duration <= self.part.closes
-            members = {job: model.new_bool_var("") for job in [leader, *jobs[at + 1 :][may_join]]}
+            duration, absent = int(shop.duration[leader, first]), self.part.closes + 1
+            earliest = max(self.part.opens, int(shop.jobs["release"][leader]))
+            mates = possible_mates(shop, first, leader, jobs[at + 1 :])
+            mates = mates[shop.jobs["release"][mates] + duration <= self.part.closes]
+            members = {job: model.new_bool_var("") for job in [leader, *mates.tolist()]}
             start = model.new_int_var(earliest, absent - duration, "")
             batch = _Batch(
                 pool,
@@ -77,7 +75,7 @@ class Intervals(BatchModel):
                 members,
             )
             self._tie_members_to_batch(batch)
-            self._limit_load(batch)
+            limit_load(model, shop, first, members)
             yield batch
 
     def _tie_members_to_batch(self, batch: _Batch) -> None:
@@ -89,16 +87,6 @@ class Intervals(BatchModel):
             model.add(self.end[job] == batch.start + batch.duration).only_enforce_if(joins)
             if (release := int(self.shop.jobs["release"][job])) > batch.earliest:
                 model.add(batch.start >= release).only_enforce_if(joins)
-
-    def _limit_load(self, batch: _Batch) -> None:
-        lots, joins = self.shop.jobs[list(batch.members)], list(batch.members.values())
-        load = cp_model.LinearExpr.weighted_sum(joins, lots["size"].tolist())
-        room = int(min(lots["limit"][0], batch.machine["capacity"]))
-        self.model.add(load <= room * batch.present)
-        self.model.add(sum(joins) <= int(batch.machine["max_jobs"]) * batch.present)
-        for limit, joined in zip(lots["limit"].tolist(), joins):
-            if limit < room:
-                self.model.add(load <= limit).only_enforce_if(joined)
 
     def _share_machines(self, pool: int, batches: Sequence[_Batch]) -> None:
         model, machines = self.model, len(self.part.pools[pool])

@@ -14,8 +14,8 @@ from cpbatch.exact.cpsat.model import BatchModel, Expression
 from cpbatch.exact.cpsat.part import Part
 from cpbatch.model import measures
 from cpbatch.model.goal import follows_makespan
-from cpbatch.model.plan import price_until
-from cpbatch.model.shop import NEVER, Array
+from cpbatch.model.plan import job_terms, price_until
+from cpbatch.model.shop import NEVER
 
 weighted_sum = cp_model.LinearExpr.weighted_sum
 
@@ -93,6 +93,11 @@ class TimeIndexed(BatchModel):
         self.counts.append(Count(variable, most, pool, start, end, is_batch, jobs))
         return variable
 
+    @staticmethod
+    def values(solver: cp_model.CpSolver) -> list[int]:
+        """By variable index."""
+        return list(solver.response_proto.solution)
+
     def share_machines(self) -> None:
         """Whenever a batch may start, no more run than the pool has machines."""
         with_makespan = follows_makespan(self.shop, self.part.uses)
@@ -126,7 +131,7 @@ class TimeIndexed(BatchModel):
             factors = np.zeros(len(sizes), np.int64)
             owner = np.repeat(np.arange(len(sizes)), sizes)
             lots = self.shop.jobs[[job for count in self.counts for job in count.jobs]]
-            np.add.at(factors, owner, _job_terms(measure, lots, end[owner]))
+            np.add.at(factors, owner, job_terms(measure, lots, end[owner]))
         return weighted_sum([count.variable for count in self.counts], factors.tolist())
 
     def maximum(self, measure: int) -> Expression:
@@ -163,11 +168,3 @@ class TimeIndexed(BatchModel):
         if 1 < parameters.num_workers < 8:
             parameters.subsolvers.extend(["max_lp", "quick_restart", "core", "reduced_costs"])
             parameters.num_full_subsolvers = min(4, parameters.num_workers)
-
-
-def _job_terms(measure: int, lots: Array, end: Array) -> Array:
-    if measure == measures.COMPLETION:
-        return lots["weight"] * end
-    if measure == measures.LATE_JOBS:
-        return end > lots["due"]
-    return lots["weight"] * np.maximum(0, end - lots["due"])

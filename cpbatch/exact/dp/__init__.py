@@ -1,0 +1,1 @@
+"""An exact dynamic program over sets of jobs, for small problems."""

@@ -1,0 +1,142 @@
+"""What the MILPs share: objectives from measures, one solve, and the model as a file."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import wait
+from datetime import timedelta
+from typing import Any, ClassVar
+
+from ortools.math_opt.python import mathopt
+from ortools.util.python.solve_interrupter import SolveInterrupter
+
+from cpbatch.exact.formulation import Answer, TooLargeError
+from cpbatch.model import measures
+from cpbatch.model.goal import Limit, Objective
+from cpbatch.model.plan import Plan
+from cpbatch.model.shop import Shop
+from cpbatch.runtime.budget import Budget
+from cpbatch.runtime.threads import in_background, stopped_on_expiry
+
+Expression = Any
+Values = Callable[[mathopt.Variable], int]
+total = mathopt.fast_sum
+
+SOLVERS = {"scip": mathopt.SolverType.GSCIP, "highs": mathopt.SolverType.HIGHS}
+_MOST_VARIABLES = 300_000
+_NODES_IN_ITERATION = 10_000
+_GRACE_SECONDS = 0.5
+_Ended = mathopt.TerminationReason
+
+
+class Program(ABC):
+    """A subclass builds `model`, and states in `totals` each measure of `MEASURES`."""
+
+    MEASURES: ClassVar[set[int]]
+
+    def __init__(self, shop: Shop, uses: set[int], solver: str, budget: Budget) -> None:
+        self.shop, self.uses, self.solver, self._budget = shop, uses, solver, budget
+        self.model = mathopt.Model(name=type(self).__name__)
+        self.totals: dict[int, Expression] = {}
+        self.build()
+        self.totals = {m: mathopt.as_flat_linear_expression(self.totals[m]) for m in uses}
+        self._proto = self.model.export_model()
+
+    @classmethod
+    def obstacle(cls, shop: Shop, uses: set[int]) -> str | None:
+        """What the paper's model has no place for."""
+        for name, measure in measures.MEASURE_OF.items():
+            if measure in uses - cls.MEASURES:
+                return f"the objective {name}"
+        return cls.foreign_feature(shop, uses)
+
+    @staticmethod
+    @abstractmethod
+    def foreign_feature(shop: Shop, uses: set[int]) -> str | None: ...
+
+    @abstractmethod
+    def build(self) -> None: ...
+
+    @abstractmethod
+    def read(self, value: Values) -> Plan: ...
+
+    def binary(self, name: str, *indices: int) -> mathopt.Variable:
+        return self.number(name, *indices, most=1, whole=True)
+
+    def number(
+        self, name: str, *indices: int, most: float = math.inf, whole: bool = False
+    ) -> mathopt.Variable:
+        label = "_".join(map(str, [name, *indices]))
+        variable = self.model.add_variable(lb=0, ub=most, is_integer=whole, name=label)
+        if variable.id > _MOST_VARIABLES:
+            raise TooLargeError(f"The MILP would pass {_MOST_VARIABLES:,} variables.")
+        self._watch_time()
+        return variable
+
+    def require(self, constraints: Iterable[Any]) -> None:
+        for constraint in constraints:
+            self.model.add_linear_constraint(constraint)
+            self._watch_time()
+
+    def _watch_time(self) -> None:
+        if self._budget.expired():
+            raise TooLargeError("There was no time to build the MILP.")
+
+    def posed(self, objective: Objective, limits: Sequence[Limit]) -> mathopt.Model:
+        """A copy of the model with this objective and these limits."""
+        model = mathopt.Model.from_model_proto(self._proto)
+
+        def value(objective: Objective) -> Expression:
+            parts = [(objective.factors[m], self.totals[m]) for m in objective.uses]
+            return total(
+                factor * weight * model.get_variable(variable.id)
+                for factor, part in parts
+                for variable, weight in part.terms.items()
+            ) + sum(factor * part.offset for factor, part in parts)
+
+        for limited, at_most in limits:
+            # Values are whole, so half a unit absorbs the solver's tolerances.
+            model.add_linear_constraint(value(limited) <= at_most + 0.5)
+        model.minimize(value(objective))
+        return model
+
+    def minimise(
+        self, objective: Objective, limits: Sequence[Limit], hint: Plan | None, budget: Budget
+    ) -> Answer:
+        if budget.expired():
+            return Answer()
+        model = self.posed(objective, limits)
+        result = self._solve(model, budget)
+        if result is None or not result.has_primal_feasible_solution():
+            reason = result and result.termination.reason
+            return Answer(proven=reason in (_Ended.INFEASIBLE, _Ended.INFEASIBLE_OR_UNBOUNDED))
+        values = {variable.id: value for variable, value in result.variable_values().items()}
+        bound = result.termination.objective_bounds.dual_bound
+        return Answer(
+            result.termination.reason == _Ended.OPTIMAL,
+            self.read(lambda variable: round(values[variable.id])),
+            math.ceil(bound - 1e-3 - abs(bound) / 1e7) if math.isfinite(bound) else None,
+        )
+
+    def _solve(self, model: mathopt.Model, budget: Budget) -> mathopt.SolveResult | None:
+        parameters = mathopt.SolveParameters(
+            relative_gap_tolerance=0, absolute_gap_tolerance=0.49, random_seed=budget.seed % 10**9
+        )
+        if budget.timed:
+            parameters.time_limit = timedelta(seconds=min(budget.remaining(), 1e8))
+        else:
+            parameters.node_limit = _NODES_IN_ITERATION
+        if self.solver == "highs":
+            parameters.highs.int_options["threads"] = 1
+        else:
+            parameters.gscip.bool_params["misc/catchctrlc"] = False
+        interrupter, kind = SolveInterrupter(), SOLVERS[self.solver]
+        work = in_background(
+            lambda: mathopt.solve(model, kind, params=parameters, interrupter=interrupter)
+        )
+        with stopped_on_expiry(budget, interrupter.interrupt):
+            while not wait([work], 0.05).done:
+                # HiGHS cannot be interrupted, so it is left to reach its own limit.
+                if budget.expired() and not wait([work], _GRACE_SECONDS).done:
+                    return None
+        return work.result()

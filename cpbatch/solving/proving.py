@@ -1,0 +1,75 @@
+"""The methods that join a search to a proof: `cpsat`, `dp` and `auto`."""
+
+from dataclasses import replace
+
+from cpbatch.exact.cpsat.method import CpsatParameters, best_model, cpsat_prover
+from cpbatch.exact.dp.method import dp_refusal, dp_work, prove_by_dp
+from cpbatch.exact.driver import Prover, prove
+from cpbatch.lns.search import LnsParameters, run_lns
+from cpbatch.model.fields import Record
+from cpbatch.model.goal import Goal, Outcome
+from cpbatch.model.groups import split
+from cpbatch.model.shop import Shop
+from cpbatch.pareto.archive import Archive
+from cpbatch.runtime.budget import Budget
+
+_DP_WORK_A_SECOND = 1e8
+# By model: the most variables with which a proof is worth trying.
+_IN_REACH = {"intervals": 120, "due-order": 1500, "patterns": 15_000, "slots": 4000}
+
+
+class DpParameters(Record):
+    warm_start: bool = True
+
+
+def run_cpsat(shop: Shop, goal: Goal, budget: Budget, parameters: CpsatParameters) -> Outcome:
+    return _search_and_prove(
+        shop, goal, budget, cpsat_prover(parameters.model), parameters.warm_start
+    )
+
+
+def run_dp(shop: Shop, goal: Goal, budget: Budget, parameters: DpParameters) -> Outcome:
+    return _search_and_prove(shop, goal, budget, prove_by_dp, parameters.warm_start)
+
+
+def refuse_dp(shop: Shop, goal: Goal, _: Record) -> str | None:
+    return next(filter(None, (dp_refusal(group.shop, goal) for group in split(shop, goal))), None)
+
+
+def run_auto(shop: Shop, goal: Goal, budget: Budget, _: Record) -> Outcome:
+    """Try a proof where one is in reach, and give the time that it leaves to the search."""
+    ways = {_quickest_proof(group.shop, goal, budget) for group in split(shop, goal)}
+    if None in ways:
+        return replace(run_lns(shop, goal, budget, LnsParameters()), method="lns")
+
+    def prover(shop: Shop, archive: Archive, turn: Budget) -> Outcome:
+        if _quickest_proof(shop, goal, budget) == "dp":
+            return prove_by_dp(shop, archive, turn)
+        return cpsat_prover(patient=False)(shop, archive, turn)
+
+    proof = _search_and_prove(shop, goal, budget, prover, warm_start=True)
+    if proof.complete or budget.expired():
+        return replace(proof, method="dp" if ways == {"dp"} else "cpsat")
+    search = run_lns(shop, goal, budget, LnsParameters(), proof.solutions)
+    return replace(search, method="lns", proven=proof.proven, lower_bounds=proof.lower_bounds)
+
+
+def _quickest_proof(shop: Shop, goal: Goal, budget: Budget) -> str | None:
+    if not dp_refusal(shop, goal) and dp_work(shop) <= _DP_WORK_A_SECOND * min(budget.deadline, 30):
+        return "dp"
+    model, size = best_model(shop, goal)
+    return "cpsat" if size <= _IN_REACH[model] else None
+
+
+def _search_and_prove(
+    shop: Shop, goal: Goal, budget: Budget, prover: Prover, warm_start: bool
+) -> Outcome:
+    """A short search comes first, so that the exact method mostly has to prove."""
+    start = Outcome()
+    if warm_start:
+        seconds = (0.003 if goal.is_front else 0.0005) * len(shop.jobs) ** 2
+        annealing = LnsParameters(gga=False, neighbourhoods=False)
+        start = run_lns(shop, goal, budget.share(0.1, seconds), annealing)
+    if start.complete:
+        return start
+    return replace(prove(shop, goal, budget, prover, start.solutions), phases=start.phases)

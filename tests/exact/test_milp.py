@@ -1,0 +1,92 @@
+import random
+from pathlib import Path
+
+import pytest
+from ortools.linear_solver.python import model_builder
+
+import cpbatch
+from cpbatch import InputError, Problem
+from tests.problems import best_in_order, example, scores_of, true_front, values
+
+OVENS = Path(__file__).parents[2] / "data/ovens"
+solvers = pytest.mark.parametrize("solver", ["scip", "highs"])
+
+
+def paper_problem(seed, model, horizon=7):
+    """A problem of the kind that the model is for."""
+    chance, general = random.Random(seed), model == "general"
+    machines = [{"name": name, "capacity": 3 if general else 2} for name in "MN"]
+    if model == "ovens":
+        machines[0] |= {"families": ["a"]}
+        machines[1] |= {"mix_families": seed % 2 == 0}
+    jobs = [
+        {"name": f"J{number}", "family": chance.choice("aab"), "weight": chance.randint(0, 4)}
+        | {"due": 0 if model == "special" else chance.randint(0, 4)}
+        | ({"size": chance.randint(1, 2), "release": chance.randint(0, 2)} if general else {})
+        for number in range(4)
+    ]
+    durations = [2, 2] if model == "ovens" else [chance.randint(1, 2) for _ in "ab"]
+    return Problem(
+        machines=machines,
+        families=[{"name": name, "duration": d} for name, d in zip("ab", durations)],
+        jobs=jobs,
+        prices=[chance.randint(-2 if general else 0, 6) for _ in range(horizon)],
+    )
+
+
+@solvers
+@pytest.mark.parametrize("model", ["general", "special"])
+@pytest.mark.parametrize("seed", range(4))
+def test_front_agrees_with_brute_force_and_the_other_methods(seed, model, solver):
+    problem = paper_problem(seed, model, horizon=4 + seed % 3)
+    names = [("weighted_tardiness", "weighted_completion")[seed % 2], "energy_cost"]
+    expected = true_front(scores_of(problem), names)
+    result = cpbatch.front(problem, names, method="milp", param={"solver": solver})
+    assert f'"{model}"' in result.notes[0]
+    assert values(result, names) == expected
+    assert result.status == ("optimal" if expected else "infeasible")
+    for method in ("cpsat", "dp"):
+        other = cpbatch.front(problem, names, method=method, param={"warm_start": False})
+        assert values(other, names) == expected
+
+
+@solvers
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize(
+    ("model", "names"),
+    [("positional", ["weighted_tardiness"]), ("ovens", ["makespan", "family_finish"])],
+)
+def test_optimum_agrees_with_brute_force(model, names, seed, solver):
+    problem = paper_problem(seed, model, horizon=6)
+    result = cpbatch.solve(problem, names, method="milp", param={"solver": solver, "model": model})
+    assert result.status == "optimal"
+    assert values(result, names) == best_in_order(scores_of(problem), names)
+
+
+@pytest.mark.parametrize("method", ["cpsat", "milp"])
+def test_cure_ovens_in_july_match_the_papers_table(method):
+    problem = cpbatch.read(OVENS / "2022-07.json")
+    result = cpbatch.solve(problem, "makespan,family_finish", method=method)
+    assert (result.status, values(result, result.minimised)) == ("optimal", [(6, 26)])
+    machines = result.schedules[0].by_machine(problem)
+    assert machines["jobs"].sum() == 185
+    used = machines[machines["batches"] > 0]
+    assert (used["occupancy"] == used["jobs"] / (9 * used["batches"])).all()
+
+
+def test_written_model_has_the_same_optimum(tmp_path):
+    problem = paper_problem(1, "general")
+    for name in ("m.lp", "m.mps"):
+        result = cpbatch.solve(
+            problem, "energy_cost", method="milp", param={"write": tmp_path / name}
+        )
+    assert "Subject to" in (tmp_path / "m.lp").read_text()
+    model, solver = model_builder.Model(), model_builder.Solver("scip")
+    assert model.import_from_mps_file(str(tmp_path / "m.mps"))
+    solver.solve(model)
+    assert solver.objective_value == pytest.approx(result.schedules[0].objectives["energy_cost"])
+
+
+def test_refusal_names_the_cause_and_the_methods_that_can():
+    with pytest.raises(InputError, match=r"machines that differ.*These can: auto, cpsat, lns, dp"):
+        cpbatch.solve(Problem(**example()), method="milp")
