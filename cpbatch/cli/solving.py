@@ -102,7 +102,7 @@ def _run(
         sys.stdout.write(to_json(result))
     elif not quiet:
         print_result(problem, result, out)
-    if interrupted and stopwatch.paused:
+    if interrupted:
         sys.stdout.flush()
-        os._exit(130)  # A normal exit would wait for the compiler.
-    raise typer.Exit(130 if interrupted else 0 if result.schedules else 1)
+        os._exit(130)  # A normal exit would collide with a compiler or solver that cannot stop.
+    raise typer.Exit(0 if result.schedules else 1)

@@ -12,6 +12,7 @@ from itertools import pairwise
 from cpbatch.exact.formulation import Answer, Formulation, ask
 from cpbatch.model.bounds import least_values
 from cpbatch.model.goal import Limit, Outcome, Solution
+from cpbatch.model.measures import MAKESPAN
 from cpbatch.model.plan import Plan
 from cpbatch.model.shop import Shop
 from cpbatch.pareto.archive import Archive
@@ -94,12 +95,15 @@ class _Proof:
         return used > _TRIAL and closed < used / 2 and self.tries.total() < len(boxes) * used / 2
 
     def _search(self, box: Box, budget: Budget) -> None:
-        """Find the box's lowest second objective, and then the lowest first one beside it."""
-        answer = self._lowest(1, box, None, budget)
-        if answer.proven and answer.plan is not None:
+        """Find the box's lowest value of one objective."""
+        # A limit on the makespan removes variables, so that one is better not minimised first.
+        at = int(MAKESPAN in self.goal.objectives[0].uses)
+        known = {point[at] for point in self.archive.points()}
+        answer = self._lowest(at, box, None, budget)
+        if answer.proven and answer.plan is not None and answer.bound in known:
+            # The next box would only take another step along the same level.
             first, second = self.goal.evaluate(self.shop, answer.plan).values
-            if not self.is_empty((first - 1, second)):
-                self._lowest(0, (first, second), answer.plan, budget)
+            self._lowest(1 - at, (first, second), answer.plan, budget)
 
     def _lowest(self, at: int, box: Box, hint: Plan | None, budget: Budget) -> Answer:
         objectives = self.goal.objectives

@@ -65,7 +65,7 @@ def possible_batches(
     shop: Shop, machine: int, classes: list[list[int]], most: int
 ) -> list[tuple[int, ...]] | None:
     """Every batch that the machine can run, as classes of alike jobs; None if over `most`."""
-    tool, lots = shop.machines[machine], shop.jobs[[jobs[0] for jobs in classes]]
+    tool, lots = shop.machines[machine], shop.jobs[np.array([c[0] for c in classes], int)]
     size, limit = lots["size"].tolist(), np.minimum(lots["limit"], tool["capacity"]).tolist()
     mates: dict[int, list[int]] = {}
     for at, jobs in enumerate(classes):

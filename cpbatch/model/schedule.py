@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import asdict, dataclass, field
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -74,6 +75,14 @@ class Phase:
             self.seconds + other.seconds,
             self.gain + other.gain,
         )
+
+
+def merged(phases: Iterable[Phase]) -> list[Phase]:
+    """One phase for each name."""
+    totals: dict[str, Phase] = {}
+    for phase in phases:
+        totals[phase.name] = totals.get(phase.name, Phase(phase.name)) + phase
+    return list(totals.values())
 
 
 @dataclass(frozen=True)

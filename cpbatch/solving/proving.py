@@ -1,15 +1,18 @@
 """The methods that join a search to a proof: `cpsat`, `dp` and `auto`."""
 
+import itertools
 from dataclasses import replace
 
 from cpbatch.exact.cpsat.method import CpsatParameters, best_model, cpsat_prover
 from cpbatch.exact.dp.method import dp_refusal, dp_work, prove_by_dp
 from cpbatch.exact.driver import Prover, prove
+from cpbatch.exact.structure import why_batches_vary
 from cpbatch.lns.search import LnsParameters, run_lns
 from cpbatch.model.fields import Record
 from cpbatch.model.goal import Goal, Outcome
 from cpbatch.model.groups import split
-from cpbatch.model.shop import Shop
+from cpbatch.model.schedule import Phase, merged
+from cpbatch.model.shop import Shop, largest_batch
 from cpbatch.pareto.archive import Archive
 from cpbatch.runtime.budget import Budget
 
@@ -47,11 +50,12 @@ def run_auto(shop: Shop, goal: Goal, budget: Budget, _: Record) -> Outcome:
             return prove_by_dp(shop, archive, turn)
         return cpsat_prover(patient=False)(shop, archive, turn)
 
-    proof = _search_and_prove(shop, goal, budget, prover, warm_start=True)
+    proof = _search_and_prove(shop, goal, budget, prove_by_dp if ways == {"dp"} else prover, True)
     if proof.complete or budget.expired():
         return replace(proof, method="dp" if ways == {"dp"} else "cpsat")
     search = run_lns(shop, goal, budget, LnsParameters(), proof.solutions)
-    return replace(search, method="lns", proven=proof.proven, lower_bounds=proof.lower_bounds)
+    phases = merged([*proof.phases, *search.phases])
+    return replace(proof, solutions=search.solutions, complete=search.complete, phases=phases, method="lns")
 
 
 def _quickest_proof(shop: Shop, goal: Goal, budget: Budget) -> str | None:
@@ -67,9 +71,25 @@ def _search_and_prove(
     """A short search comes first, so that the exact method mostly has to prove."""
     start = Outcome()
     if warm_start:
-        seconds = (0.003 if goal.is_front else 0.0005) * len(shop.jobs) ** 2
-        annealing = LnsParameters(gga=False, neighbourhoods=False)
-        start = run_lns(shop, goal, budget.share(0.1, seconds), annealing)
+        # Missing points come quickly by the dynamic program, or where batches need no forming.
+        is_formed = largest_batch(shop) == 1 or not why_batches_vary(shop, goal.uses)
+        longest = 0.3 if prover is prove_by_dp or (is_formed and goal.is_front) else 6
+        start = _search_while_it_pays(shop, goal, budget.share(0.2, longest))
     if start.complete:
         return start
     return replace(prove(shop, goal, budget, prover, start.solutions), phases=start.phases)
+
+
+def _search_while_it_pays(shop: Shop, goal: Goal, budget: Budget) -> Outcome:
+    """Rounds of growing length, until one finds nothing new."""
+    annealing, best = LnsParameters(gga=False, neighbourhoods=False), Outcome()
+    seconds = (0.01 if goal.is_front else 0.001) * min(len(shop.jobs), 20)
+    phases: list[Phase] = []
+    for number in itertools.count():
+        turn = replace(budget.share(1, seconds), seed=budget.seed + number)
+        before, best = best, run_lns(shop, goal, turn, annealing, best.solutions)
+        phases, seconds = [*phases, *best.phases], 1.6 * seconds
+        stalled = [s.values for s in before.solutions] == [s.values for s in best.solutions]
+        if stalled or best.complete or budget.expired() or not budget.timed:
+            break
+    return replace(best, phases=merged(phases))

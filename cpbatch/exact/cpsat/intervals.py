@@ -16,7 +16,7 @@ from ortools.sat.python import cp_model
 from cpbatch.exact.cpsat.model import BatchModel, Decisions, Expression
 from cpbatch.exact.cpsat.packing import limit_load, possible_mates
 from cpbatch.exact.cpsat.part import Placed
-from cpbatch.exact.cpsat.tariff import look_up
+from cpbatch.exact.cpsat.tariff import LONGEST_TABLE, look_up
 from cpbatch.model import measures
 from cpbatch.model.bounds import fewest_batches
 from cpbatch.model.plan import price_until
@@ -48,6 +48,8 @@ class Intervals(BatchModel):
         for pool in range(len(part.pools)):
             batches = list(self._open_batches(pool))
             self._share_machines(pool, batches)
+            if measures.COST in part.uses and part.closes - part.opens <= LONGEST_TABLE // 2:
+                self._share_periods(pool, batches)
             self.batches += batches
         self._place_each_job_once()
         self._count_batches()
@@ -100,6 +102,19 @@ class Intervals(BatchModel):
             model.add_no_overlap(spans)
         else:
             model.add_cumulative(spans, [1] * len(spans), machines)
+
+    def _share_periods(self, pool: int, batches: Sequence[_Batch]) -> None:
+        """The same again for the relaxation, on the literals that the cost's elements need."""
+        running = defaultdict(list)
+        for batch in batches:
+            starts = [self.model.new_bool_var("") for _ in range(batch.earliest, batch.absent)]
+            self.model.add_map_domain(batch.start, [*starts, ~batch.present], batch.earliest)
+            for start, starts_then in enumerate(starts, batch.earliest):
+                for period in range(start, start + batch.duration):
+                    running[period].append(starts_then)
+            self.keep_within_budget()
+        for literals in running.values():
+            self.model.add(sum(literals) <= len(self.part.pools[pool]))
 
     def _place_each_job_once(self) -> None:
         options = defaultdict(list)

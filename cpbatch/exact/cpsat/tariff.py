@@ -5,7 +5,7 @@ from ortools.sat.python import cp_model
 
 from cpbatch.model.shop import Array
 
-_LONGEST_TABLE = 256  # An element constraint takes a literal for each entry.
+LONGEST_TABLE = 256  # An element constraint takes a literal for each entry.
 
 
 def look_up(
@@ -13,7 +13,7 @@ def look_up(
 ) -> cp_model.IntVar:
     """A variable equal to `table[time - first]`. A long table is indexed by its linear pieces."""
     value = model.new_int_var(int(table.min()), int(table.max()), "")
-    if len(table) <= _LONGEST_TABLE:
+    if len(table) <= LONGEST_TABLE:
         model.add_element(time - first, table.tolist(), value)
         return value
     corners = [0, *(np.flatnonzero(np.diff(table, 2)) + 1).tolist(), len(table) - 1]

@@ -13,6 +13,7 @@ from ortools.sat.python import cp_model
 from cpbatch.exact.cpsat.model import BatchModel, Expression
 from cpbatch.exact.cpsat.part import Part
 from cpbatch.model import measures
+from cpbatch.model.bounds import fewest_batches
 from cpbatch.model.goal import follows_makespan
 from cpbatch.model.plan import job_terms, price_until
 from cpbatch.model.shop import NEVER
@@ -66,7 +67,11 @@ class Maximum:
                 by_level[level].append(count)
         self.floor, self.levels = floor, sorted(by_level)
         self.reached = [model.new_bool_var("") for _ in self.levels]
+        # As a variable too, so that a limit on it rules the higher levels out at once.
+        self.value = model.new_int_var(floor, max([floor, *self.levels]), "")
+        model.add(self.value == self.mapped(int))
         for level, reached, higher in zip(self.levels, self.reached, [*self.reached[1:], 0]):
+            model.add(self.value >= level).only_enforce_if(reached)
             model.add(higher <= reached)
             model.add(reached <= higher + sum(count.variable for count in by_level[level]))
             for count in by_level[level]:
@@ -76,7 +81,7 @@ class Maximum:
         at = bisect_right(self.levels, level)
         return 1 if level < self.floor else self.reached[at] if at < len(self.levels) else 0
 
-    def value(self, function: Callable[[int], Any] = int) -> Expression:
+    def mapped(self, function: Callable[[int], Any]) -> Expression:
         values = [int(function(level)) for level in (self.floor, *self.levels)]
         return values[0] + weighted_sum(self.reached, [b - a for a, b in pairwise(values)])
 
@@ -136,21 +141,27 @@ class TimeIndexed(BatchModel):
 
     def maximum(self, measure: int) -> Expression:
         if measure == measures.MAKESPAN:
-            return self._makespan.value()
+            return self._makespan.value
         due, family = self.shop.jobs["due"].tolist(), self.shop.jobs["family"].tolist()
         if measure == measures.MAX_LATENESS:
             dated = [(min((due[j] for j in c.jobs), default=NEVER), c) for c in self.counts]
             levels = [(count.end - first, count) for first, count in dated if first < NEVER]
             least = min((level for level, _ in levels), default=-NEVER)
-            return Maximum(self.model, max(least, self.frozen_totals[measure]), levels).value()
+            return Maximum(self.model, max(least, self.frozen_totals[measure]), levels).value
         ends = defaultdict(list)
         for count in self.counts:
             for name in {family[job] for job in count.jobs}:
                 ends[count.pool, name].append((count.end, count))
         total = int(self.frozen_finishes.sum())
+        turns = defaultdict(list)
         for place, counts in ends.items():
             frozen = int(self.frozen_finishes[place])
-            total += Maximum(self.model, frozen, counts).value() - frozen
+            finish = Maximum(self.model, frozen, counts)
+            total += finish.value - frozen
+            turns[place[1]] += [finish.exceeds(end - 1) for end in {end for end, _ in counts}]
+        # Redundant: a family's batches on one machine all end at different times.
+        for name, fewest in fewest_batches(self.shop, self.part.jobs).items():
+            self.model.add(sum(turns[name]) >= fewest)
         return total
 
     @cached_property
@@ -159,12 +170,13 @@ class TimeIndexed(BatchModel):
         return Maximum(self.model, self.frozen_totals[measures.MAKESPAN], ends)
 
     def price_until_makespan(self) -> Expression:
-        return self._makespan.value(lambda time: price_until(self.shop, time))
+        return self._makespan.mapped(lambda time: price_until(self.shop, time))
 
     def tune(self, parameters: Any) -> None:
         parameters.linearization_level = 2
         parameters.cp_model_probing_level = 0
-        parameters.max_presolve_iterations = 1
+        # A front takes many short solves on one worker each, and presolve would outlast them.
+        parameters.cp_model_presolve = parameters.num_workers > 1
         if 1 < parameters.num_workers < 8:
-            parameters.subsolvers.extend(["max_lp", "quick_restart", "core", "reduced_costs"])
+            parameters.subsolvers.extend(["max_lp", "no_lp", "core", "reduced_costs"])
             parameters.num_full_subsolvers = min(4, parameters.num_workers)

@@ -157,8 +157,13 @@ def _offer(guide: Guide, labels: Labels, done: int, size: int) -> int:
 @inner
 def _is_promising(guide: Guide, done: int, position: int, first: int, second: int) -> bool:
     """Whether no weighted sum rules out that the label leads to one of the corners."""
-    for corner in range(len(guide.corners)):
-        for row in range(len(guide.weights)):
+    low, high = 0, len(guide.corners)
+    least = first + guide.rest[done, 0, position] - guide.slack[0]
+    while low < high:
+        middle = (low + high) >> 1
+        low, high = (middle + 1, high) if guide.corners[middle, 0] < least else (low, middle)
+    for corner in range(low, len(guide.corners)):
+        for row in range(1, len(guide.weights)):
             least = guide.weights[row, 0] * first + guide.weights[row, 1] * second
             if (
                 least + guide.rest[done, row, position] - guide.slack[row]

@@ -16,7 +16,7 @@ from cpbatch.model.goal import Goal, Outcome, follows_makespan
 from cpbatch.model.plan import Plan, empty_plan, job_terms, with_idle_draw
 from cpbatch.model.shop import Array, Shop
 from cpbatch.pareto.archive import Archive
-from cpbatch.pareto.fronts import boxes_under
+from cpbatch.pareto.fronts import boxes_under, thin
 from cpbatch.runtime.budget import Budget, Pace
 
 MOST_JOBS = 20
@@ -24,7 +24,8 @@ MOST_STATES = 40_000_000  # Sets of jobs x machines x periods; 20 bytes each.
 MOST_STEPS = 20_000  # Batches x machines.
 _MOST_VALUES = 10_000_000  # Steps x periods.
 _MOST_LABELS = 16_000_000
-_SLOPES = (0.25, 1.0, 4.0)
+_MOST_SLOPES = 10
+_MARGINS = (0.03, 0.01, 0)
 _FAR = 1e30
 
 
@@ -71,13 +72,18 @@ def prove_by_dp(shop: Shop, archive: Archive, budget: Budget) -> Outcome:
         least = min(_FAR, float(guide.rest[0, _dimensions(goal).index(objective.factors), 0]))
         least += idle[_dimensions(goal).index(objective.factors)] - guide.slack[:2].max()
         floors[objective.name] = max(floors[objective.name], int(np.ceil(least)))
-    has_room = all(extend(steps, guide, labels, *ends) for ends in _slices(1, sets, budget))
-    if not has_room or budget.expired():
-        notes = [] if has_room else ["The dynamic program ran out of room for partial schedules."]
-        return Outcome(archive.feasible, lower_bounds=floors, notes=notes)
-    last = np.arange(labels.edges[sets - 1], labels.edges[sets])
-    last = last[labels.all["dies"][last] == _positions(shop)]
-    archive.add(goal.evaluate(shop, _plan(shop, steps, labels, label)) for label in last)
+    # Looking only well under the known front is quick, and sharpens the next look.
+    span = np.ptp(archive.points(), axis=0) if archive.feasible else 0
+    for margin in _MARGINS if np.any(span) else (0,):
+        corners = (_corners(archive) - margin * span) @ guide.weights.T
+        guide = guide._replace(corners=np.ascontiguousarray(corners))
+        has_room = all(extend(steps, guide, labels, *ends) for ends in _slices(1, sets, budget))
+        if not has_room or budget.expired():
+            notes = [] if has_room else ["The dynamic program ran out of room."]
+            return Outcome(archive.feasible, lower_bounds=floors, notes=notes)
+        last = np.arange(labels.edges[sets - 1], labels.edges[sets])
+        last = last[labels.all["dies"][last] == _positions(shop)]
+        archive.add(goal.evaluate(shop, _plan(shop, steps, labels, label)) for label in last)
     return Outcome(archive.feasible, True, lower_bounds=floors)
 
 
@@ -92,11 +98,13 @@ def _positions(shop: Shop) -> int:
 
 def _batches(shop: Shop) -> list[tuple[int, list[int]]] | None:
     most, batches = min(MOST_STEPS, _MOST_VALUES // (shop.horizon + 1)), []
-    singles = [[job] for job in range(len(shop.jobs))]
-    for machine in range(len(shop.machines)):
+    kinds = shop.machines["kind"].tolist()
+    for machine, kind in enumerate(kinds):
+        # Identical machines are taken in the order of their first jobs.
+        singles = [[job] for job in range(kinds[:machine].count(kind), len(shop.jobs))]
         if (found := possible_batches(shop, machine, singles, most - len(batches))) is None:
             return None
-        batches += [(machine, list(jobs)) for jobs in found]
+        batches += [(machine, [singles[at][0] for at in batch]) for batch in found]
     return batches
 
 
@@ -127,13 +135,16 @@ def _steps(shop: Shop, factors: Array) -> Steps:
 def _guide(shop: Shop, steps: Steps, archive: Archive) -> Guide:
     weights, points = np.eye(2), np.array(archive.points())
     if archive.goal.is_front and len(points) > 1:
-        weights = np.vstack([weights, [(1, slope) / np.ptp(points, axis=0) for slope in _SLOPES]])
+        # The slopes of the known front, from as many stretches as there is memory for.
+        room = 5 * MOST_STATES // (_positions(shop) << len(shop.jobs)) - 2
+        ends = points[thin(points, 1 + min(room, _MOST_SLOPES))]
+        weights = np.vstack([weights, np.abs(np.diff(ends, axis=0))[:, ::-1]])
     sums = np.einsum("wo,sot->swt", weights, steps.values).astype(np.float32, order="C")
     rest = np.empty((1 << len(shop.jobs), len(weights), _positions(shop)), np.float32)
     corners = _corners(archive)
     slack = np.abs(sums).max(axis=(0, 2)).astype(float) * len(shop.jobs) ** 2 * 2e-7
     slack += np.abs(weights) @ np.abs(np.where(corners < _FAR, corners, 0)).max(axis=0) * 1e-12
-    return Guide(weights, sums, rest, slack, np.ascontiguousarray(corners @ weights.T))
+    return Guide(weights, sums, rest, slack, corners)
 
 
 def _corners(archive: Archive) -> Array:

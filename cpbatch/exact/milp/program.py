@@ -8,7 +8,6 @@ from datetime import timedelta
 from typing import Any, ClassVar
 
 from ortools.math_opt.python import mathopt
-from ortools.util.python.solve_interrupter import SolveInterrupter
 
 from cpbatch.exact.formulation import Answer, TooLargeError
 from cpbatch.model import measures
@@ -16,7 +15,7 @@ from cpbatch.model.goal import Limit, Objective
 from cpbatch.model.plan import Plan
 from cpbatch.model.shop import Shop
 from cpbatch.runtime.budget import Budget
-from cpbatch.runtime.threads import in_background, stopped_on_expiry
+from cpbatch.runtime.threads import in_background
 
 Expression = Any
 Values = Callable[[mathopt.Variable], int]
@@ -130,13 +129,9 @@ class Program(ABC):
             parameters.highs.int_options["threads"] = 1
         else:
             parameters.gscip.bool_params["misc/catchctrlc"] = False
-        interrupter, kind = SolveInterrupter(), SOLVERS[self.solver]
-        work = in_background(
-            lambda: mathopt.solve(model, kind, params=parameters, interrupter=interrupter)
-        )
-        with stopped_on_expiry(budget, interrupter.interrupt):
-            while not wait([work], 0.05).done:
-                # HiGHS cannot be interrupted, so it is left to reach its own limit.
-                if budget.expired() and not wait([work], _GRACE_SECONDS).done:
-                    return None
+        work = in_background(lambda: mathopt.solve(model, SOLVERS[self.solver], params=parameters))
+        while not wait([work], 0.05).done:
+            # HiGHS cannot be interrupted, and SCIP prints errors if it may be. Each has its limit.
+            if budget.expired() and not wait([work], _GRACE_SECONDS).done:
+                return None
         return work.result()

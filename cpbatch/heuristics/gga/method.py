@@ -10,7 +10,7 @@ from cpbatch.heuristics.gga.evolution import evolve
 from cpbatch.heuristics.gga.population import BD, HYB, LIST, Rules, new_bench, new_population
 from cpbatch.model.fields import Record, Share
 from cpbatch.model.goal import Goal, Outcome
-from cpbatch.model.schedule import Phase
+from cpbatch.model.schedule import Phase, merged
 from cpbatch.model.shop import Shop
 from cpbatch.pareto.archive import Archive
 from cpbatch.runtime.budget import Budget, Pace
@@ -49,7 +49,7 @@ def run_gga(
         budget.seeds(),
         budget.workers,
     )
-    return Outcome(archive.feasible, phases=[sum(phases[1:], phases[0])], notes=notes)
+    return Outcome(archive.feasible, phases=merged(phases), notes=notes)
 
 
 def breed(
