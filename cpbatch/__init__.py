@@ -1,14 +1,39 @@
 """Schedules for batch machines that trade lateness against the power bill."""
 
+import importlib
+from typing import TYPE_CHECKING, Any
+
 from cpbatch.api import check, front, read, read_result, solve, write
 from cpbatch.model.errors import InputError
 from cpbatch.model.problem import Clock, Family, Job, Machine, Problem
 from cpbatch.model.schedule import Batch, Result, Schedule
 from cpbatch.solving.progress import Interrupted, Progress
 
+if TYPE_CHECKING:
+    from cpbatch.experiments.analysis import Comparison
+    from cpbatch.experiments.comparison import compare
+    from cpbatch.experiments.generation import generate
+    from cpbatch.pareto.indicators import indicators
+
+# These load pandas or the solvers, which `--help` should not wait for.
+_LOADED_ON_USE = {
+    "Comparison": "experiments.analysis",
+    "compare": "experiments.comparison",
+    "generate": "experiments.generation",
+    "indicators": "pareto.indicators",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _LOADED_ON_USE:
+        raise AttributeError(f"module 'cpbatch' has no attribute '{name}'")
+    return getattr(importlib.import_module(f"cpbatch.{_LOADED_ON_USE[name]}"), name)
+
+
 __all__ = [
     "Batch",
     "Clock",
+    "Comparison",
     "Family",
     "InputError",
     "Interrupted",
@@ -19,7 +44,10 @@ __all__ = [
     "Result",
     "Schedule",
     "check",
+    "compare",
     "front",
+    "generate",
+    "indicators",
     "read",
     "read_result",
     "solve",

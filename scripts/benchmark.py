@@ -3,11 +3,13 @@
 import argparse
 from pathlib import Path
 
-from suites import exact, large
-from suites.bench import Bench
+from suites import exact, large, papers
+from suites.bench import Bench, warm_up
 
 SUITES = {
-    suite.__name__.replace("_", "-"): suite for module in (exact, large) for suite in module.SUITES
+    suite.__name__.replace("_", "-"): suite
+    for module in (exact, large, papers)
+    for suite in module.SUITES
 }
 
 
@@ -19,6 +21,7 @@ def main() -> None:
     parser.add_argument("--verify", type=Path, help="a second checker, run as: it PROBLEM RESULT")
     arguments = parser.parse_args()
     bench = Bench(arguments.data, arguments.every, arguments.verify)
+    warm_up()
     for name in arguments.suites:
         print(f"\n## {name}: {SUITES[name].__doc__}", flush=True)
         SUITES[name](bench)

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from cpbatch.cli import checking, solving
+from cpbatch.cli import checking, experiments, files, solving
 from cpbatch.model.errors import InputError
 
 app = typer.Typer(
@@ -15,7 +15,14 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (solving.solve, solving.front, checking.check):
+for command in (
+    solving.solve,
+    solving.front,
+    checking.check,
+    files.convert,
+    experiments.generate,
+    experiments.compare,
+):
     app.command()(command)
 
 

@@ -30,6 +30,7 @@ Seed = Annotated[int, flag("--seed", "N", "The random seed (default 0).")]
 Params = Annotated[
     list[str] | None, flag("--param", "KEY=VALUE", "A setting of the method. May be repeated.")
 ]
+Form = Annotated[str | None, flag("--from", "FORMAT", "The benchmark format, such as chiang.")]
 Out = Annotated[Path | None, flag("--out", "DIR", "Write result.json and CSV tables here.")]
 AsJson = Annotated[bool, flag("--json", None, "Print the result file, and not the summary.")]
 Quiet = Annotated[bool, flag("--quiet", None, "Show no progress and no summary.")]

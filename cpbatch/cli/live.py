@@ -44,6 +44,6 @@ def live_progress(quiet: bool) -> Iterator[Callable[[Progress], None] | None]:
 
 def _describe(progress: Progress) -> str:
     parts = [f"{progress.seconds:6.1f} s", f"{progress.phase:9}"]
-    if progress.schedules > 1:
-        parts.append(f"{progress.schedules} points, down to")
+    if len(progress.points) > 1:
+        parts.append(f"{len(progress.points)} points, down to")
     return "  ".join([*parts, *(f"{name} {figure(v)}" for name, v in progress.best.items())])

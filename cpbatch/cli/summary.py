@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from rich import box
 from rich.console import Console
@@ -10,6 +11,9 @@ from rich.table import Table
 from cpbatch.model.occupancy import machine_use
 from cpbatch.model.problem import Problem
 from cpbatch.model.schedule import Result
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _MOST_ROWS = 15
 _UNITS = {"energy": "kWh", "peak_power": "kW"} | dict.fromkeys(
@@ -53,6 +57,16 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[object]], names: 
         console.width = 200
     console.print()
     console.print(table)
+
+
+def print_frame(frame: "pd.DataFrame", names: int = 1) -> None:
+    def shown(cell: object) -> str:
+        if isinstance(cell, bool):
+            return "yes" if cell else "no"
+        return "" if cell != cell else f"{cell:.6g}" if isinstance(cell, float) else str(cell)
+
+    rows = frame.round(4).to_dict("split")["data"]
+    print_table(list(frame.columns), [[shown(cell) for cell in row] for row in rows], names)
 
 
 def print_result(problem: Problem, result: Result, out: Path | None) -> None:

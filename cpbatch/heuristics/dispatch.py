@@ -15,6 +15,7 @@ _OFFER = record_type("count load limit duration", "index")
 # A machine is `free` from then on, and can run none of the `passed` jobs released first.
 _QUEUE = record_type("free passed")
 _WAITING = -1
+_MOST_SLACK = 1 << 29  # Beyond any due date, yet small enough to leave the weights some digits.
 
 
 def dispatch(shop: Shop, look_ahead: float) -> Plan:
@@ -39,7 +40,7 @@ def dispatch(shop: Shop, look_ahead: float) -> Plan:
 def log_urgency(shop: Shop, job: int, duration: int, time: int, reach: float) -> float:
     """The logarithm of the ATC index (11), which itself underflows for distant due dates."""
     lot = shop.jobs[job]
-    slack = max(0, min(lot.due - duration - time, shop.horizon))
+    slack = max(0, min(lot.due - duration - time, _MOST_SLACK))
     return math.log((lot.weight + 1e-9) / duration) - slack / reach
 
 

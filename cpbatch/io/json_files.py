@@ -42,7 +42,11 @@ def write_json(record: Problem | Result, path: Path) -> None:
 
 
 def to_json(record: Problem | Result) -> str:
-    return _lay_out(record.to_dict(), "") + "\n"
+    return lay_out_json(record.to_dict())
+
+
+def lay_out_json(content: dict[str, Any]) -> str:
+    return _lay_out(content, "") + "\n"
 
 
 @contextmanager

@@ -79,7 +79,7 @@ class _InnerCompiler(Compiler):
 def _fingerprint(folder: Path) -> str:
     """Numba's own cache misses edits to a callee in another file, so key it on all of them."""
     shared = ("model/shop.py", "model/measures.py", "runtime/jit.py", "runtime/references.py")
-    sources = {_PACKAGE / name for name in shared}
+    sources = {_PACKAGE / name for name in shared} | {_PACKAGE / "heuristics/dispatch.py"}
     for callees in (folder, _PACKAGE / "search"):
         sources.update(callees.glob("*.py"))
     texts = (path.read_bytes() for path in sorted(sources))

@@ -55,7 +55,7 @@ def _retime(
         for batch in range(first, stop):
             now, before = least[batch & 1], least[1 - (batch & 1)]
             width = latest[batch] - earliest[batch] + 1
-            _own_costs(shop, layout, weights, batch, earliest[batch], width, now)
+            own_costs(shop, layout, weights, batch, earliest[batch], width, now)
             if batch > first:
                 lead = earliest[batch] - earliest[batch - 1] - _length(layout, batch - 1)
                 for at in range(width):
@@ -90,9 +90,10 @@ def _narrow(layout: Layout, first: int, stop: int, earliest: Array, latest: Arra
 
 
 @inner
-def _own_costs(
+def own_costs(
     shop: Shop, layout: Layout, weights: Array, batch: int, start: int, width: int, costs: Array
 ) -> None:
+    """The weighted measures of a batch at `width` starts from `start` on, less some constant."""
     machine, end = shop.machines[layout.machine[batch]], start + _length(layout, batch)
     first, stop = layout.edges[batch], layout.edges[batch + 1]
     rate = weights[measures.COST] * (machine.power + machine.power_per_job * (stop - first))

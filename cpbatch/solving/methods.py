@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from cpbatch.exact.cpsat.method import CpsatParameters, cpsat_refusal
 from cpbatch.exact.milp.method import MilpParameters, milp_refusal, run_milp
 from cpbatch.heuristics.gga.method import GgaParameters, run_gga
+from cpbatch.heuristics.tardiness import method as tardiness
 from cpbatch.lns.search import LnsParameters, run_lns
 from cpbatch.model.errors import InputError, unknown
 from cpbatch.model.fields import Record
@@ -39,6 +40,10 @@ METHODS = {
         )
         for kind in ("list", "bd", "hyb")
     },
+    "atc": Method(tardiness.run_atc, tardiness.AtcParameters, tardiness.refusal),
+    "atc-ga": Method(tardiness.run_ga, tardiness.GaParameters, tardiness.refusal),
+    "acs": Method(tardiness.run_ants, tardiness.AcsParameters, tardiness.refusal),
+    "mmas": Method(tardiness.run_ants, tardiness.MmasParameters, tardiness.refusal),
 }
 
 
@@ -49,14 +54,14 @@ def prepare(
     if name not in METHODS:
         raise InputError(unknown("method", name, METHODS))
     method = METHODS[name]
-    parameters = _parameters(name, given)
+    parameters = parameters_of(name, given)
     if cause := method.refusal(shop, goal, parameters):
         able = [n for n, m in METHODS.items() if not m.refusal(shop, goal, m.parameters())]
         raise InputError(f'method "{name}" cannot {cause}. These can: {", ".join(able)}.')
     return lambda budget: method.run(shop, goal, budget, parameters)
 
 
-def _parameters(name: str, given: Mapping[str, Any]) -> Record:
+def parameters_of(name: str, given: Mapping[str, Any]) -> Record:
     kind = METHODS[name].parameters
     for key in given:
         if key not in kind.model_fields:

@@ -7,12 +7,17 @@ from cpbatch.model.schedule import Result
 
 @dataclass(frozen=True)
 class Progress:
-    """`best` has the lowest value so far of each objective; on a front, those of its two ends."""
+    """`points` has the values of the best schedule so far, or of the front, by objective."""
 
     seconds: float
     phase: str
-    schedules: int
-    best: dict[str, float]
+    objectives: tuple[str, ...]
+    points: tuple[tuple[float, ...], ...]
+
+    @property
+    def best(self) -> dict[str, float]:
+        """The lowest value of each objective."""
+        return {name: min(values) for name, values in zip(self.objectives, zip(*self.points))}
 
 
 class Interrupted(KeyboardInterrupt):

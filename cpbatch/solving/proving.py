@@ -6,13 +6,13 @@ from dataclasses import replace
 from cpbatch.exact.cpsat.method import CpsatParameters, best_model, cpsat_prover
 from cpbatch.exact.dp.method import dp_refusal, dp_work, prove_by_dp
 from cpbatch.exact.driver import Prover, prove
-from cpbatch.exact.structure import why_batches_vary
 from cpbatch.lns.search import LnsParameters, run_lns
 from cpbatch.model.fields import Record
 from cpbatch.model.goal import Goal, Outcome
 from cpbatch.model.groups import split
 from cpbatch.model.schedule import Phase, merged
 from cpbatch.model.shop import Shop, largest_batch
+from cpbatch.model.structure import why_batches_vary
 from cpbatch.pareto.archive import Archive
 from cpbatch.runtime.budget import Budget
 
@@ -48,14 +48,18 @@ def run_auto(shop: Shop, goal: Goal, budget: Budget, _: Record) -> Outcome:
     def prover(shop: Shop, archive: Archive, turn: Budget) -> Outcome:
         if _quickest_proof(shop, goal, budget) == "dp":
             return prove_by_dp(shop, archive, turn)
-        return cpsat_prover(patient=False)(shop, archive, turn)
+        model = best_model(shop, goal)[0]
+        # On the due-order model CP-SAT also searches better than `lns` does.
+        return cpsat_prover(model, patient=model == "due-order")(shop, archive, turn)
 
     proof = _search_and_prove(shop, goal, budget, prove_by_dp if ways == {"dp"} else prover, True)
     if proof.complete or budget.expired():
         return replace(proof, method="dp" if ways == {"dp"} else "cpsat")
     search = run_lns(shop, goal, budget, LnsParameters(), proof.solutions)
     phases = merged([*proof.phases, *search.phases])
-    return replace(proof, solutions=search.solutions, complete=search.complete, phases=phases, method="lns")
+    return replace(
+        proof, solutions=search.solutions, complete=search.complete, phases=phases, method="lns"
+    )
 
 
 def _quickest_proof(shop: Shop, goal: Goal, budget: Budget) -> str | None:

@@ -93,10 +93,7 @@ def _attend(
 
 
 def _progress(goal: Goal, budget: Budget) -> Progress:
-    points = budget.status.points()
-    best = {
-        objective.name: float(min(values) * objective.unit)
-        for objective, values in zip(goal.objectives, zip(*points))
-    }
+    names, _, units = zip(*goal.objectives)
+    points = (tuple(float(v * unit) for v, unit in zip(p, units)) for p in budget.status.points())
     phase = "compiling" if budget.stopwatch.paused else budget.status.phase
-    return Progress(budget.stopwatch.seconds(), phase, len(points), best)
+    return Progress(budget.stopwatch.seconds(), phase, names, tuple(points))

@@ -52,6 +52,12 @@ class Bench:
         return "verified"
 
 
+def warm_up() -> None:
+    """Load the solvers and kernels, so that the first problem is timed like the others."""
+    problem = cpbatch.read(Path(__file__).parents[2] / "data/furnaces.json")
+    cpbatch.front(problem, iterations=1, points=2)
+
+
 def command(*arguments: object, cache: str | None = None) -> Usage:
     """Run cpbatch in a process of its own."""
     began, line = time.monotonic(), [sys.executable, "-m", "cpbatch", *map(str, arguments)]

@@ -1,5 +1,8 @@
 """Proofs."""
 
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from multiprocessing import get_context
 from pathlib import Path
 from statistics import median
 
@@ -10,6 +13,7 @@ from cpbatch.io.benchmarks import read_benchmark
 from cpbatch.pareto.fronts import non_dominated
 from suites.bench import Bench, Point, given_front, points, row
 
+SOLVERS = ("scip", "highs")
 OVENS = Path(__file__).parents[2] / "data/ovens"
 
 
@@ -39,14 +43,38 @@ def exact_fronts(bench: Bench) -> None:
 
 def against_milp(bench: Bench) -> None:
     """cpsat against the paper's MILP at one worker; the MILP is stopped at the multiple"""
-    for pattern, multiple in (("small-n10", 10), ("special", 5)):
-        for path in bench.files(f"exact-fronts/{pattern}-*.json"):
-            problem, front = cpbatch.read(path), given_front(path)
-            result = cpbatch.front(problem, method="cpsat", workers=1, time_limit=120)
-            limit = multiple * _report(path.stem, result, front)
-            for solver in ("scip", "highs"):
-                how = {"method": "milp", "param": {"solver": solver}, "workers": 1}
-                _report(f"  {solver}", cpbatch.front(problem, time_limit=limit, **how), front)
+    with ProcessPoolExecutor(2, get_context("spawn")) as pool:
+        for pattern, multiple in (("small-n10", 10), ("special", 5)):
+            for path in bench.files(f"exact-fronts/{pattern}-*.json"):
+                problem, front = cpbatch.read(path), given_front(path)
+                result = cpbatch.front(problem, method="cpsat", workers=1, time_limit=120)
+                limit = multiple * _report(path.stem, result, front)
+                milp = partial(cpbatch.front, problem, method="milp", workers=1, time_limit=limit)
+                runs = {name: pool.submit(milp, param={"solver": name}) for name in SOLVERS}
+                for name, run in runs.items():
+                    _report(f"  {name}", run.result(), front)
+
+
+def reach(_: Bench) -> None:
+    """the most jobs whose front each method proves in 60 s, on the small design with more jobs"""
+    methods = [("milp", {"solver": name}) for name in SOLVERS] + [("cpsat", {}), ("dp", {})]
+    with ProcessPoolExecutor(2, get_context("spawn")) as pool:
+        for (method, settings), jobs in zip(methods, pool.map(_most_jobs, *zip(*methods))):
+            row(method, *settings.values(), jobs)
+
+
+def _most_jobs(method: str, settings: dict[str, str]) -> int:
+    jobs = 2
+    while True:
+        levels = {"families": 2, "jobs_per_family": jobs // 2 + 1}
+        (problem,) = cpbatch.generate("rocholl-small", factor=levels, sample=1).values()
+        try:
+            result = cpbatch.front(problem, method=method, param=settings, workers=1, time_limit=60)
+        except cpbatch.InputError:
+            return jobs
+        if result.status != "optimal":
+            return jobs
+        jobs += 2
 
 
 def makespan_tou(bench: Bench) -> None:
@@ -80,4 +108,4 @@ def ovens(_: Bench) -> None:
             row(path.stem, method, result.status, *points(result)[0], result.seconds)
 
 
-SUITES = [intervals, exact_fronts, against_milp, makespan_tou, daste, ovens]
+SUITES = [intervals, exact_fronts, against_milp, reach, makespan_tou, daste, ovens]

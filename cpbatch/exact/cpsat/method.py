@@ -45,7 +45,7 @@ def best_model(shop: Shop, goal: Goal) -> tuple[str, int]:
     return "intervals", pairs
 
 
-def cpsat_prover(model: str = "auto", patient: bool = True) -> Prover:
+def cpsat_prover(model: str, patient: bool = True) -> Prover:
     def build(shop: Shop, goal: Goal, budget: Budget) -> BatchModel:
         name = best_model(shop, goal)[0] if model == "auto" else model
         # Loading a model takes about as long as building it, and cannot be stopped.

@@ -10,7 +10,7 @@ from cpbatch.exact.cpsat.model import MOST_VARIABLES, Decisions
 from cpbatch.exact.cpsat.part import Part, Placed
 from cpbatch.exact.cpsat.timeindexed import TimeIndexed, job_classes, start_times, weighted_sum
 from cpbatch.exact.formulation import TooLargeError
-from cpbatch.exact.structure import fixed_batches, possible_batches, why_batches_vary
+from cpbatch.model.structure import fixed_batches, possible_batches, why_batches_vary
 
 _MOST_PATTERNS = 5000
 

@@ -9,12 +9,12 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from cpbatch.exact.dp.kernels import LABEL, Guide, Labels, Steps, extend, look_back
-from cpbatch.exact.structure import possible_batches
 from cpbatch.model import measures
 from cpbatch.model.bounds import least_values
 from cpbatch.model.goal import Goal, Outcome, follows_makespan
 from cpbatch.model.plan import Plan, empty_plan, job_terms, with_idle_draw
 from cpbatch.model.shop import Array, Shop
+from cpbatch.model.structure import possible_batches
 from cpbatch.pareto.archive import Archive
 from cpbatch.pareto.fronts import boxes_under, thin
 from cpbatch.runtime.budget import Budget, Pace

@@ -6,10 +6,10 @@ from typing import ClassVar
 import numpy as np
 
 from cpbatch.exact.milp.program import Program, Values, total
-from cpbatch.exact.structure import alike_in_families, families_of, places
 from cpbatch.model import measures
 from cpbatch.model.plan import Plan, empty_plan
 from cpbatch.model.shop import Shop
+from cpbatch.model.structure import alike_in_families, families_of, places
 
 
 class Ovens(Program):

@@ -4,10 +4,10 @@ from itertools import product
 from typing import ClassVar
 
 from cpbatch.exact.milp.program import Program, Values, total
-from cpbatch.exact.structure import families_of, fixed_batches, places, why_batches_vary
 from cpbatch.model import measures
 from cpbatch.model.plan import Plan, empty_plan
 from cpbatch.model.shop import NEVER, Shop
+from cpbatch.model.structure import families_of, fixed_batches, places, why_not_full_batches
 
 
 class Positional(Program):
@@ -15,13 +15,8 @@ class Positional(Program):
 
     @staticmethod
     def foreign_feature(shop: Shop, uses: set[int]) -> str | None:
-        if cause := why_batches_vary(shop, set()):
+        if cause := why_not_full_batches(shop):
             return cause
-        if shop.jobs["release"].any():
-            return '"release"'
-        size = max(places(shop, jobs[0]) for jobs in families_of(shop))
-        if any(places(shop, jobs[0]) < min(size, len(jobs)) for jobs in families_of(shop)):
-            return "batch sizes that differ between families"
         longest = min(shop.duration[:, 0].sum(), len(fixed_batches(shop)) * shop.duration.max())
         return 'a "horizon" that may bind' if shop.horizon < longest else None
 

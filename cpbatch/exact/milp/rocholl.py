@@ -8,16 +8,16 @@ import numpy as np
 from ortools.math_opt.python import mathopt
 
 from cpbatch.exact.milp.program import Expression, Program, Values, total
-from cpbatch.exact.structure import (
+from cpbatch.model import measures
+from cpbatch.model.goal import follows_makespan
+from cpbatch.model.plan import Plan, empty_plan, job_terms, price_until, with_idle_draw
+from cpbatch.model.shop import NEVER, Shop
+from cpbatch.model.structure import (
     alike_in_families,
     fixed_batches,
     has_identical_machines,
     why_batches_vary,
 )
-from cpbatch.model import measures
-from cpbatch.model.goal import follows_makespan
-from cpbatch.model.plan import Plan, empty_plan, job_terms, price_until, with_idle_draw
-from cpbatch.model.shop import NEVER, Shop
 
 _BY_JOB = (measures.TARDINESS, measures.COMPLETION)
 _BY_ENERGY = {measures.ENERGY, measures.COST}

@@ -6,7 +6,8 @@ from cpbatch.heuristics.gga.improvement import (
     balance,
     insert_jobs,
     line_up_jobs,
-    postpone_and_pull,
+    postpone,
+    pull,
     swap_jobs,
 )
 from cpbatch.heuristics.gga.population import (
@@ -98,12 +99,17 @@ def _give_birth(
         decode_delays(shop, state, bench, people.last_delay[who])
     else:
         decode_list(shop, state, bench, individual.early_share)
-    balance(shop, state, bench, not rules.local_search)
-    if rules.local_search:
+    balance(shop, state, bench, not rules.balance)
+    if rules.insert or rules.swap:
         line_up_jobs(state, bench)
+    if rules.insert:
         insert_jobs(shop, state, bench)
+    if rules.swap:
         swap_jobs(shop, state, bench)
-        postpone_and_pull(shop, state, bench, False)
+    if rules.postpone:
+        postpone(shop, state, bench, False)
+    if rules.pull:
+        pull(shop, state, bench, False)
 
 
 @inner
@@ -125,7 +131,8 @@ def _search_population(
         copy_genes(shop, state, bench, people, who, 0, one.genes)
         for gene in range(one.genes):
             place(state, bench.order[gene], people.genes[who, gene].start)
-        postpone_and_pull(shop, state, bench, True)
+        postpone(shop, state, bench, True)
+        pull(shop, state, bench, True)
         _record(shop, state, scope, finds, bench, people, who)
 
 

@@ -181,8 +181,8 @@ def swap_jobs(shop: Shop, state: State, bench: Bench) -> None:
 
 
 @inner
-def postpone_and_pull(shop: Shop, state: State, bench: Bench, blended: bool) -> None:
-    """Shift each batch right from the last, and then left from the first."""
+def postpone(shop: Shop, state: State, bench: Bench, blended: bool) -> None:
+    """Shift each batch to the right, from the last."""
     for machine in range(len(shop.machines)):
         length, edge = state.lanes[machine].draft_length, shop.horizon
         for position in range(length - 1 if bench.timed else -1, -1, -1):
@@ -190,7 +190,13 @@ def postpone_and_pull(shop: Shop, state: State, bench: Bench, blended: bool) -> 
             batch = state.batches[number]
             _shift(shop, state, bench, number, max(batch.start, edge - batch.duration), blended)
             edge = min(edge, batch.start)
-        edge = 0
+
+
+@inner
+def pull(shop: Shop, state: State, bench: Bench, blended: bool) -> None:
+    """Shift each batch to the left, from the first."""
+    for machine in range(len(shop.machines)):
+        length, edge = state.lanes[machine].draft_length, 0
         for position in range(length):
             number = state.draft[machine, position]
             batch = state.batches[number]

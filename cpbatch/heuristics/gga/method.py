@@ -8,8 +8,9 @@ from pydantic import Field
 
 from cpbatch.heuristics.gga.evolution import evolve
 from cpbatch.heuristics.gga.population import BD, HYB, LIST, Rules, new_bench, new_population
+from cpbatch.heuristics.gga.postponement import postponements
 from cpbatch.model.fields import Record, Share
-from cpbatch.model.goal import Goal, Outcome
+from cpbatch.model.goal import Goal, Outcome, waiting_can_pay
 from cpbatch.model.schedule import Phase, merged
 from cpbatch.model.shop import Shop
 from cpbatch.pareto.archive import Archive
@@ -21,6 +22,7 @@ from cpbatch.search.finds import catch_up, collect, new_finds
 from cpbatch.search.state import new_state
 
 _REPRESENTATIONS = {"list": LIST, "bd": BD, "hyb": HYB}
+_MOVES = ("balance", "insert", "swap", "postpone", "pull")
 _MOST_GENES = 12_000_000  # In parents and children together: about 600 MB.
 
 
@@ -30,8 +32,14 @@ class GgaParameters(Record):
     population: Annotated[int, Field(ge=2, le=100_000)] = 300
     mutation: Share = 0.01
     non_delay: Share = 0.1
-    local_search: bool = True
+    local_search: bool = True  # Off, it switches off the next five.
+    balance: bool = True
+    insert: bool = True
+    swap: bool = True
+    postpone: bool = True
+    pull: bool = True
     population_search: bool = True
+    min_posp: bool = False
 
 
 def run_gga(
@@ -44,11 +52,20 @@ def run_gga(
         parameters = parameters.model_copy(update={"population": most})
         notes.append(f"The population was cut to {most} to save memory.")
     budget.report("evolving", archive.points)
+    postpones = (
+        parameters.min_posp and len(goal.objectives) == 2 and waiting_can_pay(shop, goal.uses)
+    )
+    turn = budget.share(0.9) if postpones and not budget.iterations else budget
     phases = in_parallel(
-        lambda seed: breed(shop, archive, budget.alone(seed), parameters, representation),
+        lambda seed: breed(shop, archive, turn.alone(seed), parameters, representation),
         budget.seeds(),
         budget.workers,
     )
+    for solution in archive.feasible if postpones else ():
+        began = budget.stopwatch.seconds()
+        gain = archive.add(postponements(shop, goal, solution.plan, budget))
+        seconds = budget.stopwatch.seconds() - began
+        phases.append(Phase("min-posp", 1, gain.improved, seconds, gain.share))
     return Outcome(archive.feasible, phases=merged(phases), notes=notes)
 
 
@@ -61,8 +78,8 @@ def breed(
         _REPRESENTATIONS[representation],
         float(parameters.mutation),
         float(parameters.non_delay),
-        parameters.local_search,
         parameters.population_search,
+        **{move: parameters.local_search and getattr(parameters, move) for move in _MOVES},
     )
     state, scope, finds = new_state(shop), scope_for(shop, goal.uses), new_finds(shop, goal)
     bench, people = new_bench(shop, goal, size), new_population(shop, size)

@@ -24,8 +24,12 @@ class Rules(NamedTuple):
     representation: int
     mutation: float
     non_delay: float
-    local_search: bool
     population_search: bool
+    balance: bool
+    insert: bool
+    swap: bool
+    postpone: bool
+    pull: bool
 
 
 class Population(NamedTuple):

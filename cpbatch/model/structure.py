@@ -1,4 +1,4 @@
-"""What a shop's data allow an exact method to assume."""
+"""What a shop's data allow a method to assume."""
 
 import numpy as np
 
@@ -48,6 +48,18 @@ def why_batches_vary(shop: Shop, uses: set[int]) -> str | None:
         return '"power_per_job"'
     if measures.COST in uses and np.diff(shop.price_sum).min(initial=0) < 0:
         return 'negative "prices"'
+    return None
+
+
+def why_not_full_batches(shop: Shop) -> str | None:
+    """What sets a shop apart from those of Mönch and Almeder, if anything."""
+    if cause := why_batches_vary(shop, set()):
+        return cause
+    if shop.jobs["release"].any():
+        return '"release"'
+    size = max(places(shop, jobs[0]) for jobs in families_of(shop))
+    if any(places(shop, jobs[0]) < min(size, len(jobs)) for jobs in families_of(shop)):
+        return "batch sizes that differ between families"
     return None
 
 

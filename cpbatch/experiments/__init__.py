@@ -1,0 +1,1 @@
+"""For researchers: the papers' instance designs, and campaigns that compare methods."""

@@ -1,0 +1,1 @@
+"""The methods of Mönch and Almeder: weighted tardiness with full batches and no releases."""

@@ -1,0 +1,50 @@
+import pandas as pd
+import pytest
+
+import cpbatch
+from cpbatch.experiments import campaign
+from cpbatch.experiments.analysis import friedman_p
+
+
+@pytest.fixture
+def folder(tmp_path):
+    cpbatch.generate("rocholl-small", factor={"jobs_per_family": 2}, sample=4, out=tmp_path / "p")
+    return tmp_path / "p"
+
+
+def test_fronts_are_compared_by_factor(command, folder, tmp_path):
+    arguments = ["--methods", "dp,gga-list:population=4,acs", "--front", "--iterations", 2]
+    status, out, _ = command("compare", folder, *arguments, "--processes", 2, "--out", tmp_path)
+    summary = pd.read_csv(tmp_path / "summary.csv").set_index("method")
+    assert status == 0 and 'method "acs" cannot find a front' in out
+    assert summary.loc["dp", ["proven", "agree", "hvr"]].tolist() == [4, 4, 1]
+    assert summary.loc["gga-list:population=4", "hvr"] < 1
+    assert "tariff" in set(pd.read_csv(tmp_path / "by_factor.csv")["factor"])
+    assert "Convergence" in (tmp_path / "comparison.html").read_text()
+
+
+def test_gap_to_the_best_known(problem_file, tmp_path):
+    (tmp_path / "best.csv").write_text("file,best\nproblem.json,40\n")
+    how = {"objective": "energy_cost", "best_known": tmp_path / "best.csv"}
+    assert cpbatch.compare([problem_file], "cpsat", **how).results["gap"].tolist() == [0.2]
+
+
+def test_stopped_campaign_resumes_and_changed_settings_do_not(folder, tmp_path, monkeypatch):
+    performed, perform = [], campaign.perform
+    monkeypatch.setattr(campaign, "perform", lambda run: performed.append(run) or perform(run))
+
+    def stop(done, _):
+        if done == 3:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        cpbatch.compare([folder], "atc", seeds=2, out=tmp_path, progress=stop)
+    assert len(cpbatch.compare([folder], "atc", seeds=2, out=tmp_path).runs) == len(performed) == 8
+    cpbatch.compare([folder], "atc", time_limit=5, out=tmp_path)
+    assert len(performed) == 12
+
+
+@pytest.mark.parametrize(("methods", "p"), [(2, 0.0455), (3, 0.01832), (4, 0.00738)])
+def test_friedman_test_against_tables_of_chi_squared(methods, p):
+    # Four problems that rank the methods alike give the statistic 4 x (methods - 1).
+    assert friedman_p(pd.DataFrame([range(methods)] * 4)) == pytest.approx(p, rel=1e-2)

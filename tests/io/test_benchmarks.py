@@ -1,0 +1,55 @@
+import pytest
+
+import cpbatch
+
+
+@pytest.fixture
+def converted(command, tmp_path):
+    def convert(form, files, *more):
+        for name, text in files.items():
+            (tmp_path / name).write_text(text)
+        out = tmp_path / "out.json"
+        status, _, errors = command("convert", tmp_path / name, "--from", form, "--out", out, *more)
+        return errors if status else cpbatch.read(out).to_dict()
+
+    return convert
+
+
+def test_chiang(converted):
+    problem = converted("chiang", {"c.txt": "2 1 4\n2 10 16\n\n2 39 0.29\n\n7 9 1\n"})
+    assert problem["machines"][1] == {"name": "M2", "max_jobs": 4}
+    assert problem["families"][1] == {"name": "F2", "duration": 16}
+    assert problem["jobs"][0] == {
+        "name": "J1",
+        "family": "F1",
+        "weight": 0.29,
+        "release": 2,
+        "due": 39,
+    }
+
+
+def test_daste(converted):
+    problem = converted("daste", {"d.txt": "#a set\n1\n#capacity\n10\n71 8 1 191\n"})
+    assert problem["jobs"] == [{"name": "J1", "duration": 71, "size": 8, "due": 191}]
+
+
+def test_makespan_tou(converted):
+    files = {"Data_c3.txt": "6\n5\n4.0e+00\n", "Data_e3.txt": "1\n3\n", "Data_p3.txt": "2\n"}
+    problem = converted("makespan-tou", files)
+    assert (problem["prices"], problem["machines"][1]["power"]) == ([6, 5, 4], 3)
+
+
+def test_orlib_holds_several_problems(converted):
+    files = {"wt2.txt": "1 2 3 4 5 6\n7 8 9 10 11 12\n"}
+    assert "holds 2 problems" in converted("orlib", files)
+    job = converted("orlib", files, "--number", 2)["jobs"][1]
+    assert job == {"name": "J2", "duration": 8, "weight": 10, "due": 12}
+
+
+def test_fault_names_the_line(converted):
+    assert "d.txt line 3: a job's size must be a number" in converted(
+        "daste", {"d.txt": "1\n9\n7 x 1 1"}
+    )
+    assert "the file ends where a job's due should be" in converted(
+        "daste", {"d.txt": "1\n9\n7 1 1"}
+    )
