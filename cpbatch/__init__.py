@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from cpbatch.api import check, front, read, read_result, solve, write
 from cpbatch.model.errors import InputError
-from cpbatch.model.problem import Clock, Family, Job, Machine, Problem
+from cpbatch.model.problem import Clock, Family, Fixed, Job, Machine, Problem, Setup
 from cpbatch.model.schedule import Batch, Result, Schedule
 from cpbatch.solving.progress import Interrupted, Progress
 
@@ -35,6 +35,7 @@ __all__ = [
     "Clock",
     "Comparison",
     "Family",
+    "Fixed",
     "InputError",
     "Interrupted",
     "Job",
@@ -43,6 +44,7 @@ __all__ = [
     "Progress",
     "Result",
     "Schedule",
+    "Setup",
     "check",
     "compare",
     "front",

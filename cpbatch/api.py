@@ -46,12 +46,14 @@ def solve(
     workers: int | None = None,
     seed: int = 0,
     param: Mapping[str, Any] | None = None,
+    initial: Result | Location | None = None,
     out: Location | None = None,
     progress: Callable[[Progress], object] | None = None,
 ) -> Result:
     """One schedule that minimises the objectives in order, with each of `bound` at most its value.
 
-    `time_limit` is 30 seconds unless `iterations` is given. Ctrl-C raises `Interrupted`.
+    `time_limit` is 30 seconds unless `iterations` is given. `initial` is an earlier result to start
+    from. Ctrl-C raises `Interrupted`.
     """
     options = Options(
         method=method,
@@ -60,6 +62,7 @@ def solve(
         workers=workers,
         seed=seed,
         param=dict(param or {}),
+        initial=read_result(initial) if isinstance(initial, str | os.PathLike) else initial,
     )
     return _run(problem, objective, bound, False, options, out, progress)
 
@@ -76,6 +79,7 @@ def front(
     workers: int | None = None,
     seed: int = 0,
     param: Mapping[str, Any] | None = None,
+    initial: Result | Location | None = None,
     out: Location | None = None,
     progress: Callable[[Progress], object] | None = None,
 ) -> Result:
@@ -91,6 +95,7 @@ def front(
         seed=seed,
         points=points,
         param=dict(param or {}),
+        initial=read_result(initial) if isinstance(initial, str | os.PathLike) else initial,
     )
     return _run(problem, objectives, bound, True, options, out, progress)
 

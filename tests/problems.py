@@ -3,11 +3,11 @@
 import functools
 import itertools
 import random
+import re
 
 from cpbatch import Batch, InputError, Problem, Schedule
 from cpbatch.model.checker import broken_rules
-from cpbatch.model.goal import build_goal
-from cpbatch.model.instance import build_instance
+from cpbatch.model.goal import formulate
 from cpbatch.model.scoring import Scorer, as_number
 
 OBJECTIVES = [
@@ -100,9 +100,73 @@ def _draw(chance, jobs, machines, horizon):
     )
 
 
+@functools.cache
+def ruled_problem(seed, jobs=3, machines=2, horizon=7, odds=0.25):
+    """A random mix of the further rules; on odd seeds, with two stages."""
+    chance = random.Random(seed)
+    while True:
+        fields = _draw(chance, jobs, machines + seed % 2, horizon)
+        if seed % 2:
+            _add_stages(chance, fields)
+        _add_rules(chance, fields, horizon, lambda: chance.random() < odds)
+        try:
+            return Problem(**fields)
+        except InputError:
+            continue
+
+
+def _add_stages(chance, fields):
+    fields["stages"] = ["wet", "hot"]
+    for at, machine in enumerate(fields["machines"]):
+        machine["stage"] = fields["stages"][at % 2]
+    for family in fields["families"]:
+        family["duration"] = {"wet": 1, "hot": chance.randint(1, 2)}
+    for job in fields["jobs"]:
+        job |= chance.choice([{}, {}, {"max_wait": chance.randint(0, 2)}, {"duration": {"hot": 2}}])
+
+
+def _add_rules(chance, fields, horizon, now_and_then):
+    machine, job, cut = (
+        chance.choice(fields["machines"]),
+        fields["jobs"][0],
+        chance.randint(1, horizon),
+    )
+    if now_and_then():
+        machine["downtime"] = [[cut - 1, cut]]
+    if now_and_then():
+        chance.choice(fields["machines"])["available"] = [
+            [chance.randint(0, 1), cut],
+            [cut, horizon],
+        ]
+    if now_and_then():
+        chance.choice([machine, *fields["families"]])["min_load"] = chance.choice([1, 2])
+    if now_and_then():
+        chance.choice(fields["jobs"])["deadline"] = chance.randint(horizon // 2, horizon)
+    if now_and_then():
+        chance.choice(fields["jobs"])["max_duration"] = 2
+    if now_and_then():
+        fields["power_limit"] = chance.choice([1.25, 1.5, 2]) * len(fields["machines"])
+    if now_and_then():
+        fields["fixed"] = [
+            {"machine": machine["name"], "start": chance.randint(-1, 2), "jobs": [job["name"]]}
+        ]
+    if now_and_then() or now_and_then():
+        machine["initial_family"] = chance.choice("ab")
+        names = [m["name"] for m in fields["machines"] if not m.get("mix_families")]
+        fields["setups"] = [
+            {
+                "from": a,
+                "to": b,
+                "duration": chance.randint(0, 1),
+                "cost": chance.choice([0, 1.5, 4]),
+            }
+            | {"machines": names}
+            for a, b in ("ab", "ba", "aa", "ab")
+        ]
+
+
 def arrays(problem, objectives, is_front=False, bounds=None):
-    instance = build_instance(problem)
-    return instance, build_goal(instance, objectives, bounds or {}, is_front)
+    return formulate(problem, objectives, bounds or {}, is_front)
 
 
 @functools.cache
@@ -119,28 +183,44 @@ def scores_of(problem):
 
 
 def _schedules(problem):
-    def allowed(names):
-        for machine, start in itertools.product(problem.machines, range(problem.end)):
-            for end in range(start + 1, problem.end + 1):
-                batch = Batch(machine.name, start, end, names)
-                if all("no batch" in fault for fault in broken_rules(problem, Schedule((batch,)))):
-                    yield batch
+    """Every way to place well-formed batches, less those that the checker refuses."""
 
-    options = functools.cache(lambda names: list(allowed(names)))
+    def allowed(names, stage):
+        for machine in problem.machines:
+            lengths = [problem.duration_of(problem.lots[name], machine) for name in names]
+            if machine.stage == stage and None not in lengths:
+                for start in range(-2, problem.end):
+                    batch = Batch(machine.name, start, start + max(lengths), names)
+                    faults = broken_rules(problem, Schedule((batch,)))
+                    if all(re.search("no batch|is changed|its setup", fault) for fault in faults):
+                        yield batch
+
+    options = functools.cache(lambda names, stage: list(allowed(names, stage)))
 
     def extend(left, batches):
         if not left:
             yield batches
             return
-        for count in range(len(left)):
-            for mates in itertools.combinations(left[1:], count):
-                rest = tuple(name for name in left[1:] if name not in mates)
-                for new in options((left[0], *mates)):
+        (name, stage), others = left[0], [other for other, at in left[1:] if at == left[0][1]]
+        for count in range(len(others) + 1):
+            for mates in itertools.combinations(others, count):
+                rest = [visit for visit in left[1:] if visit[1] != stage or visit[0] not in mates]
+                ready = max(
+                    (old.end for old in batches if {name, *mates} & {*old.jobs}), default=-9
+                )
+                for new in options((name, *mates), stage):
                     lane = [old for old in batches if old.machine == new.machine]
-                    if all(old.end <= new.start or new.end <= old.start for old in lane):
+                    is_free = all(old.end <= new.start or new.end <= old.start for old in lane)
+                    if is_free and new.start >= ready:
                         yield from extend(rest, (*batches, new))
 
-    return extend(tuple(problem.lots), ())
+    visits = [
+        (name, stage)
+        for stage in problem.stages or [None]
+        for name, job in problem.lots.items()
+        if stage in problem.route_of(job)
+    ]
+    return (found for found in extend(visits, ()) if not broken_rules(problem, Schedule(found)))
 
 
 def values(result, names):

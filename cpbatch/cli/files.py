@@ -9,6 +9,7 @@ import cpbatch
 from cpbatch.cli import flags
 from cpbatch.cli.flags import flag
 from cpbatch.io.benchmarks import read_benchmark
+from cpbatch.io.minizinc import oven_objective
 
 
 def convert(
@@ -36,3 +37,5 @@ def convert(
         for at, problem in enumerate(problems, 1):
             cpbatch.write(problem, out / f"{source.stem}-{at}.json")
     print(f"Wrote {out}")
+    if form == "oven-scheduling":
+        print(f"Its objective is {oven_objective(source)}")

@@ -31,6 +31,7 @@ Params = Annotated[
     list[str] | None, flag("--param", "KEY=VALUE", "A setting of the method. May be repeated.")
 ]
 Form = Annotated[str | None, flag("--from", "FORMAT", "The benchmark format, such as chiang.")]
+Initial = Annotated[Path | None, flag("--initial", "RESULT", "Start from an earlier result.")]
 Out = Annotated[Path | None, flag("--out", "DIR", "Write result.json and CSV tables here.")]
 AsJson = Annotated[bool, flag("--json", None, "Print the result file, and not the summary.")]
 Quiet = Annotated[bool, flag("--quiet", None, "Show no progress and no summary.")]

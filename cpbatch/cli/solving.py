@@ -29,6 +29,7 @@ def solve(
     workers: flags.Workers = None,
     seed: flags.Seed = 0,
     param: flags.Params = None,
+    initial: flags.Initial = None,
     out: flags.Out = None,
     as_json: flags.AsJson = False,
     quiet: flags.Quiet = False,
@@ -41,6 +42,7 @@ def solve(
         workers=workers,
         seed=seed,
         param=pairs("--param", param),
+        initial=cpbatch.read_result(initial) if initial else None,
     )
     _run(problem, objective, bound, False, options, out, as_json, quiet)
 
@@ -60,6 +62,7 @@ def front(
     workers: flags.Workers = None,
     seed: flags.Seed = 0,
     param: flags.Params = None,
+    initial: flags.Initial = None,
     out: flags.Out = None,
     as_json: flags.AsJson = False,
     quiet: flags.Quiet = False,
@@ -73,6 +76,7 @@ def front(
         seed=seed,
         points=points,
         param=pairs("--param", param),
+        initial=cpbatch.read_result(initial) if initial else None,
     )
     _run(problem, objectives, bound, True, options, out, as_json, quiet)
 

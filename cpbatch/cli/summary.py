@@ -30,7 +30,7 @@ _UNITS = {"energy": "kWh", "peak_power": "kW"} | dict.fromkeys(
 _MEANINGS = {
     "optimal": "proven",
     "feasible": "not proven best",
-    "infeasible": "no schedule keeps the horizon and the bounds",
+    "infeasible": "proven to have no schedule",
     "unknown": "none was found in time, but one may exist",
 }
 

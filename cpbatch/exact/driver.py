@@ -23,7 +23,7 @@ def prove(
 ) -> Outcome:
     """Improve on the known solutions until they are proven, the smallest group first."""
     groups = sorted(split(shop, goal), key=lambda group: len(group.jobs))
-    archives = [Archive(goal, group.parts_of(goal, known)) for group in groups]
+    archives = [Archive(goal, group.parts_of(goal, [*known, *goal.known])) for group in groups]
     budget.report("proving", partial(watch, goal, archives))
     outcomes, left = [], len(shop.jobs)
     for group, archive in zip(groups, archives):

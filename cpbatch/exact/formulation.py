@@ -5,8 +5,9 @@ from collections.abc import Sequence
 from typing import NamedTuple, Protocol
 
 from cpbatch.model.goal import Limit, Objective
-from cpbatch.model.plan import Plan, plan_totals
+from cpbatch.model.plan import Plan
 from cpbatch.model.shop import Shop
+from cpbatch.model.totals import plan_totals
 from cpbatch.runtime.budget import Budget
 
 log = logging.getLogger(__name__)

@@ -92,6 +92,22 @@ def _moench_almeder(random: Generator, levels: Levels) -> Fields:
     return {"machines": machines, "families": families, "jobs": jobs}
 
 
+def _liu(random: Generator, levels: Levels) -> Fields:
+    stages, machines = [f"S{at + 1}" for at in range(levels["stages"])], []
+    for stage in stages:
+        batches = random.random() < 0.5
+        for at in range(_whole(random, min(2, levels["most_machines"]), levels["most_machines"])):
+            limit = {"capacity": _whole(random, 10, 15)} if batches else {"max_jobs": 1}
+            draw = {"power": 0, "power_per_job": 4, "idle_power": 1}
+            machines.append({"name": f"{stage}M{at + 1}", "stage": stage, **limit, **draw})
+    jobs = [
+        {"name": f"J{at + 1}", "size": _whole(random, 1, 10)}
+        | {"duration": {machine["name"]: _whole(random, 1, 30) for machine in machines}}
+        for at in range(levels["jobs"])
+    ]
+    return {"stages": stages, "machines": machines, "jobs": jobs}
+
+
 _TARIFFS = {"tariff": ["winter", "summer"]}
 _DATES = {"alpha": [0.25, 0.5], "beta": [0.25, 0.5]}
 _SMALL = {"jobs_per_family": [5], "machines": [2], "largest_size": [3]}
@@ -131,5 +147,8 @@ DESIGNS = {
         | {"range": [0.5, 2.5], "tardy": [0.3, 0.6]},
         5,
         _moench_almeder,
+    ),
+    "liu": Design(
+        {"jobs": [20, 30, 40, 50, 60], "stages": [3, 4, 5], "most_machines": [3, 4, 5]}, 1, _liu
     ),
 }

@@ -11,23 +11,24 @@ from cpbatch.runtime.references import by_reference
 from cpbatch.search.chance import sort_by
 
 # The batch that a family offers to the machine that is free.
-_OFFER = record_type("count load limit duration", "index")
+_OFFER = record_type("count load limit duration max_duration", "index")
 # A machine is `free` from then on, and can run none of the `passed` jobs released first.
 _QUEUE = record_type("free passed")
 _WAITING = -1
 _MOST_SLACK = 1 << 29  # Beyond any due date, yet small enough to leave the weights some digits.
 
 
-def dispatch(shop: Shop, look_ahead: float) -> Plan:
+def dispatch(shop: Shop, look_ahead: float, free: Array | int = 0) -> Plan:
     """Whenever a machine is free and a job is ready, start the batch with the highest index."""
-    plan = empty_plan(shop)
+    plan, queues = empty_plan(shop), np.zeros(len(shop.machines), _QUEUE)
+    queues["free"] = free
     plan.machine[:] = _WAITING
     _dispatch(
         shop,
         look_ahead,
         np.argsort(shop.jobs["release"], kind="stable"),
         shortest_durations(shop),
-        np.zeros(len(shop.machines), _QUEUE),
+        queues,
         np.zeros(shop.jobs["family"].max() + 1, _OFFER),
         np.zeros(len(shop.jobs), np.int64),
         np.zeros(len(shop.jobs)),
@@ -105,17 +106,21 @@ def _gather_offers(
     tool = shop.machines[machine]
     for offer in offers:
         offer.count = offer.load = offer.duration = 0
-        offer.limit, offer.index = tool.capacity, 0.0
+        offer.limit, offer.max_duration, offer.index = tool.capacity, NEVER, 0.0
     taken, best, top = 0, 0, keys[ready[0]]
     for at in range(count):
         job = ready[at]
         lot = shop.jobs[job]
         family = 0 if tool.mixes else lot.family
         offer = offers[family]
-        if offer.count < tool.max_jobs and offer.load + lot.size <= min(offer.limit, lot.limit):
+        duration = max(offer.duration, shop.duration[job, machine])
+        has_room = offer.count < tool.max_jobs and offer.load + lot.size <= min(
+            offer.limit, lot.limit
+        )
+        if has_room and duration <= min(offer.max_duration, lot.max_duration):
             offer.count, offer.load = offer.count + 1, offer.load + lot.size
             offer.limit = min(offer.limit, lot.limit)
-            offer.duration = max(offer.duration, shop.duration[job, machine])
+            offer.duration, offer.max_duration = duration, min(offer.max_duration, lot.max_duration)
             offer.index += math.exp(top - keys[job])
             ready[taken] = job
             taken += 1

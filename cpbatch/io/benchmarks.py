@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from cpbatch.io.json_files import blamed_on
+from cpbatch.io.minizinc import read_ovens
 from cpbatch.io.text import read_text
 from cpbatch.model.errors import InputError, plain, unknown
 from cpbatch.model.problem import Problem
@@ -88,6 +89,19 @@ def _daste(path: Path) -> list[Fields]:
     return [{"machines": _named("M", [{"capacity": capacity}]), "jobs": _named("J", jobs)}]
 
 
+def _carlier_neron(path: Path) -> list[Fields]:
+    numbers = _Numbers(path)
+    count, stages = numbers.count("the job count"), numbers.count("the stage count")
+    widths = {f"S{at + 1}": numbers.count("a stage's machine count") for at in range(stages)}
+    times = {stage: [numbers.take("a duration") for _ in range(count)] for stage in widths}
+    numbers.expect_end()
+    machines = [
+        {"stage": stage, "max_jobs": 1} for stage, width in widths.items() for _ in range(width)
+    ]
+    jobs = [{"duration": {stage: row[at] for stage, row in times.items()}} for at in range(count)]
+    return [{"stages": list(widths), "machines": _named("M", machines), "jobs": _named("J", jobs)}]
+
+
 def _makespan_tou(path: Path) -> list[Fields]:
     """The source is any one of the three files."""
     name = re.fullmatch(r"(.*Data_)[pec](.*)", path.name)
@@ -121,10 +135,12 @@ def _orlib(path: Path) -> list[Fields]:
 
 
 FORMATS: dict[str, Callable[[Path], list[Fields]]] = {
+    "carlier-neron": _carlier_neron,
     "chiang": _chiang,
     "daste": _daste,
     "makespan-tou": _makespan_tou,
     "orlib": _orlib,
+    "oven-scheduling": read_ovens,
 }
 
 

@@ -1,21 +1,25 @@
 """The steps of the search. Each starts from a good solution and offers what it finds."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from dataclasses import replace
 from typing import Protocol
 
 import numpy as np
 
+from cpbatch.exact.cpsat.intervals import Intervals
+from cpbatch.exact.cpsat.part import Part
 from cpbatch.exact.formulation import TooLargeError
 from cpbatch.lns.neighbourhoods import Neighbourhood
 from cpbatch.lns.quest import Quest
 from cpbatch.model.goal import Limit
-from cpbatch.model.plan import plan_totals
+from cpbatch.model.totals import plan_totals
 from cpbatch.pareto.archive import Gain
 from cpbatch.runtime.budget import Budget
 from cpbatch.search.annealer import MOVES_IN_ITERATION, Cooling
 
 HOT = Cooling(1.0, 0.02)
+WARM = Cooling(0.3, 0.015)
+_MOST_TO_RESCUE = 150  # Jobs.
 _MOVES_A_SECOND = 1_500_000  # Nominal: it only turns a length in moves into one in seconds.
 
 
@@ -55,6 +59,36 @@ class Reheat:
         start, aim = quest.pick(random, bounded=random.random() < 0.25)
         with quest.annealer() as annealer:
             return annealer.run(quest.archive, start.plan, aim, self.cooling, budget)[1]
+
+
+class Rescue:
+    """While no schedule keeps the rules, ask CP-SAT for any that does, for ever longer."""
+
+    prior = 3.0
+
+    def __init__(self) -> None:
+        self.calls: Counter[Quest] = Counter()
+
+    def stint(self, quest: Quest, budget: Budget) -> Budget:
+        seconds = 0.5 * 2 ** min(10, self.calls[quest])
+        return replace(budget.share(1, seconds), iterations=1, effort=seconds / 10)
+
+    @staticmethod
+    def is_needed(quest: Quest) -> bool:
+        return not quest.archive.feasible and len(quest.shop.jobs) <= _MOST_TO_RESCUE
+
+    def __call__(self, quest: Quest, random: np.random.Generator, budget: Budget) -> Gain:
+        self.calls[quest] += 1
+        shop, goal = quest.shop, quest.goal
+        nothing = goal.objectives[0]._replace(factors=(0,) * len(goal.objectives[0].factors))
+        try:
+            answer = Intervals(Part.whole(shop, goal.uses), budget).minimise(
+                nothing, goal.limits, None, budget
+            )
+        except TooLargeError:
+            return Gain()
+        quest.is_hopeless |= answer.proven and answer.plan is None and not quest.archive.feasible
+        return quest.archive.add([goal.evaluate(shop, answer.plan)] if answer.plan else [])
 
 
 class Resolve:

@@ -24,6 +24,7 @@ class Quest:
         self.shop, self.goal = shop, goal
         self.archive = Archive(goal, capacity=min(_MOST_POINTS, _MOST_PLACES // len(shop.jobs)))
         self.floors = least_values(shop, goal)
+        self.is_hopeless = False  # Proven to have no schedule.
         self.level = 0  # The objective in hand, where they are taken in order.
         steps = typical_steps(shop)
         self._steps = [max(1.0, float(steps @ objective.factors)) for objective in goal.objectives]
@@ -95,4 +96,8 @@ class Quest:
         """Only a solution that meets every lower bound is proven."""
         found = self.archive.feasible
         floors = tuple(self.floors[objective.name] for objective in self.goal.objectives)
-        return Outcome(found, self.archive.points() == [floors], lower_bounds=self.floors)
+        return Outcome(
+            found,
+            self.archive.points() == [floors] or (self.is_hopeless and not found),
+            lower_bounds=self.floors,
+        )

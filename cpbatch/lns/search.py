@@ -10,15 +10,25 @@ import numpy as np
 
 from cpbatch.heuristics.dispatch import dispatch
 from cpbatch.heuristics.gga.method import GgaParameters, breed
+from cpbatch.heuristics.seeds import dispatch_by_stage, lot_by_lot
 from cpbatch.lns.ledger import Ledger
 from cpbatch.lns.neighbourhoods import NEIGHBOURHOODS
-from cpbatch.lns.operators import HOT, Operator, Reheat, Resolve, for_moves, moves_to_settle
+from cpbatch.lns.operators import (
+    HOT,
+    WARM,
+    Operator,
+    Reheat,
+    Rescue,
+    Resolve,
+    for_moves,
+    moves_to_settle,
+)
 from cpbatch.lns.quest import Quest
 from cpbatch.model.fields import Record
 from cpbatch.model.goal import Goal, Outcome, Solution
 from cpbatch.model.groups import split
 from cpbatch.model.schedule import Phase
-from cpbatch.model.shop import Shop
+from cpbatch.model.shop import NEVER, Shop
 from cpbatch.pareto.archive import Gain
 from cpbatch.pareto.combine import combine_outcomes, watch
 from cpbatch.runtime.budget import Budget
@@ -49,7 +59,7 @@ def run_lns(
     groups = split(shop, goal)
     search = _Search([Quest(group.shop, goal) for group in groups], parameters, budget.seed)
     for group, quest in zip(groups, search.quests):
-        quest.archive.add(group.parts_of(goal, known))
+        quest.archive.add(group.parts_of(goal, [*known, *goal.known]))
     budget.report("seeding", partial(watch, goal, [quest.archive for quest in search.quests]))
     if goal.is_front and len(groups) > 1:
         reserve = min(0.1 * budget.remaining(), _SECONDS_TO_COMBINE * len(groups))
@@ -79,10 +89,13 @@ class _Search:
         self.operators: dict[str, Operator] = {}
         if parameters.annealing:
             self.operators["polish"] = Reheat(Cooling(0.06, 0.006), 500, prior=3)
-            self.operators["reheat"] = Reheat(Cooling(0.3, 0.015), 3000, prior=4)
+            self.operators["reheat"] = Reheat(WARM, 3000, prior=4)
             self.operators["restart"] = Reheat(HOT, 10_000, prior=2)
         if parameters.neighbourhoods:
-            self.operators |= {name: Resolve(kind) for name, kind in NEIGHBOURHOODS.items()}
+            self.operators["rescue"] = Rescue()
+            for name, kind in NEIGHBOURHOODS.items():
+                if all(kind.suits(quest.shop) for quest in quests):
+                    self.operators[name] = Resolve(kind)
 
     def seed(self, budget: Budget) -> None:
         for quest in self.quests:
@@ -93,6 +106,8 @@ class _Search:
             )
 
     def _breed(self, quest: Quest, budget: Budget) -> None:
+        if quest.shop.ruled or quest.goal.known:
+            return
         settings = GgaParameters(population=30)
         budget = replace(budget, iterations=min(100, 10 * (budget.iterations or 10)))
         phase = breed(quest.shop, quest.archive, budget, settings, "hyb")
@@ -110,9 +125,10 @@ class _Search:
 
         def run(quest: Quest, slope: float | None, turn: Budget) -> None:
             start, aim = quest.in_order() if slope is None else quest.along(slope)
+            cooling = WARM if quest.goal.known else HOT
             turn = for_moves(turn, moves_to_settle(quest))
             with quest.annealer() as annealer:
-                work = partial(annealer.run, quest.archive, start.plan, aim, HOT, turn)
+                work = partial(annealer.run, quest.archive, start.plan, aim, cooling, turn)
                 self._account("anneal", quest, turn, lambda: work()[1])
 
         budget.report("annealing")
@@ -143,7 +159,9 @@ class _Search:
     def _operate(
         self, quest: Quest, priors: Mapping[str, float], random: np.random.Generator, budget: Budget
     ) -> tuple[float, int]:
-        place = quest.level
+        place = quest.level, Rescue.is_needed(quest)
+        if not Rescue.is_needed(quest):
+            priors = {name: prior for name, prior in priors.items() if name != "rescue"}
         name = self.ledger.choose(place, priors)
         stint = self.operators[name].stint(quest, budget)
         work = partial(self.operators[name], quest, random, stint)
@@ -182,6 +200,8 @@ class _Search:
         return gain, seconds
 
     def _open_quests(self) -> list[Quest]:
+        if any(quest.is_hopeless for quest in self.quests):
+            return []
         return [quest for quest in self.quests if not quest.archive.finished]
 
     def _weight(self, quest: Quest) -> float:
@@ -189,4 +209,11 @@ class _Search:
 
 
 def _dispatch(quest: Quest) -> Gain:
-    return quest.archive.add([quest.goal.evaluate(quest.shop, dispatch(quest.shop, 2.0))])
+    shop = quest.shop
+    if not shop.ruled:
+        return quest.archive.add([quest.goal.evaluate(shop, dispatch(shop, 2.0))])
+    with quest.annealer() as annealer:
+        seeds = [annealer.settle(dispatch_by_stage(shop, 2.0))]
+        if seeds[0].excess and (shop.jobs["max_wait"] < NEVER).any():
+            seeds.append(annealer.settle(lot_by_lot(shop)))
+    return quest.archive.add(seeds)

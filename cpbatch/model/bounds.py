@@ -1,11 +1,21 @@
 """Lower bounds that take no search."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from cpbatch.model import measures
 from cpbatch.model.goal import Goal
-from cpbatch.model.plan import price_until
-from cpbatch.model.shop import UNTIL_MAKESPAN, Array, Shop, shortest_durations
+from cpbatch.model.shop import (
+    NEVER,
+    UNTIL_MAKESPAN,
+    Array,
+    Shop,
+    restrict,
+    shortest_durations,
+    work_after,
+)
+from cpbatch.model.totals import price_until
 
 
 def least_totals(shop: Shop) -> Array:
@@ -14,7 +24,7 @@ def least_totals(shop: Shop) -> Array:
     completion = jobs["release"] + shortest_durations(shop)
     lateness = completion - jobs["due"]
     busy = _least_share(shop, np.ones(len(machines)))
-    makespan = max(completion.max(), jobs["release"].min() - (-busy // len(machines)))
+    makespan = max(completion.max(), *_stage_makespans(shop))
     last_of_family = np.zeros(jobs["family"].max() + 1, np.int64)
     np.maximum.at(last_of_family, jobs["family"], completion)
 
@@ -22,11 +32,14 @@ def least_totals(shop: Shop) -> Array:
     totals[measures.TARDINESS] = jobs["weight"] @ np.maximum(lateness, 0)
     totals[measures.COMPLETION] = jobs["weight"] @ completion
     totals[measures.LATE_JOBS] = np.count_nonzero(lateness > 0)
-    totals[measures.BUSY_TIME] = busy
+    totals[measures.BUSY_TIME] = busy + shop.lead
     totals[measures.FAMILY_FINISH] = last_of_family.sum()
     totals[measures.MAKESPAN] = makespan
     totals[measures.MAX_LATENESS] = lateness.max()
-    totals[measures.VIOLATION] = max(0, makespan - shop.horizon)
+    totals[measures.VIOLATION] = max(0, makespan - shop.horizon, *(completion - jobs["deadline"]))
+    if shop.power_limit < NEVER:
+        totals[measures.PEAK_POWER] = _least_peak(shop)
+        totals[measures.VIOLATION] += totals[measures.PEAK_POWER] > shop.power_limit
     totals[measures.ENERGY], totals[measures.COST] = _least_energy_and_cost(shop, int(makespan))
     return totals
 
@@ -59,6 +72,24 @@ def fewest_batches(shop: Shop, jobs: Array) -> dict[int, int]:
             least = max(least, len(large) + max(0, -(-rest // room)))
         fewest[family] = int(least)
     return fewest
+
+
+def _stage_makespans(shop: Shop) -> Iterator[int]:
+    """A stage's machines share its work, between the first arrival and the shortest way out."""
+    tails = work_after(shop)
+    for stage in np.unique(shop.jobs["stage"]):
+        jobs = np.flatnonzero(shop.jobs["stage"] == stage)
+        own = restrict(shop, jobs, np.flatnonzero(shop.duration[jobs].any(axis=0)))
+        busy = _least_share(own, np.ones(len(own.machines)))
+        yield own.jobs["release"].min() - (-busy // len(own.machines)) + tails[jobs].min()
+
+
+def _least_peak(shop: Shop) -> int:
+    machines = shop.machines
+    below_idle = np.minimum(machines["power"], 0)
+    added = machines["power"] - below_idle + machines["power_per_job"]
+    hungriest = np.where(shop.duration > 0, added, NEVER).min(axis=1).max()
+    return int(shop.idle_power + below_idle.sum() + hungriest)
 
 
 def _least_share(shop: Shop, rate: Array, per_job: Array | int = 0) -> int:

@@ -1,52 +1,105 @@
 """The rules of a schedule. This reads only the problem, and shares no code with any solver."""
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from decimal import Context, Decimal, localcontext
-from functools import lru_cache
+from decimal import localcontext
 
 from cpbatch.model.errors import plain, unknown
-from cpbatch.model.problem import Job, Machine, Problem
+from cpbatch.model.problem import Fixed, Job, Machine, Problem
 from cpbatch.model.schedule import Batch, Schedule
-
-EXACT = Context(prec=1500)  # Holds any sum of products of two floats.
-
-
-@lru_cache(maxsize=1 << 16)
-def exact(number: float) -> Decimal:
-    """The decimal that was written, and not its nearest binary fraction."""
-    return Decimal(repr(number))
+from cpbatch.model.timelines import EXACT, exact, power_profile, timelines, with_their_setups
 
 
 def broken_rules(problem: Problem, schedule: Schedule) -> list[str]:
     """A sentence for each rule that the schedule breaks."""
-    machines = {machine.name: machine for machine in problem.machines}
-    faults = list(_coverage(problem, schedule))
-    timelines = defaultdict(list)
-    with localcontext(EXACT):
-        for batch in schedule.batches:
-            if batch.machine in machines:
-                timelines[batch.machine].append(batch)
-                causes = _batch_faults(problem, machines[batch.machine], batch)
-            else:
-                causes = iter([unknown("machine", batch.machine, machines)])
-            faults += [f"{_place(batch)}: {cause}" for cause in causes]
-    for timeline in timelines.values():
-        faults += _overlaps(timeline)
+    faults = [*_routes(problem, schedule), *_machine_faults(problem, schedule.batches, True)]
+    placed = {(batch.machine, batch.start, frozenset(batch.jobs)) for batch in schedule.batches}
+    fixed = {(batch.machine, batch.start, frozenset(batch.jobs)): batch for batch in problem.fixed}
+    faults += [
+        f"the fixed {_place(b)} is changed." for key, b in fixed.items() if key not in placed
+    ]
+    for batch in schedule.batches:
+        if batch.start < 0 and (batch.machine, batch.start, frozenset(batch.jobs)) not in fixed:
+            faults.append(f"{_place(batch)}: it starts before time 0.")
+    if problem.power_limit is not None and not faults:
+        for start, end, draw in power_profile(problem, schedule):
+            if draw > exact(problem.power_limit):
+                limit = f"over the limit of {plain(problem.power_limit)}"
+                faults.append(f"from {start} to {end} the draw is {plain(float(draw))}, {limit}.")
     return faults
 
 
-def _place(batch: Batch) -> str:
+def faults_of_fixed(problem: Problem) -> list[str]:
+    """Setups are left out, since other batches may come between."""
+    machines, batches = {machine.name: machine for machine in problem.machines}, []
+    for batch in problem.fixed:
+        lengths = (
+            problem.duration_of(problem.lots[j], machines[batch.machine]) for j in batch.jobs
+        )
+        end = batch.start + max(length or 0 for length in lengths)
+        batches.append(Batch(batch.machine, batch.start, end, batch.jobs))
+    return list(_machine_faults(problem, batches, False))
+
+
+def _place(batch: Batch | Fixed) -> str:
     return f'batch on "{batch.machine}" at {batch.start}'
 
 
-def _coverage(problem: Problem, schedule: Schedule) -> Iterator[str]:
-    visits = Counter(name for batch in schedule.batches for name in batch.jobs)
-    for name in problem.lots:
-        if name not in visits:
-            yield f'job "{name}" is in no batch.'
-        elif visits[name] > 1:
-            yield f'job "{name}" is scheduled {visits[name]} times.'
+def _routes(problem: Problem, schedule: Schedule) -> Iterator[str]:
+    stage_of = {machine.name: machine.stage for machine in problem.machines}
+    visits = defaultdict(list)
+    for batch in schedule.batches:
+        for name in batch.jobs:
+            visits[name, stage_of.get(batch.machine)].append(batch)
+    for name, job in problem.lots.items():
+        earlier = None
+        for stage in problem.route_of(job):
+            batches, where = visits.get((name, stage), ()), f' in stage "{stage}"' if stage else ""
+            if len(batches) != 1:
+                how = f"scheduled {len(batches)} times" if batches else "in no batch"
+                yield f'job "{name}" is {how}{where}.'
+            elif earlier and (wait := batches[0].start - earlier.end) < 0:
+                yield f'job "{name}" starts{where} before its previous stage ends at {earlier.end}.'
+            elif earlier and job.max_wait is not None and wait > job.max_wait:
+                yield f'job "{name}" waits {wait} to start{where}, over a limit of {job.max_wait}.'
+            earlier = batches[0] if batches else None
+
+
+def _machine_faults(problem: Problem, batches: Sequence[Batch], with_setups: bool) -> list[str]:
+    machines, faults = {machine.name: machine for machine in problem.machines}, []
+    for name, timeline in timelines(batches).items():
+        if name not in machines:
+            faults += [f"{_place(b)}: {unknown('machine', name, machines)}" for b in timeline]
+            continue
+        running = None
+        for batch, setup in with_their_setups(problem, machines[name], timeline):
+            lead = setup.duration if setup and with_setups else 0
+            with localcontext(EXACT):
+                causes = [*_batch_faults(problem, machines[name], batch)]
+            causes += _timing_faults(machines[name], running, batch, lead)
+            faults += [f"{_place(batch)}: {cause}" for cause in causes]
+            running = batch if running is None or batch.end > running.end else running
+    return faults
+
+
+def _timing_faults(
+    machine: Machine, before: Batch | None, batch: Batch, setup: int
+) -> Iterator[str]:
+    begin, subject = batch.start - setup, f"with its setup of {setup}, it" if setup else "it"
+    if before and begin < before.end:
+        yield f"{subject} overlaps the batch from {before.start} to {before.end}."
+    if batch.start < 0:
+        if batch.end <= 0:
+            yield "it is over by time 0."
+        return
+    if begin < 0:
+        yield f"{subject} begins before time 0."
+    windows = machine.available
+    if windows is not None and not any(a <= begin and batch.end <= b for a, b in windows):
+        yield f"{subject} lies in no window in which the machine is available."
+    for start, end in machine.downtime:
+        if start < batch.end and begin < end:
+            yield f"{subject} meets the downtime from {start} to {end}."
 
 
 def _batch_faults(problem: Problem, machine: Machine, batch: Batch) -> Iterator[str]:
@@ -55,8 +108,6 @@ def _batch_faults(problem: Problem, machine: Machine, batch: Batch) -> Iterator[
     yield from (unknown("job", name, lots) for name in batch.jobs if name not in lots)
     if not batch.jobs:
         yield "it holds no job."
-    if batch.start < 0:
-        yield "it starts before time 0."
     if problem.end is not None and batch.end > problem.end:
         yield f"it ends at {batch.end}, after the horizon of {problem.end}."
     if members:
@@ -72,9 +123,11 @@ def _load_faults(problem: Problem, machine: Machine, jobs: Sequence[Job]) -> Ite
         yield f"it holds {len(jobs)} jobs, but the machine takes {machine.max_jobs}."
     load = sum([exact(job.size) for job in jobs])
     for holder in (machine, *map(problem.family_of, families.values())):
+        whose = f'family "{holder.name}"' if holder and holder is not machine else "the machine"
         if holder and holder.capacity is not None and load > exact(holder.capacity):
-            whose = "the machine" if holder is machine else f'family "{holder.name}"'
             yield f"its load is {plain(float(load))}, but {whose} holds {plain(holder.capacity)}."
+        if holder and load < exact(holder.min_load):
+            yield f"its load is {plain(float(load))}, but {whose} needs {plain(holder.min_load)}."
 
 
 def _member_faults(
@@ -82,11 +135,7 @@ def _member_faults(
 ) -> Iterator[str]:
     longest = 0
     for name, job in members.items():
-        duration = job.duration
-        if duration is None and (family := problem.family_of(job)):
-            duration = family.duration
-        if isinstance(duration, dict):
-            duration = duration.get(machine.name)
+        duration = problem.duration_of(job, machine)
         if duration is None:
             yield f'job "{name}" has no duration on this machine.'
         elif duration > longest:
@@ -95,16 +144,11 @@ def _member_faults(
             yield f'the machine may not run the family of job "{name}".'
         if job.machines is not None and machine.name not in job.machines:
             yield f'job "{name}" may not use this machine.'
-        if batch.start < job.release:
+        if 0 <= batch.start < job.release:
             yield f'job "{name}" is not released until {job.release}.'
+        if job.deadline is not None and batch.end > job.deadline:
+            yield f'it ends at {batch.end}, but job "{name}" has a deadline of {job.deadline}.'
+        if job.max_duration is not None and batch.end - batch.start > job.max_duration:
+            yield f'job "{name}" may stay no longer than {job.max_duration}.'
     if longest and batch.end - batch.start != longest:
         yield f"it lasts {batch.end - batch.start}, but its longest job takes {longest}."
-
-
-def _overlaps(timeline: Sequence[Batch]) -> Iterator[str]:
-    running, *others = sorted(timeline, key=lambda batch: batch.start)
-    for batch in others:
-        if batch.start < running.end:
-            yield f"{_place(batch)}: it overlaps the batch from {running.start} to {running.end}."
-        if batch.end > running.end:
-            running = batch

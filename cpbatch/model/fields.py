@@ -88,7 +88,7 @@ def list_faults(sentences: Sequence[str]) -> str:
     return "\n".join(lines)
 
 
-_ENTRY_OF = {"families": "family", "batches": "batch"}
+_ENTRY_OF = {"families": "family", "fixed": "fixed batch", "batches": "batch"}
 _CAUSES = {
     "greater_than_equal": "must be at least {ge}",
     "greater_than": "must be more than {gt}",
@@ -126,7 +126,8 @@ def _sentence(fault: ErrorDetails, data: Any, owner: type, place: list[str]) -> 
             subject = f'"{step}" in {subject}' if subject else f'"{step}"'
             owner = _record_in(owner, step) or owner
     if fault["type"] == "extra_forbidden":
-        text = unknown("field", str(fault["loc"][-1]), getattr(owner, "model_fields", ()))
+        known = [info.alias or name for name, info in getattr(owner, "model_fields", {}).items()]
+        text = unknown("field", str(fault["loc"][-1]), known)
     else:
         text = f"{subject} {_cause(fault)}.".lstrip()
     return ": ".join([*place, text])
@@ -150,6 +151,8 @@ def _cause(fault: ErrorDetails) -> str:
     kind, context = fault["type"], fault.get("ctx", {})
     if kind == "missing":
         return "is missing"
+    if kind == "too_long":
+        return f"must have {context['max_length']} entries"
     if kind in ("too_short", "string_too_short"):
         return "is empty"
     if kind == "value_error":

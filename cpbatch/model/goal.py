@@ -10,19 +10,22 @@ from typing import NamedTuple
 import numpy as np
 
 from cpbatch.model import measures
-from cpbatch.model.instance import Instance
+from cpbatch.model.instance import Instance, build_instance
 from cpbatch.model.objectives import parse_objective, tidy
-from cpbatch.model.plan import Plan, plan_totals
+from cpbatch.model.plan import Plan
+from cpbatch.model.problem import Problem
 from cpbatch.model.scaling import choose_scale
 from cpbatch.model.schedule import Phase
-from cpbatch.model.shop import UNTIL_MAKESPAN, Array, Shop
+from cpbatch.model.shop import NEVER, UNTIL_MAKESPAN, Array, Shop
+from cpbatch.model.totals import plan_totals
 
 LARGEST_VALUE = 1 << 60
 
 _DEPEND_ON = {
     "weights": {measures.TARDINESS, measures.COMPLETION},
-    "powers": {measures.ENERGY, measures.COST},
+    "powers": {measures.ENERGY, measures.COST, measures.PEAK_POWER},
     "prices": {measures.COST},
+    "setup costs": {measures.SETUP_COST},
 }
 
 
@@ -66,6 +69,7 @@ class Goal:
     limits: tuple[Limit, ...] = ()
     is_front: bool = False
     rounded: tuple[str, ...] = ()  # The numbers that lost digits and matter to this goal.
+    known: tuple[Solution, ...] = field(default=(), compare=False)  # Where to start from.
 
     @cached_property
     def uses(self) -> set[int]:
@@ -106,7 +110,9 @@ def follows_makespan(shop: Shop, uses: set[int]) -> bool:
 
 
 def waiting_can_pay(shop: Shop, uses: set[int]) -> bool:
-    """Whether starting a batch later than it could may lower one of these measures."""
+    """Whether starting a batch later than it could may lower a measure, or keep a rule."""
+    if shop.ruled and (shop.power_limit < NEVER or (shop.jobs["max_wait"] < NEVER).any()):
+        return True
     if measures.COST not in uses:
         return False
     prices = np.diff(shop.price_sum)
@@ -114,9 +120,12 @@ def waiting_can_pay(shop: Shop, uses: set[int]) -> bool:
     return bool(paid_to_idle or np.diff(prices).any())
 
 
-def build_goal(
-    instance: Instance, names: Sequence[str], bounds: Mapping[str, Fraction], is_front: bool
-) -> Goal:
+def formulate(
+    problem: Problem, names: Sequence[str], bounds: Mapping[str, Fraction], is_front: bool
+) -> tuple[Instance, Goal]:
+    """A request in integers."""
+    watches_peak = any("peak_power" in parse_objective(name, problem) for name in [*names, *bounds])
+    instance = build_instance(problem, watches_peak)
     built = {name: _build_objective(instance, name) for name in [*names, *bounds]}
     limits = []
     for name, bound in bounds.items():
@@ -125,9 +134,12 @@ def build_goal(
         at_most = math.floor((bound + abs(bound) / 10**15) / objective.unit)
         limits.append(Limit(objective, max(-LARGEST_VALUE, min(LARGEST_VALUE, at_most))))
     uses = set().union(*(objective.uses for objective, _ in built.values()))
+    if problem.power_limit is not None:
+        uses.add(measures.PEAK_POWER)
     rounded = sorted(kind for kind in instance.rounded if uses & _DEPEND_ON.get(kind, uses))
     rounded += [f'factors of "{name}"' for name, (_, lost) in built.items() if lost]
-    return Goal(tuple(built[name][0] for name in names), tuple(limits), is_front, tuple(rounded))
+    objectives = tuple(built[name][0] for name in names)
+    return instance, Goal(objectives, tuple(limits), is_front, tuple(rounded))
 
 
 def _build_objective(instance: Instance, text: str) -> tuple[Objective, bool]:

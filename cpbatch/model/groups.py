@@ -8,7 +8,7 @@ import numpy as np
 from cpbatch.model import measures
 from cpbatch.model.goal import Goal, Solution, follows_makespan
 from cpbatch.model.plan import Plan, empty_plan
-from cpbatch.model.shop import Array, Shop, restrict
+from cpbatch.model.shop import NEVER, Array, Shop, restrict
 
 
 class Group(NamedTuple):
@@ -26,9 +26,11 @@ def split(shop: Shop, goal: Goal) -> list[Group]:
     """The independent groups, or the whole shop if the goal is not a sum over them."""
     eligible = shop.duration > 0
     label = np.zeros(len(shop.machines), np.int64)
-    if not (goal.limits or measures.MAX_LATENESS in goal.uses or follows_makespan(shop, goal.uses)):
-        label = np.arange(len(shop.machines))
-        for row in {row.tobytes(): row for row in eligible}.values():
+    is_tied = goal.limits or shop.power_limit < NEVER or measures.MAX_LATENESS in goal.uses
+    if not (is_tied or follows_makespan(shop, goal.uses)):
+        label, before = np.arange(len(shop.machines)), shop.jobs["before"]
+        linked = eligible | (eligible[before] & (before >= 0)[:, None])
+        for row in {row.tobytes(): row for row in linked}.values():
             label[np.isin(label, label[row])] = label[row].min()
     job_label = label[eligible.argmax(axis=1)]
     label[~eligible.any(axis=0)] = job_label[0]  # Unused machines still draw idle power.

@@ -6,11 +6,13 @@ LATE_JOBS = 2
 BUSY_TIME = 3
 ENERGY = 4
 COST = 5
-FAMILY_FINISH = 6
-MAKESPAN = 7
-MAX_LATENESS = 8
-VIOLATION = 9  # Periods by which machines run past the horizon; 0 in a feasible schedule.
-MEASURES = 10
+SETUP_COST = 6
+FAMILY_FINISH = 7
+MAKESPAN = 8
+MAX_LATENESS = 9
+PEAK_POWER = 10
+VIOLATION = 11  # About how many periods the rules are broken by; 0 in a feasible schedule.
+MEASURES = 12
 
 MEASURE_OF = {
     "weighted_tardiness": TARDINESS,
@@ -21,5 +23,7 @@ MEASURE_OF = {
     "energy": ENERGY,
     "energy_cost": COST,
     "busy_time": BUSY_TIME,
+    "setup_cost": SETUP_COST,
+    "peak_power": PEAK_POWER,
     "family_finish": FAMILY_FINISH,
 }

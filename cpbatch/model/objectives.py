@@ -7,7 +7,6 @@ from cpbatch.model.errors import InputError, unknown
 from cpbatch.model.measures import MEASURE_OF
 from cpbatch.model.problem import Problem
 
-_PLANNED = ("setup_cost", "peak_power")
 _NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d{1,2})?"
 _TERM = re.compile(rf"(?:({_NUMBER})\*)?([A-Za-z_]\w*)(?:\*({_NUMBER}))?(\+|$)")
 
@@ -43,8 +42,6 @@ def parse_objective(text: str, problem: Problem) -> dict[str, Fraction]:
 
 
 def _require_defined(name: str, problem: Problem) -> None:
-    if name in _PLANNED:
-        raise InputError(f'the objective "{name}" is not supported by this version of cpbatch.')
     if name not in MEASURE_OF:
         raise InputError(unknown("objective", name, MEASURE_OF))
     if name == "energy_cost" and not problem.prices:

@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import Annotated, Any, Literal
 from zoneinfo import ZoneInfo, available_timezones
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import ConfigDict, Field, field_validator
 
 from cpbatch.model.consistency import find_inconsistencies
 from cpbatch.model.errors import InputError, unknown
@@ -27,12 +27,7 @@ from cpbatch.model.fields import (
 FORMAT = 1
 
 
-def _refuse_planned(fields: Any, *planned: str) -> Any:
-    """Format 1 defines these fields, but no method honours them yet."""
-    for name in planned:
-        if isinstance(fields, dict) and name in fields:
-            raise ValueError(f'the field "{name}" is not supported by this version of cpbatch')
-    return fields
+Window = tuple[Time, Time]
 
 
 class Clock(Record):
@@ -80,12 +75,11 @@ class Machine(Record):
     power: Amount = 1
     power_per_job: Amount = 0
     idle_power: Amount = 0
-
-    @model_validator(mode="before")
-    @classmethod
-    def _is_supported(cls, fields: Any) -> Any:
-        planned = ("stage", "min_load", "available", "downtime", "initial_family")
-        return _refuse_planned(fields, *planned)
+    stage: Name | None = None
+    min_load: Amount = 0
+    available: tuple[Window, ...] | None = None
+    downtime: tuple[Window, ...] = ()
+    initial_family: Name | None = None
 
 
 class Family(Record):
@@ -95,11 +89,7 @@ class Family(Record):
     duration: Duration | None = None
     capacity: Positive | None = None
     carrier_size: Positive = 1
-
-    @model_validator(mode="before")
-    @classmethod
-    def _is_supported(cls, fields: Any) -> Any:
-        return _refuse_planned(fields, "min_load")
+    min_load: Amount = 0
 
 
 class Job(Record):
@@ -114,11 +104,29 @@ class Job(Record):
     due: Time | None = None
     machines: tuple[Name, ...] | None = None
     quantity: Positive | None = None
+    deadline: Time | None = None
+    max_duration: Count | None = None
+    max_wait: Period | None = None
 
-    @model_validator(mode="before")
-    @classmethod
-    def _is_supported(cls, fields: Any) -> Any:
-        return _refuse_planned(fields, "deadline", "max_duration", "max_wait")
+
+class Setup(Record):
+    """What it takes to change from one family to another. In Python, `from` is `from_`."""
+
+    model_config = ConfigDict(populate_by_name=True)
+
+    from_: Name = Field(alias="from")
+    to: Name
+    duration: Period = 0
+    cost: Amount = 0
+    machines: tuple[Name, ...] | None = None
+
+
+class Fixed(Record):
+    """A batch that stays as it is. With a negative start it is running already."""
+
+    machine: Name
+    start: Time
+    jobs: Annotated[tuple[Name, ...], Field(min_length=1)]
 
 
 class Problem(Record):
@@ -128,20 +136,19 @@ class Problem(Record):
     clock: Clock | None = None
     horizon: Period | None = None
     idle_until: Literal["horizon", "makespan"] | None = None
+    power_limit: Amount | None = None
+    stages: Annotated[tuple[Name, ...], Field(min_length=1)] | None = None
     machines: Annotated[tuple[Machine, ...], Field(min_length=1)]
     families: tuple[Family, ...] = ()
     jobs: Annotated[tuple[Job, ...], Field(min_length=1)]
+    setups: tuple[Setup, ...] = ()
+    fixed: tuple[Fixed, ...] = ()
     prices: Annotated[tuple[Number, ...], Field(min_length=1)] | None = None
 
     def __init__(self, /, **fields: Any) -> None:
         super().__init__(**fields)
         if faults := find_inconsistencies(self):
             raise InputError(list_faults(faults))
-
-    @model_validator(mode="before")
-    @classmethod
-    def _is_supported(cls, fields: Any) -> Any:
-        return _refuse_planned(fields, "stages", "setups", "power_limit", "fixed")
 
     __init__.__pydantic_base_init__ = True  # type: ignore[attr-defined]
 
@@ -159,6 +166,29 @@ class Problem(Record):
     def family_of(self, job: Job) -> Family | None:
         """The job's entry in `families`, if it has one."""
         return self._families.get(job.family)
+
+    def duration_of(self, job: Job, machine: Machine) -> int | None:
+        """What the job or its family gives for this machine, whether or not it may run there."""
+        family = self.family_of(job)
+        given = family.duration if family and job.duration is None else job.duration
+        if isinstance(given, dict):
+            return given.get(machine.name, given.get(machine.stage or ""))
+        return given
+
+    def route_of(self, job: Job) -> list[str | None]:
+        """The stages that a job visits, in order."""
+        if self.stages is None:
+            return [None]
+        if job.name not in self._routes:
+            visited = {m.stage for m in self.machines if self.duration_of(job, m) is not None}
+            self._routes[job.name] = [stage for stage in self.stages if stage in visited]
+        return self._routes[job.name]
+
+    def setup_between(
+        self, machine: Machine, before: str | None, after: str | None
+    ) -> Setup | None:
+        listed = self._setups.get((before, after), ())
+        return next((s for s in listed if s.machines is None or machine.name in s.machines), None)
 
     def carriers_of(self, job: Job) -> int:
         if job.quantity is None:
@@ -182,6 +212,20 @@ class Problem(Record):
     def _families(self) -> dict[str | None, Family]:
         return {family.name: family for family in self.families}
 
+    @cached_property
+    def _routes(self) -> dict[str, list[str | None]]:
+        return {}
+
+    @cached_property
+    def _setups(self) -> dict[tuple[str | None, str | None], list[Setup]]:
+        setups: dict[tuple[str | None, str | None], list[Setup]] = {}
+        for setup in self.setups:
+            setups.setdefault((setup.from_, setup.to), []).append(setup)
+        return setups
+
     def to_dict(self) -> dict[str, Any]:
         """The content of the problem file."""
-        return {"format": FORMAT, **self.model_dump(mode="json", exclude_defaults=True)}
+        return {
+            "format": FORMAT,
+            **self.model_dump(mode="json", by_alias=True, exclude_defaults=True),
+        }

@@ -97,6 +97,7 @@ class Result:
     notes: tuple[str, ...] = ()
     phases: tuple[Phase, ...] = ()
     schedules: tuple[Schedule, ...] = ()
+    start: str = ""  # With a clock, the time of period 0.
 
     @property
     def gaps(self) -> dict[str, float]:
@@ -114,6 +115,7 @@ class Result:
             "status": self.status,
             "method": self.method,
             "seconds": self.seconds,
+            "start": self.start,
             "minimised": list(self.minimised),
             "lower_bounds": dict(self.lower_bounds),
             "gaps": self.gaps,

@@ -1,17 +1,16 @@
 """The checker's exact objective values for a schedule that breaks no rule."""
 
-from collections import defaultdict
 from collections.abc import Iterable
 from contextlib import suppress
 from decimal import Decimal, localcontext
 from fractions import Fraction
-from itertools import accumulate, pairwise
+from itertools import accumulate
 
-from cpbatch.model.checker import EXACT, exact
 from cpbatch.model.errors import InputError
 from cpbatch.model.objectives import parse_objective
 from cpbatch.model.problem import Problem
 from cpbatch.model.schedule import Schedule
+from cpbatch.model.timelines import EXACT, exact, power_profile, timelines, with_their_setups
 
 
 def as_number(value: Fraction) -> int | float:
@@ -45,16 +44,17 @@ class Scorer:
         tardiness = completion = Decimal(0)
         lateness = []
         last_end: dict[tuple[str, str | None], int] = {}
+        done = {}
         for batch in sorted(schedule.batches, key=lambda batch: batch.end):
             for name in batch.jobs:
-                job = lots[name]
-                weight = exact(job.weight)
-                completion += weight * batch.end
-                last_end[batch.machine, job.family] = batch.end
-                if job.due is not None:
-                    lateness.append(batch.end - job.due)
-                    if batch.end > job.due:
-                        tardiness += weight * (batch.end - job.due)
+                done[name] = last_end[batch.machine, lots[name].family] = batch.end
+        for name, end in done.items():
+            job = lots[name]
+            completion += exact(job.weight) * end
+            if job.due is not None:
+                lateness.append(end - job.due)
+                if end > job.due:
+                    tardiness += exact(job.weight) * (end - job.due)
         in_periods: dict[str, Decimal | int] = {
             "weighted_tardiness": tardiness,
             "weighted_completion": completion,
@@ -66,10 +66,10 @@ class Scorer:
             in_periods["max_lateness"] = max(lateness)
         values = {name: Fraction(value) * self.hours for name, value in in_periods.items()}
         late_jobs = sum(by > 0 for by in lateness)
-        return values | {"late_jobs": Fraction(late_jobs), "setup_cost": Fraction(0)}
+        return values | {"late_jobs": Fraction(late_jobs), "setup_cost": self._setup_cost(schedule)}
 
     def _power_objectives(self, schedule: Schedule) -> dict[str, Fraction]:
-        profile = self._power_profile(schedule)
+        profile = power_profile(self.problem, schedule)
         energy = sum(draw * (end - start) for start, end, draw in profile)
         values = {
             "energy": Fraction(energy) * self.hours,
@@ -81,19 +81,9 @@ class Scorer:
             values["energy_cost"] = Fraction(cost) * self.hours
         return values
 
-    def _power_profile(self, schedule: Schedule) -> list[tuple[int, int, Decimal]]:
-        """The draw of all machines together, as (from, to, draw)."""
-        until = self.problem.end
-        if until is None or self.problem.idle_until == "makespan":
-            until = max(batch.end for batch in schedule.batches)
-        steps = defaultdict(Decimal, {until: Decimal(0)})
-        for machine in self.problem.machines:
-            steps[0] += exact(machine.idle_power)
-        for batch in schedule.batches:
-            machine = self.machines[batch.machine]
-            running = exact(machine.power) + exact(machine.power_per_job) * len(batch.jobs)
-            steps[batch.start] += running - exact(machine.idle_power)
-            steps[batch.end] -= running - exact(machine.idle_power)
-        times = sorted(steps)
-        draws = accumulate(steps[time] for time in times)
-        return [(start, end, draw) for (start, end), draw in zip(pairwise(times), draws)]
+    def _setup_cost(self, schedule: Schedule) -> Fraction:
+        cost = Decimal(0)
+        for name, timeline in timelines(schedule.batches).items() if self.problem.setups else ():
+            for _, setup in with_their_setups(self.problem, self.machines[name], timeline):
+                cost += exact(setup.cost) if setup else 0
+        return Fraction(cost)

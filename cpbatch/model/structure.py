@@ -3,7 +3,7 @@
 import numpy as np
 
 from cpbatch.model import measures
-from cpbatch.model.shop import Array, Shop
+from cpbatch.model.shop import Array, Shop, rules_in
 
 _BY_DUE_DATE = {measures.TARDINESS, measures.LATE_JOBS, measures.MAX_LATENESS}
 _BY_ENERGY = {measures.ENERGY, measures.COST}
@@ -31,6 +31,8 @@ def places(shop: Shop, job: int, machine: int = 0) -> int:
 
 def why_batches_vary(shop: Shop, uses: set[int]) -> str | None:
     """What stands in the way of `fixed_batches`, if anything."""
+    if shop.ruled:
+        return rules_in(shop)[0]
     if not has_identical_machines(shop):
         return "machines that differ"
     if shop.machines["mixes"].any():

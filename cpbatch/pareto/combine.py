@@ -23,6 +23,8 @@ def combine_outcomes(
 ) -> Outcome:
     if len(groups) == 1:
         return outcomes[0]
+    if any(outcome.complete and not outcome.solutions for outcome in outcomes):
+        return Outcome(complete=True)
     parts = [outcome.solutions for outcome in outcomes]
     complete = all(outcome.complete for outcome in outcomes)
     most = 0 if complete else MOST_COMBINED

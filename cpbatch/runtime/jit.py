@@ -14,7 +14,7 @@ import platformdirs
 from numba.core import event
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
-from numba.extending import register_jitable
+from numba.extending import overload, register_jitable
 
 from cpbatch.runtime.budget import Stopwatch
 
@@ -46,8 +46,27 @@ def inner(function: Function) -> Function:
     It cannot allocate. In return numba counts no references to the arrays that it is given,
     which would cost more than most of these functions do.
     """
-    options = {"_nrt": False, "error_model": "numpy", "pipeline_class": _InnerCompiler}
-    return cast(Function, register_jitable(**options)(function))
+    return cast(Function, register_jitable(**_inner_options())(function))
+
+
+def by_kind(kind: type, special: Function, otherwise: Function) -> Function:
+    """An inner function that is `special` where its first argument is a named tuple of that kind.
+
+    The choice is made when compiling, so a kernel never pays for the variant that it does not use.
+    """
+
+    def chosen(*arguments: Any) -> Any:
+        return (special if isinstance(arguments[0], kind) else otherwise)(*arguments)
+
+    @overload(chosen, jit_options=_inner_options(), strict=False)
+    def _(*arguments: Any) -> Any:
+        return special if arguments[0].target.instance_class is kind else otherwise
+
+    return cast(Function, chosen)
+
+
+def _inner_options() -> dict[str, Any]:
+    return {"_nrt": False, "error_model": "numpy", "pipeline_class": _InnerCompiler}
 
 
 class _InnerLibrary(JITCodeLibrary):

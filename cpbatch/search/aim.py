@@ -10,7 +10,7 @@ from cpbatch.model import measures
 from cpbatch.model.goal import Limit, Objective
 from cpbatch.model.shop import Array, Shop, shortest_durations
 from cpbatch.runtime.jit import inner
-from cpbatch.search.state import COLUMNS, END_EXCESS, LATENESS_EXCESS
+from cpbatch.search.state import COLUMNS, END_EXCESS, LATENESS_EXCESS, PEAK_EXCESS
 
 _SLOPES = {measures.MAKESPAN: END_EXCESS, measures.MAX_LATENESS: LATENESS_EXCESS}
 
@@ -43,11 +43,15 @@ def typical_steps(shop: Shop) -> Array:
     machines = shop.machines
     draw = (np.abs(machines["power"]) + machines["power_per_job"] + machines["idle_power"]).mean()
     steps = np.full(measures.MEASURES, duration)
-    steps[[measures.TARDINESS, measures.COMPLETION]] *= shop.jobs["weight"].mean()
+    steps[[measures.TARDINESS, measures.COMPLETION]] *= shop.jobs["weight"][
+        shop.jobs["after"] < 0
+    ].mean()
     steps[[measures.MAKESPAN, measures.MAX_LATENESS]] *= 0.5
     steps[measures.LATE_JOBS] = 2
     steps[measures.ENERGY] *= draw
     steps[measures.COST] *= draw * np.abs(np.diff(shop.price_sum)).sum() / max(1, shop.horizon)
+    steps[measures.PEAK_POWER] = draw
+    steps[measures.SETUP_COST] = shop.setup_cost[1:].mean() if shop.setup_cost.any() else 0
     return np.maximum(steps, 1)
 
 
@@ -71,6 +75,7 @@ def build_gauge(aim: Aim, steps: Array, strictness: Array) -> Gauge:
             pressures[: measures.MEASURES] += price * row[: measures.MEASURES]
     for measure, slope in _SLOPES.items():
         weights[slope] = 0.5 * pressures[measure]
+    weights[PEAK_EXCESS] = 0.5 * pressures[measures.PEAK_POWER] / steps[measures.BUSY_TIME]
     return Gauge(weights, rows)
 
 

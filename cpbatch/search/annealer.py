@@ -6,16 +6,17 @@ import numpy as np
 
 from cpbatch.model import measures
 from cpbatch.model.goal import Goal, Solution, follows_makespan, waiting_can_pay
-from cpbatch.model.plan import Plan, plan_totals
+from cpbatch.model.plan import Plan
 from cpbatch.model.shop import NEVER, Array, Shop
+from cpbatch.model.totals import plan_totals
 from cpbatch.pareto.archive import Archive, Gain
 from cpbatch.runtime.budget import Budget, Pace
 from cpbatch.search.aim import Aim, build_gauge, step_of, typical_steps
 from cpbatch.search.annealing import Slice, anneal
 from cpbatch.search.chance import new_dice
-from cpbatch.search.evaluation import Scope, scope_for
 from cpbatch.search.finds import catch_up, collect, new_finds
 from cpbatch.search.moves import build_menu
+from cpbatch.search.scope import Scope, scope_for
 from cpbatch.search.state import new_state
 from cpbatch.search.surroundings import line_up, survey
 from cpbatch.search.timing import retime
@@ -88,10 +89,22 @@ class Annealer:
         self._moves_per_second = pace.steps_per_second
         return last, gain + archive.add([*collect(finds, self.goal), last])
 
+    def settle(self, start: Plan) -> Solution:
+        """The same batches in the same order, moved only as far as the rules demand."""
+        shop, plan, aim = self.shop, start.copy(), Aim([(1, self.goal.objectives[0])])
+        gauge, dice = build_gauge(aim, self.steps, np.ones(1)), new_dice(np.random.default_rng(0))
+        finds, work = (
+            catch_up(self._finds, Archive(self.goal)),
+            Slice(0, np.zeros(1, int), 1.0, 1.0, True),
+        )
+        by_start = np.argsort(plan.start)
+        anneal(shop, self._state, self._near, self._scope, gauge, finds, work, dice, plan, by_start)
+        return self.goal.evaluate(shop, plan)
+
     def time_well(self, plan: Plan, aim: Aim) -> Plan:
         """The best timing for the aim that raises nothing that it limits, and no maximum."""
         shop, uses = self.shop, self.goal.uses
-        if not waiting_can_pay(shop, uses):
+        if shop.ruled or not waiting_can_pay(shop, uses):
             return plan
         weights, step = aim.weights(), step_of(aim, self.steps)
         for objective, _ in aim.limits:
@@ -108,11 +121,14 @@ class Annealer:
     def _marked_scope(self, aim: Aim, totals: Array) -> Scope:
         """Put each mark at its limit, or just under the value that the search should lower."""
         weights, marks = aim.weights(), []
-        for measure in (measures.MAKESPAN, measures.MAX_LATENESS):
+        for measure in (measures.MAKESPAN, measures.MAX_LATENESS, measures.PEAK_POWER):
             lower = totals[measure] - 1 - self.steps[measure] // 8 if weights[measure] else NEVER
             marks.append(aim.cap(measure, int(lower)))
         finish_by = aim.cap(measures.MAKESPAN, self.shop.horizon)
-        return self._scope._replace(finish_by=finish_by, end_mark=marks[0], lateness_mark=marks[1])
+        end, lateness, peak = marks
+        return self._scope._replace(
+            finish_by=finish_by, end_mark=end, lateness_mark=lateness, peak_mark=peak
+        )
 
 
 def _slice_size(pace: Pace, seconds: float) -> tuple[int, float]:

@@ -8,11 +8,13 @@ from cpbatch.model.shop import Array, Shop
 from cpbatch.runtime.jit import inner, kernel
 from cpbatch.runtime.references import by_reference
 from cpbatch.search.aim import Gauge, reading
+from cpbatch.search.appraisal import appraise, commit
 from cpbatch.search.chance import below, uniform
-from cpbatch.search.evaluation import EARLY, FOLLOW, STAY, Scope, appraise, commit
 from cpbatch.search.finds import Finds, claim_slot, is_find
 from cpbatch.search.loading import appraise_whole, draft_plan, write_plan
-from cpbatch.search.moves import draft_move
+from cpbatch.search.moves import ROUTE, draft_move
+from cpbatch.search.route_moves import move_route
+from cpbatch.search.scope import EARLY, FOLLOW, STAY, Scope
 from cpbatch.search.state import State
 from cpbatch.search.surroundings import Surroundings
 
@@ -61,9 +63,9 @@ def _anneal(
 ) -> int:
     draft_plan(shop, state, plan, by_start)
     appraise_whole(shop, state, scope, STAY if work.timed else EARLY)
-    commit(shop, state, scope)
+    commit(scope, shop, state)
     temperature = work.first_temperature
-    cooling = (work.last_temperature / temperature) ** (1 / work.moves)
+    cooling = (work.last_temperature / temperature) ** (1 / max(1, work.moves))
     current, changed = reading(gauge, state.totals[0]), True
     # Saving a plan takes time in proportion to its jobs, so large ones are saved less often.
     next_save, pause = 0, len(shop.jobs) >> 6
@@ -79,12 +81,16 @@ def _anneal(
             return move
         temperature *= cooling
         choice = work.menu[below(dice, len(work.menu))]
-        if draft_move(shop, state, near, dice, choice, work.timed):
-            appraise(shop, state, scope, FOLLOW + below(dice, 3) if work.timed else EARLY)
+        if (
+            move_route(scope, shop, state, near, dice)
+            if choice == ROUTE
+            else draft_move(shop, state, near, dice, choice, work.timed)
+        ):
+            appraise(scope, shop, state, FOLLOW + below(dice, 3) if work.timed else EARLY)
             rise = reading(gauge, state.totals[1]) - current
             if rise <= 0 or (
                 rise < 12 * temperature and uniform(dice) < math.exp(-rise / temperature)
             ):
-                commit(shop, state, scope)
+                commit(scope, shop, state)
                 current, changed = reading(gauge, state.totals[0]), True
     return work.moves

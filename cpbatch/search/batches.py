@@ -12,6 +12,7 @@ def empty_batch(shop: Shop, state: State, number: int, machine: int) -> None:
     batch.draw = shop.machines[machine].power
     batch.count = batch.load = batch.ready = batch.duration = batch.weight = batch.weighted_due = 0
     batch.min_due, batch.max_due = NEVER, -NEVER
+    batch.max_duration, batch.deadline, batch.least = NEVER, NEVER, shop.machines[machine].min_load
 
 
 @inner
@@ -23,7 +24,16 @@ def fits(shop: Shop, state: State, number: int, job: int) -> bool:
         and batch.load + lot.size <= min(batch.limit, lot.limit)
         and (lot.family == batch.family or batch.count == 0 or machine.mixes != 0)
         and shop.duration[job, batch.machine] > 0
+        and (not shop.ruled or _may_share(shop, state, number, job))
     )
+
+
+@inner
+def _may_share(shop: Shop, state: State, number: int, job: int) -> bool:
+    batch, lot = state.batches[number], shop.jobs[job]
+    longest = max(batch.duration, shop.duration[job, batch.machine])
+    is_related = lot.bond == batch.bond or batch.count == 0
+    return is_related and longest <= min(batch.max_duration, lot.max_duration)
 
 
 @inner
@@ -41,6 +51,10 @@ def add_job(shop: Shop, state: State, number: int, job: int) -> None:
     batch.min_due = min(batch.min_due, lot.due)
     batch.max_due = max(batch.max_due, lot.due)
     batch.weighted_due += lot.weight * lot.due  # Wraps around for NEVER, but is then not read.
+    if shop.ruled:
+        batch.bond, batch.least = lot.bond, max(batch.least, lot.least)
+        batch.max_duration = min(batch.max_duration, lot.max_duration)
+        batch.deadline = min(batch.deadline, lot.deadline)
 
 
 @inner

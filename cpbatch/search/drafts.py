@@ -19,7 +19,10 @@ def clear(state: State) -> None:
             state.lane_totals[machine, 0, column] = 0
     for machine in range(len(state.lanes)):
         state.lanes[machine].length = 0
+    for period in range(len(state.draw)):
+        state.draw[period] = 0
     begin_move(state)
+    counters.logged, counters.is_whole = 0, 1
     for machine in range(len(state.lanes)):
         open_draft(state, machine)
 
@@ -30,7 +33,7 @@ def begin_move(state: State) -> None:
     for at in range(counters.sent):
         state.bound_for[state.sent[at]] = state.batch_of[state.sent[at]]
     counters.move += 1
-    counters.fresh = counters.drafted = counters.rebuilt = counters.sent = 0
+    counters.fresh = counters.drafted = counters.rebuilt = counters.sent = counters.is_whole = 0
 
 
 @inner

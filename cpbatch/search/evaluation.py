@@ -1,8 +1,5 @@
 """Start times and totals of a draft, from only the batches that it shifts."""
 
-from typing import NamedTuple
-
-from cpbatch.model.goal import follows_makespan
 from cpbatch.model.measures import (
     BUSY_TIME,
     COMPLETION,
@@ -18,48 +15,29 @@ from cpbatch.model.measures import (
 from cpbatch.model.shop import NEVER, UNTIL_MAKESPAN, Shop
 from cpbatch.runtime.jit import inner
 from cpbatch.search.batches import lateness_at, price_between
+from cpbatch.search.scope import EARLY, FOLLOW, PUSH_BACK, Scope
+from cpbatch.search.settling import settle
 from cpbatch.search.state import COLUMNS, END_EXCESS, LATENESS_EXCESS, State
-
-# How the batches around a change behave.
-EARLY = 0  # Each starts as soon as it can.
-FOLLOW = 1  # Those that were held stay, and the others follow their predecessor.
-STAY = 2  # All stay, unless they are pushed later.
-PUSH_BACK = 3  # All stay, unless they are pushed earlier.
-
-
-class Scope(NamedTuple):
-    """What has to be computed. The other totals are left wrong."""
-
-    costs: bool
-    maxima: bool
-    family_finish: bool
-    finish_by: int  # Batches that wait give way so as to end by then.
-    end_mark: int
-    lateness_mark: int
-
-
-def scope_for(shop: Shop, uses: set[int]) -> Scope:
-    maxima = follows_makespan(shop, uses) or bool(uses & {MAX_LATENESS, FAMILY_FINISH})
-    return Scope(COST in uses, maxima, FAMILY_FINISH in uses, shop.horizon, NEVER, NEVER)
 
 
 @inner
-def appraise(shop: Shop, state: State, scope: Scope, style: int) -> None:
-    """Fill `totals[1]` with the totals of the draft."""
-    totals, counters = state.totals, state.counters[0]
+def appraise_lanes(scope: Scope, shop: Shop, state: State, style: int) -> None:
+    """Fill `totals[1]` with the totals of the draft, where machines do not depend on each other."""
     for column in range(COLUMNS):
-        totals[1, column] = totals[0, column]
-    for at in range(counters.drafted):
-        machine = state.drafted[at]
-        if scope.maxima:
-            state.lanes[machine].first = state.lanes[machine].tail = 0
-        if style != EARLY:
-            _set_wishes(state, scope, machine, style)
-        _walk(shop, state, scope, machine, style)
-        if scope.maxima:
-            _lane_maxima(shop, state, scope, machine)
+        state.totals[1, column] = state.totals[0, column]
+    for at in range(state.counters[0].drafted):
+        appraise_lane(shop, state, scope, state.drafted[at], style)
     if scope.maxima:
-        _shop_maxima(shop, state)
+        shop_maxima(shop, state)
+
+
+@inner
+def appraise_lane(shop: Shop, state: State, scope: Scope, machine: int, style: int) -> None:
+    if style != EARLY:
+        _set_wishes(state, scope, machine, style)
+    _walk(shop, state, scope, machine, style)
+    if scope.maxima:
+        _lane_maxima(shop, state, scope, machine)
 
 
 @inner
@@ -97,14 +75,12 @@ def _walk(shop: Shop, state: State, scope: Scope, machine: int, style: int) -> N
     while position < lane.draft_length:
         number = state.draft[machine, position]
         batch = state.batches[number]
-        start = max(free, batch.ready)
-        if position < unchanged:
-            start = start if style == EARLY else max(start, batch.trial)
-        else:
-            if style > FOLLOW or (style == FOLLOW and batch.held):
-                start = max(start, batch.start)
-            if start == batch.start:
-                break
+        wish = 0 if style == EARLY else batch.trial
+        if position >= unchanged:
+            wish = batch.start if style > FOLLOW or (style == FOLLOW and batch.held) else 0
+        start = settle(scope, shop, state, machine, position, free, wish)
+        if position >= unchanged and start == batch.start:
+            break
         batch.trial, free = start, start + batch.duration
         batch_tardiness, batch_late = lateness_at(shop, state, number, free)
         tardiness += batch_tardiness
@@ -140,12 +116,17 @@ def _walk(shop: Shop, state: State, scope: Scope, machine: int, style: int) -> N
 
 
 @inner
+def _end(state: State, machine: int, position: int) -> int:
+    lane, batch = state.lanes[machine], state.batches[state.draft[machine, position]]
+    return batch.duration + (batch.trial if lane.first <= position < lane.walked else batch.start)
+
+
+@inner
 def _lane_maxima(shop: Shop, state: State, scope: Scope, machine: int) -> None:
     length, lane_totals = state.lanes[machine].draft_length, state.lane_totals
     end, lateness, lateness_excess, finish = 0, -NEVER, 0, 0
-    for position in range(length):
-        batch = state.batches[state.draft[machine, position]]
-        end = batch.trial + batch.duration
+    for position in range(0 if scope.lateness else max(0, length - 1), length):
+        batch, end = state.batches[state.draft[machine, position]], _end(state, machine, position)
         lateness = max(lateness, end - batch.min_due)
         lateness_excess += max(0, end - batch.min_due - scope.lateness_mark)
     if scope.family_finish:
@@ -169,12 +150,12 @@ def _family_finish(shop: Shop, state: State, machine: int) -> int:
             for slot in range(batch.count if shop.machines[machine].mixes else 1):
                 family = shop.jobs[state.members[number, slot]].family
                 finish += sweep * state.family_end[family]
-                state.family_end[family] = 0 if sweep else batch.trial + batch.duration
+                state.family_end[family] = 0 if sweep else _end(state, machine, position)
     return finish
 
 
 @inner
-def _shop_maxima(shop: Shop, state: State) -> None:
+def shop_maxima(shop: Shop, state: State) -> None:
     totals, makespan, lateness = state.totals, 0, -NEVER
     for machine in range(len(state.lanes)):
         version = 1 if state.lanes[machine].drafted == state.counters[0].move else 0
@@ -192,7 +173,7 @@ def draw_idle_power(shop: Shop, state: State, start: int, end: int) -> None:
 
 
 @inner
-def commit(shop: Shop, state: State, scope: Scope) -> None:
+def commit_lanes(scope: Scope, shop: Shop, state: State) -> None:
     """Make the appraised draft the current schedule."""
     counters = state.counters[0]
     for column in range(COLUMNS):
@@ -232,7 +213,8 @@ def _commit_lane(shop: Shop, state: State, scope: Scope, machine: int) -> None:
         state.sequence[machine, position] = state.draft[machine, position]
         batch = state.batches[state.draft[machine, position]]
         latest = max(latest - batch.duration, batch.ready)
-        batch.position, batch.latest, batch.held = position, latest, batch.start > batch.ready
-        if position:
-            before = state.batches[state.draft[machine, position - 1]]
-            batch.held &= batch.start > before.start + before.duration
+        batch.position, batch.latest = position, latest
+        if not shop.ruled:
+            before = state.batches[state.draft[machine, max(0, position - 1)]]
+            free = before.start + before.duration if position else 0
+            batch.held = batch.start > max(free, batch.ready)

@@ -1,11 +1,14 @@
 """From plans to the kernels' state, and back."""
 
+from cpbatch.model.measures import BUSY_TIME
 from cpbatch.model.plan import Plan
 from cpbatch.model.shop import UNTIL_MAKESPAN, Array, Shop
 from cpbatch.runtime.jit import inner
+from cpbatch.search.appraisal import appraise
 from cpbatch.search.batches import add_job
 from cpbatch.search.drafts import clear, fresh_batch, insert
-from cpbatch.search.evaluation import Scope, appraise, draw_idle_power
+from cpbatch.search.evaluation import draw_idle_power
+from cpbatch.search.scope import Scope
 from cpbatch.search.state import State
 
 
@@ -25,7 +28,8 @@ def draft_plan(shop: Shop, state: State, plan: Plan, by_start: Array) -> None:
 @inner
 def appraise_whole(shop: Shop, state: State, scope: Scope, style: int) -> None:
     """Appraise a draft that was made on an empty state."""
-    appraise(shop, state, scope, style)
+    appraise(scope, shop, state, style)
+    state.totals[1, BUSY_TIME] += shop.lead
     if shop.idle_end != UNTIL_MAKESPAN:
         draw_idle_power(shop, state, 0, shop.idle_end)
 

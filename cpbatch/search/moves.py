@@ -18,6 +18,7 @@ from cpbatch.search.state import State
 from cpbatch.search.surroundings import Surroundings, pick_machine, pick_partner, pick_time
 
 SHIFT, SWAP, EJECT, REPACK, DISSOLVE, SPLIT, MOVE_BATCH, SWAP_BATCHES, SWAP_RUNS, RETIME = range(10)
+ROUTE = 10
 
 
 def build_menu(shop: Shop, near: Surroundings, timed: bool) -> Array:
@@ -29,6 +30,8 @@ def build_menu(shop: Shop, near: Surroundings, timed: bool) -> Array:
         shares[SWAP_RUNS] = 4
     if timed:
         shares[RETIME] = 5
+    if (shop.jobs["before"] >= 0).any():
+        shares[ROUTE] = 6
     return np.repeat(list(shares), list(shares.values()))
 
 

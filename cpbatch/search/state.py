@@ -9,15 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from cpbatch.model.measures import MEASURES
-from cpbatch.model.shop import Array, Shop, largest_batch, record_type
+from cpbatch.model.shop import NEVER, Array, Shop, largest_batch, record_type
 
-# Two more columns give the search a slope where a maximum is flat: by how much batches exceed
-# a mark just under it.
-END_EXCESS = MEASURES
-LATENESS_EXCESS = MEASURES + 1
-COLUMNS = MEASURES + 2
-
-MAX_FRESH = 8  # Batches that one move may create.
+# More columns give the search a slope where a maximum is flat: by how much batches exceed a mark
+# just under it. The last is the energy drawn above the power limit.
+END_EXCESS, LATENESS_EXCESS, PEAK_EXCESS, OVERDRAW, COLUMNS = range(MEASURES, MEASURES + 5)
 
 BATCH = record_type(
     # Where it is. It is `held` if it could start earlier; `latest` leaves room for its successors.
@@ -28,10 +24,14 @@ BATCH = record_type(
     " count load limit family ready duration draw weight min_due max_due weighted_due"
     # What it adds to the totals at `start`.
     " tardiness late cost"
+    # For the rules: what its jobs demand, and what it breaks and pays now and in the draft.
+    " bond max_duration least deadline fault setup_cost trial_fault trial_setup_cost trial_held"
 )
 # A draft equals the sequence before `first` and in its last `tail` batches.
 LANE = record_type("length drafted draft_length first tail walked")
-COUNTERS = record_type("move spare fresh drafted rebuilt sent")
+COUNTERS = record_type("move spare fresh drafted rebuilt sent logged is_whole")
+# When a job ends: now, and in the draft of move `timed`. In that of move `pushed`, by `floor`.
+VISIT = record_type("end trial_end timed floor pushed")
 
 
 class State(NamedTuple):
@@ -50,11 +50,15 @@ class State(NamedTuple):
     rebuilt: Array  # the batches whose jobs it changes,
     sent: Array  # and the jobs that it sends elsewhere.
     family_end: Array  # Scratch; all 0 between uses.
+    visits: Array  # By job.
+    draw: Array  # By period, where it is watched: what batches add to the idle draw.
+    log: Array  # What the draft has added to `draw`, as (from, to, power).
 
 
 def new_state(shop: Shop) -> State:
     jobs, machines = shop.duration.shape
-    slots = jobs + MAX_FRESH
+    slots = jobs + 8 + 2 * int(shop.jobs["stage"].max())  # With the fresh batches of one move.
+    is_metered = shop.power_limit < NEVER
 
     def table(*shape: int) -> Array:
         return np.zeros(shape, np.int64)
@@ -75,4 +79,7 @@ def new_state(shop: Shop) -> State:
         rebuilt=table(slots),
         sent=table(jobs),
         family_end=table(shop.jobs["family"].max() + 1),
+        visits=np.zeros(jobs, VISIT),
+        draw=table(shop.horizon * is_metered),
+        log=table(2 * slots * is_metered, 3),
     )

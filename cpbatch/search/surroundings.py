@@ -12,7 +12,7 @@ from cpbatch.search.state import State
 
 class Surroundings(NamedTuple):
     eligible: Array  # By job: how many machines it may use, and then those machines.
-    order: Array  # Jobs by family, and then by their start a moment ago.
+    order: Array  # Jobs by stage and family, and then by their start a moment ago.
     rank: Array  # By job: its place in `order`.
     changes: Array  # The times at which the price changes, between 0 and the horizon.
     scratch: Array
@@ -40,7 +40,7 @@ def survey(shop: Shop) -> Surroundings:
 
 
 def line_up(shop: Shop, near: Surroundings, start: Array) -> None:
-    near.order[:] = np.lexsort((start, shop.jobs["family"]))
+    near.order[:] = np.lexsort((start, shop.jobs["family"], shop.jobs["stage"]))
     near.rank[near.order] = np.arange(len(start))
 
 
@@ -61,9 +61,9 @@ def pick_partner(shop: Shop, state: State, near: Surroundings, dice: Array, job:
         at = near.rank[job] - reach + below(dice, 2 * reach + 1)
         if 0 <= at < len(near.order):
             partner = near.order[at]
-            if shop.jobs[partner].family == shop.jobs[job].family and (
-                state.batch_of[partner] != own
-            ):
+            lot, other = shop.jobs[job], shop.jobs[partner]
+            is_related = lot.family == other.family and lot.stage == other.stage
+            if is_related and state.batch_of[partner] != own:
                 return partner
     return -1
 

@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 
 from cpbatch.exact.cpsat.method import CpsatParameters, cpsat_refusal
 from cpbatch.exact.milp.method import MilpParameters, milp_refusal, run_milp
-from cpbatch.heuristics.gga.method import GgaParameters, run_gga
+from cpbatch.heuristics.amoead.method import AmoeadParameters, amoead_refusal, run_amoead
+from cpbatch.heuristics.gga.method import GgaParameters, gga_refusal, run_gga
 from cpbatch.heuristics.tardiness import method as tardiness
 from cpbatch.lns.search import LnsParameters, run_lns
 from cpbatch.model.errors import InputError, unknown
@@ -24,10 +25,6 @@ class Method(NamedTuple):
     refusal: Callable[[Shop, Goal, Any], str | None] = lambda *_: None
 
 
-def _two_objectives_at_most(_: Shop, goal: Goal, __: Record) -> str | None:
-    return "take more than two objectives" if len(goal.objectives) > 2 else None
-
-
 METHODS = {
     "auto": Method(run_auto, Record),
     "cpsat": Method(run_cpsat, CpsatParameters, cpsat_refusal),
@@ -35,21 +32,20 @@ METHODS = {
     "dp": Method(run_dp, DpParameters, refuse_dp),
     "milp": Method(run_milp, MilpParameters, milp_refusal),
     **{
-        f"gga-{kind}": Method(
-            partial(run_gga, representation=kind), GgaParameters, _two_objectives_at_most
-        )
+        f"gga-{kind}": Method(partial(run_gga, representation=kind), GgaParameters, gga_refusal)
         for kind in ("list", "bd", "hyb")
     },
     "atc": Method(tardiness.run_atc, tardiness.AtcParameters, tardiness.refusal),
     "atc-ga": Method(tardiness.run_ga, tardiness.GaParameters, tardiness.refusal),
     "acs": Method(tardiness.run_ants, tardiness.AcsParameters, tardiness.refusal),
     "mmas": Method(tardiness.run_ants, tardiness.MmasParameters, tardiness.refusal),
+    "amoead": Method(run_amoead, AmoeadParameters, amoead_refusal),
 }
 
 
 def prepare(
     name: str, given: Mapping[str, Any], shop: Shop, goal: Goal
-) -> Callable[[Budget], Outcome]:
+) -> Callable[[Goal, Budget], Outcome]:
     """The method, ready to run. Raises `InputError` if it cannot honour the request."""
     if name not in METHODS:
         raise InputError(unknown("method", name, METHODS))
@@ -58,7 +54,7 @@ def prepare(
     if cause := method.refusal(shop, goal, parameters):
         able = [n for n, m in METHODS.items() if not m.refusal(shop, goal, m.parameters())]
         raise InputError(f'method "{name}" cannot {cause}. These can: {", ".join(able)}.')
-    return lambda budget: method.run(shop, goal, budget, parameters)
+    return lambda goal, budget: method.run(shop, goal, budget, parameters)
 
 
 def parameters_of(name: str, given: Mapping[str, Any]) -> Record:

@@ -5,12 +5,13 @@ from collections.abc import Mapping, Sequence
 from fractions import Fraction
 from typing import Annotated, Any
 
-from pydantic import Field
+from pydantic import Field, InstanceOf
 
 from cpbatch.model.errors import InputError
 from cpbatch.model.fields import Count, Record
 from cpbatch.model.objectives import default_objectives, tidy
 from cpbatch.model.problem import Problem
+from cpbatch.model.schedule import Result
 
 DEFAULT_TIME_LIMIT = 30.0
 
@@ -22,6 +23,7 @@ class Options(Record):
     workers: Annotated[int, Field(ge=1, le=1024)] | None = None
     seed: Annotated[int, Field(ge=0, lt=1 << 40)] = 0
     points: Annotated[int, Field(ge=0)] = 0
+    initial: InstanceOf[Result] | None = None
     param: dict[str, Any] = Field(default_factory=dict)
 
     @property

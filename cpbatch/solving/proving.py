@@ -76,7 +76,8 @@ def _search_and_prove(
     start = Outcome()
     if warm_start:
         # Missing points come quickly by the dynamic program, or where batches need no forming.
-        is_formed = largest_batch(shop) == 1 or not why_batches_vary(shop, goal.uses)
+        is_single = largest_batch(shop) == 1 and not shop.ruled
+        is_formed = is_single or not why_batches_vary(shop, goal.uses)
         longest = 0.3 if prover is prove_by_dp or (is_formed and goal.is_front) else 6
         start = _search_while_it_pays(shop, goal, budget.share(0.2, longest))
     if start.complete:

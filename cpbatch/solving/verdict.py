@@ -24,7 +24,7 @@ def to_result(
     complete, notes = outcome.complete and not goal.rounded, list(outcome.notes)
     solutions = outcome.solutions
     if goal.is_front and not complete:
-        solutions = [solutions[at] for at in thin(points_of(solutions), points)]
+        solutions = _thinned(goal, solutions, points)
     scorer = Scorer(instance.problem, [*names, *bounds])
     schedules = []
     for solution in solutions:
@@ -41,9 +41,22 @@ def to_result(
     phases = [
         replace(p, seconds=round(p.seconds, 3), gain=round(p.gain, 6)) for p in outcome.phases
     ]
-    return Result(
-        status, outcome.method, 0.0, names, floors, tuple(notes), tuple(phases), tuple(schedules)
-    )
+    start = clock.time_of(0).isoformat() if (clock := instance.problem.clock) else ""
+    found = tuple(notes), tuple(phases), tuple(schedules)
+    return Result(status, outcome.method, 0.0, names, floors, *found, start)
+
+
+def _thinned(goal: Goal, front: Sequence[Solution], points: int) -> list[Solution]:
+    """Evenly; but each known solution stays covered by one that is as good, where there is room."""
+    values, known = points_of(front), points_of([s for s in goal.known if not s.excess])
+    covers: list[int] = []
+    for first, second in sorted(known.tolist()):
+        if not covers or values[covers[-1], 1] > second:
+            covers.append(int(np.searchsorted(values[:, 0], first, side="right")) - 1)
+    for spaced in range(points, 1, -1) if points else ():
+        if len(kept := np.union1d(thin(values, spaced), covers).astype(int)) <= points:
+            return [front[at] for at in kept]
+    return [front[at] for at in (covers if 0 < len(covers) <= points else thin(values, points))]
 
 
 def _checked(instance: Instance, goal: Goal, scorer: Scorer, solution: Solution) -> Schedule:

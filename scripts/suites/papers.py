@@ -6,8 +6,7 @@ import tempfile
 from typing import Any
 
 import cpbatch
-from cpbatch.model.goal import build_goal
-from cpbatch.model.instance import build_instance
+from cpbatch.model.goal import formulate
 from cpbatch.runtime.budget import Budget
 from cpbatch.solving.methods import prepare
 from suites.bench import Bench, points, row
@@ -88,11 +87,13 @@ def rates(_: Bench) -> None:
     for method in [*GGAS, "atc", "atc-ga", "acs", "mmas"]:
         is_front = method in GGAS
         design, levels = ("rocholl-large", large) if is_front else ("moench-almeder", {"jobs": 240})
-        instance = build_instance(*cpbatch.generate(design, factor=levels, sample=1).values())
-        goal = build_goal(instance, [TARDINESS, "energy_cost"][: 1 + is_front], {}, is_front)
+        (problem,) = cpbatch.generate(design, factor=levels, sample=1).values()
+        instance, goal = formulate(
+            problem, [TARDINESS, "energy_cost"][: 1 + is_front], {}, is_front
+        )
         run, profile = prepare(method, {}, instance.shop, goal), cProfile.Profile()
-        run(Budget(iterations=1))
-        outcome = profile.runcall(run, Budget(deadline=2))
+        run(goal, Budget(iterations=1))
+        outcome = profile.runcall(run, goal, Budget(deadline=2))
         times = pstats.Stats(profile).get_stats_profile()
         kernels = [
             times.func_profiles.get(name) for name in ("evolve", "forage", "breed", "_dispatch")

@@ -8,7 +8,7 @@ from cpbatch.exact.cpsat.part import Part
 from cpbatch.exact.cpsat.tariff import look_up
 from cpbatch.exact.formulation import Answer, ask
 from cpbatch.heuristics.dispatch import dispatch
-from cpbatch.model.plan import plan_totals
+from cpbatch.model.totals import plan_totals
 from cpbatch.runtime.budget import Budget
 from tests.problems import OBJECTIVES, arrays, example, random_problem
 

@@ -53,3 +53,21 @@ def test_fault_names_the_line(converted):
     assert "the file ends where a job's due should be" in converted(
         "daste", {"d.txt": "1\n9\n7 1 1"}
     )
+
+
+def test_carlier_neron(converted):
+    problem = converted("carlier-neron", {"c.txt": "2\t2\n1\t2\n7\t3\n4\t5\n"})
+    assert [machine["stage"] for machine in problem["machines"]] == ["S1", "S2", "S2"]
+    assert problem["jobs"][1]["duration"] == {"S1": 3, "S2": 5}
+
+
+def test_oven_scheduling(converted):
+    text = """l=30; a=2; setup_costs=[|1,2,|3,4,|0,0|]; setup_times=[|5,6,|7,8,|0,0|]; % a note
+        min_cap=[0]; max_cap=[9]; initState=[2]; m_a_s=[|0,4|]; m_a_e=[|0,25|]; attribute=[1];
+        eligible_machine=[{1}]; earliest_start=[1]; latest_end=[12]; min_time=[7]; max_time=[10];
+        size=[5]; mult_factor_total_runtime=2; mult_factor_finished_toolate=30;
+        mult_factor_total_setupcosts=1;"""
+    problem = converted("oven-scheduling", {"o.dzn": text})
+    assert problem["machines"][0]["available"] == [[4, 25]]
+    assert {"from": "F2", "to": "F1", "duration": 7, "cost": 3} in problem["setups"]
+    assert cpbatch.solve(cpbatch.Problem(**problem)).schedules[0].batches[0].start == 11

@@ -80,3 +80,49 @@ def test_decimal_sizes_add_up_exactly():
     problem = Problem(machines=[{"name": "M", "capacity": 0.3}], jobs=jobs)
     assert cpbatch.check(problem, schedule([("M", 0, 1, "ABC")])) == []
     assert cpbatch.solve(problem).schedules[0].objectives["makespan"] == 1
+
+
+RULED = Problem(
+    stages=["wet", "hot"],
+    machines=[
+        {"name": "W", "stage": "wet", "max_jobs": 2, "available": [[0, 4], [4, 20]]},
+        {"name": "H", "stage": "hot", "max_jobs": 2, "downtime": [[12, 13]], "initial_family": "b"},
+    ],
+    families=[{"name": "a", "duration": 2, "min_load": 2}, {"name": "b", "duration": {"hot": 2}}],
+    jobs=[
+        {"name": "A", "family": "a", "max_wait": 2, "max_duration": 2},
+        {"name": "B", "family": "a", "deadline": 10},
+        {"name": "R", "family": "b"},
+    ],
+    setups=[{"from": "b", "to": "a", "duration": 2, "cost": 7}],
+    fixed=[{"machine": "H", "start": -1, "jobs": ["R"]}],
+    power_limit=1,
+)
+RUNNING = ("H", -1, 1, "R")
+
+
+def test_good_schedule_with_rules():
+    good = schedule(
+        [RUNNING, ("W", 1, 3, "AB"), ("H", 3, 5, "AB")], setup_cost=7, busy_time=6, energy=5
+    )
+    assert cpbatch.check(RULED, good) == []
+
+
+@pytest.mark.parametrize(
+    ("rows", "fault"),
+    [
+        ([RUNNING, ("W", 1, 3, "AB")], 'is in no batch in stage "hot"'),
+        ([RUNNING, ("W", 4, 6, "AB"), ("H", 5, 7, "AB")], "before its previous stage ends"),
+        ([RUNNING, ("W", 1, 3, "AB"), ("H", 6, 8, "AB")], "waits 3"),
+        ([RUNNING, ("W", 3, 5, "AB"), ("H", 5, 7, "AB")], "lies in no window"),
+        ([RUNNING, ("W", 10, 12, "AB"), ("H", 14, 16, "AB")], "setup of 2, it meets the downtime"),
+        ([RUNNING, ("W", 7, 9, "AB"), ("H", 9, 11, "AB")], "has a deadline of 10"),
+        ([RUNNING, ("W", 0, 2, "AB"), ("H", 2, 4, "AB")], "with its setup of 2, it overlaps"),
+        ([RUNNING, ("W", 0, 2, "AB"), ("H", 3, 5, "AB")], "the draw is 2, over the limit of 1"),
+        ([RUNNING, ("W", 1, 3, "AB"), ("H", 3, 5, "A"), ("H", 5, 7, "B")], 'family "a" needs 2'),
+        ([RUNNING, ("W", 1, 3, "AB"), ("H", 3, 6, "AB")], "may stay no longer than 2"),
+        ([("H", 0, 2, "R"), ("W", 2, 4, "AB"), ("H", 4, 6, "AB")], "fixed batch on"),
+    ],
+)
+def test_each_further_rule_has_a_schedule_that_breaks_it(rows, fault):
+    assert any(fault in found for found in cpbatch.check(RULED, schedule(rows)))

@@ -40,11 +40,6 @@ def test_numbers_must_be_finite_and_of_a_sane_size(number):
         Problem(**with_job(weight=number))
 
 
-def test_rule_that_no_method_honours_is_refused_by_name():
-    with pytest.raises(InputError, match='"power_limit" is not supported'):
-        Problem(**example(power_limit=3))
-
-
 def test_clock_counts_real_time_across_daylight_saving():
     clock = Clock(start="2026-03-29T01:00", timezone="Europe/Berlin", period_minutes=60)
     assert clock.time_of(1).hour == 3

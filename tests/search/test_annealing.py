@@ -7,7 +7,8 @@ from cpbatch import Schedule
 from cpbatch.heuristics.dispatch import dispatch
 from cpbatch.model import measures
 from cpbatch.model.checker import broken_rules
-from cpbatch.model.plan import Plan, lay_out, plan_totals, to_batches
+from cpbatch.model.plan import Plan, lay_out, to_batches
+from cpbatch.model.totals import plan_totals
 from cpbatch.pareto.archive import Archive
 from cpbatch.runtime.budget import Budget
 from cpbatch.search.aim import Aim

@@ -6,7 +6,6 @@ constant, and its cost is an element of a table over its start.
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -16,23 +15,12 @@ from ortools.sat.python import cp_model
 from cpbatch.exact.cpsat.model import BatchModel, Decisions, Expression
 from cpbatch.exact.cpsat.packing import limit_load, possible_mates
 from cpbatch.exact.cpsat.part import Placed
+from cpbatch.exact.cpsat.rules import Candidate, Rules
 from cpbatch.exact.cpsat.tariff import LONGEST_TABLE, look_up
 from cpbatch.model import measures
 from cpbatch.model.bounds import fewest_batches
-from cpbatch.model.plan import price_until
-from cpbatch.model.shop import NEVER, shortest_durations
-
-
-@dataclass
-class _Batch:
-    pool: int
-    machine: Any  # A row of the shop's machines.
-    duration: int
-    earliest: int
-    absent: int  # The start that stands for not running, and costs nothing.
-    start: cp_model.IntVar
-    present: cp_model.IntVar
-    members: dict[int, cp_model.IntVar]  # The leader comes first.
+from cpbatch.model.shop import NEVER, shortest_durations, work_after
+from cpbatch.model.totals import price_until
 
 
 class Intervals(BatchModel):
@@ -44,7 +32,7 @@ class Intervals(BatchModel):
             job: self.model.new_int_var(first, part.closes, "")
             for job, first in self.first_end.items()
         }
-        self.batches: list[_Batch] = []
+        self.batches: list[Candidate] = []
         for pool in range(len(part.pools)):
             batches = list(self._open_batches(pool))
             self._share_machines(pool, batches)
@@ -53,8 +41,9 @@ class Intervals(BatchModel):
             self.batches += batches
         self._place_each_job_once()
         self._count_batches()
+        self.rules = Rules(self, self.batches, self.end, lambda: self._makespan)
 
-    def _open_batches(self, pool: int) -> Iterator[_Batch]:
+    def _open_batches(self, pool: int) -> Iterator[Candidate]:
         shop, model, first = self.shop, self.model, self.part.pools[pool][0]
         machine, jobs = shop.machines[first], self.part.jobs_for(pool)
         jobs = jobs[np.lexsort((-shop.jobs["release"][jobs], -shop.duration[jobs, first]))]
@@ -66,7 +55,7 @@ class Intervals(BatchModel):
             mates = mates[shop.jobs["release"][mates] + duration <= self.part.closes]
             members = {job: model.new_bool_var("") for job in [leader, *mates.tolist()]}
             start = model.new_int_var(earliest, absent - duration, "")
-            batch = _Batch(
+            batch = Candidate(
                 pool,
                 machine,
                 duration,
@@ -80,7 +69,7 @@ class Intervals(BatchModel):
             limit_load(model, shop, first, members)
             yield batch
 
-    def _tie_members_to_batch(self, batch: _Batch) -> None:
+    def _tie_members_to_batch(self, batch: Candidate) -> None:
         model = self.model
         model.add(batch.start < batch.absent).only_enforce_if(batch.present)
         model.add(batch.start == batch.absent).only_enforce_if(~batch.present)
@@ -90,7 +79,7 @@ class Intervals(BatchModel):
             if (release := int(self.shop.jobs["release"][job])) > batch.earliest:
                 model.add(batch.start >= release).only_enforce_if(joins)
 
-    def _share_machines(self, pool: int, batches: Sequence[_Batch]) -> None:
+    def _share_machines(self, pool: int, batches: Sequence[Candidate]) -> None:
         model, machines = self.model, len(self.part.pools[pool])
         spans = [
             model.new_optional_fixed_size_interval_var(b.start, b.duration, b.present, "")
@@ -103,7 +92,7 @@ class Intervals(BatchModel):
         else:
             model.add_cumulative(spans, [1] * len(spans), machines)
 
-    def _share_periods(self, pool: int, batches: Sequence[_Batch]) -> None:
+    def _share_periods(self, pool: int, batches: Sequence[Candidate]) -> None:
         """The same again for the relaxation, on the literals that the cost's elements need."""
         running = defaultdict(list)
         for batch in batches:
@@ -126,10 +115,14 @@ class Intervals(BatchModel):
 
     def _count_batches(self) -> None:
         """Redundant, but the solver would not see that each family needs so many batches."""
-        family = self.shop.jobs["family"]
-        for name, fewest in fewest_batches(self.shop, self.part.jobs).items():
-            hosts = [b.present for b in self.batches if name in family[list(b.members)]]
-            self.model.add(sum(hosts) >= fewest)
+        family, stages = self.shop.jobs["family"], self.shop.jobs["stage"][self.part.jobs]
+        hosts = defaultdict(list)
+        for batch in self.batches:
+            for name in set(family[list(batch.members)]):
+                hosts[batch.machine["stage"], name].append(batch.present)
+        for stage in np.unique(stages):
+            for name, fewest in fewest_batches(self.shop, self.part.jobs[stages == stage]).items():
+                self.model.add(sum(hosts[stage, name]) >= fewest)
 
     def added_by_free_jobs(self, measure: int) -> Expression:
         if measure == measures.BUSY_TIME:
@@ -138,6 +131,8 @@ class Intervals(BatchModel):
             return sum(batch.duration * self._draw(batch) for batch in self.batches)
         if measure == measures.COST:
             return sum(self._cost(batch) for batch in self.batches)
+        if measure == measures.SETUP_COST:
+            return self.rules.setup_cost
         return sum(self._job_term(measure, job) for job in self.end)
 
     def _job_term(self, measure: int, job: int) -> Expression:
@@ -155,11 +150,11 @@ class Intervals(BatchModel):
         model.add(tardiness >= end - due)
         return weight * tardiness
 
-    def _draw(self, batch: _Batch) -> Expression:
+    def _draw(self, batch: Candidate) -> Expression:
         per_job = int(batch.machine["power_per_job"]) * sum(batch.members.values())
         return int(batch.machine["power"]) * batch.present + per_job
 
-    def _cost(self, batch: _Batch) -> Expression:
+    def _cost(self, batch: Candidate) -> Expression:
         self.keep_within_budget()
         starts, paid = np.arange(batch.earliest, batch.absent), self.shop.price_sum
         table = paid[starts + batch.duration] - paid[starts]
@@ -177,6 +172,8 @@ class Intervals(BatchModel):
     def maximum(self, measure: int) -> Expression:
         if measure == measures.MAKESPAN:
             return self._makespan
+        if measure == measures.PEAK_POWER:
+            return self.rules.peak
         if measure == measures.FAMILY_FINISH:
             return self._family_finish()
         due = self.shop.jobs["due"].tolist()
@@ -193,9 +190,14 @@ class Intervals(BatchModel):
         frozen = self.frozen_totals[measures.MAKESPAN]
         makespan = self.model.new_int_var(frozen, max(frozen, self.part.closes), "")
         self.model.add_max_equality(makespan, [frozen, *self.end.values()])
+        tails = work_after(self.shop)
         for pool, machines in enumerate(self.part.pools):
-            busy = sum(b.duration * b.present for b in self.batches if b.pool == pool)
-            self.model.add(busy <= len(machines) * makespan)
+            own = [batch for batch in self.batches if batch.pool == pool]
+            busy = sum(batch.duration * batch.present for batch in own)
+            jobs = self.part.jobs_for(pool)
+            # No makespan is under the first release and the shortest way out together.
+            idle = self.shop.jobs["release"][jobs].min() + tails[jobs].min() if own else 0
+            self.model.add(busy <= len(machines) * (makespan - int(idle)))
         return makespan
 
     def price_until_makespan(self) -> Expression:

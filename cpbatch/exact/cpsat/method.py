@@ -11,7 +11,7 @@ from cpbatch.exact.cpsat.slots import Slots
 from cpbatch.exact.driver import Prover, with_model
 from cpbatch.model.fields import Record
 from cpbatch.model.goal import Goal
-from cpbatch.model.shop import Shop
+from cpbatch.model.shop import Shop, largest_batch, rules_in
 from cpbatch.runtime.budget import Budget
 
 MODELS: dict[str, type[BatchModel]] = {
@@ -32,6 +32,8 @@ class CpsatParameters(Record):
 def best_model(shop: Shop, goal: Goal) -> tuple[str, int]:
     """The model to use, and about how many variables it has."""
     pairs = len(shop.jobs) ** 2 // 2
+    if shop.ruled:
+        return "intervals", pairs if largest_batch(shop) > 1 else len(shop.jobs)
     if DueOrder.suits(shop, goal.uses):
         return "due-order", pairs
     if len(shop.jobs) <= _MOST_TO_SURVEY:
@@ -55,6 +57,8 @@ def cpsat_prover(model: str, patient: bool = True) -> Prover:
 
 
 def cpsat_refusal(shop: Shop, goal: Goal, parameters: CpsatParameters) -> str | None:
+    if shop.ruled and parameters.model not in ("auto", "intervals"):
+        return f'honour {rules_in(shop)[0]} in its "{parameters.model}" model'
     if parameters.model == "due-order" and not DueOrder.suits(shop, goal.uses):
         return (
             'use "due-order" here: it takes one machine, no "release", and max_lateness, '

@@ -13,8 +13,9 @@ from cpbatch.exact.cpsat.solver import new_solver, run_solver
 from cpbatch.exact.formulation import Answer, TooLargeError
 from cpbatch.model import measures
 from cpbatch.model.goal import Limit, Objective
-from cpbatch.model.plan import Plan, batch_totals, family_finishes, price_until
+from cpbatch.model.plan import Plan
 from cpbatch.model.shop import UNTIL_MAKESPAN
+from cpbatch.model.totals import batch_totals, family_finishes, price_until
 from cpbatch.runtime.budget import Budget
 
 log = logging.getLogger(__name__)
@@ -46,7 +47,7 @@ class BatchModel(ABC):
 
     @abstractmethod
     def maximum(self, measure: int) -> Expression:
-        """The makespan, maximum lateness or family finish, frozen batches included."""
+        """The family finish, makespan, maximum lateness or peak, frozen batches included."""
 
     @abstractmethod
     def price_until_makespan(self) -> Expression: ...
@@ -112,9 +113,10 @@ class BatchModel(ABC):
         return sum(objective.factors[measure] * self._totals[measure] for measure in objective.uses)
 
     def _total(self, measure: int) -> Expression:
-        if measure in (measures.MAKESPAN, measures.MAX_LATENESS, measures.FAMILY_FINISH):
+        if measures.FAMILY_FINISH <= measure <= measures.PEAK_POWER:
             return self.maximum(measure)
         total = self.added_by_free_jobs(measure) + self.frozen_totals[measure]
+        total += self.shop.lead * (measure == measures.BUSY_TIME)
         shop, is_cost = self.shop, measure == measures.COST
         if not shop.idle_power or measure not in (measures.ENERGY, measures.COST):
             return total

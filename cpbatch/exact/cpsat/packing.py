@@ -12,6 +12,9 @@ def possible_mates(shop: Shop, machine: int, leader: int, others: Array) -> Arra
     tool, lot, lots = shop.machines[machine], shop.jobs[leader], shop.jobs[others]
     room = np.minimum(lots["limit"], min(lot["limit"], tool["capacity"]))
     related = (lots["family"] == lot["family"]) | bool(tool["mixes"])
+    related &= lots["bond"] == lot["bond"]
+    longest = np.maximum(shop.duration[others, machine], shop.duration[leader, machine])
+    related &= longest <= np.minimum(lots["max_duration"], lot["max_duration"])
     return others[related & (lots["size"] + lot["size"] <= room) & (tool["max_jobs"] > 1)]
 
 
@@ -27,3 +30,9 @@ def limit_load(
     for limit, joined in zip(lots["limit"].tolist(), joins):
         if limit < room:
             model.add(load <= limit).only_enforce_if(joined)
+    needed = int(max(lots["least"][0], tool["min_load"]))
+    if needed:
+        model.add(load >= needed * joins[0])
+    for least, joined in zip(lots["least"].tolist(), joins):
+        if least > needed:
+            model.add(load >= least).only_enforce_if(joined)

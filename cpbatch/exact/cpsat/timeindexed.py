@@ -15,8 +15,8 @@ from cpbatch.exact.cpsat.part import Part
 from cpbatch.model import measures
 from cpbatch.model.bounds import fewest_batches
 from cpbatch.model.goal import follows_makespan
-from cpbatch.model.plan import job_terms, price_until
 from cpbatch.model.shop import NEVER
+from cpbatch.model.totals import job_terms, price_until
 
 weighted_sum = cp_model.LinearExpr.weighted_sum
 
@@ -153,7 +153,7 @@ class TimeIndexed(BatchModel):
             for name in {family[job] for job in count.jobs}:
                 ends[count.pool, name].append((count.end, count))
         total = int(self.frozen_finishes.sum())
-        turns = defaultdict(list)
+        turns: dict[int, list[Expression]] = defaultdict(list)
         for place, counts in ends.items():
             frozen = int(self.frozen_finishes[place])
             finish = Maximum(self.model, frozen, counts)

@@ -12,9 +12,10 @@ from cpbatch.exact.dp.kernels import LABEL, Guide, Labels, Steps, extend, look_b
 from cpbatch.model import measures
 from cpbatch.model.bounds import least_values
 from cpbatch.model.goal import Goal, Outcome, follows_makespan
-from cpbatch.model.plan import Plan, empty_plan, job_terms, with_idle_draw
-from cpbatch.model.shop import Array, Shop
+from cpbatch.model.plan import Plan, empty_plan
+from cpbatch.model.shop import Array, Shop, rules_in
 from cpbatch.model.structure import possible_batches
+from cpbatch.model.totals import job_terms, with_idle_draw
 from cpbatch.pareto.archive import Archive
 from cpbatch.pareto.fronts import boxes_under, thin
 from cpbatch.runtime.budget import Budget, Pace
@@ -31,6 +32,8 @@ _FAR = 1e30
 
 def dp_refusal(shop: Shop, goal: Goal) -> str | None:
     """For one group of machines."""
+    if shop.ruled:
+        return f"honour {rules_in(shop)[0]}"
     if maxima := goal.uses & {measures.MAKESPAN, measures.MAX_LATENESS, measures.FAMILY_FINISH}:
         return f"take {next(n for n, measure in measures.MEASURE_OF.items() if measure in maxima)}"
     if follows_makespan(shop, goal.uses):
@@ -97,7 +100,8 @@ def _positions(shop: Shop) -> int:
 
 
 def _batches(shop: Shop) -> list[tuple[int, list[int]]] | None:
-    most, batches = min(MOST_STEPS, _MOST_VALUES // (shop.horizon + 1)), []
+    most = min(MOST_STEPS, _MOST_VALUES // (shop.horizon + 1))
+    batches: list[tuple[int, list[int]]] = []
     kinds = shop.machines["kind"].tolist()
     for machine, kind in enumerate(kinds):
         # Identical machines are taken in the order of their first jobs.
@@ -110,10 +114,9 @@ def _batches(shop: Shop) -> list[tuple[int, list[int]]] | None:
 
 def _steps(shop: Shop, factors: Array) -> Steps:
     batches = _batches(shop) or []
-    steps = Steps(
-        *np.zeros((4, len(batches)), np.int64),
-        values=np.zeros((len(batches), 2, shop.horizon + 1), np.int64),
-    )
+    masks, first, stop, durations = np.zeros((4, len(batches)), np.int64)
+    values = np.zeros((len(batches), 2, shop.horizon + 1), np.int64)
+    steps = Steps(masks, first, stop, durations, values)
     for at, (machine, jobs) in enumerate(batches):
         lots, tool = shop.jobs[jobs], shop.machines[machine]
         duration = shop.duration[jobs, machine].max()

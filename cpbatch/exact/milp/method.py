@@ -9,6 +9,7 @@ from ortools.math_opt.python import mathopt
 from pydantic import field_validator
 
 from cpbatch.exact.driver import with_model
+from cpbatch.exact.milp.flow_shop import FlowShop
 from cpbatch.exact.milp.ovens import Ovens
 from cpbatch.exact.milp.positional import Positional
 from cpbatch.exact.milp.program import Program
@@ -26,11 +27,12 @@ MODELS: dict[str, type[Program]] = {
     "special": SpecialCase,
     "positional": Positional,
     "general": General,
+    "flow-shop": FlowShop,
 }
 
 
 class MilpParameters(Record):
-    model: Literal["auto", "general", "special", "positional", "ovens"] = "auto"
+    model: Literal["auto", "general", "special", "positional", "ovens", "flow-shop"] = "auto"
     solver: Literal["scip", "highs"] = "scip"
     write: Path | None = None
 
@@ -47,7 +49,8 @@ def milp_refusal(shop: Shop, goal: Goal, parameters: MilpParameters) -> str | No
     obstacles = {name: MODELS[name].obstacle(shop, goal.uses) for name in names}
     if not all(obstacles.values()):
         return None
-    nearest = next((n for n in reversed(names) if goal.uses <= MODELS[n].MEASURES), names[-1])
+    able = [name for name in names if goal.uses <= MODELS[name].MEASURES] or names
+    nearest = "general" if "general" in able else able[-1]
     return f'honour {obstacles[nearest]} in its "{nearest}" model'
 
 

@@ -13,7 +13,7 @@ from cpbatch.exact.formulation import Answer, TooLargeError
 from cpbatch.model import measures
 from cpbatch.model.goal import Limit, Objective
 from cpbatch.model.plan import Plan
-from cpbatch.model.shop import Shop
+from cpbatch.model.shop import Shop, rules_in
 from cpbatch.runtime.budget import Budget
 from cpbatch.runtime.threads import in_background
 
@@ -32,6 +32,7 @@ class Program(ABC):
     """A subclass builds `model`, and states in `totals` each measure of `MEASURES`."""
 
     MEASURES: ClassVar[set[int]]
+    RULES: ClassVar[set[str]] = set()
 
     def __init__(self, shop: Shop, uses: set[int], solver: str, budget: Budget) -> None:
         self.shop, self.uses, self.solver, self._budget = shop, uses, solver, budget
@@ -47,6 +48,9 @@ class Program(ABC):
         for name, measure in measures.MEASURE_OF.items():
             if measure in uses - cls.MEASURES:
                 return f"the objective {name}"
+        for rule in rules_in(shop):
+            if rule not in cls.RULES:
+                return rule
         return cls.foreign_feature(shop, uses)
 
     @staticmethod

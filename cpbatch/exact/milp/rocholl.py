@@ -10,7 +10,7 @@ from ortools.math_opt.python import mathopt
 from cpbatch.exact.milp.program import Expression, Program, Values, total
 from cpbatch.model import measures
 from cpbatch.model.goal import follows_makespan
-from cpbatch.model.plan import Plan, empty_plan, job_terms, price_until, with_idle_draw
+from cpbatch.model.plan import Plan, empty_plan
 from cpbatch.model.shop import NEVER, Shop
 from cpbatch.model.structure import (
     alike_in_families,
@@ -18,6 +18,7 @@ from cpbatch.model.structure import (
     has_identical_machines,
     why_batches_vary,
 )
+from cpbatch.model.totals import job_terms, price_until, with_idle_draw
 
 _BY_JOB = (measures.TARDINESS, measures.COMPLETION)
 _BY_ENERGY = {measures.ENERGY, measures.COST}

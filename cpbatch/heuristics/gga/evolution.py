@@ -28,9 +28,9 @@ from cpbatch.model.shop import Array, Shop
 from cpbatch.runtime.jit import inner, kernel
 from cpbatch.runtime.references import by_reference
 from cpbatch.search.chance import uniform
-from cpbatch.search.evaluation import STAY, Scope
 from cpbatch.search.finds import Finds, claim_slot, is_find
 from cpbatch.search.loading import appraise_whole
+from cpbatch.search.scope import STAY, Scope
 from cpbatch.search.state import State
 
 

@@ -12,13 +12,13 @@ from cpbatch.heuristics.gga.postponement import postponements
 from cpbatch.model.fields import Record, Share
 from cpbatch.model.goal import Goal, Outcome, waiting_can_pay
 from cpbatch.model.schedule import Phase, merged
-from cpbatch.model.shop import Shop
+from cpbatch.model.shop import Shop, rules_in
 from cpbatch.pareto.archive import Archive
 from cpbatch.runtime.budget import Budget, Pace
 from cpbatch.runtime.threads import in_parallel
 from cpbatch.search.chance import new_dice
-from cpbatch.search.evaluation import scope_for
 from cpbatch.search.finds import catch_up, collect, new_finds
+from cpbatch.search.scope import scope_for
 from cpbatch.search.state import new_state
 
 _REPRESENTATIONS = {"list": LIST, "bd": BD, "hyb": HYB}
@@ -40,6 +40,12 @@ class GgaParameters(Record):
     pull: bool = True
     population_search: bool = True
     min_posp: bool = False
+
+
+def gga_refusal(shop: Shop, goal: Goal, _: GgaParameters) -> str | None:
+    if shop.ruled:
+        return f"honour {rules_in(shop)[0]}"
+    return "take more than two objectives" if len(goal.objectives) > 2 else None
 
 
 def run_gga(

@@ -44,7 +44,7 @@ class Colony(NamedTuple):
     waiting: Array
     summed: Array  # By job, as are the next two: its trail up to the present position.
     desire: Array
-    index: Array
+    priority: Array
     order: Array  # By batch, as is the next.
     starts: Array
 
@@ -140,7 +140,7 @@ def _rate_jobs(shop: Shop, colony: Colony, time: int, mean_duration: float) -> N
             colony.desire[job] = math.exp(
                 max(-600.0, colony.rules.beta * (colony.desire[job] - top))
             )
-            colony.index[job] = colony.summed[job] * colony.desire[job]
+            colony.priority[job] = colony.summed[job] * colony.desire[job]
 
 
 @inner
@@ -150,13 +150,14 @@ def _offer_batch(
     """Move the family's batch to the end of its waiting jobs, and return its worth (13)."""
     family = colony.families[name]
     jobs, worth = colony.waiting[family.first : family.first + family.left], 0.0
+    ceiling = math.inf
     for slot in range(min(size, len(jobs))):
-        last, pick = len(jobs) - 1 - slot, 0
+        last = len(jobs) - 1 - slot
         if explores and slot == 0:
             pick = _draw(colony, dice, jobs)
+            ceiling = colony.priority[jobs[pick]]
         else:
-            for at in range(last + 1):
-                pick = at if colony.index[jobs[at]] > colony.index[jobs[pick]] else pick
+            pick = _next_in_line(colony, jobs[: last + 1], ceiling)
         job = jobs[pick]
         jobs[pick], jobs[last] = jobs[last], job
         summed = colony.summed[job]
@@ -167,14 +168,26 @@ def _offer_batch(
 
 
 @inner
+def _next_in_line(colony: Colony, jobs: Array, ceiling: float) -> int:
+    """The highest priority up to the ceiling; at the end of the line, the highest of all."""
+    highest, under = 0, -1
+    for at in range(len(jobs)):
+        priority = colony.priority[jobs[at]]
+        highest = at if priority > colony.priority[jobs[highest]] else highest
+        if priority <= ceiling and (under < 0 or priority > colony.priority[jobs[under]]):
+            under = at
+    return highest if under < 0 else under
+
+
+@inner
 def _draw(colony: Colony, dice: Array, jobs: Array) -> int:
     """(14)"""
     total = 0.0
     for job in jobs:
-        total += colony.index[job]
+        total += colony.priority[job]
     total *= uniform(dice)
     for at in range(len(jobs)):
-        total -= colony.index[jobs[at]]
+        total -= colony.priority[jobs[at]]
         if total <= 0:
             return at
     return len(jobs) - 1

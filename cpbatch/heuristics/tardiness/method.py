@@ -16,7 +16,7 @@ from cpbatch.model.fields import Count, Positive, Record, Share
 from cpbatch.model.goal import Goal, Outcome
 from cpbatch.model.plan import Plan
 from cpbatch.model.schedule import Phase, merged
-from cpbatch.model.shop import Array, Shop
+from cpbatch.model.shop import Array, Shop, rules_in
 from cpbatch.model.structure import why_not_full_batches
 from cpbatch.pareto.archive import Archive
 from cpbatch.runtime.budget import Budget, Pace
@@ -78,6 +78,8 @@ class MmasParameters(_AntParameters):
 
 
 def refusal(shop: Shop, goal: Goal, parameters: AtcParameters) -> str | None:
+    if shop.ruled:
+        return f"honour {rules_in(shop)[0]}"
     is_plain = type(parameters) is AtcParameters
     if is_plain and not (parameters.dh or parameters.swap):
         return None
@@ -119,6 +121,7 @@ def run_ants(
     archive, look_ahead = _dispatch_best(shop, goal, budget, parameters)
     first, objective = archive.solutions[0], goal.objectives[0]
     tardiness = float(max(1, first.values[0]) * objective.unit)
+    own: tuple[float, ...]
     if isinstance(parameters, AcsParameters):
         own = parameters.greed, parameters.local_evaporation, parameters.beta, 1 / tardiness, 0
     else:

@@ -9,9 +9,11 @@ from cpbatch.exact.cpsat.intervals import Intervals
 from cpbatch.exact.cpsat.model import BatchModel
 from cpbatch.exact.cpsat.part import Part
 from cpbatch.exact.cpsat.slots import Slots
+from cpbatch.lns.neighbourhoods.critical_path import critical_path
 from cpbatch.lns.neighbourhoods.family import one_family
 from cpbatch.lns.neighbourhoods.grid import window_on_grid
 from cpbatch.lns.neighbourhoods.machines import two_machines
+from cpbatch.lns.neighbourhoods.stage import one_stage
 from cpbatch.lns.neighbourhoods.window import time_window
 from cpbatch.model.plan import Plan
 from cpbatch.model.shop import Shop
@@ -21,11 +23,22 @@ class Neighbourhood(NamedTuple):
     choose: Callable[[Shop, set[int], Plan, np.random.Generator, int], Part]
     model: type[BatchModel]
     first_size: float  # In jobs.
+    suits: Callable[[Shop], bool] = lambda _: True
+
+
+def _is_plain(shop: Shop) -> bool:
+    return not shop.ruled
+
+
+def _has_stages(shop: Shop) -> bool:
+    return bool((shop.jobs["before"] >= 0).any())
 
 
 NEIGHBOURHOODS = {
     "window": Neighbourhood(time_window, Intervals, 12),
     "machines": Neighbourhood(two_machines, Intervals, 12),
-    "family": Neighbourhood(one_family, Slots, 40),
-    "grid": Neighbourhood(window_on_grid, Slots, 20),
+    "family": Neighbourhood(one_family, Slots, 40, _is_plain),
+    "grid": Neighbourhood(window_on_grid, Slots, 20, _is_plain),
+    "critical-path": Neighbourhood(critical_path, Intervals, 20, _has_stages),
+    "stage": Neighbourhood(one_stage, Intervals, 15, _has_stages),
 }

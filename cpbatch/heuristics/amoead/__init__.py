@@ -1,0 +1,1 @@
+"""AMOEA/D of Liu, Li, Lu and Gong: makespan against energy in a flow shop that batches."""

@@ -1,0 +1,97 @@
+"""Random mixes of stages and all the rules."""
+
+import functools
+import random
+
+import numpy as np
+import pytest
+
+import cpbatch
+from cpbatch.heuristics.seeds import dispatch_by_stage
+from cpbatch.lns.neighbourhoods import NEIGHBOURHOODS
+from cpbatch.lns.search import LnsParameters, run_lns
+from cpbatch.model.bounds import is_hopeless, least_values
+from cpbatch.model.checker import broken_rules
+from cpbatch.model.plan import to_batches
+from cpbatch.pareto.archive import Archive
+from cpbatch.runtime.budget import Budget
+from cpbatch.search.aim import Aim
+from cpbatch.search.annealer import Annealer, Cooling
+from tests.problems import (
+    OBJECTIVES,
+    arrays,
+    best_in_order,
+    ruled_problem,
+    scores_of,
+    true_front,
+    values,
+)
+
+ALL = [*OBJECTIVES, "setup_cost", "peak_power"]
+COLD = {"method": "cpsat", "workers": 1, "param": {"warm_start": False}}
+scores = functools.cache(lambda seed: scores_of(ruled_problem(seed)))
+
+
+def two_objectives(seed):
+    first = ALL[seed // 2 % 12]
+    return [first, random.Random(seed).choice([name for name in ALL[6:] if name != first])]
+
+
+@pytest.mark.parametrize("seed", range(72))
+def test_cpsat_equals_brute_force(seed):
+    problem, names = ruled_problem(seed), two_objectives(seed)
+    result = cpbatch.front(problem, names, **COLD)
+    assert values(result, names) == true_front(scores(seed), names)
+    assert result.status == ("optimal" if scores(seed) else "infeasible")
+
+
+@pytest.mark.parametrize("seed", range(72))
+def test_lns_reaches_the_optimum_and_no_bound_exceeds_it(seed):
+    problem, names = ruled_problem(seed), two_objectives(seed)
+    result = cpbatch.solve(problem, names, method="lns", iterations=12, workers=1)
+    assert values(result, names[:1]) == best_in_order(scores(seed), names[:1])
+    instance, goal = arrays(problem, ALL)
+    floors = least_values(instance.shop, goal)
+    assert not (scores(seed) and is_hopeless(instance.shop, goal))
+    for name, _, unit in goal.objectives:
+        assert all(float(floors[name] * unit) <= score[name] for score in scores(seed))
+
+
+def is_valid(instance, plan):
+    return not broken_rules(instance.problem, cpbatch.Schedule(to_batches(instance, plan)))
+
+
+@pytest.mark.parametrize("seed", range(48))
+def test_incremental_values_equal_a_fresh_evaluation(seed):
+    instance, goal = arrays(
+        ruled_problem(seed, 16, 3, 50, 0.4), two_objectives(seed), is_front=True
+    )
+    shop, archive = instance.shop, Archive(goal)
+    aim, start = (
+        Aim([(1, objective) for objective in goal.objectives]),
+        dispatch_by_stage(shop, 2.0),
+    )
+    assert (goal.evaluate(shop, start).excess == 0) == is_valid(instance, start)
+    Annealer(shop, goal).run(archive, start, aim, Cooling(2, 0.05), Budget(iterations=1, seed=seed))
+    for found in archive.solutions:
+        assert goal.evaluate(shop, found.plan).rank == found.rank
+        assert (found.excess == 0) == is_valid(instance, found.plan)
+
+
+@pytest.mark.parametrize("name", ["window", "machines", "critical-path", "stage"])
+def test_neighbourhood_keeps_the_rules_of_the_frozen_batches(name):
+    kind, tried = NEIGHBOURHOODS[name], 0
+    for seed in range(24):
+        instance, goal = arrays(ruled_problem(seed, 10, 3, 30, 0.4), two_objectives(seed)[:1])
+        shop, annealing = instance.shop, LnsParameters(neighbourhoods=False)
+        for start in run_lns(shop, goal, Budget(iterations=1), annealing).solutions:
+            part = kind.choose(shop, goal.uses, start.plan, np.random.default_rng(seed), 5)
+            answer = kind.model(part, Budget()).minimise(
+                goal.objectives[0], [], start.plan, Budget()
+            )
+            assert answer.proven and is_valid(instance, answer.plan), seed
+            assert goal.evaluate(shop, answer.plan).values[0] == answer.bound <= start.values[0], (
+                seed
+            )
+            tried += 1
+    assert tried > 10

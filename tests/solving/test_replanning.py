@@ -1,0 +1,67 @@
+import pytest
+
+import cpbatch
+from cpbatch import Problem
+from cpbatch.pareto.indicators import indicators
+from tests.problems import example, random_problem, ruled_problem, values
+
+QUICK = {"method": "lns", "iterations": 1, "workers": 1}
+
+
+@pytest.mark.parametrize("method", ["lns", "gga-hyb"])
+def test_unchanged_problem_is_never_worse_than_its_initial_result(method):
+    problem = random_problem(2, 30, 3, 60)
+    first = cpbatch.front(problem, **QUICK | {"iterations": 30}, points=12)
+    again = cpbatch.front(problem, **QUICK | {"method": method}, points=12, initial=first)
+    assert indicators(values(again, again.minimised), values(first, first.minimised))["found"] == 1
+    best = cpbatch.solve(problem, **QUICK | {"method": method}, initial=first)
+    assert values(best, best.minimised) <= values(first, first.minimised)[:1]
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_lots_may_have_come_gone_or_changed(seed):
+    fields = ruled_problem(seed, 12, 3, 60, 0.1).to_dict()
+    first = cpbatch.front(Problem(**fields), **QUICK)
+    kept, _, changed, *others = fields["jobs"]
+    jobs = [kept, changed | {"size": 3, "release": 9}, *others, others[0] | {"name": "new"}]
+    result = cpbatch.front(Problem(**fields | {"jobs": jobs}), **QUICK, initial=first)
+    assert first.schedules and result.schedules
+
+
+def test_running_batch_keeps_its_negative_start_and_draws_from_zero():
+    problem = Problem(**example(fixed=[{"machine": "F1", "start": -3, "jobs": ["L1"]}]))
+    schedule = cpbatch.solve(problem).schedules[0]
+    assert cpbatch.Batch("F1", -3, 1, ("L1",)) in schedule.batches
+    assert [schedule.objectives[name] for name in ("busy_time", "energy")] == [6, 3]
+
+
+def notes(**changes):
+    result = cpbatch.solve(Problem(**example(**changes)))
+    assert result.status == "infeasible"
+    return " ".join(result.notes)
+
+
+def test_minimum_load_that_a_family_cannot_reach():
+    families = [{"name": "oxide", "duration": 4}, {"name": "nitride", "duration": 2, "min_load": 4}]
+    assert (
+        notes(families=families)
+        == 'Family "nitride" has a size of 3 in all, and its minimum load is 4.'
+    )
+
+
+def test_conflict_names_only_the_rules_that_matter():
+    jobs = [{"name": name, "family": "nitride", "size": 3, "deadline": 3} for name in "AB"]
+    jobs.append({"name": "C", "family": "oxide", "deadline": 7, "release": 1})
+    assert notes(jobs=jobs, power_limit=9) == (
+        'These cannot all hold: job "A" has a deadline of 3; job "B" has a deadline of 3.'
+    )
+
+
+def test_horizon_that_would_do():
+    jobs = [{"name": name, "family": "nitride", "size": 3} for name in "ABCDE"]
+    assert "A horizon of 10 would do, and no less." in notes(jobs=jobs)
+
+
+def test_none_found_in_time_is_not_called_infeasible():
+    problem = Problem(**example())  # Dispatching never waits for the cheap hours.
+    assert cpbatch.solve(problem, bound={"energy_cost": 50}, method="atc").status == "unknown"
