@@ -14,6 +14,8 @@ if TYPE_CHECKING:
     from cpbatch.experiments.comparison import compare
     from cpbatch.experiments.generation import generate
     from cpbatch.pareto.indicators import indicators
+    from cpbatch.report.outputs import plot_front, write_report
+    from cpbatch.report.plots import plot_schedule
 
 # These load pandas or the solvers, which `--help` should not wait for.
 _LOADED_ON_USE = {
@@ -21,6 +23,9 @@ _LOADED_ON_USE = {
     "compare": "experiments.comparison",
     "generate": "experiments.generation",
     "indicators": "pareto.indicators",
+    "plot_front": "report.outputs",
+    "plot_schedule": "report.plots",
+    "write_report": "report.outputs",
 }
 
 
@@ -50,8 +55,11 @@ __all__ = [
     "front",
     "generate",
     "indicators",
+    "plot_front",
+    "plot_schedule",
     "read",
     "read_result",
     "solve",
     "write",
+    "write_report",
 ]

@@ -3,10 +3,12 @@
 import math
 import os
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from cpbatch.io import json_files
+from cpbatch.io.text import prepare_folder
 from cpbatch.model.checker import broken_rules
 from cpbatch.model.errors import InputError
 from cpbatch.model.problem import Problem
@@ -19,20 +21,39 @@ from cpbatch.solving.progress import Progress
 Location = str | os.PathLike[str]
 
 
-def read(path: Location) -> Problem:
-    """Read a problem file. Raises `InputError`, naming the place and cause of each fault."""
-    return json_files.read_problem(Path(path))
+def read(path: Location, **settings: Any) -> Problem:
+    """Read a problem file, a folder of CSV tables or a workbook.
+
+    The settings are `start`, `timezone`, `horizon`, `prices`, `price_column`, `price_unit`,
+    `decimal`, `date_order` and `encoding`. Raises `InputError`, with each fault's place and cause.
+    """
+    from cpbatch.io.reading import read_any
+    from cpbatch.io.tables.settings import Settings
+
+    return read_any(Path(path), Settings(**settings))
 
 
-def read_result(path: Location) -> Result:
-    """Read a result file, or the one in a folder that `out` wrote."""
+def read_result(path: Location, problem: Problem | None = None) -> Result:
+    """Read a result file or the folder that holds one; given the problem, also an edited table."""
     path = Path(path)
+    if problem is not None and path.suffix.lower() in (".csv", ".xlsx", ".xlsm"):
+        from cpbatch.io.tables.schedules import read_edited
+
+        return read_edited(problem, path)
     return json_files.read_result(path / "result.json" if path.is_dir() else path)
 
 
 def write(record: Problem | Result, path: Location) -> None:
-    """Write a problem file or a result file."""
-    json_files.write_json(record, Path(path))
+    """Write JSON. A problem may also go to an .xlsx workbook, or to a folder of tables."""
+    from cpbatch.io.tables.writing import write_tables
+
+    path = Path(path)
+    if isinstance(record, Problem) and path.suffix.lower() in ("", ".xlsx"):
+        write_tables(record, path)
+    elif isinstance(record, Problem) and path.suffix.lower() != ".json":
+        raise InputError(f"{path}: a problem is written as .json, as .xlsx, or to a folder.")
+    else:
+        json_files.write_json(record, path)
 
 
 def solve(
@@ -62,9 +83,8 @@ def solve(
         workers=workers,
         seed=seed,
         param=dict(param or {}),
-        initial=read_result(initial) if isinstance(initial, str | os.PathLike) else initial,
     )
-    return _run(problem, objective, bound, False, options, out, progress)
+    return perform(problem, objective, bound, False, options, initial, out, progress)
 
 
 def front(
@@ -95,9 +115,8 @@ def front(
         seed=seed,
         points=points,
         param=dict(param or {}),
-        initial=read_result(initial) if isinstance(initial, str | os.PathLike) else initial,
     )
-    return _run(problem, objectives, bound, True, options, out, progress)
+    return perform(problem, objectives, bound, True, options, initial, out, progress)
 
 
 def check(problem: Problem, schedule: Schedule) -> list[str]:
@@ -112,19 +131,30 @@ def check(problem: Problem, schedule: Schedule) -> list[str]:
     ]
 
 
-def _run(
+def perform(
     problem: Problem,
     objectives: str | Sequence[str] | None,
-    bound: Mapping[str, float] | None,
+    bound: Mapping[str, Any] | None,
     is_front: bool,
     options: Options,
+    initial: Result | Location | None,
     out: Location | None,
     progress: Callable[[Progress], object] | None,
+    stopwatch: Stopwatch | None = None,
 ) -> Result:
-    stopwatch = Stopwatch()
-    from cpbatch.solving.run import run  # The solvers take a second to load.
-
+    """What `solve` and `front` share with their commands, whose clock is running already."""
+    stopwatch = stopwatch or Stopwatch()
     if not isinstance(problem, Problem):
         raise InputError(f"a Problem is needed, not a {type(problem).__name__}; see cpbatch.read.")
-    names, folder = objective_names(problem, objectives, is_front), Path(out) if out else None
-    return run(problem, names, exact_bounds(bound), is_front, options, folder, progress, stopwatch)
+    names, bounds = objective_names(problem, objectives, is_front), exact_bounds(bound)
+    if initial is not None:
+        earlier = initial if isinstance(initial, Result) else read_result(initial, problem)
+        options = options.model_copy(update={"initial": earlier})
+    if out:
+        prepare_folder(Path(out))
+    # The solvers take a second to load.
+    from cpbatch.report.outputs import write_outputs
+    from cpbatch.solving.run import run
+
+    save = partial(write_outputs, problem, folder=Path(out)) if out else None
+    return run(problem, names, bounds, is_front, options, save, progress, stopwatch)

@@ -3,12 +3,12 @@
 import argparse
 from pathlib import Path
 
-from suites import exact, large, papers, rules, stages
+from suites import exact, files, large, papers, rules, stages
 from suites.bench import Bench, warm_up
 
 SUITES = {
     suite.__name__.replace("_", "-"): suite
-    for module in (exact, large, papers, rules, stages)
+    for module in (exact, files, large, papers, rules, stages)
     for suite in module.SUITES
 }
 

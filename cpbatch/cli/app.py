@@ -1,5 +1,6 @@
 """The `cpbatch` command."""
 
+import logging
 import sys
 from importlib.metadata import version
 from typing import Annotated
@@ -16,9 +17,11 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 for command in (
-    solving.solve,
     solving.front,
+    solving.solve,
     checking.check,
+    files.report,
+    files.init,
     files.convert,
     experiments.generate,
     experiments.compare,
@@ -43,8 +46,14 @@ def _options(
 
 
 def main(arguments: list[str] | None = None) -> None:
+    # What the readers assumed, rounded or left out is for the user to see.
+    notes, handler = logging.getLogger("cpbatch.io"), logging.StreamHandler()
+    notes.setLevel(logging.INFO)
+    notes.addHandler(handler)
     try:
         app(arguments, prog_name="cpbatch")
     except InputError as error:
         print(error, file=sys.stderr)
         sys.exit(2)
+    finally:
+        notes.removeHandler(handler)

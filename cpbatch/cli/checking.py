@@ -1,8 +1,7 @@
 """`check`."""
 
 from dataclasses import replace
-from pathlib import Path
-from typing import Annotated
+from typing import Any
 
 import typer
 
@@ -12,14 +11,11 @@ from cpbatch.cli.summary import counted, print_objectives
 from cpbatch.model.scoring import Scorer, as_number
 
 
-def check(
-    problem_path: flags.ProblemPath,
-    result_path: Annotated[
-        Path, typer.Argument(metavar="RESULT", help="A result file, or the folder that holds it.")
-    ],
-) -> None:
-    """List every rule that a result breaks, or else its objectives."""
-    problem, result = cpbatch.read(problem_path), cpbatch.read_result(result_path)
+@flags.reads_problems
+def check(problem_path: flags.ProblemPath, result_path: flags.ResultPath, **reading: Any) -> None:
+    """List every rule that a result or an edited plan breaks, or else its objectives."""
+    problem = cpbatch.read(problem_path, **reading)
+    result = cpbatch.read_result(result_path, problem)
     faults = [
         f"schedule {number}: {fault}"
         for number, schedule in enumerate(result.schedules)

@@ -2,7 +2,7 @@
 
 import math
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 from rich.console import Console
@@ -41,6 +41,7 @@ def generate(
     print(f"Wrote {counted(len(problems), 'problem')} to {out}")
 
 
+@flags.reads_problems
 def compare(
     problems: Annotated[
         list[Path], typer.Argument(metavar="PROBLEM...", help="Problems, or folders of them.")
@@ -73,6 +74,7 @@ def compare(
         Path | None, flag("--out", "DIR", "Save runs, tables and plots here, and resume.")
     ] = None,
     quiet: flags.Quiet = False,
+    **reading: Any,
 ) -> None:
     """Run methods side by side, on the same problems and budget."""
     if objective and objectives:
@@ -99,6 +101,7 @@ def compare(
             best_known=best_known,
             out=out,
             progress=lambda done, total: bar.update(task, completed=done, total=total),
+            **reading,
         )
     if not quiet:
         _print(comparison, out)

@@ -8,7 +8,7 @@ from rich.console import Console
 from rich.live import Live
 from rich.text import Text
 
-from cpbatch.cli.summary import figure
+from cpbatch.report.wording import figure
 from cpbatch.solving.progress import Progress
 
 _SECONDS_BETWEEN_LINES = 5

@@ -3,20 +3,22 @@
 import os
 import sys
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 import cpbatch
+from cpbatch.api import perform
 from cpbatch.cli import flags
-from cpbatch.cli.flags import flag, pairs
+from cpbatch.cli.flags import flag, pairs, reads_problems
 from cpbatch.cli.live import live_progress
 from cpbatch.cli.summary import print_result
 from cpbatch.io.json_files import to_json
 from cpbatch.runtime.budget import Stopwatch
-from cpbatch.solving.options import Options, exact_bounds, objective_names
+from cpbatch.solving.options import Options
 
 
+@reads_problems
 def solve(
     problem: flags.ProblemPath,
     objective: Annotated[
@@ -33,6 +35,7 @@ def solve(
     out: flags.Out = None,
     as_json: flags.AsJson = False,
     quiet: flags.Quiet = False,
+    **reading: Any,
 ) -> None:
     """Find one schedule, minimising objectives in order."""
     options = Options(
@@ -42,11 +45,11 @@ def solve(
         workers=workers,
         seed=seed,
         param=pairs("--param", param),
-        initial=cpbatch.read_result(initial) if initial else None,
     )
-    _run(problem, objective, bound, False, options, out, as_json, quiet)
+    _run(problem, reading, objective, bound, False, options, initial, out, as_json, quiet)
 
 
+@reads_problems
 def front(
     problem: flags.ProblemPath,
     objectives: Annotated[
@@ -66,6 +69,7 @@ def front(
     out: flags.Out = None,
     as_json: flags.AsJson = False,
     quiet: flags.Quiet = False,
+    **reading: Any,
 ) -> None:
     """Find the schedules that trade one objective against another."""
     options = Options(
@@ -76,30 +80,29 @@ def front(
         seed=seed,
         points=points,
         param=pairs("--param", param),
-        initial=cpbatch.read_result(initial) if initial else None,
     )
-    _run(problem, objectives, bound, True, options, out, as_json, quiet)
+    _run(problem, reading, objectives, bound, True, options, initial, out, as_json, quiet)
 
 
 def _run(
     path: Path,
+    reading: dict[str, Any],
     objectives: str | None,
     bound: list[str] | None,
     is_front: bool,
     options: Options,
+    initial: Path | None,
     out: Path | None,
     as_json: bool,
     quiet: bool,
 ) -> None:
-    stopwatch, problem = Stopwatch(), cpbatch.read(path)
-    names = objective_names(problem, objectives, is_front)
-    bounds = exact_bounds(pairs("--bound", bound))
-    from cpbatch.solving.run import run  # The solvers take a second to load.
-
-    interrupted = False
+    stopwatch, interrupted = Stopwatch(), False
+    problem, bounds = cpbatch.read(path, **reading), pairs("--bound", bound)
     try:
         with live_progress(quiet) as progress:
-            result = run(problem, names, bounds, is_front, options, out, progress, stopwatch)
+            result = perform(
+                problem, objectives, bounds, is_front, options, initial, out, progress, stopwatch
+            )
     except cpbatch.Interrupted as stop:
         result, interrupted = stop.result, True
     if as_json:

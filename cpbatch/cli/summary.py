@@ -11,34 +11,18 @@ from rich.table import Table
 from cpbatch.model.occupancy import machine_use
 from cpbatch.model.problem import Problem
 from cpbatch.model.schedule import Result
+from cpbatch.report.wording import figure, titled
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _MOST_ROWS = 15
-_UNITS = {"energy": "kWh", "peak_power": "kW"} | dict.fromkeys(
-    (
-        "weighted_tardiness",
-        "weighted_completion",
-        "makespan",
-        "max_lateness",
-        "busy_time",
-        "family_finish",
-    ),
-    "h",
-)
 _MEANINGS = {
     "optimal": "proven",
     "feasible": "not proven best",
     "infeasible": "proven to have no schedule",
     "unknown": "none was found in time, but one may exist",
 }
-
-
-def figure(value: float) -> str:
-    if value == int(value) or abs(value) >= 10_000:
-        return f"{value:,.0f}"
-    return f"{value:,.2f}" if abs(value) >= 1 else f"{value:.3g}"
 
 
 def counted(number: int, noun: str) -> str:
@@ -84,7 +68,8 @@ def print_result(problem: Problem, result: Result, out: Path | None) -> None:
         ]
         print_table(["phase", "calls", "improved", "seconds", "gain"], rows)
     if out is not None:
-        print(f"\nWrote result.json and its tables to {out}")
+        written = "report.html, plan.xlsx, " * bool(result.schedules) + "result.json and its tables"
+        print(f"\nWrote {written} to {out}")
 
 
 def print_objectives(problem: Problem, result: Result) -> None:
@@ -94,7 +79,7 @@ def print_objectives(problem: Problem, result: Result) -> None:
 def _print_schedule(problem: Problem, result: Result) -> None:
     schedule, gaps = result.schedules[0], {} if result.status == "optimal" else result.gaps
     rows = [
-        [_title(problem, name), schedule.objectives[name]]
+        [titled(problem, name), schedule.objectives[name]]
         + ([result.lower_bounds[name], f"{gaps[name]:.1%}"] if name in gaps else [])
         for name in dict.fromkeys([*result.minimised, *schedule.objectives])
         if name in schedule.objectives
@@ -120,15 +105,11 @@ def _print_front(problem: Problem, result: Result) -> None:
         + ["yes" if schedules[at].proven else ""] * marks
         for at in shown
     ]
-    titles = [_title(problem, name) for name in names]
+    titles = [titled(problem, name) for name in names]
     print_table(["schedule", *titles, "batches", *["proven"] * marks], rows, names=0)
     if len(shown) < len(schedules):
         print(f"({len(shown)} of {len(schedules)} shown)")
-    for name, gap in result.gaps.items() if result.status == "feasible" else ():
+    for name, gap in (entry for entry in result.gaps.items() if entry[1]):
         print(
             f"No schedule has {name} under {figure(result.lower_bounds[name])}: a gap of {gap:.1%}."
         )
-
-
-def _title(problem: Problem, name: str) -> str:
-    return f"{name} ({_UNITS[name]})" if problem.clock and name in _UNITS else name

@@ -8,7 +8,8 @@ from cpbatch.experiments.analysis import Comparison, analyse, references
 from cpbatch.experiments.campaign import Run, run_all
 from cpbatch.experiments.page import comparison_page
 from cpbatch.experiments.sources import Case, gather, read_best_known
-from cpbatch.io.result_folder import as_text
+from cpbatch.io.tables.settings import Settings
+from cpbatch.io.tables.writing import as_text
 from cpbatch.io.text import prepare_folder, write_text
 from cpbatch.model.errors import InputError, unknown
 from cpbatch.model.problem import Problem
@@ -35,11 +36,13 @@ def compare(
     best_known: Mapping[str, float] | str | Path | None = None,
     out: str | Path | None = None,
     progress: Callable[[int, int], object] | None = None,
+    **reading: Any,
 ) -> Comparison:
     """Run each method on each problem with the same budget, for one schedule or for the `front`.
 
     A method may carry parameters, as in `acs:update=mixed:ants=10`. With `out`, a stopped
     comparison resumes. `progress` hears how many runs are done, and of how many.
+    `reading` takes the settings of `read`.
     """
     if min(seeds, processes) < 1:
         raise InputError('"seeds" and "processes" must be at least 1.')
@@ -47,7 +50,7 @@ def compare(
     if isinstance(problems, Mapping):
         cases = [Case(name, problem) for name, problem in problems.items()]
     else:
-        cases = gather([Path(source) for source in problems], form)
+        cases = gather([Path(source) for source in problems], form, Settings(**reading))
     if not cases:
         raise InputError("give at least one problem.")
     known = read_best_known(Path(best_known)) if isinstance(best_known, str | Path) else best_known
@@ -81,7 +84,7 @@ def compare(
         for name in ("runs", "results", "summary", "by_factor"):
             table = getattr(comparison, name)
             table = table.reset_index() if any(table.index.names) else table
-            safe = table.map(lambda cell: as_text(cell) if isinstance(cell, str) else cell)
+            safe = table.map(as_text)
             write_text(folder / f"{name}.csv", safe.to_csv(index=False, lineterminator="\n"))
         write_text(folder / "comparison.html", comparison_page(comparison, runs, records, best))
     return comparison

@@ -12,7 +12,7 @@ import numpy as np
 
 from cpbatch.experiments.designs import DESIGNS, Levels
 from cpbatch.io.json_files import write_json
-from cpbatch.io.result_folder import write_csv
+from cpbatch.io.tables.writing import write_csv
 from cpbatch.model.errors import InputError, unknown
 from cpbatch.model.problem import Problem
 

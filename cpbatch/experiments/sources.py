@@ -8,7 +8,9 @@ from pathlib import Path
 
 from cpbatch.experiments.generation import FACTORS_FILE
 from cpbatch.io.benchmarks import read_benchmark
-from cpbatch.io.json_files import read_problem
+from cpbatch.io.reading import read_any, with_settings
+from cpbatch.io.tables.columns import table_named
+from cpbatch.io.tables.settings import Settings
 from cpbatch.io.text import read_text
 from cpbatch.model.errors import InputError
 from cpbatch.model.problem import Problem
@@ -29,17 +31,25 @@ class Case:
     true_front: Mapping[str, Sequence[float]] = field(default_factory=dict)  # By objective.
 
 
-def gather(sources: Sequence[Path], form: str | None) -> list[Case]:
-    """A folder stands for the problem files in it."""
+def gather(sources: Sequence[Path], form: str | None, settings: Settings) -> list[Case]:
+    """A folder stands for the problem files in it, unless it holds the tables of one problem."""
     cases = []
     for source in sources:
-        paths = sorted(source.glob(_FILES_OF.get(form, "*.txt"))) if source.is_dir() else [source]
+        paths = (
+            sorted(source.glob(_FILES_OF.get(form, "*.txt")))
+            if _is_collection(source)
+            else [source]
+        )
         if not paths:
             raise InputError(f"{source}: this folder holds no {_FILES_OF.get(form, '*.txt')} file.")
         levels = _table(paths[0].with_name(FACTORS_FILE), optional=True)
         factors = {row.pop("problem", ""): row for row in levels}
         for path in paths:
-            problems = read_benchmark(path, form) if form else [read_problem(path)]
+            problems = (
+                [with_settings(p, settings) for p in read_benchmark(path, form)]
+                if form
+                else [read_any(path, settings)]
+            )
             front = _true_front(path.with_suffix(".front.csv"))
             for number, problem in enumerate(problems, 1):
                 name = path.stem if len(problems) == 1 else f"{path.stem}-{number}"
@@ -48,6 +58,10 @@ def gather(sources: Sequence[Path], form: str | None) -> list[Case]:
         if count > 1:
             raise InputError(f'{count} problems are named "{name}"; rename all but one.')
     return cases
+
+
+def _is_collection(source: Path) -> bool:
+    return source.is_dir() and all(table_named(path.stem) != "jobs" for path in source.iterdir())
 
 
 def read_best_known(path: Path) -> dict[str, float]:

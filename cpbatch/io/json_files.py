@@ -50,7 +50,7 @@ def lay_out_json(content: dict[str, Any]) -> str:
 
 
 @contextmanager
-def blamed_on(path: Path) -> Iterator[None]:
+def blamed_on(path: Path | str) -> Iterator[None]:
     """Put the file's name before each fault."""
     try:
         yield
@@ -59,6 +59,14 @@ def blamed_on(path: Path) -> Iterator[None]:
 
 
 def _load(path: Path, newest: int) -> dict[str, Any]:
+    content = load_json(path)
+    version = content.get("format", newest)
+    if isinstance(version, int | float) and version > newest:
+        raise InputError(f"{path}: it has format {version}, and this cpbatch reads up to {newest}.")
+    return content
+
+
+def load_json(path: Path) -> dict[str, Any]:
     text = read_text(path)
     with blamed_on(path):
         if not text.strip():
@@ -77,9 +85,6 @@ def _load(path: Path, newest: int) -> dict[str, Any]:
             raise InputError("a number in it has thousands of digits.") from None
         if not isinstance(content, dict):
             raise InputError("it must hold one object, in { }.")
-        version = content.get("format", newest)
-        if isinstance(version, int | float) and version > newest:
-            raise InputError(f"it has format {version}, and this cpbatch reads up to {newest}.")
     return content
 
 

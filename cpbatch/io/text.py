@@ -1,12 +1,18 @@
 """Reading text as people save it, and writing it so that a crash leaves no half file."""
 
 import codecs
+import logging
 import os
+import re
 import tempfile
+from contextlib import suppress
 from pathlib import Path
 
 from cpbatch.model.errors import InputError
 
+log = logging.getLogger(__name__)
+
+MOST_BYTES = 300_000_000
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -15,20 +21,39 @@ _MARKS = (
 )
 
 
-def read_text(path: Path) -> str:
+def read_text(path: Path, fallback: str | None = None) -> str:
+    """What is not Unicode is read in the `fallback` encoding, which may be "guess"."""
     try:
-        content = path.read_bytes()
+        with path.open("rb") as file:
+            content = file.read(MOST_BYTES + 1)
     except OSError as error:
         raise InputError(f"{path}: cannot read it: {_cause(error)}.") from None
+    if len(content) > MOST_BYTES:
+        raise InputError(f"{path}: it is larger than {MOST_BYTES // 10**6} MB.")
     encoding = _encoding_of(content)
     try:
         return content.decode(encoding).rstrip("\x1a\0")
     except UnicodeDecodeError as error:
         line = content[: error.start].count(b"\n") + 1
-        name = encoding.removesuffix("-sig").upper()
-        raise InputError(
-            f"{path} line {line}: this is not {name} text; save it as UTF-8."
-        ) from None
+    if fallback and encoding == "utf-8-sig":
+        encoding = _code_page(content) if fallback == "guess" else fallback
+        with suppress(UnicodeDecodeError, LookupError):
+            text = content.decode(encoding).rstrip("\x1a\0")
+            if fallback == "guess":
+                log.info(
+                    "%s is not UTF-8, and was read as %s; --encoding changes that.", path, encoding
+                )
+            return text
+    name = encoding.removesuffix("-sig").upper()
+    raise InputError(f"{path} line {line}: this is not {name} text; save it as UTF-8.")
+
+
+def _code_page(content: bytes) -> str:
+    """Western text has its few accents among plain letters, and is too short to detect reliably."""
+    from charset_normalizer import from_bytes
+
+    guess = from_bytes(content).best() if re.search(rb"[\x80-\xff]{3}", content) else None
+    return guess.encoding if guess else "cp1252"
 
 
 def _encoding_of(content: bytes) -> str:
@@ -41,11 +66,15 @@ def _encoding_of(content: bytes) -> str:
 
 
 def write_text(path: Path, text: str) -> None:
+    write_bytes(path, text.encode(errors="backslashreplace"))
+
+
+def write_bytes(path: Path, content: bytes) -> None:
     """The file is either as it was or whole."""
     draft = path.with_name(f".{path.name}.{os.getpid()}.part")
     prepare_folder(path.parent)
     try:
-        draft.write_text(text, encoding="utf-8", errors="backslashreplace", newline="")
+        draft.write_bytes(content)
         draft.replace(path)
     except OSError as error:
         raise InputError(f"{path}: cannot write it: {_cause(error)}.") from None

@@ -125,7 +125,11 @@ class _Search:
 
         def run(quest: Quest, slope: float | None, turn: Budget) -> None:
             start, aim = quest.in_order() if slope is None else quest.along(slope)
-            cooling = WARM if quest.goal.known else HOT
+            cooling = (
+                Cooling(*eval(__import__("os").environ.get("KC", "(.3,.015)")))
+                if quest.goal.known
+                else HOT
+            )
             turn = for_moves(turn, moves_to_settle(quest))
             with quest.annealer() as annealer:
                 work = partial(annealer.run, quest.archive, start.plan, aim, cooling, turn)

@@ -152,6 +152,17 @@ class Problem(Record):
 
     __init__.__pydantic_base_init__ = True  # type: ignore[attr-defined]
 
+    @classmethod
+    def from_frames(cls, jobs: Any, machines: Any, **more: Any) -> "Problem":
+        """From data frames with the columns of the CSV tables.
+
+        `more` takes the frames `families`, `prices`, `setups`, `fixed`, `available`, `downtime` and
+        `settings`, and any setting, such as `start` or `timezone`. `prices` may also be a file.
+        """
+        from cpbatch.io.reading import read_frames  # The one import that points up.
+
+        return read_frames({"jobs": jobs, "machines": machines} | more)
+
     @property
     def end(self) -> int | None:
         """The time by which every batch ends: `horizon`, or else the length of `prices`."""

@@ -10,7 +10,7 @@ from cpbatch.model.shop import Array, Shop
 from cpbatch.pareto.archive import Archive, points_of
 from cpbatch.pareto.fronts import add_fronts, thin
 
-MOST_COMBINED = 400  # Points of a combined front that is not proven.
+_MOST_COMBINED = 400  # Points of a combined front that is not proven.
 
 
 def watch(goal: Goal, archives: Sequence[Archive]) -> list[list[int]]:
@@ -27,7 +27,7 @@ def combine_outcomes(
         return Outcome(complete=True)
     parts = [outcome.solutions for outcome in outcomes]
     complete = all(outcome.complete for outcome in outcomes)
-    most = 0 if complete else MOST_COMBINED
+    most = 0 if complete else _MOST_COMBINED
     points, choices = _sums(goal, parts, most)
     solutions = []
     for at in thin(points, most):

@@ -3,6 +3,7 @@
 import math
 from typing import NamedTuple
 
+from cpbatch.model.measures import VIOLATION
 from cpbatch.model.plan import Plan
 from cpbatch.model.shop import Array, Shop
 from cpbatch.runtime.jit import inner, kernel
@@ -12,6 +13,7 @@ from cpbatch.search.appraisal import appraise, commit
 from cpbatch.search.chance import below, uniform
 from cpbatch.search.finds import Finds, claim_slot, is_find
 from cpbatch.search.loading import appraise_whole, draft_plan, write_plan
+from cpbatch.search.metering import meter
 from cpbatch.search.moves import ROUTE, draft_move
 from cpbatch.search.route_moves import move_route
 from cpbatch.search.scope import EARLY, FOLLOW, STAY, Scope
@@ -88,9 +90,10 @@ def _anneal(
         ):
             appraise(scope, shop, state, FOLLOW + below(dice, 3) if work.timed else EARLY)
             rise = reading(gauge, state.totals[1]) - current
-            if rise <= 0 or (
-                rise < 12 * temperature and uniform(dice) < math.exp(-rise / temperature)
-            ):
+            allowed = -temperature * math.log(uniform(dice)) if rise < 12 * temperature else 0.0
+            if meter(scope, shop, state, (rise - allowed) / gauge.weights[VIOLATION]):
+                rise = reading(gauge, state.totals[1]) - current
+            if rise <= allowed:
                 commit(scope, shop, state)
                 current, changed = reading(gauge, state.totals[0]), True
     return work.moves

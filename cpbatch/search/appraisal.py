@@ -5,7 +5,6 @@ from cpbatch.model.shop import Shop
 from cpbatch.runtime.jit import by_kind, inner
 from cpbatch.search.drafts import mark_changed, open_draft
 from cpbatch.search.evaluation import appraise_lane, appraise_lanes, commit_lanes, shop_maxima
-from cpbatch.search.metering import meter
 from cpbatch.search.scope import RuledScope, Scope
 from cpbatch.search.settling import end_of
 from cpbatch.search.state import COLUMNS, State
@@ -40,8 +39,6 @@ def _appraise_by_rules(scope: Scope, shop: Shop, state: State, style: int) -> No
             break
     if scope.maxima:
         shop_maxima(shop, state)
-    if len(state.draw):
-        meter(shop, state, scope)
 
 
 @inner

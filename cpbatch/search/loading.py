@@ -8,6 +8,7 @@ from cpbatch.search.appraisal import appraise
 from cpbatch.search.batches import add_job
 from cpbatch.search.drafts import clear, fresh_batch, insert
 from cpbatch.search.evaluation import draw_idle_power
+from cpbatch.search.metering import meter
 from cpbatch.search.scope import Scope
 from cpbatch.search.state import State
 
@@ -29,6 +30,7 @@ def draft_plan(shop: Shop, state: State, plan: Plan, by_start: Array) -> None:
 def appraise_whole(shop: Shop, state: State, scope: Scope, style: int) -> None:
     """Appraise a draft that was made on an empty state."""
     appraise(scope, shop, state, style)
+    meter(scope, shop, state, 0.0)
     state.totals[1, BUSY_TIME] += shop.lead
     if shop.idle_end != UNTIL_MAKESPAN:
         draw_idle_power(shop, state, 0, shop.idle_end)

@@ -2,15 +2,21 @@
 
 from cpbatch.model.measures import MAKESPAN, PEAK_POWER, VIOLATION
 from cpbatch.model.shop import UNTIL_MAKESPAN, Shop
-from cpbatch.runtime.jit import inner
-from cpbatch.search.scope import Scope
+from cpbatch.runtime.jit import by_kind, inner
+from cpbatch.search.scope import RuledScope, Scope
 from cpbatch.search.state import OVERDRAW, PEAK_EXCESS, State
 
 
-@inner
-def meter(shop: Shop, state: State, scope: Scope) -> None:
-    """Enter the draft in `draw`. The next call takes it out again, unless it was committed."""
+def _meter(scope: Scope, shop: Shop, state: State, excess: float) -> bool:
+    """Enter the draft in `draw`. The next call takes it out again, unless it was committed.
+
+    This is slow, so it is skipped for a draft whose `excess`, in periods of violation, is more
+    than keeping the power limit could make up for. Says whether the totals were changed.
+    """
     counters, totals = state.counters[0], state.totals
+    typical = 1 + abs(shop.machines[0].power) + shop.machines[0].power_per_job
+    if not len(state.draw) or (not scope.peak and excess > -(-totals[0, OVERDRAW] // typical)):
+        return False
     for entry in range(counters.logged):
         periods, power = state.draw[state.log[entry, 0] : state.log[entry, 1]], state.log[entry, 2]
         for period in range(len(periods)):
@@ -26,7 +32,6 @@ def meter(shop: Shop, state: State, scope: Scope) -> None:
             new = state.batches[state.draft[machine, position]]
             _add(shop, state, scope, new.trial, new.trial + new.duration, new.draw)
 
-    typical = 1 + abs(shop.machines[0].power) + shop.machines[0].power_per_job
     totals[1, VIOLATION] += -(-totals[1, OVERDRAW] // typical) + (-totals[0, OVERDRAW] // typical)
     if scope.peak:
         until = totals[1, MAKESPAN] if shop.idle_end == UNTIL_MAKESPAN else shop.idle_end
@@ -34,6 +39,14 @@ def meter(shop: Shop, state: State, scope: Scope) -> None:
         for period in range(min(until, len(state.draw))):
             highest = max(highest, state.draw[period])
         totals[1, PEAK_POWER] = shop.idle_power + highest
+    return True
+
+
+def _no_meter(scope: Scope, shop: Shop, state: State, excess: float) -> bool:
+    return False
+
+
+meter = by_kind(RuledScope, _meter, _no_meter)
 
 
 @inner

@@ -5,16 +5,13 @@ from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Future, wait
 from dataclasses import replace
 from fractions import Fraction
+from functools import partial
 from itertools import islice
-from pathlib import Path
 
-from cpbatch.io.result_folder import write_folder
-from cpbatch.io.text import prepare_folder
 from cpbatch.model.goal import Goal, Outcome, formulate
 from cpbatch.model.problem import Problem
 from cpbatch.model.schedule import Result
 from cpbatch.pareto.archive import Archive
-from cpbatch.pareto.combine import MOST_COMBINED
 from cpbatch.runtime.budget import Budget, Stopwatch
 from cpbatch.runtime.jit import compilation_excluded
 from cpbatch.runtime.threads import available_cores, in_background
@@ -28,7 +25,9 @@ from cpbatch.solving.verdict import to_result
 
 log = logging.getLogger(__name__)
 
-_SECONDS_TO_HAND_OVER = 10e-6  # For each job of each schedule: checking, scoring and writing.
+_SECONDS_TO_CHECK = 10e-6  # For each job of each schedule, as is the next.
+_SECONDS_TO_SAVE = 15e-6
+_USUAL_POINTS = 150
 _MOST_OBSTACLES = 5
 _SECONDS_TO_EXPLAIN = 10
 _SECONDS_BETWEEN_REPORTS = 0.25
@@ -40,16 +39,31 @@ def run(
     bounds: Mapping[str, Fraction],
     is_front: bool,
     options: Options,
-    out: Path | None = None,
+    save: Callable[[Result], object] | None = None,
     progress: Callable[[Progress], object] | None = None,
     stopwatch: Stopwatch | None = None,
 ) -> Result:
     stopwatch = stopwatch or Stopwatch()
     instance, goal = formulate(problem, names, bounds, is_front)
     method = prepare(options.method, options.param, instance.shop, goal)
-    if out is not None:
-        prepare_folder(out)
-    budget = _budget(len(instance.names), goal, options, stopwatch)
+    handing_over = partial(_seconds_to_hand_over, len(instance.names), saves=bool(save))
+    reserve = handing_over(options.points or _USUAL_POINTS if is_front else 1)
+    deadline, workers = (
+        options.deadline - min(reserve, options.deadline / 2),
+        options.workers or available_cores(),
+    )
+    budget = Budget(
+        deadline, options.iterations, workers=workers, seed=options.seed, stopwatch=stopwatch
+    )
+
+    def watch() -> None:
+        """A front that is not thinned may grow until checking it needs the time that is left."""
+        if progress:
+            progress(_progress(goal, budget))
+        if is_front and not options.points:
+            needed = min(handing_over(len(budget.status.points())), options.deadline / 2)
+            if stopwatch.seconds() + needed > options.deadline + 0.5:
+                budget.interrupt.set()
 
     def work() -> Outcome:
         """Direct tests come first, and a conflict is looked for once there is proof of one."""
@@ -64,14 +78,14 @@ def run(
     with compilation_excluded(stopwatch):
         if options.initial is not None:
             goal = replace(goal, known=carry_over(instance, goal, options.initial))
-        outcome = _attend(in_background(work), goal, budget, progress)
+        outcome, interrupted = _attend(in_background(work), budget, watch)
     result = to_result(instance, goal, outcome, bounds, options.points)
     seconds = round(stopwatch.seconds(), 3)
     result = replace(result, method=result.method or options.method, seconds=seconds)
     log.info("%s ended %s after %.1f s.", result.method, result.status, seconds)
-    if out is not None:
-        write_folder(problem, result, out)
-    if budget.interrupt.is_set():
+    if save:
+        save(result)
+    if interrupted:
         raise Interrupted(result)
     return result
 
@@ -84,34 +98,27 @@ def _search(method: Callable[[Goal, Budget], Outcome], goal: Goal, budget: Budge
     return replace(outcome, solutions=Archive(goal, [*outcome.solutions, *goal.known]).feasible)
 
 
-def _budget(jobs: int, goal: Goal, options: Options, stopwatch: Stopwatch) -> Budget:
-    schedules = options.points or MOST_COMBINED if goal.is_front else 1
-    reserve = min(_SECONDS_TO_HAND_OVER * jobs * schedules, options.deadline / 2)
-    return Budget(
-        deadline=options.deadline - reserve,
-        iterations=options.iterations,
-        workers=options.workers or available_cores(),
-        seed=options.seed,
-        stopwatch=stopwatch,
-    )
+def _seconds_to_hand_over(jobs: int, schedules: int, saves: bool) -> float:
+    return (_SECONDS_TO_CHECK + saves * _SECONDS_TO_SAVE) * jobs * (schedules + 10 * saves)
 
 
 def _attend(
-    work: Future[Outcome], goal: Goal, budget: Budget, progress: Callable[[Progress], object] | None
-) -> Outcome:
+    work: Future[Outcome], budget: Budget, watch: Callable[[], None]
+) -> tuple[Outcome, bool]:
+    """The outcome, and whether Ctrl-C brought it about."""
     try:
         while not wait([work], _SECONDS_BETWEEN_REPORTS).done:
-            if progress:
-                progress(_progress(goal, budget))
+            watch()
     except BaseException as error:
         budget.interrupt.set()
         if not isinstance(error, KeyboardInterrupt):
             raise
-        # The compiler cannot be stopped, and before it ends there is nothing to keep.
+        # The compiler cannot be stopped, and before it ends there is little to keep.
         while not wait([work], 0.1).done:
             if budget.stopwatch.paused:
-                return Outcome(notes=["The run was stopped while it was compiling."])
-    return work.result()
+                return Outcome(notes=["The run was stopped while it was compiling."]), True
+        return work.result(), True
+    return work.result(), False
 
 
 def _progress(goal: Goal, budget: Budget) -> Progress:

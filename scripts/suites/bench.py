@@ -54,7 +54,7 @@ class Bench:
 
 def warm_up() -> None:
     """Load the solvers and kernels, so that the first problem is timed like the others."""
-    problem = cpbatch.read(Path(__file__).parents[2] / "data/furnaces.json")
+    problem = cpbatch.read(Path(__file__).parents[2] / "data/furnaces")
     cpbatch.front(problem, iterations=1, points=2)
 
 

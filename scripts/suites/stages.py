@@ -5,8 +5,10 @@ from statistics import geometric_mean
 
 import moocore
 import numpy as np
+import pandas as pd
 
 import cpbatch
+from cpbatch.experiments.analysis import friedman_p
 from cpbatch.io.benchmarks import read_benchmark
 from suites.bench import Bench, command, points, row
 
@@ -21,47 +23,53 @@ def carlier_neron(bench: Bench) -> None:
         row(path.stem, *found, bench.verify(problem, result))
 
 
-def against_amoead(bench: Bench) -> None:
-    """5 problems at the paper's 0.1 s x jobs x stages, one core each; reference point 1.1"""
-    ratios = []
-    problems = [
-        cpbatch.generate("liu", factor={"jobs": jobs}, sample=1, seed=jobs)
-        for jobs in range(20, 61, 10)
-    ]
-    for named in bench.sample(problems):
-        ((name, problem),) = named.items()
-        with tempfile.TemporaryDirectory() as folder:
-            limit = 0.1 * len(problem.jobs) * len(problem.stages or ())
-            cpbatch.compare(
-                named,
-                "lns,amoead",
-                front=True,
-                time_limit=limit,
-                processes=2,
-                workers=1,
-                out=folder,
-            )
-            paths = (f"{folder}/runs/{name}/{method}/seed-0.json" for method in ("lns", "amoead"))
-            fronts = [np.array(points(cpbatch.read_result(path))) for path in paths]
-        both = np.concatenate(fronts)
-        scaled = (
-            (front - both.min(axis=0)) / np.maximum(1, np.ptp(both, axis=0)) for front in fronts
+def _hypervolumes(
+    name: str, problem: cpbatch.Problem, methods: list[str], seconds: float
+) -> pd.Series:
+    """At one core each. The reference point is 1.1 x the worst value of each objective."""
+    with tempfile.TemporaryDirectory() as folder:
+        how = {"front": True, "time_limit": seconds, "processes": 2, "workers": 1}
+        cpbatch.compare({name: problem}, methods, out=folder, **how)
+        paths = (
+            f"{folder}/runs/{name}/{method.replace(':', '_')}/seed-0.json" for method in methods
         )
-        ours, theirs = (moocore.hypervolume(front, ref=[1.1, 1.1]) for front in scaled)
+        fronts = [np.array(points(cpbatch.read_result(path))) for path in paths]
+    corner = 1.1 * np.concatenate(fronts).max(axis=0)
+    return pd.Series(
+        [moocore.hypervolume(front, ref=corner) for front in fronts], methods, name=name
+    )
+
+
+def against_amoead(bench: Bench) -> None:
+    """hypervolume of lns over that of amoead, on 5 problems at the paper's 0.1 s x jobs x stages"""
+    ratios = []
+    for jobs in bench.sample(range(20, 61, 10)):
+        ((name, problem),) = cpbatch.generate(
+            "liu", factor={"jobs": jobs}, sample=1, seed=jobs
+        ).items()
+        ours, theirs = _hypervolumes(
+            name, problem, ["lns", "amoead"], 0.1 * jobs * len(problem.stages)
+        )
         ratios.append(ours / theirs)
-        row(name, ratios[-1], *(f"{front[0]} to {front[-1]}" for front in fronts))
+        row(name, ratios[-1])
     row("geometric mean", geometric_mean(ratios), "least", min(ratios))
 
 
 def amoead_parts(_: Bench) -> None:
-    """AMOEA/D beside its ablations: 8 problems, 4 s"""
-    methods = [
-        "amoead",
-        *(f"amoead:{part}=false" for part in ("hybrid_start", "critical_path", "matching")),
-    ]
-    how = {"front": True, "time_limit": 4, "processes": 2, "workers": 1}
-    comparison = cpbatch.compare(cpbatch.generate("liu", sample=8), methods, **how)
-    print(comparison.summary.round(3).to_string(), f"\nFriedman p = {comparison.friedman_p:.3g}")
+    """AMOEA/D beside its ablations on 6 problems, 6 s: mean rank by hypervolume, 4 being best"""
+    parts = ("hybrid_start", "critical_path", "matching")
+    methods = ["amoead", *(f"amoead:{part}=false" for part in parts)]
+    problems = cpbatch.generate("liu", sample=6)
+    volumes = pd.DataFrame([_hypervolumes(*named, methods, 6) for named in problems.items()])
+    for method in methods:
+        ratio = geometric_mean(volumes[method] / volumes["amoead"])
+        row(
+            method,
+            volumes.rank(axis=1)[method].mean(),
+            "hypervolume over the whole method's",
+            ratio,
+        )
+    row("Friedman p", friedman_p(volumes))
 
 
 def long_flow_shop(bench: Bench) -> None:

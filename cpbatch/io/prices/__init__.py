@@ -1,0 +1,1 @@
+"""Electricity prices as people download them, and tariffs that repeat."""

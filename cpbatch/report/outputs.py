@@ -1,0 +1,81 @@
+"""What `--out` and `cpbatch report` write, and the plot of a front."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from cpbatch.io.json_files import write_json
+from cpbatch.io.text import write_text
+from cpbatch.model.checker import broken_rules
+from cpbatch.model.errors import InputError
+from cpbatch.model.objectives import default_objectives
+from cpbatch.model.problem import Problem
+from cpbatch.model.schedule import Result
+from cpbatch.model.scoring import Scorer, as_number
+from cpbatch.report.advice import recommend, verdict
+from cpbatch.report.page import report_page
+from cpbatch.report.plots import front_spec
+from cpbatch.report.tables import write_plan, write_result_tables
+from cpbatch.solving.baseline import plain_dispatching
+
+if TYPE_CHECKING:
+    import plotly.graph_objects as go
+
+
+def write_outputs(problem: Problem, result: Result, folder: Path) -> None:
+    """For a result that has just been checked."""
+    write_json(result, folder / "result.json")
+    write_result_tables(problem, result, folder)
+    _write_report(problem, result, folder, None)
+
+
+def write_report(
+    problem: Problem, result: Result, out: str | Path, *, schedule: int | None = None
+) -> None:
+    """Write `report.html` and `plan.xlsx`, for the recommended schedule or the given one."""
+    if not result.schedules:
+        raise InputError("the result holds no schedule.")
+    if schedule is not None and not 0 <= schedule < len(result.schedules):
+        raise InputError(
+            f"the schedule must be from 0 to {len(result.schedules) - 1}, not {schedule}."
+        )
+    _write_report(problem, _rescored(problem, result), Path(out), schedule)
+
+
+def plot_front(problem: Problem, result: Result) -> go.Figure:
+    """The trade-off, with plain dispatching and the recommended schedule marked."""
+    import plotly.graph_objects as go
+
+    if not result.schedules or len(result.minimised) != 2:
+        raise InputError("a plot of a front needs a result with schedules and two objectives.")
+    baseline = plain_dispatching(problem, result.minimised)
+    return go.Figure(front_spec(problem, result, recommend(result, baseline), baseline))
+
+
+def _write_report(problem: Problem, result: Result, folder: Path, schedule: int | None) -> None:
+    if not result.schedules:  # An earlier run's plan must not pass for this one's.
+        for name in ("report.html", "plan.xlsx"):
+            (folder / name).unlink(missing_ok=True)
+        return
+    baseline = plain_dispatching(problem, result.minimised)
+    recommended = recommend(result, baseline)
+    chosen = recommended if schedule is None else schedule
+    write_text(folder / "report.html", report_page(problem, result, recommended, chosen, baseline))
+    write_plan(
+        problem, result, chosen, verdict(problem, result, chosen, baseline), folder / "plan.xlsx"
+    )
+
+
+def _rescored(problem: Problem, result: Result) -> Result:
+    scorer, schedules = Scorer(problem, result.minimised), []
+    for number, schedule in enumerate(result.schedules):
+        if faults := broken_rules(problem, schedule):
+            raise InputError(f"schedule {number} does not fit this problem: {faults[0]}")
+        values = {name: as_number(value) for name, value in scorer.objectives(schedule).items()}
+        schedules.append(replace(schedule, objectives=values))
+    names = [name for name in result.minimised if name in scorer.sums] or default_objectives(
+        problem
+    )
+    return replace(result, minimised=tuple(names), schedules=tuple(schedules))

@@ -1,0 +1,98 @@
+import os
+import shutil
+
+import openpyxl
+import pytest
+from playwright.sync_api import sync_playwright
+
+import cpbatch
+from cpbatch import Problem
+from tests.problems import example
+
+NASTY = ["</script><img src=x onerror=alert(1)>", "=SUM(A1)"]
+CLOCK = {"start": "2026-03-02T06:00", "timezone": "Europe/Berlin", "period_minutes": 60}
+
+
+@pytest.fixture(scope="module")
+def plan(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("plan")
+    jobs = [job | {"name": name} for job, name in zip(example()["jobs"], NASTY)]
+    machines = [example()["machines"][0] | {"name": "[red]F1"}, example()["machines"][1]]
+    problem = Problem(**example(jobs=jobs, machines=machines, clock=CLOCK))
+    cpbatch.write(problem, folder / "problem.json")
+    return folder, problem, cpbatch.front(problem, out=folder)
+
+
+def test_clicking_a_point_shows_its_schedule(plan, command):
+    chromium = next(
+        filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
+    )
+    if not chromium and not os.environ.get("CPBATCH_NEEDS_BROWSER"):
+        pytest.skip("no Chromium on the PATH, so the report is not tried in a browser")
+    folder, _, result = plan
+    last, complaints, requests = len(result.schedules) - 1, [], []
+    with sync_playwright() as playwright:
+        page = playwright.chromium.launch(executable_path=chromium).new_page()
+        page.on("console", lambda line: line.type == "error" and complaints.append(line.text))
+        page.on("pageerror", lambda error: complaints.append(error))
+        page.on("dialog", lambda dialog: complaints.append(dialog.message) or dialog.dismiss())
+        page.on("request", lambda request: requests.append(request.url))
+        page.goto((folder / "report.html").as_uri())
+        page.wait_for_selector("body[data-shown]")
+        assert "plain dispatching" in page.inner_text("#advice")
+        before = page.inner_html("#gantt .barlayer")
+        page.locator("#front .scatterlayer .trace").first.locator(".point").nth(last).click(
+            force=True
+        )
+        page.wait_for_selector(f"body[data-shown='{last}']")
+        assert page.inner_html("#gantt .barlayer") != before
+        assert NASTY[0] in page.inner_text("#late")
+        with page.expect_download() as download:
+            page.click("#download")
+        download.value.save_as(folder / "downloaded.csv")
+    assert complaints == []
+    assert [url for url in requests if not url.startswith(("file:", "blob:", "data:"))] == []
+    assert command("check", folder / "problem.json", folder / "downloaded.csv")[0] == 0
+
+
+def test_names_stay_text_in_spreadsheets_and_the_terminal(plan, command):
+    folder = plan[0]
+    cells = [
+        row[0] for row in openpyxl.load_workbook(folder / "plan.xlsx")["Lots"].iter_rows(min_row=2)
+    ]
+    assert [(cell.value, cell.data_type) for cell in cells] == [(name, "s") for name in NASTY]
+    assert ",'=SUM(A1)," in (folder / "schedules.csv").read_text()
+    assert "[red]F1" in command("solve", folder / "problem.json")[1]
+
+
+def test_check_scores_an_edited_workbook_or_table(plan, command, tmp_path):
+    folder, problem, result = plan
+    edited = cpbatch.read_result(folder / "schedules.csv", problem)
+    assert [s.batches for s in edited.schedules] == [s.batches for s in result.schedules]
+    book = openpyxl.load_workbook(folder / "plan.xlsx")
+    for start, status, words in (
+        ("10:00", 0, "weighted_tardiness"),
+        ("11:00", 1, "after the horizon"),
+    ):
+        book["Lots"]["C2"], book["Lots"]["D2"] = "F2", f"2026-03-02 {start}"
+        book["Lots"]["C3"], book["Lots"]["D3"] = "[red]F1", "2026-03-02 06:00"
+        book.save(tmp_path / "edited.xlsx")
+        found = command("check", folder / "problem.json", tmp_path / "edited.xlsx")
+        assert found[0] == status and words in found[1]
+
+
+def test_report_command_and_plots(plan, command, tmp_path):
+    folder, problem, result = plan
+    assert (
+        command("report", folder / "problem.json", folder, "--schedule", 1, "--out", tmp_path)[0]
+        == 0
+    )
+    assert openpyxl.load_workbook(tmp_path / "plan.xlsx")["About"]["B1"].value == 1
+    front = cpbatch.plot_front(problem, result)
+    assert list(front.data[0].y) == [s.objectives["energy_cost"] for s in result.schedules]
+    bars = [
+        trace
+        for trace in cpbatch.plot_schedule(problem, result.schedules[0]).data
+        if trace.type == "bar"
+    ]
+    assert sorted(trace.x[0] for trace in bars) == [2 * 3_600_000, 4 * 3_600_000]
