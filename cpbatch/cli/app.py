@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from cpbatch.cli import checking, experiments, files, solving
-from cpbatch.model.errors import InputError
+from cpbatch.model.errors import InputError, printable
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -53,7 +53,7 @@ def main(arguments: list[str] | None = None) -> None:
     try:
         app(arguments, prog_name="cpbatch")
     except InputError as error:
-        print(error, file=sys.stderr)
+        print(printable(str(error)), file=sys.stderr)
         sys.exit(2)
     finally:
         notes.removeHandler(handler)

@@ -8,6 +8,7 @@ import typer
 import cpbatch
 from cpbatch.cli import flags
 from cpbatch.cli.summary import counted, print_objectives
+from cpbatch.model.errors import printable
 from cpbatch.model.scoring import Scorer, as_number
 
 
@@ -22,7 +23,7 @@ def check(problem_path: flags.ProblemPath, result_path: flags.ResultPath, **read
         for fault in cpbatch.check(problem, schedule)
     ]
     if faults or not result.schedules:
-        print("\n".join(faults) or f"{result_path} holds no schedule.")
+        print(printable("\n".join(faults)) or f"{result_path} holds no schedule.")
         raise typer.Exit(1)
     scorer, scored = Scorer(problem, result.minimised), []
     for schedule in result.schedules:

@@ -8,6 +8,7 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
+from cpbatch.model.errors import printable
 from cpbatch.model.occupancy import machine_use
 from cpbatch.model.problem import Problem
 from cpbatch.model.schedule import Result
@@ -35,7 +36,9 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[object]], names: 
     for at, title in enumerate(header):
         table.add_column(title, justify="left" if at < names else "right", overflow="fold")
     for row in rows:
-        table.add_row(*(figure(c) if isinstance(c, int | float) else str(c) for c in row))
+        table.add_row(
+            *(figure(c) if isinstance(c, int | float) else printable(str(c)) for c in row)
+        )
     console = Console(markup=False, highlight=False, emoji=False)
     if not console.is_terminal:
         console.width = 200
@@ -58,7 +61,7 @@ def print_result(problem: Problem, result: Result, out: Path | None) -> None:
     meaning = _MEANINGS[result.status]
     print(f"{result.status} ({meaning}): {found} by {result.method} in {result.seconds:.1f} s")
     for note in result.notes:
-        print(note)
+        print(printable(note))
     if result.schedules:
         print_objectives(problem, result)
     if result.phases:

@@ -2,7 +2,7 @@
 search repairs what they still break."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from cpbatch.heuristics.dispatch import dispatch
 from cpbatch.model.plan import Plan, empty_plan, lay_out
 from cpbatch.model.shop import NEVER, Shop, restrict, work_after
 
-Wanted = tuple[int, int, Sequence[int]]  # A batch: its machine, a start and its jobs.
+Wanted = tuple[int, int, list[int]]  # A batch: its machine, a start and its jobs.
 
 
 def dispatch_by_stage(shop: Shop, look_ahead: float) -> Plan:

@@ -89,7 +89,7 @@ def _from_sheets(place: str, sheets: Mapping[str, Sheet], settings: Settings) ->
             update={"date_order": cells.date_order([*everything, settings.start])}
         )
     prices = read_prices(settings.prices, settings) if settings.prices else None
-    if prices is None and "prices" in sheets and sheets["prices"].rows:
+    if prices is None and "prices" in sheets:
         prices = read_price_sheet(sheets["prices"], settings)
     return assemble(place, sheets, settings, prices)
 

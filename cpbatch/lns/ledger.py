@@ -48,5 +48,6 @@ class Ledger:
             gained, spent = self._recent[place, name]
             worth = gain.share + 1e-9 * gain.improved
             self._recent[place, name] = _MEMORY * gained + worth, _MEMORY * spent + effort
+            self._owed[place, name] -= effort
             for other, share in self._shares[place].items():
-                self._owed[place, other] += effort * (share - (other == name))
+                self._owed[place, other] += effort * share

@@ -19,12 +19,15 @@ from cpbatch.search.annealer import MOVES_IN_ITERATION, Cooling
 
 HOT = Cooling(1.0, 0.02)
 WARM = Cooling(0.3, 0.015)
+GENTLE = Cooling(0.06, 0.006)
 _MOST_TO_RESCUE = 150  # Jobs.
 _MOVES_A_SECOND = 1_500_000  # Nominal: it only turns a length in moves into one in seconds.
 
 
 class Operator(Protocol):
     prior: float
+
+    def suits(self, quest: Quest, budget: Budget) -> bool: ...
 
     def stint(self, quest: Quest, budget: Budget) -> Budget:
         """The part of the budget that one call takes."""
@@ -51,9 +54,15 @@ class Reheat:
     def __init__(self, cooling: Cooling, moves_per_job: int, prior: float) -> None:
         self.cooling, self.moves_per_job, self.prior = cooling, moves_per_job, prior
 
+    def suits(self, quest: Quest, budget: Budget) -> bool:
+        """A run that is cut short loses more in the heat than it wins back."""
+        return 2 * self._moves(quest) / _MOVES_A_SECOND < budget.remaining()
+
     def stint(self, quest: Quest, budget: Budget) -> Budget:
-        moves = min(moves_to_settle(quest), self.moves_per_job * len(quest.shop.jobs))
-        return for_moves(budget, moves)
+        return for_moves(budget, self._moves(quest))
+
+    def _moves(self, quest: Quest) -> int:
+        return min(moves_to_settle(quest), self.moves_per_job * len(quest.shop.jobs))
 
     def __call__(self, quest: Quest, random: np.random.Generator, budget: Budget) -> Gain:
         start, aim = quest.pick(random, bounded=random.random() < 0.25)
@@ -73,8 +82,7 @@ class Rescue:
         seconds = 0.5 * 2 ** min(10, self.calls[quest])
         return replace(budget.share(1, seconds), iterations=1, effort=seconds / 10)
 
-    @staticmethod
-    def is_needed(quest: Quest) -> bool:
+    def suits(self, quest: Quest, budget: Budget) -> bool:
         return not quest.archive.feasible and len(quest.shop.jobs) <= _MOST_TO_RESCUE
 
     def __call__(self, quest: Quest, random: np.random.Generator, budget: Budget) -> Gain:
@@ -99,6 +107,9 @@ class Resolve:
     def __init__(self, neighbourhood: Neighbourhood) -> None:
         self.neighbourhood = neighbourhood
         self.sizes: dict[Quest, float] = defaultdict(lambda: neighbourhood.first_size)
+
+    def suits(self, quest: Quest, budget: Budget) -> bool:
+        return bool(quest.archive.feasible) and self.neighbourhood.suits(quest.shop)
 
     def stint(self, quest: Quest, budget: Budget) -> Budget:
         return replace(budget.share(1, 0.3), iterations=1, effort=0.02)

@@ -14,6 +14,7 @@ from cpbatch.heuristics.seeds import dispatch_by_stage, lot_by_lot
 from cpbatch.lns.ledger import Ledger
 from cpbatch.lns.neighbourhoods import NEIGHBOURHOODS
 from cpbatch.lns.operators import (
+    GENTLE,
     HOT,
     WARM,
     Operator,
@@ -33,7 +34,6 @@ from cpbatch.pareto.archive import Gain
 from cpbatch.pareto.combine import combine_outcomes, watch
 from cpbatch.runtime.budget import Budget
 from cpbatch.runtime.threads import in_parallel
-from cpbatch.search.annealer import Cooling
 
 _SLOPES = (1e-4, math.inf, 1.0, 0.25, 4.0, 1 / 16, 16.0)  # Both ends of a front, then between.
 _SECONDS_TO_COMBINE = 0.05  # For each group.
@@ -88,14 +88,12 @@ class _Search:
         self.jobs = sum(len(quest.shop.jobs) for quest in quests)
         self.operators: dict[str, Operator] = {}
         if parameters.annealing:
-            self.operators["polish"] = Reheat(Cooling(0.06, 0.006), 500, prior=3)
+            self.operators["polish"] = Reheat(GENTLE, 500, prior=3)
             self.operators["reheat"] = Reheat(WARM, 3000, prior=4)
             self.operators["restart"] = Reheat(HOT, 10_000, prior=2)
         if parameters.neighbourhoods:
             self.operators["rescue"] = Rescue()
-            for name, kind in NEIGHBOURHOODS.items():
-                if all(kind.suits(quest.shop) for quest in quests):
-                    self.operators[name] = Resolve(kind)
+            self.operators |= {name: Resolve(kind) for name, kind in NEIGHBOURHOODS.items()}
 
     def seed(self, budget: Budget) -> None:
         for quest in self.quests:
@@ -125,11 +123,7 @@ class _Search:
 
         def run(quest: Quest, slope: float | None, turn: Budget) -> None:
             start, aim = quest.in_order() if slope is None else quest.along(slope)
-            cooling = (
-                Cooling(*eval(__import__("os").environ.get("KC", "(.3,.015)")))
-                if quest.goal.known
-                else HOT
-            )
+            cooling = GENTLE if quest.goal.known else HOT
             turn = for_moves(turn, moves_to_settle(quest))
             with quest.annealer() as annealer:
                 work = partial(annealer.run, quest.archive, start.plan, aim, cooling, turn)
@@ -163,9 +157,11 @@ class _Search:
     def _operate(
         self, quest: Quest, priors: Mapping[str, float], random: np.random.Generator, budget: Budget
     ) -> tuple[float, int]:
-        place = quest.level, Rescue.is_needed(quest)
-        if not Rescue.is_needed(quest):
-            priors = {name: prior for name, prior in priors.items() if name != "rescue"}
+        place = quest.level, bool(quest.archive.feasible)
+        suited = {
+            name: p for name, p in priors.items() if self.operators[name].suits(quest, budget)
+        }
+        priors = suited or dict([next(iter(priors.items()))])
         name = self.ledger.choose(place, priors)
         stint = self.operators[name].stint(quest, budget)
         work = partial(self.operators[name], quest, random, stint)

@@ -1,6 +1,7 @@
 """The error for bad input, and help with wording it."""
 
 import difflib
+import re
 from collections.abc import Iterable
 
 
@@ -17,6 +18,11 @@ def unknown(kind: str, name: str, known: Iterable[str]) -> str:
     if 0 < len(by_folded) <= 16:
         return f"{message}; the choices are {', '.join(by_folded.values())}."
     return f"{message}."
+
+
+def printable(text: str) -> str:
+    """Users' text without the control characters that a terminal would obey."""
+    return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", lambda found: repr(found[0])[1:-1], text)
 
 
 def plain(number: float) -> int | float:

@@ -1,6 +1,7 @@
 """From an earlier result to solutions of a problem in which lots have come, gone or changed."""
 
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from datetime import datetime, timedelta
 
 import numpy as np
@@ -14,7 +15,7 @@ from cpbatch.model.schedule import Result, Schedule
 from cpbatch.model.shop import NEVER, Shop
 from cpbatch.search.annealer import Annealer
 
-_MOST_REPAIRED = 16
+_MOST_REPAIRED = 48
 
 
 def carry_over(instance: Instance, goal: Goal, earlier: Result) -> tuple[Solution, ...]:
@@ -60,7 +61,7 @@ def _batches(instance: Instance, schedule: Schedule, shift: int) -> Iterator[Wan
 
 
 def _completed(shop: Shop, batches: Iterator[Wanted]) -> list[Wanted]:
-    """Each batch keeps the jobs that still fit. The others go alone, after all else."""
+    """Each batch keeps the jobs that still fit. The others join a batch, or go last."""
     kept: list[Wanted] = []
     left, free = shop.jobs["bond"] == 0, np.zeros(len(shop.machines), np.int64)
     for machine, start, old in batches:
@@ -73,12 +74,28 @@ def _completed(shop: Shop, batches: Iterator[Wanted]) -> list[Wanted]:
                 False,
                 max(free[machine], start + shop.duration[jobs, machine].max()),
             )
+    hosts = defaultdict(list)
+    for batch in sorted(kept, key=lambda batch: batch[1]):
+        hosts[shop.jobs["family"][batch[2][0]]].append(batch)
     for job in np.flatnonzero(left).tolist():
+        if _joins(shop, job, hosts[shop.jobs["family"][job]]):
+            continue
         ends = np.maximum(free, shop.jobs["release"][job]) + shop.duration[job]
         machine = int(np.where(shop.duration[job], ends, NEVER).argmin())
         kept.append((machine, int(ends[machine] - shop.duration[job, machine]), [job]))
         free[machine] = ends[machine]
     return kept
+
+
+def _joins(shop: Shop, job: int, batches: Sequence[Wanted]) -> bool:
+    """Add the job to the first batch that it does not delay."""
+    for machine, start, jobs in batches:
+        if shop.jobs["release"][job] <= start and shop.duration[job, machine]:
+            is_short = shop.duration[job, machine] <= shop.duration[jobs, machine].max()
+            if is_short and _is_well_formed(shop, machine, [*jobs, job]):
+                jobs.append(job)
+                return True
+    return False
 
 
 def _is_well_formed(shop: Shop, machine: int, jobs: list[int]) -> bool:

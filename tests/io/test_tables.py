@@ -49,6 +49,7 @@ def test_clock_times_become_periods_across_daylight_saving(read):
         JOBS.encode("cp1252"),
         JOBS.replace(",", ";").replace("1.5", "1,5").replace("1250", "1.250"),
         JOBS.replace("1250", '"1,250"'),
+        JOBS + "Total,,1275,,,\n",
         "sep=;\n" + JOBS.replace(",", ";"),
         "Lots of week 13,,\n\n" + JOBS.replace("\nL2", "\n,,,\nL2"),
         JOBS.replace("Lot,Recipe,Wafers", " LOT ID ,recipe_name,Size").replace("Due", "Due Date"),
@@ -57,7 +58,7 @@ def test_clock_times_become_periods_across_daylight_saving(read):
         JOBS.replace("2026-03-28 09:00", "28 Mar 2026 08:00 UTC"),
         JOBS.replace("2026-03-28 09:00", "46109.375").replace("007", '"=""007"""'),
     ],
-    ids=range(12),
+    ids=range(13),
 )
 def test_file_as_people_save_it(read, saved):
     assert read(jobs=saved) == read()

@@ -39,7 +39,7 @@ def test_small_front_is_reached(seed):
     assert values(result, names) == true_front(every_score(seed), names)
 
 
-@pytest.mark.parametrize("name", NEIGHBOURHOODS)
+@pytest.mark.parametrize("name", ["window", "machines", "family", "grid"])
 @pytest.mark.parametrize("seed", range(10))
 def test_neighbourhood_counts_the_frozen_batches_rightly(name, seed):
     instance, goal = arrays(random_problem(seed, 16, 3, 40), [OBJECTIVES[seed]])
@@ -73,7 +73,9 @@ def test_fronts_of_independent_groups_add_up(method):
 def test_result_says_what_each_phase_gained():
     result = cpbatch.front(random_problem(1, 40, 3, 70), method="lns", iterations=150, workers=1)
     phases = {phase.name: phase for phase in result.phases}
-    assert {"dispatch", "gga", "anneal", "reheat", *NEIGHBOURHOODS} <= set(phases)
+    assert {"dispatch", "gga", "anneal", "reheat", "window", "machines", "family", "grid"} <= set(
+        phases
+    )
     assert phases["gga"].gain > 0 and phases["anneal"].gain > 0
 
 

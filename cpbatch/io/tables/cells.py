@@ -25,7 +25,7 @@ _ZONES = {name: tz.tzoffset(name, 3600 * hours) for name, hours in _SUMMER_AND_W
 _EITHER_ORDER = re.compile(r"(\d\d?)[/-](\d\d?)[/-]\d\d(?:\d\d)?\b")
 _DATED = re.compile(r"\d+[-/.]\d+[-/.]\d+|\d.*[A-Za-z]{3}.*\d|[A-Za-z]{3}.*\d+\D+\d|^\d{8}T")
 _GROUPED = r"[-+]?[1-9]\d{0,2}"
-_EXCEL_DAYS = range(20_000, 80_000)
+_EXCEL_DAYS = range(36_526, 73_051)  # The years 2000 to 2099.
 
 
 class CellError(ValueError):

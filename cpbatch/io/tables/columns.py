@@ -116,6 +116,7 @@ def table_named(title: str) -> str | None:
 
 def split_unit(title: str) -> tuple[str, str]:
     """`Duration (min)`, `Duration [min]`, `Duration in min` and `duration_min` are all the same."""
+    title = unicodedata.normalize("NFKC", title)
     units = r"s|sec|seconds|min|mins|minutes|h|hr|hrs|hours|days|[kM]?W"
     found = re.fullmatch(r"(?s)(.*?)\s*[(\[](.*)[)\]]\W*", title)
     found = found or re.fullmatch(rf"(?si)(.*?)(?:\s+in)?[\s_/,-]+({units})", title)

@@ -1,5 +1,6 @@
 """From a table's rows to the entries of a problem file, with their times still as spans."""
 
+import logging
 import re
 from fractions import Fraction
 from typing import Any
@@ -12,10 +13,13 @@ from cpbatch.io.tables.table import Column, Table, cell_at, noting_faults
 from cpbatch.io.tables.times import Span, TimeReader
 from cpbatch.model.scoring import as_number
 
+log = logging.getLogger(__name__)
+
 Entry = dict[str, Any]
 
 _KILOWATTS: dict[str, int | Fraction] = {"": 1, "kw": 1, "w": Fraction(1, 1000), "mw": 1000}
-_BLANKS = {"-", "\u2013", "n/a", "na", "nan", "null", "none", "#n/a"}
+_DASHES = {"-", "\u2013"}
+_BLANKS = {"n/a", "na", "nan", "null", "none", "#n/a"}
 _TIME_OF_DAY = r"\d\d?:\d\d"
 
 
@@ -27,7 +31,11 @@ def read_entries(table: Table, times: TimeReader) -> dict[int, Entry]:
         for column in table.columns:
             field, cell = column.header.field, cell_at(row, column.at)
             is_name = TABLES[table.kind][field][0] in (columns.TEXT, columns.NAMES)
-            if cell is None or (not is_name and str(cell).lower() in _BLANKS):
+            # "n/a" is no due date, but it is no reason to take 1 for a size.
+            blanks = (
+                _DASHES if TABLES[table.kind][field][0] == columns.NUMBER else _DASHES | _BLANKS
+            )
+            if cell is None or (not is_name and str(cell).lower() in blanks):
                 continue
             with noting_faults(
                 table.faults, f'{table.place} row {number}, column "{column.title}"', cell
@@ -41,6 +49,12 @@ def read_entries(table: Table, times: TimeReader) -> dict[int, Entry]:
                     value = entry.get(field, {}) | {column.header.key: value}
                 entry[field] = value
         entries[number] = entry
+    if table.column("size") and (rows := [n for n, e in entries.items() if "size" not in e]):
+        log.info(
+            "%s: a lot without a size counts as 1, here in %d rows.",
+            table.where(rows[0], "size"),
+            len(rows),
+        )
     return entries
 
 

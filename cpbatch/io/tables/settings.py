@@ -59,6 +59,8 @@ class Settings(Record):
                 for pair in zip(sheet.rows[0][1], sheet.rows[1][1])
                 if None not in pair
             ]
+        if any(folded(str(row[0])) == "value" for _, row in rows[:3]):
+            rows = [(number, row[::-1]) for number, row in rows]
         for number, (title, *values) in rows:
             words, unit = split_unit(str(title))
             if folded(words) in _HEADERS or not values:

@@ -8,7 +8,7 @@ from typing import Any
 
 from cpbatch.io.tables import cells
 from cpbatch.io.tables.cells import CellError
-from cpbatch.io.tables.columns import Header, read_header
+from cpbatch.io.tables.columns import Header, folded, read_header
 from cpbatch.io.tables.sheets import Sheet
 from cpbatch.model.errors import InputError
 
@@ -54,6 +54,8 @@ class Table:
         top = known.index(max(known))
         number, titles = sheet.rows[top]
         self.rows = [row for row in sheet.rows[top + 1 :] if row[1] != titles]
+        if self.rows and folded(str(self.rows[-1][1][0])) in ("total", "totals", "sum", "summe"):
+            log.info("%s row %d is left out as a row of totals.", self.place, self.rows.pop()[0])
         self.columns: list[Column] = []
         self.unused = []
         for at, title in enumerate(titles):

@@ -61,10 +61,10 @@ class TimeReader:
         amount = cells.number(cell, mark)
         if unit.lower() in MINUTES_IN:
             return Span(amount * MINUTES_IN[unit.lower()], False, rounds_up)
+        if self.has_clock and is_point and (moment := cells.excel_moment(amount)):
+            return self._at(moment, rounds_up)
         if not self.has_clock or self.period_minutes:
             return Span(amount * (self.period_minutes or 1), False, rounds_up)
-        if is_point and (moment := cells.excel_moment(amount)):
-            return self._at(moment, rounds_up)
         raise CellError('has no unit; put one in the header, as in "Duration (min)"')
 
     def _at(self, moment: datetime, rounds_up: bool) -> Span:
