@@ -1,3 +1,4 @@
+import functools
 import random
 from pathlib import Path
 
@@ -12,6 +13,7 @@ OVENS = Path(__file__).parents[2] / "data/ovens"
 solvers = pytest.mark.parametrize("solver", ["scip", "highs"])
 
 
+@functools.cache
 def paper_problem(seed, model, horizon=7):
     """A problem of the kind that the model is for."""
     chance, general = random.Random(seed), model == "general"
@@ -34,13 +36,16 @@ def paper_problem(seed, model, horizon=7):
     )
 
 
+scores = functools.cache(lambda *key: scores_of(paper_problem(*key)))
+
+
 @solvers
 @pytest.mark.parametrize("model", ["general", "special"])
 @pytest.mark.parametrize("seed", range(4))
 def test_front_agrees_with_brute_force_and_the_other_methods(seed, model, solver):
     problem = paper_problem(seed, model, horizon=4 + seed % 3)
     names = [("weighted_tardiness", "weighted_completion")[seed % 2], "energy_cost"]
-    expected = true_front(scores_of(problem), names)
+    expected = true_front(scores(seed, model, 4 + seed % 3), names)
     result = cpbatch.front(problem, names, method="milp", param={"solver": solver})
     assert f'"{model}"' in result.notes[0]
     assert values(result, names) == expected
@@ -60,7 +65,7 @@ def test_optimum_agrees_with_brute_force(model, names, seed, solver):
     problem = paper_problem(seed, model, horizon=6)
     result = cpbatch.solve(problem, names, method="milp", param={"solver": solver, "model": model})
     assert result.status == "optimal"
-    assert values(result, names) == best_in_order(scores_of(problem), names)
+    assert values(result, names) == best_in_order(scores(seed, model, 6), names)
 
 
 @pytest.mark.parametrize("method", ["cpsat", "milp"])

@@ -87,6 +87,7 @@ def _read_cell(table: str, column: Column, cell: Any, times: TimeReader) -> Any:
 def kilowatts(cell: Any, unit: str, mark: str | None) -> int | float:
     if isinstance(cell, str) and (found := re.fullmatch(r"(?i)(.*\d)\s*([km]?w)", cell)):
         cell, unit = found.groups()
+    unit = unit.replace(" ", "")
     if unit.lower() not in _KILOWATTS:
         raise CellError(f'is in "{unit}", and power must be in W, kW or MW')
     return as_number(cells.number(cell, mark) * _KILOWATTS[unit.lower()])
