@@ -16,16 +16,21 @@ def broken_rules(problem: Problem, schedule: Schedule) -> list[str]:
     placed = {(batch.machine, batch.start, frozenset(batch.jobs)) for batch in schedule.batches}
     fixed = {(batch.machine, batch.start, frozenset(batch.jobs)): batch for batch in problem.fixed}
     faults += [
-        f"the fixed {_place(b)} is changed." for key, b in fixed.items() if key not in placed
+        f"the fixed {_place(problem, b)} is changed."
+        for key, b in fixed.items()
+        if key not in placed
     ]
     for batch in schedule.batches:
         if batch.start < 0 and (batch.machine, batch.start, frozenset(batch.jobs)) not in fixed:
-            faults.append(f"{_place(batch)}: it starts before time 0.")
+            faults.append(f"{_place(problem, batch)}: it starts before time 0.")
     if problem.power_limit is not None and not faults:
         for start, end, draw in power_profile(problem, schedule):
             if draw > exact(problem.power_limit):
                 limit = f"over the limit of {plain(problem.power_limit)}"
-                faults.append(f"from {start} to {end} the draw is {plain(float(draw))}, {limit}.")
+                faults.append(
+                    since, until = problem.when(start), problem.when(end)
+                    f"from {since} to {until} the draw is {plain(float(draw))}, {limit}."
+                )
     return faults
 
 
@@ -41,8 +46,8 @@ def faults_of_fixed(problem: Problem) -> list[str]:
     return list(_machine_faults(problem, batches, False))
 
 
-def _place(batch: Batch | Fixed) -> str:
-    return f'batch on "{batch.machine}" at {batch.start}'
+def _place(problem: Problem, batch: Batch | Fixed) -> str:
+    return f'batch on "{batch.machine}" at {problem.when(batch.start)}'
 
 
 def _routes(problem: Problem, schedule: Schedule) -> Iterator[str]:
@@ -59,9 +64,11 @@ def _routes(problem: Problem, schedule: Schedule) -> Iterator[str]:
                 how = f"scheduled {len(batches)} times" if batches else "in no batch"
                 yield f'job "{name}" is {how}{where}.'
             elif earlier and (wait := batches[0].start - earlier.end) < 0:
-                yield f'job "{name}" starts{where} before its previous stage ends at {earlier.end}.'
+                ready = problem.when(earlier.end)
+                yield f'job "{name}" starts{where} before its previous stage ends at {ready}.'
             elif earlier and job.max_wait is not None and wait > job.max_wait:
-                yield f'job "{name}" waits {wait} to start{where}, over a limit of {job.max_wait}.'
+                waited, most = problem.lasting(wait), problem.lasting(job.max_wait)
+                yield f'job "{name}" waits {waited} to start{where}, over a limit of {most}.'
             earlier = batches[0] if batches else None
 
 
@@ -69,25 +76,31 @@ def _machine_faults(problem: Problem, batches: Sequence[Batch], with_setups: boo
     machines, faults = {machine.name: machine for machine in problem.machines}, []
     for name, timeline in timelines(batches).items():
         if name not in machines:
-            faults += [f"{_place(b)}: {unknown('machine', name, machines)}" for b in timeline]
+            faults += [
+                f"{_place(problem, b)}: {unknown('machine', name, machines)}" for b in timeline
+            ]
             continue
         running = None
         for batch, setup in with_their_setups(problem, machines[name], timeline):
             lead = setup.duration if setup and with_setups else 0
             with localcontext(EXACT):
                 causes = [*_batch_faults(problem, machines[name], batch)]
-            causes += _timing_faults(machines[name], running, batch, lead)
-            faults += [f"{_place(batch)}: {cause}" for cause in causes]
+            causes += _timing_faults(problem, machines[name], running, batch, lead)
+            faults += [f"{_place(problem, batch)}: {cause}" for cause in causes]
             running = batch if running is None or batch.end > running.end else running
     return faults
 
 
 def _timing_faults(
-    machine: Machine, before: Batch | None, batch: Batch, setup: int
+    problem: Problem, machine: Machine, before: Batch | None, batch: Batch, setup: int
 ) -> Iterator[str]:
-    begin, subject = batch.start - setup, f"with its setup of {setup}, it" if setup else "it"
+    begin, subject = (
+        batch.start - setup,
+        f"with its setup of {problem.lasting(setup)}, it" if setup else "it",
+    )
     if before and begin < before.end:
-        yield f"{subject} overlaps the batch from {before.start} to {before.end}."
+        since, until = problem.when(before.start), problem.when(before.end)
+        yield f"{subject} overlaps the batch from {since} to {until}."
     if batch.start < 0:
         if batch.end <= 0:
             yield "it is over by time 0."
@@ -99,7 +112,7 @@ def _timing_faults(
         yield f"{subject} lies in no window in which the machine is available."
     for start, end in machine.downtime:
         if start < batch.end and begin < end:
-            yield f"{subject} meets the downtime from {start} to {end}."
+            yield f"{subject} meets the downtime from {problem.when(start)} to {problem.when(end)}."
 
 
 def _batch_faults(problem: Problem, machine: Machine, batch: Batch) -> Iterator[str]:
@@ -109,7 +122,8 @@ def _batch_faults(problem: Problem, machine: Machine, batch: Batch) -> Iterator[
     if not batch.jobs:
         yield "it holds no job."
     if problem.end is not None and batch.end > problem.end:
-        yield f"it ends at {batch.end}, after the horizon of {problem.end}."
+        end, horizon = problem.when(batch.end), problem.when(problem.end)
+        yield f"it ends at {end}, after the horizon of {horizon}."
     if members:
         yield from _load_faults(problem, machine, list(members.values()))
         yield from _member_faults(problem, machine, batch, members)
@@ -145,10 +159,12 @@ def _member_faults(
         if job.machines is not None and machine.name not in job.machines:
             yield f'job "{name}" may not use this machine.'
         if 0 <= batch.start < job.release:
-            yield f'job "{name}" is not released until {job.release}.'
+            yield f'job "{name}" is not released until {problem.when(job.release)}.'
         if job.deadline is not None and batch.end > job.deadline:
-            yield f'it ends at {batch.end}, but job "{name}" has a deadline of {job.deadline}.'
+            end, deadline = problem.when(batch.end), problem.when(job.deadline)
+            yield f'it ends at {end}, but job "{name}" has a deadline of {deadline}.'
         if job.max_duration is not None and batch.end - batch.start > job.max_duration:
-            yield f'job "{name}" may stay no longer than {job.max_duration}.'
+            yield f'job "{name}" may stay no longer than {problem.lasting(job.max_duration)}.'
     if longest and batch.end - batch.start != longest:
-        yield f"it lasts {batch.end - batch.start}, but its longest job takes {longest}."
+        length, needed = problem.lasting(batch.end - batch.start), problem.lasting(longest)
+        yield f"it lasts {length}, but its longest job takes {needed}."

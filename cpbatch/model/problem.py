@@ -174,6 +174,13 @@ class Problem(Record):
     def has_due_dates(self) -> bool:
         return any(job.due is not None for job in self.jobs)
 
+    def when(self, period: int) -> str:
+        """A time as messages give it: by the clock, if there is one."""
+        return f"{self.clock.time_of(int(period)):%Y-%m-%d %H:%M}" if self.clock else str(period)
+
+    def lasting(self, periods: int) -> str:
+        return f"{periods * self.clock.period_minutes} min" if self.clock else str(periods)
+
     def family_of(self, job: Job) -> Family | None:
         """The job's entry in `families`, if it has one."""
         return self._families.get(job.family)

@@ -44,7 +44,6 @@ def violation(shop: Shop, layout: Layout) -> int:
         wait - jobs["max_wait"],
         free - begin,
         is_short * (layout.end - layout.start),
-        layout.end == layout.start,  # A fixed batch on another machine has no duration.
         _past_windows(shop, layout, begin) * (jobs["lead"][layout.firsts] == 0),
     ]
     if shop.power_limit < NEVER:

@@ -14,7 +14,7 @@ from cpbatch.runtime.budget import Budget, Pace
 from cpbatch.search.aim import Aim, build_gauge, step_of, typical_steps
 from cpbatch.search.annealing import Slice, anneal
 from cpbatch.search.chance import new_dice
-from cpbatch.search.finds import catch_up, collect, new_finds
+from cpbatch.search.finds import Finds, catch_up, collect, new_finds
 from cpbatch.search.moves import build_menu
 from cpbatch.search.scope import Scope, scope_for
 from cpbatch.search.state import new_state
@@ -83,11 +83,18 @@ class Annealer:
             totals, slices = self._state.totals[0, : measures.MEASURES].copy(), slices + 1
             strictness = _adapt(strictness, aim, totals)
             if tried < moves or slices % _SLICES_BETWEEN_SHARING == 0:
-                gain += archive.add(collect(finds, self.goal))
+                gain += archive.add(self._collect(finds))
                 finds = catch_up(finds, archive)
         last = self.goal.evaluate(shop, self.time_well(plan, aim))
         self._moves_per_second = pace.steps_per_second
-        return last, gain + archive.add([*collect(finds, self.goal), last])
+        return last, gain + archive.add([*self._collect(finds), last])
+
+    def _collect(self, finds: Finds) -> list[Solution]:
+        found = collect(finds, self.goal)
+        # The kernel meters only what batches add, so it misses an idle draw that is over the limit.
+        if self.shop.idle_power > self.shop.power_limit:
+            return [self.goal.evaluate(self.shop, solution.plan) for solution in found]
+        return found
 
     def settle(self, start: Plan) -> Solution:
         """The same batches in the same order, moved only as far as the rules demand."""

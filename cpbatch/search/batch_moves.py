@@ -63,9 +63,21 @@ def swap_runs(shop: Shop, state: State, dice: Array, number: int, machine: int) 
     going, coming = state.lanes[own].length - here, state.lanes[machine].length - there
     if below(dice, 2):
         going, coming = min(going, 1 + below(dice, 3)), min(coming, 1 + below(dice, 3))
+    if shop.ruled and (
+        _is_fixed(state, own, here, going) or _is_fixed(state, machine, there, coming)
+    ):
+        return False
     _splice(state, own, here, going, machine, there, coming)
     _splice(state, machine, there, coming, own, here, going)
     return True
+
+
+@inner
+def _is_fixed(state: State, machine: int, first: int, count: int) -> bool:
+    bonds = 0
+    for position in range(first, first + count):
+        bonds |= state.batches[state.sequence[machine, position]].bond
+    return bonds != 0
 
 
 @inner

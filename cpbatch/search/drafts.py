@@ -128,6 +128,8 @@ def fresh_batch(shop: Shop, state: State, machine: int, start: int) -> int:
 def copy_for(shop: Shop, state: State, number: int, machine: int) -> int:
     """The batch as it would be on a machine, or -1 if it cannot run there."""
     batch = state.batches[number]
+    if shop.ruled and batch.bond and machine != batch.machine:
+        return -1
     if shop.machines[machine].kind == shop.machines[batch.machine].kind:
         return number
     copy = fresh_batch(shop, state, machine, batch.start)

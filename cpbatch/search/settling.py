@@ -44,8 +44,6 @@ def _settle_by_rules(
     fault += max(0, start + batch.duration - batch.deadline)
     if batch.load < batch.least:
         fault += 1 + int(batch.duration * (1 - batch.load / batch.least))
-    if batch.bond and not shop.duration[leader, machine]:
-        fault += shop.horizon + 1
     batch.trial_fault = fault
     return start
 

@@ -20,6 +20,7 @@ from cpbatch.model.problem import Problem
 from cpbatch.model.scoring import as_number
 from cpbatch.model.totals import plan_totals
 from cpbatch.runtime.budget import Budget
+from cpbatch.solving.baseline import plain_dispatching
 
 _MOST_SHOWN = 12
 _PHRASES = {
@@ -46,28 +47,44 @@ class _Rule(NamedTuple):
 def explain_conflict(problem: Problem, bounds: Mapping[str, Fraction], budget: Budget) -> list[str]:
     """For a problem that is proven to have no schedule."""
     fields = problem.to_dict() | {"bounds": dict(bounds)}
-    rules = kept = list(_rules(problem, fields))
-    size = max(1, len(kept) // 2)
-    while size and not budget.expired():
+    rules = list(_rules(problem, fields))
+    kept, notes = _core(fields, rules, budget.share(0.7)), []
+    if kept and (len(kept) <= _MOST_SHOWN or len(kept) < len(rules)):
+        more = f"; and {len(kept) - _MOST_SHOWN} more" if len(kept) > _MOST_SHOWN else ""
+        phrases = "; ".join(rule.phrase for rule in kept[:_MOST_SHOWN])
+        notes.append(f"These cannot all hold: {phrases}{more}.")
+    if horizon := [rule for rule in kept if rule.path == ("horizon",)]:
+        endless = _without(fields, horizon)
+        answer, makespan = _solve(dict(endless), "makespan", budget)
+        if makespan is None and not endless.pop("bounds"):
+            found = plain_dispatching(Problem(**endless | {"clock": None}), ())
+            makespan = int(found["makespan"]) if found else None
+        if makespan is not None:
+            least = ", and no less" * answer.proven
+            notes.append(f"A horizon of {problem.when(makespan)} would do{least}.")
+    return notes
+
+
+def _core(fields: Mapping[str, Any], rules: Sequence[_Rule], budget: Budget) -> list[_Rule]:
+    dropped: set[_Rule] = set()
+    kept, size = list(rules), max(1, len(rules) // 2)
+    while size:
         for chunk in [kept[first : first + size] for first in range(0, len(kept), size)]:
-            rest = [rule for rule in kept if rule not in set(chunk)]
             if budget.expired():
                 break
-            answer, _ = _solve(
-                _without(fields, set(rules) - set(rest)), "0*makespan", budget.share(0.3)
-            )
-            kept = rest if answer.proven and answer.plan is None else kept
-        size //= 2
-    notes = []
-    if 0 < len(kept) <= _MOST_SHOWN:
-        notes.append(f"These cannot all hold: {'; '.join(rule.phrase for rule in kept)}.")
-    if horizon := [rule for rule in kept if rule.path == ("horizon",)]:
-        answer, makespan = _solve(_without(fields, horizon), "makespan", budget)
-        if makespan is not None:
-            notes.append(
-                f"A horizon of {makespan} would do" + (", and no less." if answer.proven else ".")
-            )
-    return notes
+            fewer = _without(fields, dropped.union(chunk))
+            answer, _ = _solve(fewer, "0*makespan", budget.share(0.3))
+            dropped.update(chunk if answer.proven and answer.plan is None else ())
+        kept, size = [rule for rule in kept if rule not in dropped], size // 2
+    return kept
+
+
+def _worded(problem: Problem, field: str, value: Any) -> str:
+    if field in ("downtime", "available"):
+        return ", ".join(f"{problem.when(start)} to {problem.when(end)}" for start, end in value)
+    if field in ("release", "deadline"):
+        return problem.when(value)
+    return str(value) if field == "min_load" else problem.lasting(value)
 
 
 def _rules(problem: Problem, fields: Mapping[str, Any]) -> Iterator[_Rule]:
@@ -75,11 +92,15 @@ def _rules(problem: Problem, fields: Mapping[str, Any]) -> Iterator[_Rule]:
         for at, entry in enumerate(fields.get(table, ())):
             for field in sorted(phrases.keys() & entry.keys()):
                 yield _Rule(
-                    phrases[field].format(name=entry["name"], value=entry[field]),
+                    phrases[field].format(
+                        name=entry["name"], value=_worded(problem, field, entry[field])
+                    ),
                     (table, at, field),
                 )
     for at, batch in enumerate(problem.fixed):
-        yield _Rule(f'the batch on "{batch.machine}" at {batch.start} is fixed', ("fixed", at))
+        yield _Rule(
+            f'the batch on "{batch.machine}" at {problem.when(batch.start)} is fixed', ("fixed", at)
+        )
     if problem.setups:
         yield _Rule("the setups take their time", ("setups",))
     if "power_limit" in fields:
@@ -87,7 +108,7 @@ def _rules(problem: Problem, fields: Mapping[str, Any]) -> Iterator[_Rule]:
     for name, bound in fields["bounds"].items():
         yield _Rule(f"{name} is at most {as_number(bound)}", ("bounds", name))
     if problem.end is not None:
-        yield _Rule(f"the horizon is {problem.end}", ("horizon",))
+        yield _Rule(f"the horizon is {problem.when(problem.end)}", ("horizon",))
 
 
 def _without(fields: Mapping[str, Any], rules: Sequence[_Rule] | set[_Rule]) -> dict[str, Any]:

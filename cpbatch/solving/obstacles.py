@@ -21,8 +21,8 @@ def obstacles(instance: Instance, goal: Goal) -> Iterator[str]:
     yield from _no_time(instance)
     totals, problem = least_totals(instance.shop), instance.problem
     if problem.end is not None and totals[measures.MAKESPAN] > problem.end:
-        least = totals[measures.MAKESPAN]
-        yield f"The work takes until {least} at least, and the horizon is {problem.end}."
+        soonest, end = problem.when(totals[measures.MAKESPAN]), problem.when(problem.end)
+        yield f"The work takes until {soonest} at least, and the horizon is {end}."
     if problem.power_limit is not None and totals[measures.PEAK_POWER] > instance.shop.power_limit:
         draw = as_number(int(totals[measures.PEAK_POWER]) * instance.units[measures.PEAK_POWER])
         limit = plain(problem.power_limit)
@@ -73,4 +73,5 @@ def _no_time(instance: Instance) -> Iterator[str]:
             continue
         if latest[job] == jobs["deadline"][job]:
             limit = "its fixed batch ends at" if jobs["bond"][job] else "its deadline is"
-        yield f"{subject} cannot end before {earliest[job]}, and {limit} {latest[job]}."
+        soonest, due = problem.when(earliest[job]), problem.when(latest[job])
+        yield f"{subject} cannot end before {soonest}, and {limit} {due}."

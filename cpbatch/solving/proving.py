@@ -41,9 +41,11 @@ def refuse_dp(shop: Shop, goal: Goal, _: Record) -> str | None:
 
 def run_auto(shop: Shop, goal: Goal, budget: Budget, _: Record) -> Outcome:
     """Try a proof where one is in reach, and give the time that it leaves to the search."""
-    ways = {_quickest_proof(group.shop, goal, budget) for group in split(shop, goal)}
-    if None in ways:
-        return replace(run_lns(shop, goal, budget, LnsParameters()), method="lns")
+    ways = set()
+    for group in sorted(split(shop, goal), key=lambda group: -len(group.jobs)):
+        ways.add(_quickest_proof(group.shop, goal, budget))
+        if None in ways:
+            return replace(run_lns(shop, goal, budget, LnsParameters()), method="lns")
 
     def prover(shop: Shop, archive: Archive, turn: Budget) -> Outcome:
         if _quickest_proof(shop, goal, budget) == "dp":

@@ -67,6 +67,9 @@ def run(
 
     def work() -> Outcome:
         """Direct tests come first, and a conflict is looked for once there is proof of one."""
+        nonlocal goal
+        if options.initial is not None:
+            goal = replace(goal, known=carry_over(instance, goal, options.initial))
         causes = list(islice(obstacles(instance, goal), _MOST_OBSTACLES))
         outcome = Outcome(complete=True, notes=causes) if causes else _search(method, goal, budget)
         if outcome.complete and not outcome.solutions and (not causes or "horizon" in causes[0]):
@@ -76,14 +79,12 @@ def run(
         return outcome
 
     with compilation_excluded(stopwatch):
-        if options.initial is not None:
-            goal = replace(goal, known=carry_over(instance, goal, options.initial))
         outcome, interrupted = _attend(in_background(work), budget, watch)
     result = to_result(instance, goal, outcome, bounds, options.points)
     seconds = round(stopwatch.seconds(), 3)
     result = replace(result, method=result.method or options.method, seconds=seconds)
     log.info("%s ended %s after %.1f s.", result.method, result.status, seconds)
-    if save:
+    if save and (result.schedules or not interrupted):  # Nothing is no reason to lose a result.
         save(result)
     if interrupted:
         raise Interrupted(result)

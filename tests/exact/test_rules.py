@@ -95,3 +95,17 @@ def test_neighbourhood_keeps_the_rules_of_the_frozen_batches(name):
             )
             tried += 1
     assert tried > 10
+
+
+def test_group_without_setups_pays_none():
+    machines = [{"name": name, "max_jobs": 1, "families": [name]} for name in "ab"]
+    jobs = [
+        {"name": f"{name}{n}", "family": name, "duration": 2, "due": 0}
+        for name in "ab"
+        for n in "12"
+    ]
+    problem = cpbatch.Problem(
+        machines=machines, jobs=jobs, setups=[{"from": "a", "to": "a", "cost": 3}]
+    )
+    result = cpbatch.solve(problem, "setup_cost+weighted_completion", **COLD)
+    assert (result.status, values(result, result.minimised)) == ("optimal", [(15,)])

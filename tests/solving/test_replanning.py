@@ -65,3 +65,11 @@ def test_horizon_that_would_do():
 def test_none_found_in_time_is_not_called_infeasible():
     problem = Problem(**example())  # Dispatching never waits for the cheap hours.
     assert cpbatch.solve(problem, bound={"energy_cost": 50}, method="atc").status == "unknown"
+
+
+def test_explanation_is_in_clock_time():
+    clock = {"start": "2026-03-02T06:00", "period_minutes": 30}
+    found = notes(clock=clock, jobs=[{"name": "A", "family": "oxide", "deadline": 3}])
+    assert (
+        found == 'Job "A" cannot end before 2026-03-02 08:00, and its deadline is 2026-03-02 07:30.'
+    )

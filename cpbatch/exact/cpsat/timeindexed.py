@@ -121,6 +121,8 @@ class TimeIndexed(BatchModel):
                 self.model.add(cp_model.LinearExpr.sum(variables) <= free * is_open)
 
     def added_by_free_jobs(self, measure: int) -> Expression:
+        if measure == measures.SETUP_COST:  # Another group of machines has setups.
+            return 0
         self.keep_within_budget()
         columns = np.array([count[2:6] for count in self.counts], np.int64).reshape(-1, 4)
         pool, start, end, is_batch = columns.T
