@@ -27,10 +27,8 @@ def broken_rules(problem: Problem, schedule: Schedule) -> list[str]:
         for start, end, draw in power_profile(problem, schedule):
             if draw > exact(problem.power_limit):
                 limit = f"over the limit of {plain(problem.power_limit)}"
-                faults.append(
-                    since, until = problem.when(start), problem.when(end)
-                    f"from {since} to {until} the draw is {plain(float(draw))}, {limit}."
-                )
+                since, until = problem.when(start), problem.when(end)
+                faults.append(f"from {since} to {until} the draw is {plain(float(draw))}, {limit}.")
     return faults
 
 
