@@ -80,7 +80,9 @@ def _convergence(
         figure.add_scatter(x=times, y=np.mean(rows, axis=0), name=html.escape(label), line=line)
     measure = "hypervolume ratio" if runs[0].is_front else "value / best known"
     figure.update_layout(title="Convergence", yaxis_title=f"mean {measure}")
-    return figure.update_xaxes(type="log", title="seconds")
+    return figure.update_xaxes(
+        type="log", tickvals=[0.1, 0.3, 1, 3, 10, 30, 100, 300, 1000], title="seconds"
+    )
 
 
 def _fronts(

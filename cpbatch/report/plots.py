@@ -75,7 +75,8 @@ def front_spec(
         for a, n in zip("xy", (first, second))
     }
     if x[0] > 0 and x[-1] > 20 * x[0]:
-        axes["xaxis"]["type"] = "log"
+        ticks = [digit * 10.0**power for power in range(-3, 13) for digit in (1, 2, 5)]
+        axes["xaxis"] |= {"type": "log", "tickvals": ticks, "tickformat": ",~r"}
     frame = {
         "height": 380,
         "margin": {"t": 30, "r": 10, "b": 50, "l": 70},
