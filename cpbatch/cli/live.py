@@ -1,6 +1,9 @@
 """Progress on standard error: one live line in a terminal, and a line now and then elsewhere."""
 
+import ctypes
 import math
+import os
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
@@ -40,6 +43,21 @@ def live_progress(quiet: bool) -> Iterator[Callable[[Progress], None] | None]:
         return
     with live:
         yield show
+
+
+@contextmanager
+def solver_output_diverted() -> Iterator[None]:
+    """HiGHS prints the odd line whatever it is told, which would spoil `--json`."""
+    sys.stdout.flush()
+    saved = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        yield
+    finally:
+        if os.name == "posix":
+            ctypes.CDLL(None).fflush(None)
+        os.dup2(saved, 1)
+        os.close(saved)
 
 
 def _describe(progress: Progress) -> str:

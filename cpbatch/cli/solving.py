@@ -11,7 +11,7 @@ import cpbatch
 from cpbatch.api import perform
 from cpbatch.cli import flags
 from cpbatch.cli.flags import flag, pairs, reads_problems
-from cpbatch.cli.live import live_progress
+from cpbatch.cli.live import live_progress, solver_output_diverted
 from cpbatch.cli.summary import print_result
 from cpbatch.io.json_files import to_json
 from cpbatch.runtime.budget import Stopwatch
@@ -99,7 +99,7 @@ def _run(
     stopwatch, interrupted = Stopwatch(), False
     problem, bounds = cpbatch.read(path, **reading), pairs("--bound", bound)
     try:
-        with live_progress(quiet) as progress:
+        with solver_output_diverted(), live_progress(quiet) as progress:
             result = perform(
                 problem, objectives, bounds, is_front, options, initial, out, progress, stopwatch
             )

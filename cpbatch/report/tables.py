@@ -94,4 +94,5 @@ def write_plan(problem: Problem, result: Result, chosen: int, sentence: str, pat
         "Dispatch": dispatch,
         "Lots": [["Lot", "Recipe", "Machine", "Start", "End", "Ready", "Due", late_by], *lots],
     }
-    write_workbook(path, sheets | {"Front": list(_front_rows(result)), "About": about})
+    sheets |= {"Front": _front_rows(result), "About": about}
+    write_workbook(path, sheets)

@@ -1,4 +1,5 @@
 import json
+import os
 import signal
 import subprocess
 import sys
@@ -6,6 +7,7 @@ import sys
 import pandas as pd
 
 import cpbatch
+from cpbatch.cli.live import solver_output_diverted
 from tests.problems import example, random_problem
 
 
@@ -56,3 +58,10 @@ def test_ctrl_c_writes_the_best_found(tmp_path):
         run.send_signal(signal.SIGINT)
         assert run.wait(60) == 130
     assert cpbatch.read_result(tmp_path).schedules
+
+
+def test_what_a_solver_prints_stays_out_of_standard_output(capfd):
+    with solver_output_diverted():
+        os.write(1, b"noise")
+    os.write(1, b"result")
+    assert capfd.readouterr() == ("result", "noise")
