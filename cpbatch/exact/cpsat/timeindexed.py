@@ -178,7 +178,9 @@ class TimeIndexed(BatchModel):
         parameters.linearization_level = 2
         parameters.cp_model_probing_level = 0
         # A front takes many short solves on one worker each, and presolve would outlast them.
-        parameters.cp_model_presolve = parameters.num_workers > 1
+        # Under a limit on the makespan it pays, by removing all later starts.
+        is_cut_short = measures.MAKESPAN in self.part.uses
+        parameters.cp_model_presolve = parameters.num_workers > 1 or is_cut_short
         if 1 < parameters.num_workers < 8:
             parameters.subsolvers.extend(["max_lp", "no_lp", "core", "reduced_costs"])
             parameters.num_full_subsolvers = min(4, parameters.num_workers)
