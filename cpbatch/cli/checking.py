@@ -9,7 +9,7 @@ import cpbatch
 from cpbatch.cli import flags
 from cpbatch.cli.summary import counted, print_objectives
 from cpbatch.model.errors import printable
-from cpbatch.model.scoring import Scorer, as_number
+from cpbatch.model.scoring import Scorer
 
 
 @flags.reads_problems
@@ -25,9 +25,6 @@ def check(problem_path: flags.ProblemPath, result_path: flags.ResultPath, **read
     if faults or not result.schedules:
         print(printable("\n".join(faults)) or f"{result_path} holds no schedule.")
         raise typer.Exit(1)
-    scorer, scored = Scorer(problem, result.minimised), []
-    for schedule in result.schedules:
-        values = {name: as_number(value) for name, value in scorer.objectives(schedule).items()}
-        scored.append(replace(schedule, objectives=values))
+    scored = tuple(map(Scorer(problem, result.minimised).scored, result.schedules))
     print(f"No rule is broken in {counted(len(scored), 'schedule')}.")
-    print_objectives(problem, replace(result, schedules=tuple(scored), lower_bounds={}))
+    print_objectives(problem, replace(result, schedules=scored, lower_bounds={}))

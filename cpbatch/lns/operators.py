@@ -35,9 +35,9 @@ class Operator(Protocol):
     def __call__(self, quest: Quest, random: np.random.Generator, budget: Budget) -> Gain: ...
 
 
-def for_moves(budget: Budget, moves: float, share: float = 1.0) -> Budget:
-    """About as much of the budget as so many moves take, and no more than a share of it."""
-    stint = budget.share(share, moves / _MOVES_A_SECOND)
+def for_moves(budget: Budget, moves: float) -> Budget:
+    """About as much of the budget as so many moves take."""
+    stint = budget.share(1, moves / _MOVES_A_SECOND)
     if stint.iterations is None:
         return stint
     return replace(stint, iterations=min(stint.iterations, int(moves // MOVES_IN_ITERATION) + 1))

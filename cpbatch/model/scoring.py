@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from contextlib import suppress
+from dataclasses import replace
 from decimal import Decimal, localcontext
 from fractions import Fraction
 from itertools import accumulate
@@ -38,6 +39,11 @@ class Scorer:
         for text, factors in self.sums.items():
             values[text] = sum((f * values[name] for name, f in factors.items()), Fraction(0))
         return values
+
+    def scored(self, schedule: Schedule) -> Schedule:
+        """The schedule with its objectives as a result gives them."""
+        values = {name: as_number(value) for name, value in self.objectives(schedule).items()}
+        return replace(schedule, objectives=values)
 
     def _time_objectives(self, schedule: Schedule) -> dict[str, Fraction]:
         lots = self.problem.lots

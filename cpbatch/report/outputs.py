@@ -13,7 +13,7 @@ from cpbatch.model.errors import InputError
 from cpbatch.model.objectives import default_objectives
 from cpbatch.model.problem import Problem
 from cpbatch.model.schedule import Result
-from cpbatch.model.scoring import Scorer, as_number
+from cpbatch.model.scoring import Scorer
 from cpbatch.report.advice import recommend, verdict
 from cpbatch.report.page import report_page
 from cpbatch.report.plots import front_spec
@@ -73,8 +73,7 @@ def _rescored(problem: Problem, result: Result) -> Result:
     for number, schedule in enumerate(result.schedules):
         if faults := broken_rules(problem, schedule):
             raise InputError(f"schedule {number} does not fit this problem: {faults[0]}")
-        values = {name: as_number(value) for name, value in scorer.objectives(schedule).items()}
-        schedules.append(replace(schedule, objectives=values))
+        schedules.append(scorer.scored(schedule))
     names = [name for name in result.minimised if name in scorer.sums] or default_objectives(
         problem
     )

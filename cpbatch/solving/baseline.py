@@ -9,7 +9,7 @@ from cpbatch.model.goal import formulate
 from cpbatch.model.plan import to_batches
 from cpbatch.model.problem import Problem
 from cpbatch.model.schedule import Schedule
-from cpbatch.model.scoring import Scorer, as_number
+from cpbatch.model.scoring import Scorer
 from cpbatch.search.annealer import Annealer
 
 
@@ -25,7 +25,4 @@ def plain_dispatching(problem: Problem, objectives: Sequence[str]) -> dict[str, 
     schedule = Schedule(to_batches(instance, plan))
     if broken_rules(problem, schedule):
         return None
-    return {
-        name: as_number(value)
-        for name, value in Scorer(problem, objectives).objectives(schedule).items()
-    }
+    return Scorer(problem, objectives).scored(schedule).objectives

@@ -21,6 +21,7 @@ from cpbatch.io.tables.times import (
     map_spans,
     shown,
     spans_in,
+    without_needless_zone,
 )
 from cpbatch.model.errors import InputError
 from cpbatch.model.scoring import as_number
@@ -88,9 +89,7 @@ def to_periods(
             "%d times were rounded to the period of %d min, each to the safe side.", rounded, period
         )
     fields = map_spans(fields, lambda span: in_periods(span, start, period))
-    first = local(start, times.zone)
-    is_clear = first.replace(fold=0).utcoffset() == first.replace(fold=1).utcoffset()
-    begins = (first.replace(tzinfo=None) if is_clear else first).isoformat()
+    begins = without_needless_zone(local(start, times.zone)).isoformat()
     fields["clock"] = {
         "start": begins,
         "timezone": settings.timezone or "UTC",

@@ -34,6 +34,12 @@ def local(minute: int | Fraction, zone: tzinfo) -> datetime:
     return (_EPOCH + timedelta(minutes=float(minute))).astimezone(zone)
 
 
+def without_needless_zone(time: datetime) -> datetime:
+    """It stays only on a time that the clock shows twice."""
+    is_clear = time.replace(fold=0).utcoffset() == time.replace(fold=1).utcoffset()
+    return time.replace(tzinfo=None) if is_clear else time
+
+
 def shown(minute: int | Fraction, zone: tzinfo) -> str:
     return f"{local(minute, zone):%Y-%m-%d %H:%M}"
 

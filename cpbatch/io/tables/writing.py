@@ -10,6 +10,7 @@ from typing import Any
 
 from cpbatch.io.tables import columns
 from cpbatch.io.tables.columns import AT_MOST, FROM, LASTS, TABLES, UNTIL
+from cpbatch.io.tables.times import without_needless_zone
 from cpbatch.io.text import write_bytes, write_text
 from cpbatch.model.problem import Problem
 
@@ -69,9 +70,8 @@ def clock_time(problem: Problem, period: int) -> datetime | str | int:
     """A local time; with its offset, as text, if the clock shows it twice."""
     if problem.clock is None:
         return period
-    time = problem.clock.time_of(period)
-    is_clear = time.replace(fold=0).utcoffset() == time.replace(fold=1).utcoffset()
-    return time.replace(tzinfo=None) if is_clear else time.isoformat(" ", "minutes")
+    time = without_needless_zone(problem.clock.time_of(period))
+    return time.isoformat(" ", "minutes") if time.tzinfo else time
 
 
 def write_tables(problem: Problem, path: Path) -> None:

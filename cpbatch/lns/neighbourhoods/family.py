@@ -14,7 +14,7 @@ def one_family(
     shop: Shop, uses: set[int], plan: Plan, random: np.random.Generator, size: int
 ) -> Part:
     layout = lay_out(shop, plan)
-    families = shop.jobs["family"][layout.jobs[layout.edges[:-1]]]
+    families = shop.jobs["family"][layout.firsts]
     batches = a_run_of(layout, np.flatnonzero(families == random.choice(families)), random, size)
     return replace(
         around(shop, uses, plan, layout, batches), starts=np.unique(layout.start[batches])
