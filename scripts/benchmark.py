@@ -3,12 +3,12 @@
 import argparse
 from pathlib import Path
 
-from suites import exact, files, large, papers, rules, stages
+from suites import exact, files, large, papers, records, rivals, rules, stages
 from suites.bench import Bench, warm_up
 
 SUITES = {
     suite.__name__.replace("_", "-"): suite
-    for module in (exact, files, large, papers, rules, stages)
+    for module in (exact, files, large, papers, records, rivals, rules, stages)
     for suite in module.SUITES
 }
 
@@ -19,8 +19,9 @@ def main() -> None:
     parser.add_argument("suites", nargs="+", choices=SUITES)
     parser.add_argument("--every", type=int, default=1, help="take every n-th problem")
     parser.add_argument("--verify", type=Path, help="a second checker, run as: it PROBLEM RESULT")
+    parser.add_argument("--keep", type=Path, help="a folder in which the rivals' runs are kept")
     arguments = parser.parse_args()
-    bench = Bench(arguments.data, arguments.every, arguments.verify)
+    bench = Bench(arguments.data, arguments.every, arguments.verify, arguments.keep)
     warm_up()
     for name in arguments.suites:
         print(f"\n## {name}: {SUITES[name].__doc__}", flush=True)

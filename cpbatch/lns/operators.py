@@ -1,5 +1,6 @@
 """The steps of the search. Each starts from a good solution and offers what it finds."""
 
+import math
 from collections import Counter, defaultdict
 from dataclasses import replace
 from typing import Protocol
@@ -17,15 +18,19 @@ from cpbatch.pareto.archive import Gain
 from cpbatch.runtime.budget import Budget
 from cpbatch.search.annealer import MOVES_IN_ITERATION, Cooling
 
-HOT = Cooling(1.0, 0.02)
-WARM = Cooling(0.3, 0.015)
-GENTLE = Cooling(0.06, 0.006)
+import os
+
+HOT = Cooling(*eval(os.getenv("HOT", "0.5, 0.01, 0.5")))
+WARM = Cooling(*eval(os.getenv("WARM", "0.15, 0.007, 0.5")))
+GENTLE = Cooling(*eval(os.getenv("GENTLE", "0.03, 0.003, 0")))
+CAPPED = float(os.getenv("CAPPED", 0.25))
 _MOST_TO_RESCUE = 150  # Jobs.
-_MOVES_A_SECOND = 1_500_000  # Nominal: it only turns a length in moves into one in seconds.
+MOVES_A_SECOND = 1_500_000  # Nominal: it only turns a length in moves into one in seconds.
 
 
 class Operator(Protocol):
-    prior: float
+    def prior(self, quest: Quest) -> float:
+        """Its claim on the time while nothing gains."""
 
     def suits(self, quest: Quest, budget: Budget) -> bool: ...
 
@@ -37,10 +42,17 @@ class Operator(Protocol):
 
 def for_moves(budget: Budget, moves: float) -> Budget:
     """About as much of the budget as so many moves take."""
-    stint = budget.share(1, moves / _MOVES_A_SECOND)
+    stint = budget.share(1, moves / MOVES_A_SECOND)
     if stint.iterations is None:
         return stint
     return replace(stint, iterations=min(stint.iterations, int(moves // MOVES_IN_ITERATION) + 1))
+
+
+def seconds_in(budget: Budget) -> float:
+    """Nominal, if the budget is in iterations."""
+    return min(
+        budget.remaining(), (budget.iterations or math.inf) * MOVES_IN_ITERATION / MOVES_A_SECOND
+    )
 
 
 def moves_to_settle(quest: Quest) -> int:
@@ -52,11 +64,14 @@ class Reheat:
     """Anneal for a number of moves for each job."""
 
     def __init__(self, cooling: Cooling, moves_per_job: int, prior: float) -> None:
-        self.cooling, self.moves_per_job, self.prior = cooling, moves_per_job, prior
+        self.cooling, self.moves_per_job, self._prior = cooling, moves_per_job, prior
+
+    def prior(self, quest: Quest) -> float:
+        return self._prior
 
     def suits(self, quest: Quest, budget: Budget) -> bool:
         """A run that is cut short loses more in the heat than it wins back."""
-        return 2 * self._moves(quest) / _MOVES_A_SECOND < budget.remaining()
+        return 2 * self._moves(quest) / MOVES_A_SECOND < budget.remaining()
 
     def stint(self, quest: Quest, budget: Budget) -> Budget:
         return for_moves(budget, self._moves(quest))
@@ -65,18 +80,23 @@ class Reheat:
         return min(moves_to_settle(quest), self.moves_per_job * len(quest.shop.jobs))
 
     def __call__(self, quest: Quest, random: np.random.Generator, budget: Budget) -> Gain:
-        start, aim = quest.pick(random, bounded=random.random() < 0.25)
+        start, aim = quest.pick(random)
+        aim = quest.capped(start, random) if random.random() < CAPPED else aim
+        cooling = replace(self.cooling, packing=self.cooling.packing * int(random.integers(2)))
         with quest.annealer() as annealer:
-            return annealer.run(quest.archive, start.plan, aim, self.cooling, budget)[1]
+            last, gain = annealer.run(quest.archive, start.plan, aim, cooling, budget)
+        quest.remember(last)
+        return gain
 
 
 class Rescue:
     """While no schedule keeps the rules, ask CP-SAT for any that does, for ever longer."""
 
-    prior = 3.0
-
     def __init__(self) -> None:
         self.calls: Counter[Quest] = Counter()
+
+    def prior(self, quest: Quest) -> float:
+        return 3
 
     def stint(self, quest: Quest, budget: Budget) -> Budget:
         seconds = 0.5 * 2 ** min(10, self.calls[quest])
@@ -102,11 +122,12 @@ class Rescue:
 class Resolve:
     """Free a neighbourhood, and let CP-SAT solve it. It grows while CP-SAT can prove it."""
 
-    prior = 0.3
-
     def __init__(self, neighbourhood: Neighbourhood) -> None:
         self.neighbourhood = neighbourhood
         self.sizes: dict[Quest, float] = defaultdict(lambda: neighbourhood.first_size)
+
+    def prior(self, quest: Quest) -> float:
+        return 0.3
 
     def suits(self, quest: Quest, budget: Budget) -> bool:
         return bool(quest.archive.feasible) and self.neighbourhood.suits(quest.shop)
@@ -115,9 +136,8 @@ class Resolve:
         return replace(budget.share(1, 0.3), iterations=1, effort=0.02)
 
     def __call__(self, quest: Quest, random: np.random.Generator, budget: Budget) -> Gain:
-        shop, (start, aim) = quest.shop, quest.pick(random, bounded=True)
-        if start.excess:
-            return Gain()
+        shop, start = quest.shop, quest.pick(random)[0]
+        aim = quest.capped(start, random)
         objective = aim.terms[0][1]
         limits = [*aim.limits, Limit(objective, objective.value(plan_totals(shop, start.plan)))]
         part = self.neighbourhood.choose(shop, aim.uses, start.plan, random, int(self.sizes[quest]))
@@ -129,8 +149,4 @@ class Resolve:
         answer = model.minimise(objective, limits, start.plan, budget)
         size = self.sizes[quest] * (1.15 if answer.proven else 0.8)
         self.sizes[quest] = float(np.clip(size, 2, len(shop.jobs) + 1))
-        if answer.plan is None:
-            return Gain()
-        with quest.annealer() as annealer:
-            plans = answer.plan, annealer.time_well(answer.plan, aim)
-        return quest.archive.add(quest.goal.evaluate(shop, plan) for plan in plans)
+        return quest.offer(answer.plan, aim)

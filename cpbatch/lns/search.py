@@ -2,7 +2,7 @@
 
 import math
 import threading
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -11,6 +11,7 @@ import numpy as np
 from cpbatch.heuristics.dispatch import dispatch
 from cpbatch.heuristics.gga.method import GgaParameters, breed
 from cpbatch.heuristics.seeds import dispatch_by_stage, lot_by_lot
+from cpbatch.lns.guided import Beam, Recombine
 from cpbatch.lns.ledger import Ledger
 from cpbatch.lns.neighbourhoods import NEIGHBOURHOODS
 from cpbatch.lns.operators import (
@@ -23,6 +24,7 @@ from cpbatch.lns.operators import (
     Resolve,
     for_moves,
     moves_to_settle,
+    seconds_in,
 )
 from cpbatch.lns.quest import Quest
 from cpbatch.model.fields import Record
@@ -35,7 +37,8 @@ from cpbatch.pareto.combine import combine_outcomes, watch
 from cpbatch.runtime.budget import Budget
 from cpbatch.runtime.threads import in_parallel
 
-_SLOPES = (1e-4, math.inf, 1.0, 0.25, 4.0, 1 / 16, 16.0)  # Both ends of a front, then between.
+_ENDS = (1e-4, math.inf)  # The slopes of a front's ends,
+_BETWEEN = (1.0, 0.25, 4.0, 1 / 16)  # and those between them, as multiples of its mean slope.
 _SECONDS_TO_COMBINE = 0.05  # For each group.
 
 Task = tuple[Quest, Callable[[Budget], None]]
@@ -46,6 +49,7 @@ class LnsParameters(Record):
 
     gga: bool = True
     annealing: bool = True
+    relaxation: bool = True
     neighbourhoods: bool = True
 
 
@@ -67,13 +71,20 @@ def run_lns(
 
     search.seed(budget)
     if goal.is_front:
-        search.anneal(budget.share(0.5), _SLOPES)
+        search.anneal(budget.share(0.2), lambda _: _ENDS)
+        search.bound(budget.share(0.06))
+        search.guide(budget.share(0.05))
+        search.anneal(budget.share(0.3), lambda quest: [quest.mean_slope() * s for s in _BETWEEN])
         search.adapt(budget.share(1 if budget.timed else 0.5))
     for level in range(0 if goal.is_front else len(goal.objectives)):
         turn = budget.share(1 if level + 1 == len(goal.objectives) and budget.timed else 0.85)
         for quest in search.quests:
             quest.turn_to(level)
-        search.anneal(turn.share(0.3 if level else 0.8), ())
+        if level == 0:
+            search.anneal(turn.share(0.04))
+            search.bound(turn.share(0.15))
+        search.guide(turn.share(0.3))
+        search.anneal(turn.share(0.3 if level else 0.8))
         search.adapt(turn.share(1 if budget.timed else 0.2))
 
     outcome = combine_outcomes(shop, goal, groups, [quest.outcome() for quest in search.quests])
@@ -91,6 +102,10 @@ class _Search:
             self.operators["polish"] = Reheat(GENTLE, 500, prior=3)
             self.operators["reheat"] = Reheat(WARM, 3000, prior=4)
             self.operators["restart"] = Reheat(HOT, 10_000, prior=2)
+        if parameters.relaxation:
+            self.operators["beam"] = Beam()
+        if parameters.relaxation and parameters.neighbourhoods:
+            self.operators["recombine"] = Recombine()
         if parameters.neighbourhoods:
             self.operators["rescue"] = Rescue()
             self.operators |= {name: Resolve(kind) for name, kind in NEIGHBOURHOODS.items()}
@@ -118,7 +133,45 @@ class _Search:
             )
         )
 
-    def anneal(self, budget: Budget, slopes: Sequence[float]) -> None:
+    def bound(self, budget: Budget) -> None:
+        """Raise the lower bounds."""
+
+        def relax(quest: Quest, at: int, turn: Budget) -> Gain:
+            objective = quest.goal.objectives[at]
+            plan = min(quest.archive.solutions, key=lambda solution: solution.values[at]).plan
+            found = quest.relaxations.lower_bound(objective, plan, seconds_in(turn), turn)
+            quest.floors[objective.name] = int(max(quest.floors[objective.name], found))
+            if not quest.goal.is_front:
+                quest.turn_to(quest.level)
+            return Gain()
+
+        def run(quest: Quest, at: int, turn: Budget) -> None:
+            self._account("bound", quest, turn, partial(relax, quest, at, turn))
+
+        budget.report("bounding")
+        quests = self._open_quests() if self.parameters.relaxation else []
+        tasks = [(q, partial(run, q, at)) for q in quests for at in range(len(q.goal.objectives))]
+        self._share_out(tasks, budget)
+
+    def guide(self, budget: Budget) -> None:
+        """Where relaxations can guide the search, see whether they lead further than annealing."""
+
+        def run(quest: Quest, turn: Budget) -> None:
+            beam = self.operators["beam"]
+            if beam.suits(quest, turn):
+                work = partial(beam, quest, np.random.default_rng(turn.seed), turn)
+                gain = self._account("beam", quest, turn, work)[0]
+                quest.follows_prices |= gain.improved and not quest.goal.is_front
+
+        quests = self._open_quests() if self.parameters.relaxation else []
+        for quest in quests:
+            quest.consider_guidance(seconds_in(budget) * self._weight(quest))
+        runs = range(-(-budget.workers // max(1, len(quests))))
+        self._share_out([(q, partial(run, q)) for _ in runs for q in quests], budget)
+
+    def anneal(
+        self, budget: Budget, slopes: Callable[[Quest], Sequence[float]] | None = None
+    ) -> None:
         """A long run for each slope of a front, or else enough runs to keep the workers busy."""
 
         def run(quest: Quest, slope: float | None, turn: Budget) -> None:
@@ -131,22 +184,27 @@ class _Search:
 
         budget.report("annealing")
         quests = self._open_quests() if self.parameters.annealing else []
-        runs: Sequence[float | None] = slopes or [None] * -(-budget.workers // max(1, len(quests)))
-        self._share_out([(q, partial(run, q, slope)) for slope in runs for q in quests], budget)
+        quests = [
+            q
+            for q in quests
+            if not (q.follows_prices or (q.is_guided and q.makespan_at is not None))
+        ]
+        alike = [None] * -(-budget.workers // max(1, len(quests)))
+        tasks = [(q, partial(run, q, s)) for q in quests for s in (slopes(q) if slopes else alike)]
+        self._share_out(tasks, budget)
 
     def adapt(self, budget: Budget) -> None:
         """Each worker takes the group that has had least, and the operator that is owed most."""
         spent, done, lock = dict.fromkeys(self.quests, 0.0), [0], threading.Lock()
-        priors = {name: operator.prior for name, operator in self.operators.items()}
 
         def work(random: np.random.Generator) -> None:
-            while priors and budget.allows(done[0]) and (quests := self._open_quests()):
+            while self.operators and budget.allows(done[0]) and (quests := self._open_quests()):
                 with lock:
                     quest = min(quests, key=lambda quest: spent[quest] / self._weight(quest))
                     spent[quest] += 1e-3
                 left = budget.iterations and budget.iterations - done[0]
                 turn = replace(budget.alone(int(random.integers(1 << 31))), iterations=left)
-                effort, iterations = self._operate(quest, priors, random, turn)
+                effort, iterations = self._operate(quest, random, turn)
                 with lock:
                     spent[quest] += effort
                     done[0] += iterations
@@ -155,13 +213,13 @@ class _Search:
         in_parallel(work, self.random.spawn(budget.workers), budget.workers)
 
     def _operate(
-        self, quest: Quest, priors: Mapping[str, float], random: np.random.Generator, budget: Budget
+        self, quest: Quest, random: np.random.Generator, budget: Budget
     ) -> tuple[float, int]:
         place = quest.level, bool(quest.archive.feasible)
-        suited = {
-            name: p for name, p in priors.items() if self.operators[name].suits(quest, budget)
-        }
-        priors = suited or dict([next(iter(priors.items()))])
+        priors = {n: o.prior(quest) for n, o in self.operators.items() if o.suits(quest, budget)}
+        if not priors and not self.parameters.annealing:
+            return math.inf, 1
+        priors = priors or {"polish": 1}
         name = self.ledger.choose(place, priors)
         stint = self.operators[name].stint(quest, budget)
         work = partial(self.operators[name], quest, random, stint)

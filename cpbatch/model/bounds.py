@@ -44,6 +44,17 @@ def least_totals(shop: Shop) -> Array:
     return totals
 
 
+def least_rest(shop: Shop, factors: Array) -> int:
+    """The least of a weighted sum of measures, apart from what jobs and batches add to it."""
+    totals = least_totals(shop)
+    totals[measures.BY_JOB] = 0
+    totals[measures.BUSY_TIME] = shop.lead
+    totals[[measures.ENERGY, measures.COST]] = _least_drawn(
+        shop, shop.idle_power, int(totals[measures.MAKESPAN])
+    )
+    return int(totals @ factors)
+
+
 def least_values(shop: Shop, goal: Goal) -> dict[str, int]:
     totals = least_totals(shop)
     return {objective.name: objective.value(totals) for objective in goal.objectives}
@@ -109,17 +120,19 @@ def _least_energy_and_cost(shop: Shop, makespan: int) -> tuple[int, int]:
     below_idle = np.minimum(machines["power"], 0)
     floor = int((machines["idle_power"] + below_idle).sum())
     added = _least_share(shop, machines["power"] - below_idle, machines["power_per_job"])
-    until = makespan if shop.idle_end == UNTIL_MAKESPAN else shop.idle_end
-    prices = np.diff(shop.price_sum)
-    if len(prices) == 0:
-        return floor * until + added, 0
+    (energy, cost), prices = _least_drawn(shop, floor, makespan), np.diff(shop.price_sum)
     most = int((np.abs(machines["power"]) + machines["power_per_job"] * machines["max_jobs"]).sum())
-    cost = floor * int(shop.price_sum[min(until, len(prices)) :].min())
-    if shop.idle_end != UNTIL_MAKESPAN:
-        cost = floor * int(price_until(shop, until))
     # The added energy fills the cheapest periods, and every period that pays for being used.
     left = added
     for price in np.sort(prices).tolist():
         used = most if price < 0 else max(0, min(most, left))
         cost, left = cost + used * price, left - used
-    return floor * until + added, cost
+    return energy + added, cost
+
+
+def _least_drawn(shop: Shop, power: int, makespan: int) -> tuple[int, int]:
+    """The energy and the cost of a draw that lasts as long as the idle draw does."""
+    if shop.idle_end != UNTIL_MAKESPAN:
+        return power * shop.idle_end, power * int(price_until(shop, shop.idle_end))
+    paid = shop.price_sum[min(makespan, len(shop.price_sum) - 1) :]
+    return power * makespan, power * int(paid.min())

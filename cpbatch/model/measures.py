@@ -14,6 +14,9 @@ PEAK_POWER = 10
 VIOLATION = 11  # About how many periods the rules are broken by; 0 in a feasible schedule.
 MEASURES = 12
 
+BY_JOB = [TARDINESS, COMPLETION, LATE_JOBS]  # Each job adds to these by when it ends,
+BY_BATCH = [BUSY_TIME, ENERGY, COST]  # and each batch to these by when it runs.
+
 MEASURE_OF = {
     "weighted_tardiness": TARDINESS,
     "weighted_completion": COMPLETION,

@@ -83,6 +83,13 @@ def step_of(aim: Aim, steps: Array) -> float:
     return float(aim.weights() @ steps) or 1.0
 
 
+def step_range(aim: Aim, steps: Array) -> tuple[float, float]:
+    """A typical step of the whole sum, and of its least term that is more than a tie-break."""
+    whole = step_of(aim, steps)
+    least = min(weight * (steps @ objective.factors) for weight, objective in aim.terms)
+    return whole, max(float(least), whole / 100)
+
+
 @inner
 def reading(gauge: Gauge, totals: Array) -> float:
     value = 0.0

@@ -11,7 +11,7 @@ from cpbatch.model.shop import NEVER, Array, Shop
 from cpbatch.model.totals import plan_totals
 from cpbatch.pareto.archive import Archive, Gain
 from cpbatch.runtime.budget import Budget, Pace
-from cpbatch.search.aim import Aim, build_gauge, step_of, typical_steps
+from cpbatch.search.aim import Aim, build_gauge, step_of, step_range, typical_steps
 from cpbatch.search.annealing import Slice, anneal
 from cpbatch.search.chance import new_dice
 from cpbatch.search.finds import Finds, catch_up, collect, new_finds
@@ -33,9 +33,12 @@ class Cooling:
 
     first: float
     last: float
+    packing: float = 0.0  # As a share of what a batch costs. It fades as the run ends.
 
-    def at(self, progress: float) -> float:
-        return float(self.first * (self.last / self.first) ** min(1.0, progress))
+    def at(self, progress: float, steps: tuple[float, float]) -> float:
+        """The run begins on the scale of the first step, and ends on that of the second."""
+        first, last = self.first * steps[0], self.last * steps[1]
+        return float(first * (last / first) ** min(1.0, progress))
 
 
 class Annealer:
@@ -55,7 +58,9 @@ class Annealer:
         """Anneal for the whole budget, handing every good schedule on the way to the archive."""
         shop, plan = self.shop, start.copy()
         timed = waiting_can_pay(shop, aim.uses)
-        menu, step = build_menu(shop, self._near, timed), step_of(aim, self.steps)
+        menu, steps = build_menu(shop, self._near, timed), step_range(aim, self.steps)
+        batch_cost = aim.weights()[measures.BY_BATCH] @ self.steps[measures.BY_BATCH]
+        packing = cooling.packing * batch_cost / self.steps[measures.BUSY_TIME]
         dice = new_dice(np.random.default_rng(budget.seed))
         strictness, totals = np.full(1 + len(aim.limits), 4.0), plan_totals(shop, plan)
         finds = catch_up(self._finds, archive)
@@ -63,7 +68,7 @@ class Annealer:
         pace, gain = Pace(budget, self._moves_per_second), Gain()
         while progress < 1 and not budget.expired() and not archive.finished:
             moves, share = _slice_size(pace, seconds)
-            heat = step * cooling.at(progress), step * cooling.at(progress + share)
+            heat = cooling.at(progress, steps), cooling.at(progress + share, steps)
             line_up(shop, self._near, plan.start)
             tried = anneal(
                 shop,
@@ -72,7 +77,7 @@ class Annealer:
                 self._marked_scope(aim, totals),
                 build_gauge(aim, self.steps, strictness),
                 finds,
-                Slice(moves, menu, *heat, timed),
+                Slice(moves, menu, *heat, timed, packing * min(1.0, 3 * (1 - progress))),
                 dice,
                 plan,
                 np.argsort(plan.start),
@@ -102,7 +107,7 @@ class Annealer:
         gauge, dice = build_gauge(aim, self.steps, np.ones(1)), new_dice(np.random.default_rng(0))
         finds, work = (
             catch_up(self._finds, Archive(self.goal)),
-            Slice(0, np.zeros(1, int), 1.0, 1.0, True),
+            Slice(0, np.zeros(1, int), 1.0, 1.0, True, 0.0),
         )
         by_start = np.argsort(plan.start)
         anneal(shop, self._state, self._near, self._scope, gauge, finds, work, dice, plan, by_start)

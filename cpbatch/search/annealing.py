@@ -15,6 +15,7 @@ from cpbatch.search.finds import Finds, claim_slot, is_find
 from cpbatch.search.loading import appraise_whole, draft_plan, write_plan
 from cpbatch.search.metering import meter
 from cpbatch.search.moves import ROUTE, draft_move
+from cpbatch.search.packing import looseness_added
 from cpbatch.search.route_moves import move_route
 from cpbatch.search.scope import EARLY, FOLLOW, STAY, Scope
 from cpbatch.search.state import State
@@ -29,6 +30,7 @@ class Slice(NamedTuple):
     first_temperature: float
     last_temperature: float
     timed: bool  # Whether batches may wait.
+    packing: float  # The weight of `looseness_added`.
 
 
 @kernel
@@ -90,7 +92,9 @@ def _anneal(
         ):
             appraise(scope, shop, state, FOLLOW + below(dice, 3) if work.timed else EARLY)
             rise = reading(gauge, state.totals[1]) - current
-            allowed = -temperature * math.log(uniform(dice)) if rise < 12 * temperature else 0.0
+            allowed = -work.packing * looseness_added(shop, state) if work.packing else 0.0
+            if rise < allowed + 12 * temperature:
+                allowed -= temperature * math.log(uniform(dice))
             if meter(scope, shop, state, (rise - allowed) / gauge.weights[VIOLATION]):
                 rise = reading(gauge, state.totals[1]) - current
             if rise <= allowed:

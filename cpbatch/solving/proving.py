@@ -89,7 +89,7 @@ def _search_and_prove(
 
 def _search_while_it_pays(shop: Shop, goal: Goal, budget: Budget) -> Outcome:
     """Rounds of growing length, until one finds nothing new."""
-    annealing, best = LnsParameters(gga=False, neighbourhoods=False), Outcome()
+    annealing, best = LnsParameters(gga=False, relaxation=False, neighbourhoods=False), Outcome()
     seconds = (0.01 if goal.is_front else 0.001) * min(len(shop.jobs), 20)
     phases: list[Phase] = []
     for number in itertools.count():

@@ -1,17 +1,19 @@
 """What the suites share."""
 
 import csv
+import json
 import os
 import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import cpbatch
+from cpbatch.io.text import write_text
 
 Item = TypeVar("Item")
 Point = tuple[float, ...]
@@ -28,6 +30,7 @@ class Bench:
     data: Path
     every: int
     verifier: Path | None
+    kept: Path | None
 
     def sample(self, items: Sequence[Item]) -> Sequence[Item]:
         return items[:: self.every]
@@ -40,6 +43,24 @@ class Bench:
     def best_known(self, folder: str) -> dict[str, float]:
         _, *rows = csv.reader((self.data / folder / "best_known.csv").read_text().splitlines())
         return {name: float(best) for name, best, *_ in rows}
+
+    def rival(
+        self,
+        name: str,
+        run: Callable[..., cpbatch.Result],
+        problem: cpbatch.Problem,
+        method: str,
+        **how: Any,
+    ) -> list[Point]:
+        """The points of a paper's method after 60 s, from the folder of kept runs if it has them."""
+        path = self.kept and self.kept / f"{method}-{name}.json"
+        if path and path.exists():
+            return [tuple(point) for point in json.loads(path.read_text())]
+        run(problem, method=method, iterations=1, **how)  # Loads its kernels.
+        found = points(run(problem, method=method, time_limit=60, **how))
+        if path:
+            write_text(path, json.dumps(found))
+        return found
 
     def verify(self, problem: cpbatch.Problem, result: cpbatch.Result) -> str:
         if self.verifier is None:

@@ -1,12 +1,14 @@
 """The search on large problems."""
 
 import tempfile
-from statistics import geometric_mean
+from pathlib import Path
+
+import numpy as np
 
 import cpbatch
-from cpbatch.io.benchmarks import read_benchmark
 from suites.bench import Bench, command, points, row
 
+TARDINESS = "weighted_tardiness"
 DISPATCHED_TARDINESS = 586
 
 
@@ -35,18 +37,47 @@ def start(bench: Bench) -> None:
     row("seconds to the first schedule, later", first_line[0])
 
 
-def chiang(bench: Bench, seconds_a_job: float = 0.1) -> None:
-    """weighted tardiness over the best published, at 0.1 s a job"""
-    best, ratios = bench.best_known("chiang"), []
-    for path in bench.files("chiang/*.txt"):
-        (problem,) = read_benchmark(path, "chiang")
-        limit = seconds_a_job * len(problem.jobs)
-        result = cpbatch.solve(problem, "weighted_tardiness", time_limit=limit)
-        value, bound = points(result)[0][0], result.lower_bounds["weighted_tardiness"]
-        ratios.append(value / best[path.name])
-        row(path.stem, value, ratios[-1], "bound", bound / value, bench.verify(problem, result))
-    reached = sum(ratio <= 1 + 1e-9 for ratio in ratios)
-    row("geometric mean", geometric_mean(ratios), f"{reached} of {len(ratios)} reached or beaten")
+def growth(_: Bench) -> None:
+    """set-up time and memory for 130, 1,300 and 13,000 jobs; 60 s for the largest"""
+    for jobs, families, machines, seconds in (
+        (130, 4, 2, 3),
+        (1300, 12, 6, 3),
+        (13_000, 40, 60, 60),
+    ):
+        problem = one_group(jobs, families, machines)
+        with tempfile.TemporaryDirectory() as folder:
+            cpbatch.write(problem, path := Path(folder, "problem.json"))
+            how = "--objective", TARDINESS, "--method", "lns", "--time-limit", seconds
+            usage = command("solve", path, *how, "--out", folder)
+            result = cpbatch.read_result(folder)
+        rule = cpbatch.solve(problem, TARDINESS, method="atc")
+        row(jobs, "first schedule", usage.messages.split()[0], "MB", usage.megabytes)
+        row("  seconds", result.seconds, "with start-up and the report", usage.seconds)
+        row(
+            "  tardiness", *points(result)[0], "atc", *points(rule)[0], "gap", *result.gaps.values()
+        )
 
 
-SUITES = [fab, start, chiang]
+def one_group(jobs: int, families: int, machines: int) -> cpbatch.Problem:
+    """Furnaces with overlapping recipes, in minutes, that are loaded to about 90 %."""
+    random = np.random.default_rng(jobs)
+    durations = random.integers(180, 600, families)
+    span = int(jobs * durations.mean() / 6 / machines / 0.9)
+    tools = [
+        {"name": f"M{at}", "max_jobs": 6, "power": 60}
+        | {"families": [f"F{f}" for f in range(families) if (f - at) % min(machines, 10) < 3]}
+        for at in range(machines)
+    ]
+    lots = [
+        {"name": f"J{at}", "family": f"F{random.integers(families)}", "release": release}
+        | {"due": release + int(random.integers(300, 2000)), "weight": int(random.integers(1, 4))}
+        for at, release in enumerate(random.integers(span, size=jobs).tolist())
+    ]
+    recipes = [{"name": f"F{at}", "duration": time} for at, time in enumerate(durations.tolist())]
+    hourly = np.round(0.1 + 0.05 * np.sin(np.arange(2 * span // 60 + 48) * np.pi / 12), 3)
+    clock = {"start": "2026-03-02T06:00", "period_minutes": 1}
+    prices = np.repeat(hourly, 60).tolist()
+    return cpbatch.Problem(clock=clock, machines=tools, families=recipes, jobs=lots, prices=prices)
+
+
+SUITES = [fab, start, growth]

@@ -1,6 +1,6 @@
 """The part of a schedule that a model may change. For an exact solve, that is all of it."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -30,7 +30,8 @@ class Part:
     jobs: Array
     opens: int
     closes: int
-    starts: Array | None = None  # If given, a time-indexed model tries only these.
+    # If given, a time-indexed model tries only these, by a batch's pool, one job and duration.
+    starts: Callable[[int, int, int], Array] | None = None
 
     @classmethod
     def whole(cls, shop: Shop, uses: set[int]) -> "Part":

@@ -72,7 +72,8 @@ class Patterns(TimeIndexed):
 
 def _spans(part: Part, pool: int, jobs: list[int]) -> tuple[Sequence[int], int]:
     duration = int(part.shop.duration[jobs, part.pools[pool][0]].max())
-    return start_times(part, int(part.shop.jobs["release"][jobs].max()), duration), duration
+    ready = int(part.shop.jobs["release"][jobs].max())
+    return start_times(part, pool, jobs[0], ready, duration), duration
 
 
 def _menu(part: Part) -> _Menu | None:

@@ -33,7 +33,7 @@ class Slots(TimeIndexed):
         """About how many variables the model has."""
         classes = job_classes(part)
         return sum(
-            len(start_times(part, 0, kind.duration))
+            len(start_times(part, kind.pool, classes[guests[0]][0], 0, kind.duration))
             * (1 + len(guests))
             * _copies(part, kind, [classes[guest][0] for guest in guests])[0]
             for kind, guests in _kinds(part, classes).items()
@@ -47,7 +47,7 @@ class Slots(TimeIndexed):
             jobs = [self.classes[guest][0] for guest in guests]
             copies, most = _copies(self.part, kind, jobs)
             earliest = min(release[job] for job in jobs if self._is_longest(kind, job))
-            for start in start_times(self.part, earliest, kind.duration):
+            for start in start_times(self.part, kind.pool, jobs[0], earliest, kind.duration):
                 self.keep_within_budget()
                 ready = [guest for guest, job in zip(guests, jobs) if release[job] <= start]
                 slots = [self._open_slot(kind, start, ready, most) for _ in range(copies)]

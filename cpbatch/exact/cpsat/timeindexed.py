@@ -48,11 +48,13 @@ def job_classes(part: Part) -> list[list[int]]:
     return list(classes.values())
 
 
-def start_times(part: Part, earliest: int, duration: int) -> Sequence[int]:
+def start_times(part: Part, pool: int, job: int, earliest: int, duration: int) -> Sequence[int]:
+    """For a batch on a pool that holds this job."""
     first, last = max(earliest, part.opens), part.closes - duration
     if part.starts is None:
         return range(first, last + 1)
-    return part.starts[(part.starts >= first) & (part.starts <= last)].tolist()
+    starts = part.starts(pool, job, duration)
+    return starts[(starts >= first) & (starts <= last)].tolist()
 
 
 class Maximum:

@@ -17,5 +17,6 @@ def one_family(
     families = shop.jobs["family"][layout.firsts]
     batches = a_run_of(layout, np.flatnonzero(families == random.choice(families)), random, size)
     return replace(
-        around(shop, uses, plan, layout, batches), starts=np.unique(layout.start[batches])
+        around(shop, uses, plan, layout, batches),
+        starts=lambda *_: np.unique(layout.start[batches]),
     )

@@ -22,4 +22,4 @@ def window_on_grid(
     times = np.unique(np.concatenate([layout.end, shop.jobs["release"][part.jobs]]))
     times = times[(times >= part.opens) & (times < part.closes)]
     times = random.permutation(times)[: _FEW_PERIODS // 2]
-    return replace(part, starts=np.union1d(times, plan.start[part.jobs]))
+    return replace(part, starts=lambda *_: np.union1d(times, plan.start[part.jobs]))

@@ -1,0 +1,123 @@
+"""The steps of the search that a relaxation guides."""
+
+from collections import Counter, defaultdict
+from dataclasses import replace
+
+import numpy as np
+
+from cpbatch.exact.cpsat.part import Part
+from cpbatch.exact.cpsat.patterns import Patterns
+from cpbatch.exact.cpsat.slots import Slots
+from cpbatch.exact.formulation import TooLargeError
+from cpbatch.lns.operators import for_moves
+from cpbatch.lns.quest import Quest
+from cpbatch.model.goal import Limit, Solution
+from cpbatch.model.measures import MAKESPAN
+from cpbatch.model.shop import Array, largest_batch
+from cpbatch.model.structure import why_batches_vary
+from cpbatch.pareto.archive import Gain
+from cpbatch.relaxation.beam import beam_search
+from cpbatch.relaxation.lagrangian import Relaxation
+from cpbatch.relaxation.network import kinship
+from cpbatch.runtime.budget import Budget
+from cpbatch.search.annealer import Cooling
+
+_FINISH = Cooling(0.02, 0.002)
+_WIDTHS = (200, 100, 600, 200, 2000)
+_MOST_PLACES = 2_000_000  # Jobs in all the nodes of a beam.
+_MOST_VARIABLES = 15_000
+
+
+class Beam:
+    """Build a new schedule by beam search, and anneal it briefly."""
+
+    def __init__(self) -> None:
+        self.calls: Counter[Quest] = Counter()
+
+    def prior(self, quest: Quest) -> float:
+        return 20 if quest.follows_prices else 0.5
+
+    def suits(self, quest: Quest, budget: Budget) -> bool:
+        return quest.is_guided and quest.makespan_at is None
+
+    def stint(self, quest: Quest, budget: Budget) -> Budget:
+        return replace(budget, iterations=budget.iterations and min(budget.iterations, 8))
+
+    def __call__(self, quest: Quest, random: np.random.Generator, budget: Budget) -> Gain:
+        shop, (start, aim) = quest.shop, quest.pick(random)
+        width = min(_WIDTHS[self.calls[quest] % len(_WIDTHS)], _MOST_PLACES // len(shop.jobs))
+        self.calls[quest] += 1
+        relaxation = quest.relaxations.towards(aim, start.plan, budget.share(0.5))
+        if (plan := beam_search(shop, relaxation, width, random, budget)) is None:
+            return Gain()
+        with quest.annealer() as annealer:
+            turn = for_moves(budget, 600 * len(shop.jobs))
+            last, gain = annealer.run(quest.archive, plan, aim, _FINISH, turn)
+        quest.remember(last)
+        return gain
+
+
+class Recombine:
+    """CP-SAT chooses among the batch starts of good schedules and of the relaxation's optimum."""
+
+    def __init__(self) -> None:
+        self.sizes: dict[Quest, float] = defaultdict(lambda: 20.0)  # Starts from the relaxation.
+        self.too_large: set[Quest] = set()
+
+    def prior(self, quest: Quest) -> float:
+        return 40 if quest.makespan_at is not None else 6 if quest.follows_prices else 0.5
+
+    def suits(self, quest: Quest, budget: Budget) -> bool:
+        return quest.is_guided and bool(quest.archive.feasible) and quest not in self.too_large
+
+    def stint(self, quest: Quest, budget: Budget) -> Budget:
+        seconds = min(1.5, budget.deadline / 10)
+        return replace(budget.share(1, seconds), iterations=1, effort=0.1)
+
+    def __call__(self, quest: Quest, random: np.random.Generator, budget: Budget) -> Gain:
+        shop, (start, aim) = quest.shop, quest.pick(random)
+        if quest.makespan_at is not None:
+            start, aim = quest.next_makespan(random)
+        relaxation = quest.relaxations.towards(aim, start.plan, budget.share(0.5))
+        if len(aim.terms) > 1:
+            aim = quest.capped(start, random)
+        objective, finish_by = aim.terms[0][1], aim.cap(MAKESPAN, shop.horizon)
+        limits = [limit for limit in aim.limits if limit.objective.uses != {MAKESPAN}]
+        is_single = largest_batch(shop) == 1
+        part = replace(Part.whole(shop, aim.uses), closes=finish_by)
+        part = replace(part, uses=objective.uses.union(*(o.uses for o, _ in limits)))
+        size = 10**6 if is_single and quest.makespan_at is not None else int(self.sizes[quest])
+        part = _with_starts(part, relaxation, size, [start, *quest.others(start, random)])
+        kind = Patterns if is_single or not why_batches_vary(shop, part.uses) else Slots
+        if kind.size(part) > _MOST_VARIABLES:
+            self.too_large.add(quest)
+            return Gain()
+        try:
+            answer = kind(part, budget).minimise(objective, limits, start.plan, budget)
+        except TooLargeError:
+            return Gain()
+        self.sizes[quest] = np.clip(self.sizes[quest] * (1.5 if answer.proven else 0.4), 1, 1000)
+        return quest.offer(answer.plan, aim)
+
+
+def _with_starts(part: Part, relaxation: Relaxation, most: int, solutions: list[Solution]) -> Part:
+    """Allow the solutions' starts, and the `most` that the relaxation has taken most often."""
+    taken = relaxation.paths.taken
+    often = np.argsort(-taken, axis=None, kind="stable")[: min(most, np.count_nonzero(taken))]
+    starts = defaultdict(set)
+    for recipe, start in zip(*np.unravel_index(often, taken.shape)):
+        starts[recipe].add(start)
+
+    def recipe_of(pool: int, job: int, duration: int) -> int:
+        kin = int(kinship(part.shop, part.pools[pool][0], job))
+        return relaxation.menu.numbers[pool, kin, duration]
+
+    for solution in solutions:
+        for pool, start, jobs in part.batches_of(solution.plan):
+            duration = part.shop.duration[jobs, part.pools[pool][0]].max()
+            starts[recipe_of(pool, jobs[0], duration)].add(start)
+
+    def allowed(pool: int, job: int, duration: int) -> Array:
+        return np.array(sorted(starts[recipe_of(pool, job, duration)]), np.int64)
+
+    return replace(part, starts=allowed)

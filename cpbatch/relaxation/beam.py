@@ -1,0 +1,326 @@
+"""A beam search through time. The relaxation says what each partial schedule has yet to pay."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from cpbatch.model.plan import Plan
+from cpbatch.model.shop import Array, Shop, record_type
+from cpbatch.relaxation.guide import Guide, build_guide
+from cpbatch.relaxation.lagrangian import Relaxation
+from cpbatch.relaxation.network import Network
+from cpbatch.relaxation.pricing import guest_cost
+from cpbatch.runtime.budget import Budget
+from cpbatch.runtime.jit import inner, kernel
+from cpbatch.runtime.references import by_reference
+from cpbatch.search.chance import sort_by
+
+_OPEN = -1
+_NO_BATCH = -1
+# A partial schedule has `paid` so much, and is expected to pay `score` in all.
+NODE = record_type("left jobs_key key heirs", "paid score")
+# A way on from a node: a batch of some recipe, or none.
+OPTION = record_type("node recipe outlook key", "score")
+HEAD = record_type("width live spare best", "cutoff")
+
+
+class Beam(NamedTuple):
+    head: Array
+    nodes: Array
+    left: Array  # By node and sort: the jobs that have yet to run.
+    place: Array  # By node and job: start x machines + machine, or _OPEN.
+    free: Array  # By node and machine.
+    live: Array  # The nodes in the beam,
+    spare: Array  # and a stack of the others.
+    options: Array
+    seen: Array  # A hash table of options.
+    scores: Array
+    order: Array  # The guests that some node has yet to run, by recipe and falling gain.
+    gains: Array
+    stops: Array  # By recipe: where its part of `order` ends.
+    is_open: Array  # By job.
+    members: Array
+
+
+def beam_search(
+    shop: Shop, relaxation: Relaxation, width: int, random: np.random.Generator, budget: Budget
+) -> Plan | None:
+    network, (jobs, machines) = relaxation.network, shop.duration.shape
+    guide = build_guide(shop, relaxation, random)
+    beam = _new_beam(shop, network, guide, width)
+    periods = len(guide.price)
+    stretch = max(1, 2_000_000 // (width * jobs))
+    for first in range(0, periods, stretch):
+        if budget.expired() or not beam.head["live"][0]:
+            break
+        _advance(shop, network, guide, beam, first, min(periods, first + stretch))
+    if (best := beam.head["best"][0]) < 0:
+        if budget.expired():
+            return None
+        live = beam.live[: beam.head["live"][0]]
+        best = live[beam.nodes["score"][live].argmin()]
+    place = np.empty(jobs, np.int64)
+    place[relaxation.menu.jobs] = beam.place[best]
+    start, machine = np.divmod(place, machines)
+    for job in np.flatnonzero(place < 0):  # Past the end, for the annealing to find them room.
+        machine[job] = random.choice(np.flatnonzero(shop.duration[job]))
+        start[job] = max(periods, shop.jobs["release"][job]) + job
+    return Plan(machine, start)
+
+
+def _new_beam(shop: Shop, network: Network, guide: Guide, width: int) -> Beam:
+    (jobs, machines), nodes = shop.duration.shape, 2 * width + 2
+    options = width * (
+        1
+        + len(guide.outlooks)
+        * int((network.pools["stop_recipe"] - network.pools["first_recipe"]).max())
+    )
+    beam = Beam(
+        head=np.array([(width, 1, nodes - 1, -1, np.inf)], HEAD),
+        nodes=np.zeros(nodes, NODE),
+        left=np.tile(np.diff(guide.edges).astype(np.int32), (nodes, 1)),
+        place=np.full((nodes, jobs), _OPEN, np.int32),
+        free=np.zeros((nodes, machines), np.int32),
+        live=np.zeros(nodes, np.int64),
+        spare=np.arange(nodes)[::-1].copy(),
+        options=np.zeros(options, OPTION),
+        seen=np.zeros(1 << (2 * options).bit_length(), np.int32),
+        scores=np.zeros(options),
+        order=np.zeros((len(guide.outlooks), len(network.guests)), np.int64),
+        gains=np.zeros(len(network.guests)),
+        stops=np.zeros(len(network.recipes), np.int64),
+        is_open=np.zeros(jobs, np.int32),
+        members=np.zeros(jobs, np.int64),
+    )
+    beam.nodes["left"] = jobs
+    return beam
+
+
+@kernel
+def _advance(shop: Shop, network: Network, guide: Guide, beam: Beam, first: int, stop: int) -> None:
+    shop, network = by_reference(shop), by_reference(network)
+    guide, beam = by_reference(guide), by_reference(beam)
+    for time in range(first, stop):
+        _score_nodes(guide, beam, time)
+        _order_guests(network, guide, beam, time)
+        for machine in range(len(guide.pool_of)):
+            count = _list_options(shop, network, guide, beam, time, machine)
+            _take_options(shop, network, guide, beam, time, machine, _keep_best(beam, count))
+
+
+@inner
+def _score_nodes(guide: Guide, beam: Beam, time: int) -> None:
+    price, is_open, last = guide.price[time], beam.is_open, guide.to_go.shape[1] - 1
+    for sort in range(len(price)):
+        is_open[sort] = 0
+    for at in range(beam.head[0].live):
+        node = beam.live[at]
+        score, key, left = beam.nodes[node].paid, beam.nodes[node].jobs_key, beam.left[node]
+        for sort in range(len(price)):
+            score += price[sort] * left[sort]
+            is_open[sort] |= left[sort]
+        for machine in range(len(guide.pool_of)):
+            free = min(last, max(time, beam.free[node, machine]))
+            score += guide.to_go[guide.pool_of[machine], free]
+            key += guide.time_keys[guide.pool_of[machine], free]
+        beam.nodes[node].score, beam.nodes[node].key = score, key
+
+
+@inner
+def _order_guests(network: Network, guide: Guide, beam: Beam, time: int) -> None:
+    for outlook in range(len(guide.outlooks)):
+        price = guide.price[min(len(guide.price) - 1, time + guide.outlooks[outlook])]
+        for number in range(len(network.recipes)):
+            recipe, count = network.recipes[number], 0
+            order = beam.order[outlook, recipe.first_guest : recipe.stop_guest]
+            for member in range(recipe.first_guest, recipe.stop_guest):
+                guest = network.guests[member]
+                if guest.release <= time < recipe.cells and beam.is_open[guest.sort]:
+                    cost = (
+                        guest_cost(guest, time + recipe.duration) + network.job_cost[number, time]
+                    )
+                    beam.gains[member] = (cost - price[guest.sort]) / guest.bulk
+                    order[count] = member
+                    count += 1
+            sort_by(order, count, beam.gains)
+            beam.stops[number] = recipe.first_guest + count
+
+
+@inner
+def _gather(
+    shop: Shop, network: Network, guide: Guide, beam: Beam, time: int, machine: int, option: Any
+) -> int:
+    """Fill `members` with the guests of an option's batch. Returns their number, or 0."""
+    recipe, tool = network.recipes[option.recipe], shop.machines[machine]
+    count, load, limit, longest, ready = 0, 0, tool.capacity, 0, 0
+    for member in beam.order[option.outlook, recipe.first_guest : beam.stops[option.recipe]]:
+        guest = network.guests[member]
+        for _ in range(min(beam.left[option.node, guest.sort], tool.max_jobs - count)):
+            lot = shop.jobs[guest.job]
+            if load + lot.size > min(limit, lot.limit):
+                break
+            beam.members[count] = member
+            count, load, limit = count + 1, load + lot.size, min(limit, lot.limit)
+            longest, ready = (
+                max(longest, shop.duration[guest.job, machine]),
+                max(ready, lot.release),
+            )
+        if count == tool.max_jobs:
+            break
+    is_prompt = guide.may_wait or time == max(ready, beam.free[option.node, machine])
+    return count if is_prompt and longest == recipe.duration else 0
+
+
+@inner
+def _list_options(
+    shop: Shop, network: Network, guide: Guide, beam: Beam, time: int, machine: int
+) -> int:
+    at_pool, count, last = guide.pool_of[machine], 0, guide.to_go.shape[1] - 1
+    pool, to_go, time_keys = network.pools[at_pool], guide.to_go[at_pool], guide.time_keys[at_pool]
+    for at in range(beam.head[0].live):
+        node = beam.live[at]
+        key, score = beam.nodes[node].key, beam.nodes[node].score
+        is_free = beam.free[node, machine] <= time
+        option = beam.options[count]
+        option.node, option.recipe = node, _NO_BATCH
+        option.key = key + is_free * (time_keys[time + 1] - time_keys[time])
+        option.score = score + is_free * (to_go[time + 1] - to_go[time])
+        count += 1
+        for number in range(pool.first_recipe, pool.stop_recipe if is_free else 0):
+            end = time + network.recipes[number].duration
+            for outlook in range(len(guide.outlooks)):
+                option = beam.options[count]
+                option.node, option.recipe, option.outlook = node, number, outlook
+                size = _gather(shop, network, guide, beam, time, machine, option)
+                option.key = key + time_keys[min(last, end)] - time_keys[time]
+                option.score = score + to_go[min(last, end)] - to_go[time]
+                option.score += (
+                    network.batch_cost[number, time] + size * network.job_cost[number, time]
+                )
+                for member in beam.members[:size]:
+                    guest = network.guests[member]
+                    option.score += guest_cost(guest, end) - guide.price[time, guest.sort]
+                    option.key += guide.job_keys[guest.sort]
+                count += size > 0
+                if (
+                    size < 1
+                    or network.recipes[number].stop_guest - network.recipes[number].first_guest == 1
+                ):
+                    break
+    return count
+
+
+@inner
+def _keep_best(beam: Beam, count: int) -> int:
+    """Move the best options to the front, and of those that lead to the same state only one."""
+    size = 1
+    while size < 2 * count:
+        size *= 2
+    for slot in range(size):
+        beam.seen[slot] = -1
+    kept = 0
+    for at in range(count):
+        option = beam.options[at]
+        slot = option.key & (size - 1)
+        while beam.seen[slot] >= 0 and beam.options[beam.seen[slot]].key != option.key:
+            slot = (slot + 1) & (size - 1)
+        if beam.seen[slot] < 0:
+            beam.seen[slot], kept = kept, kept + 1
+        elif beam.options[beam.seen[slot]].score <= option.score:
+            continue
+        beam.options[beam.seen[slot]] = option
+        beam.scores[beam.seen[slot]] = option.score
+    width = beam.head[0].width
+    if kept <= width:
+        return kept
+    cutoff, count = _nth_least(beam.scores, kept, width), 0
+    ties = width
+    for at in range(kept):
+        ties -= beam.options[at].score < cutoff
+    for at in range(kept):
+        score = beam.options[at].score
+        if score < cutoff or (score == cutoff and ties > 0):
+            ties -= score == cutoff
+            beam.options[count] = beam.options[at]
+            count += 1
+    return count
+
+
+@inner
+def _nth_least(values: Array, count: int, rank: int) -> float:
+    """Hoare's selection."""
+    low, high = 0, count - 1
+    while low < high:
+        pivot, left, right = values[(low + high) >> 1], low, high
+        while left <= right:
+            while values[left] < pivot:
+                left += 1
+            while values[right] > pivot:
+                right -= 1
+            if left <= right:
+                values[left], values[right] = values[right], values[left]
+                left, right = left + 1, right - 1
+        low, high = (left if right < rank else low), (right if rank < left else high)
+    return values[rank]
+
+
+@inner
+def _take_options(
+    shop: Shop, network: Network, guide: Guide, beam: Beam, time: int, machine: int, count: int
+) -> None:
+    """The last heir of a node takes it over, and the others get copies."""
+    head = beam.head[0]
+    for at in range(count):
+        beam.nodes[beam.options[at].node].heirs += 1
+    for node in beam.live[: head.live]:
+        if beam.nodes[node].heirs == 0:
+            _release(beam, node)
+    head.live = 0
+    for at in range(count):
+        option = beam.options[at]
+        node = option.node
+        beam.nodes[node].heirs -= 1
+        if beam.nodes[node].heirs:
+            node = _copy(beam, node)
+        own = beam.nodes[node]
+        own.score, own.key = option.score, option.key
+        if option.recipe != _NO_BATCH:
+            end = time + network.recipes[option.recipe].duration
+            size = _gather(shop, network, guide, beam, time, machine, option)
+            own.paid += network.batch_cost[option.recipe, time]
+            for member in beam.members[:size]:
+                guest = network.guests[member]
+                own.paid += guest_cost(guest, end) + network.job_cost[option.recipe, time]
+                own.jobs_key += guide.job_keys[guest.sort]
+                beam.left[node, guest.sort] -= 1
+                job = guide.edges[guest.sort] + beam.left[node, guest.sort]
+                beam.place[node, job] = time * len(guide.pool_of) + machine
+            own.left, beam.free[node, machine] = own.left - size, end
+        if own.left:
+            beam.live[head.live] = node
+            head.live += 1
+        elif head.best < 0 or own.paid < beam.nodes[head.best].paid:
+            if head.best >= 0:
+                _release(beam, head.best)
+            head.best = node
+        else:
+            _release(beam, node)
+
+
+@inner
+def _release(beam: Beam, node: int) -> None:
+    beam.spare[beam.head[0].spare] = node
+    beam.head[0].spare += 1
+
+
+@inner
+def _copy(beam: Beam, node: int) -> int:
+    beam.head[0].spare -= 1
+    copy = beam.spare[beam.head[0].spare]
+    beam.nodes[copy] = beam.nodes[node]
+    beam.nodes[copy].heirs = 0
+    for table in (beam.left, beam.place, beam.free):
+        source, target = table[node], table[copy]
+        for at in range(len(source)):
+            target[at] = source[at]
+    return copy

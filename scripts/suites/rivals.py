@@ -1,0 +1,43 @@
+"""The search against the papers' heuristics, which get ten times its time and the same cores."""
+
+import moocore
+import numpy as np
+
+import cpbatch
+from cpbatch.pareto.indicators import covered
+from suites.bench import Bench, points, row
+
+TARDINESS = "weighted_tardiness"
+
+
+def against_gga(bench: Bench) -> None:
+    """12 problems of the large design: gga-hyb for 60 s, and lns for 60 s and for 6 s"""
+    matched, ratios = [], []
+    for name, problem in bench.sample([*cpbatch.generate("rocholl-large", sample=12).items()]):
+        rival = np.array(bench.rival(name, cpbatch.front, problem, "gga-hyb", points=0))
+        long, short = (
+            np.array(points(cpbatch.front(problem, method="lns", time_limit=seconds, points=0)))
+            for seconds in (60, 6)
+        )
+        worst = np.concatenate([rival, short]).max(axis=0)
+        volumes = [moocore.hypervolume(front, ref=worst) for front in (short, rival)]
+        matched.append(covered(rival, long))
+        ratios.append(volumes[0] / volumes[1])
+        row(name, f"{matched[-1].sum()} of {len(rival)} points", "hypervolume in 6 s", ratios[-1])
+    row("share of the points", np.concatenate(matched).mean(), "least", min(map(np.mean, matched)))
+    row("hypervolume in 6 s: mean", np.mean(ratios), "least", min(ratios))
+
+
+def against_acs(bench: Bench) -> None:
+    """10 problems of Mönch and Almeder's design: acs for 60 s, and lns for 5 s"""
+    problems, no_worse = bench.sample([*cpbatch.generate("moench-almeder", sample=10).items()]), 0
+    for name, problem in problems:
+        ((rival,),) = bench.rival(name, cpbatch.solve, problem, "acs", objective=TARDINESS)
+        result = cpbatch.solve(problem, TARDINESS, method="lns", time_limit=5)
+        ((value,),) = points(result)
+        no_worse += value <= rival
+        row(name, value, "acs", rival, "gap", result.gaps[TARDINESS], result.seconds)
+    row(f"no worse on {no_worse} of {len(problems)}")
+
+
+SUITES = [against_gga, against_acs]
