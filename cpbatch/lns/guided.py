@@ -8,6 +8,7 @@ import numpy as np
 from cpbatch.exact.cpsat.part import Part
 from cpbatch.exact.cpsat.patterns import Patterns
 from cpbatch.exact.cpsat.slots import Slots
+from cpbatch.exact.cpsat.solver import DIVING
 from cpbatch.exact.formulation import TooLargeError
 from cpbatch.lns.operators import for_moves
 from cpbatch.lns.quest import Quest
@@ -24,6 +25,7 @@ from cpbatch.search.annealer import Cooling
 
 _FINISH = Cooling(0.02, 0.002)
 _WIDTHS = (200, 100, 600, 200, 2000)
+_CALLS_TO_CLIMB = 4
 _MOST_PLACES = 2_000_000  # Jobs in all the nodes of a beam.
 _MOST_VARIABLES = 15_000
 
@@ -33,21 +35,25 @@ class Beam:
 
     def __init__(self) -> None:
         self.calls: Counter[Quest] = Counter()
+        self.latest: dict[Quest, Relaxation] = {}
 
     def prior(self, quest: Quest) -> float:
         return 20 if quest.follows_prices else 0.5
 
     def suits(self, quest: Quest, budget: Budget) -> bool:
-        return quest.is_guided and quest.makespan_at is None
+        return quest.is_guided and not quest.goal.is_front
 
     def stint(self, quest: Quest, budget: Budget) -> Budget:
         return replace(budget, iterations=budget.iterations and min(budget.iterations, 8))
 
     def __call__(self, quest: Quest, random: np.random.Generator, budget: Budget) -> Gain:
-        shop, (start, aim) = quest.shop, quest.pick(random)
+        shop, (start, aim) = quest.shop, quest.compass.in_order()
         width = min(_WIDTHS[self.calls[quest] % len(_WIDTHS)], _MOST_PLACES // len(shop.jobs))
+        is_due = self.calls[quest] % _CALLS_TO_CLIMB == 0
         self.calls[quest] += 1
-        relaxation = quest.relaxations.towards(aim, start.plan, budget.share(0.5))
+        if is_due or (relaxation := self.latest.get(quest)) is None:
+            relaxation = quest.relaxations.towards(aim, start.plan, budget.share(0.5))
+            self.latest[quest] = relaxation
         if (plan := beam_search(shop, relaxation, width, random, budget)) is None:
             return Gain()
         with quest.annealer() as annealer:
@@ -65,35 +71,30 @@ class Recombine:
         self.too_large: set[Quest] = set()
 
     def prior(self, quest: Quest) -> float:
-        return 40 if quest.makespan_at is not None else 6 if quest.follows_prices else 0.5
+        return 40 if quest.goal.is_front else 6 if quest.follows_prices else 0.5
 
     def suits(self, quest: Quest, budget: Budget) -> bool:
         return quest.is_guided and bool(quest.archive.feasible) and quest not in self.too_large
 
     def stint(self, quest: Quest, budget: Budget) -> Budget:
-        seconds = min(1.5, budget.deadline / 10)
+        seconds = min(1.0, budget.deadline / 10)
         return replace(budget.share(1, seconds), iterations=1, effort=0.1)
 
     def __call__(self, quest: Quest, random: np.random.Generator, budget: Budget) -> Gain:
-        shop, (start, aim) = quest.shop, quest.pick(random)
-        if quest.makespan_at is not None:
-            start, aim = quest.next_makespan(random)
-        relaxation = quest.relaxations.towards(aim, start.plan, budget.share(0.5))
-        if len(aim.terms) > 1:
-            aim = quest.capped(start, random)
+        shop, compass = quest.shop, quest.compass
+        start, aim = compass.next_makespan(random) if quest.goal.is_front else compass.in_order()
+        relaxation = quest.relaxations.towards(aim, start.plan, budget.share(0.35))
         objective, finish_by = aim.terms[0][1], aim.cap(MAKESPAN, shop.horizon)
-        limits = [limit for limit in aim.limits if limit.objective.uses != {MAKESPAN}]
         is_single = largest_batch(shop) == 1
-        part = replace(Part.whole(shop, aim.uses), closes=finish_by)
-        part = replace(part, uses=objective.uses.union(*(o.uses for o, _ in limits)))
-        size = 10**6 if is_single and quest.makespan_at is not None else int(self.sizes[quest])
-        part = _with_starts(part, relaxation, size, [start, *quest.others(start, random)])
+        part = replace(Part.whole(shop, objective.uses), closes=finish_by)
+        size = 10**6 if is_single and quest.goal.is_front else int(self.sizes[quest])
+        part = _with_starts(part, relaxation, size, [start, *quest.others(random)])
         kind = Patterns if is_single or not why_batches_vary(shop, part.uses) else Slots
         if kind.size(part) > _MOST_VARIABLES:
             self.too_large.add(quest)
             return Gain()
         try:
-            answer = kind(part, budget).minimise(objective, limits, start.plan, budget)
+            answer = kind(part, budget).minimise(objective, [], None, budget, relative_gap_limit=3e-4 * quest.goal.is_front, **DIVING)
         except TooLargeError:
             return Gain()
         self.sizes[quest] = np.clip(self.sizes[quest] * (1.5 if answer.proven else 0.4), 1, 1000)

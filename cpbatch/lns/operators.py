@@ -9,6 +9,7 @@ import numpy as np
 
 from cpbatch.exact.cpsat.intervals import Intervals
 from cpbatch.exact.cpsat.part import Part
+from cpbatch.exact.cpsat.solver import DIVING
 from cpbatch.exact.formulation import TooLargeError
 from cpbatch.lns.neighbourhoods import Neighbourhood
 from cpbatch.lns.quest import Quest
@@ -20,10 +21,10 @@ from cpbatch.search.annealer import MOVES_IN_ITERATION, Cooling
 
 import os
 
-HOT = Cooling(*eval(os.getenv("HOT", "0.5, 0.01, 0.5")))
-WARM = Cooling(*eval(os.getenv("WARM", "0.15, 0.007, 0.5")))
-GENTLE = Cooling(*eval(os.getenv("GENTLE", "0.03, 0.003, 0")))
-CAPPED = float(os.getenv("CAPPED", 0.25))
+HOT = Cooling(0.5, 0.01, packing=0.5, reach=0.7)
+WARM = Cooling(0.15, 0.007, packing=0.5, reach=0.7)
+MILD = Cooling(0.15, 0.06)
+GENTLE = Cooling(0.03, 0.003)
 _MOST_TO_RESCUE = 150  # Jobs.
 MOVES_A_SECOND = 1_500_000  # Nominal: it only turns a length in moves into one in seconds.
 
@@ -63,15 +64,19 @@ def moves_to_settle(quest: Quest) -> int:
 class Reheat:
     """Anneal for a number of moves for each job."""
 
-    def __init__(self, cooling: Cooling, moves_per_job: int, prior: float) -> None:
+    def __init__(self, cooling: Cooling, moves_per_job: int, prior: float, capped: float = 0.25) -> None:
+        """On a front, the share `capped` of its runs head into a gap."""
+        self.capped = capped
         self.cooling, self.moves_per_job, self._prior = cooling, moves_per_job, prior
 
     def prior(self, quest: Quest) -> float:
-        return self._prior
+        is_wasted = quest.follows_prices and self.cooling.reach > 0  # The heat undoes their work.
+        return self._prior / 10 if is_wasted else self._prior
 
     def suits(self, quest: Quest, budget: Budget) -> bool:
         """A run that is cut short loses more in the heat than it wins back."""
-        return 2 * self._moves(quest) / MOVES_A_SECOND < budget.remaining()
+        fits = 2 * self._moves(quest) / MOVES_A_SECOND < budget.remaining()
+        return fits and (self.capped < 0.5 or quest.compass.has_front)
 
     def stint(self, quest: Quest, budget: Budget) -> Budget:
         return for_moves(budget, self._moves(quest))
@@ -80,9 +85,11 @@ class Reheat:
         return min(moves_to_settle(quest), self.moves_per_job * len(quest.shop.jobs))
 
     def __call__(self, quest: Quest, random: np.random.Generator, budget: Budget) -> Gain:
-        start, aim = quest.pick(random)
-        aim = quest.capped(start, random) if random.random() < CAPPED else aim
-        cooling = replace(self.cooling, packing=self.cooling.packing * int(random.integers(2)))
+        choose = quest.compass.into_gap if random.random() < self.capped else quest.compass.anywhere
+        start, aim = choose(random)
+        # No one run suits all problems.
+        packing, reach = self.cooling.packing * random.integers(2), self.cooling.reach * random.uniform(0, 2)
+        cooling = replace(self.cooling, packing=float(packing), reach=reach)
         with quest.annealer() as annealer:
             last, gain = annealer.run(quest.archive, start.plan, aim, cooling, budget)
         quest.remember(last)
@@ -127,7 +134,7 @@ class Resolve:
         self.sizes: dict[Quest, float] = defaultdict(lambda: neighbourhood.first_size)
 
     def prior(self, quest: Quest) -> float:
-        return 0.3
+        return self.neighbourhood.prior
 
     def suits(self, quest: Quest, budget: Budget) -> bool:
         return bool(quest.archive.feasible) and self.neighbourhood.suits(quest.shop)
@@ -136,8 +143,7 @@ class Resolve:
         return replace(budget.share(1, 0.3), iterations=1, effort=0.02)
 
     def __call__(self, quest: Quest, random: np.random.Generator, budget: Budget) -> Gain:
-        shop, start = quest.shop, quest.pick(random)[0]
-        aim = quest.capped(start, random)
+        shop, (start, aim) = quest.shop, quest.compass.under_cap(random)
         objective = aim.terms[0][1]
         limits = [*aim.limits, Limit(objective, objective.value(plan_totals(shop, start.plan)))]
         part = self.neighbourhood.choose(shop, aim.uses, start.plan, random, int(self.sizes[quest]))
@@ -146,7 +152,10 @@ class Resolve:
         except TooLargeError:
             self.sizes[quest] = max(2.0, self.sizes[quest] / 2)
             return Gain()
-        answer = model.minimise(objective, limits, start.plan, budget)
+        if part.keeps_batches:
+            answer = model.minimise(objective, aim.limits, None, budget, **DIVING)
+        else:
+            answer = model.minimise(objective, limits, start.plan, budget)
         size = self.sizes[quest] * (1.15 if answer.proven else 0.8)
         self.sizes[quest] = float(np.clip(size, 2, len(shop.jobs) + 1))
         return quest.offer(answer.plan, aim)

@@ -19,7 +19,7 @@ ADDING = {*BY_JOB, *BY_BATCH}
 _MOST_GUESTS = 50_000
 _MOST_WORK = 2_000_000  # Guests x cells.
 _WORK_A_SECOND = 4e8  # Nominal.
-_COLD, _WARM = (1000, 0.1), (300, 0.03)  # The steps of a climb, and its first stride.
+_COLD, _WARM = (1000, 0.1), (200, 0.03)  # The steps of a climb, and its first stride.
 _FEWEST_STEPS = 300
 
 
@@ -61,8 +61,8 @@ class Relaxations:
         name = weights.tobytes()
         ends = [end for other, end in list(self._prizes) if other == name]
         nearest = min(ends, key=lambda end: abs(end - finish_by), default=None)
-        is_warm = nearest is not None and abs(nearest - finish_by) <= finish_by // 20
-        if nearest is not None:
+        is_warm = nearest is not None and abs(nearest - finish_by) <= finish_by // 8
+        if is_warm:
             relaxation.prizes = self._prizes[name, nearest]
         relaxation.climb(budget, *(_WARM if is_warm else _COLD))
         self._prizes[name, finish_by] = relaxation.prizes

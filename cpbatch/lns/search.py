@@ -11,12 +11,14 @@ import numpy as np
 from cpbatch.heuristics.dispatch import dispatch
 from cpbatch.heuristics.gga.method import GgaParameters, breed
 from cpbatch.heuristics.seeds import dispatch_by_stage, lot_by_lot
+from cpbatch.lns.compass import ENDS
 from cpbatch.lns.guided import Beam, Recombine
 from cpbatch.lns.ledger import Ledger
 from cpbatch.lns.neighbourhoods import NEIGHBOURHOODS
 from cpbatch.lns.operators import (
     GENTLE,
     HOT,
+    MILD,
     WARM,
     Operator,
     Reheat,
@@ -37,8 +39,8 @@ from cpbatch.pareto.combine import combine_outcomes, watch
 from cpbatch.runtime.budget import Budget
 from cpbatch.runtime.threads import in_parallel
 
-_ENDS = (1e-4, math.inf)  # The slopes of a front's ends,
 _BETWEEN = (1.0, 0.25, 4.0, 1 / 16)  # and those between them, as multiples of its mean slope.
+_FAILURES = 4  # In a row, that end the guided steps along a front.
 _SECONDS_TO_COMBINE = 0.05  # For each group.
 
 Task = tuple[Quest, Callable[[Budget], None]]
@@ -71,10 +73,10 @@ def run_lns(
 
     search.seed(budget)
     if goal.is_front:
-        search.anneal(budget.share(0.2), lambda _: _ENDS)
-        search.bound(budget.share(0.06))
-        search.guide(budget.share(0.05))
-        search.anneal(budget.share(0.3), lambda quest: [quest.mean_slope() * s for s in _BETWEEN])
+        search.anneal(budget.share(0.12), lambda _: ENDS)
+        search.bound(budget.share(0.04))
+        search.guide(budget.share(0.85))
+        search.anneal(budget.share(0.2), lambda quest: [quest.compass.mean_slope() * s for s in _BETWEEN])
         search.adapt(budget.share(1 if budget.timed else 0.5))
     for level in range(0 if goal.is_front else len(goal.objectives)):
         turn = budget.share(1 if level + 1 == len(goal.objectives) and budget.timed else 0.85)
@@ -82,9 +84,9 @@ def run_lns(
             quest.turn_to(level)
         if level == 0:
             search.anneal(turn.share(0.04))
-            search.bound(turn.share(0.15))
+            search.bound(turn.share(0.04 if shop.ruled else 0.15))
         search.guide(turn.share(0.3))
-        search.anneal(turn.share(0.3 if level else 0.8))
+        search.anneal(turn.share(0.3 if level else 0.9))
         search.adapt(turn.share(1 if budget.timed else 0.2))
 
     outcome = combine_outcomes(shop, goal, groups, [quest.outcome() for quest in search.quests])
@@ -99,6 +101,8 @@ class _Search:
         self.jobs = sum(len(quest.shop.jobs) for quest in quests)
         self.operators: dict[str, Operator] = {}
         if parameters.annealing:
+            self.operators["fill"] = Reheat(GENTLE, 150, prior=4, capped=1)
+            self.operators["roam"] = Reheat(MILD, 1500, prior=4, capped=0.7)
             self.operators["polish"] = Reheat(GENTLE, 500, prior=3)
             self.operators["reheat"] = Reheat(WARM, 3000, prior=4)
             self.operators["restart"] = Reheat(HOT, 10_000, prior=2)
@@ -134,7 +138,7 @@ class _Search:
         )
 
     def bound(self, budget: Budget) -> None:
-        """Raise the lower bounds."""
+        """Raise the lower bounds. Workers to spare go on annealing."""
 
         def relax(quest: Quest, at: int, turn: Budget) -> Gain:
             objective = quest.goal.objectives[at]
@@ -142,7 +146,7 @@ class _Search:
             found = quest.relaxations.lower_bound(objective, plan, seconds_in(turn), turn)
             quest.floors[objective.name] = int(max(quest.floors[objective.name], found))
             if not quest.goal.is_front:
-                quest.turn_to(quest.level)
+                quest.turn_to(0)
             return Gain()
 
         def run(quest: Quest, at: int, turn: Budget) -> None:
@@ -151,17 +155,24 @@ class _Search:
         budget.report("bounding")
         quests = self._open_quests() if self.parameters.relaxation else []
         tasks = [(q, partial(run, q, at)) for q in quests for at in range(len(q.goal.objectives))]
+        if quests and self.parameters.annealing and not quests[0].goal.is_front:
+            tasks += [(quests[0], partial(self._anneal, quests[0], None))] * (budget.workers - len(tasks))
         self._share_out(tasks, budget)
 
     def guide(self, budget: Budget) -> None:
         """Where relaxations can guide the search, see whether they lead further than annealing."""
 
         def run(quest: Quest, turn: Budget) -> None:
-            beam = self.operators["beam"]
-            if beam.suits(quest, turn):
-                work = partial(beam, quest, np.random.default_rng(turn.seed), turn)
-                gain = self._account("beam", quest, turn, work)[0]
-                quest.follows_prices |= gain.improved and not quest.goal.is_front
+            name = "recombine" if quest.goal.is_front else "beam"
+            operator, random = self.operators.get(name), np.random.default_rng(turn.seed)
+            calls = failures = 0
+            while operator and operator.suits(quest, turn) and turn.allows(calls):
+                stint = operator.stint(quest, turn)
+                gain = self._account(name, quest, stint, partial(operator, quest, random, stint))[0]
+                quest.follows_prices |= gain.improved
+                calls, failures = calls + 1, 0 if gain.improved else failures + 1
+                if failures == _FAILURES or not quest.goal.is_front:
+                    break
 
         quests = self._open_quests() if self.parameters.relaxation else []
         for quest in quests:
@@ -173,25 +184,24 @@ class _Search:
         self, budget: Budget, slopes: Callable[[Quest], Sequence[float]] | None = None
     ) -> None:
         """A long run for each slope of a front, or else enough runs to keep the workers busy."""
-
-        def run(quest: Quest, slope: float | None, turn: Budget) -> None:
-            start, aim = quest.in_order() if slope is None else quest.along(slope)
-            cooling = GENTLE if quest.goal.known else HOT
-            turn = for_moves(turn, moves_to_settle(quest))
-            with quest.annealer() as annealer:
-                work = partial(annealer.run, quest.archive, start.plan, aim, cooling, turn)
-                self._account("anneal", quest, turn, lambda: work()[1])
-
         budget.report("annealing")
         quests = self._open_quests() if self.parameters.annealing else []
         quests = [
             q
             for q in quests
-            if not (q.follows_prices or (q.is_guided and q.makespan_at is not None))
+            if not q.follows_prices
         ]
         alike = [None] * -(-budget.workers // max(1, len(quests)))
-        tasks = [(q, partial(run, q, s)) for q in quests for s in (slopes(q) if slopes else alike)]
+        tasks = [(q, partial(self._anneal, q, s)) for q in quests for s in (slopes(q) if slopes else alike)]
         self._share_out(tasks, budget)
+
+    def _anneal(self, quest: Quest, slope: float | None, budget: Budget) -> None:
+        start, aim = quest.compass.in_order() if slope is None else quest.compass.along(slope)
+        cooling = GENTLE if quest.goal.known else HOT
+        budget = for_moves(budget, moves_to_settle(quest))
+        with quest.annealer() as annealer:
+            work = partial(annealer.run, quest.archive, start.plan, aim, cooling, budget)
+            self._account("anneal", quest, budget, lambda: work()[1])
 
     def adapt(self, budget: Budget) -> None:
         """Each worker takes the group that has had least, and the operator that is owed most."""
@@ -215,13 +225,14 @@ class _Search:
     def _operate(
         self, quest: Quest, random: np.random.Generator, budget: Budget
     ) -> tuple[float, int]:
-        place = quest.level, bool(quest.archive.feasible)
+        place = quest.compass.level, bool(quest.archive.feasible)
         priors = {n: o.prior(quest) for n, o in self.operators.items() if o.suits(quest, budget)}
         if not priors and not self.parameters.annealing:
             return math.inf, 1
         priors = priors or {"polish": 1}
-        name = self.ledger.choose(place, priors)
-        stint = self.operators[name].stint(quest, budget)
+        stints = {name: self.operators[name].stint(quest, budget) for name in priors}
+        efforts = {n: s.remaining() if s.timed else s.iterations or 1 for n, s in stints.items()}
+        stint = stints[name := self.ledger.choose(place, priors, efforts)]
         work = partial(self.operators[name], quest, random, stint)
         gain, seconds = self._account(name, quest, stint, work)
         iterations = stint.iterations or 1

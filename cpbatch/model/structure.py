@@ -3,7 +3,7 @@
 import numpy as np
 
 from cpbatch.model import measures
-from cpbatch.model.shop import Array, Shop, rules_in
+from cpbatch.model.shop import Array, Shop, rules_in, shortest_durations
 
 _BY_DUE_DATE = {measures.TARDINESS, measures.LATE_JOBS, measures.MAX_LATENESS}
 _BY_ENERGY = {measures.ENERGY, measures.COST}
@@ -98,3 +98,8 @@ def possible_batches(
                 if len(batch) + 1 < tool["max_jobs"]:
                     stack.append((found[-1], guests[at:], heavier, tighter))  # type: ignore[arg-type]
     return found
+
+
+def suits_single_periods(shop: Shop) -> bool:
+    """Whether it is worth trying every start of a batch."""
+    return not shop.ruled and bool(shortest_durations(shop).mean() <= 30)

@@ -6,7 +6,7 @@ For any prizes, their sum plus the cost of the cheapest paths is a lower bound.
 import numpy as np
 
 from cpbatch.model.measures import BY_BATCH, BY_JOB
-from cpbatch.model.plan import Plan, lay_out
+from cpbatch.model.plan import Layout, Plan, lay_out
 from cpbatch.model.shop import Array, Shop, shortest_durations
 from cpbatch.model.totals import batch_totals, job_terms
 from cpbatch.relaxation.network import Menu, build_network
@@ -45,8 +45,12 @@ class Relaxation:
         prizes = _job_costs(shop, weights, layout.by_job(layout.end, len(shop.jobs)))
         bulk = shortest_durations(shop) * np.maximum(1.0, shop.jobs["size"])
         prizes += weights[BY_BATCH] @ batch_totals(shop, layout)[BY_BATCH] * bulk / bulk.sum()
-        self.prizes = np.add.reduceat(prizes[menu.jobs], menu.edges[:-1]) / menu.counts
-        self.bound = -np.inf
+        self.bound, delays = -np.inf, _delays_caused(shop, weights, layout)
+        guesses = [
+            np.minimum(self._ceiling, np.add.reduceat(own[menu.jobs], menu.edges[:-1]) / menu.counts)
+            for own in (prizes + share * delays for share in (0, 0.3, 1))
+        ]
+        self.prizes = max(guesses, key=self._bound_by)
 
     def climb(self, budget: Budget, steps: int, stride: float) -> None:
         """Steps shrink from `stride`, as a share of the prizes. `paths` ends up at their mean."""
@@ -68,10 +72,22 @@ class Relaxation:
 
     def _try(self, prizes: Array) -> Array:
         """By how much each job falls short of running once."""
+        self.bound = max(self.bound, self._bound_by(prizes))
+        return 1 - self.paths.runs / self._counts
+
+    def _bound_by(self, prizes: Array) -> float:
         paths = find_paths(self.network, prizes, self.paths)
         rounding = 1e-9 * (np.abs(prizes) @ self._counts + abs(paths))
-        self.bound = max(self.bound, float(prizes @ self._counts + paths - rounding))
-        return 1 - self.paths.runs / self._counts
+        return float(prizes @ self._counts + paths - rounding)
+
+
+def _delays_caused(shop: Shop, weights: Array, layout: Layout) -> Array:
+    """Each job's share of what the later batches on its machine would save without its batch."""
+    end, jobs = layout.by_job(layout.end, len(shop.jobs)), len(shop.jobs)
+    hurry = _job_costs(shop, weights, end) - _job_costs(shop, weights, end - 1)
+    so_far = np.cumsum(np.add.reduceat(hurry[layout.jobs], layout.edges[:-1]))
+    later = so_far[np.searchsorted(layout.machine, layout.machine, side="right") - 1] - so_far
+    return layout.by_job(later * (layout.end - layout.start) / np.diff(layout.edges), jobs)
 
 
 def _job_costs(shop: Shop, weights: Array, end: Array) -> Array:

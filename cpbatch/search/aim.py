@@ -83,11 +83,12 @@ def step_of(aim: Aim, steps: Array) -> float:
     return float(aim.weights() @ steps) or 1.0
 
 
-def step_range(aim: Aim, steps: Array) -> tuple[float, float]:
-    """A typical step of the whole sum, and of its least term that is more than a tie-break."""
+def step_range(aim: Aim, steps: Array, jobs: float) -> tuple[float, float]:
+    """A step of the whole sum that moves so many jobs, and one job's step of its least term."""
     whole = step_of(aim, steps)
+    others = (jobs - 1) * float(aim.weights()[measures.BY_JOB] @ steps[measures.BY_JOB])
     least = min(weight * (steps @ objective.factors) for weight, objective in aim.terms)
-    return whole, max(float(least), whole / 100)
+    return whole + others, max(float(least), whole / 100)  # A tie-break does not count.
 
 
 @inner

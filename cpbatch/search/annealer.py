@@ -34,6 +34,7 @@ class Cooling:
     first: float
     last: float
     packing: float = 0.0  # As a share of what a batch costs. It fades as the run ends.
+    reach: float = 0.0  # The first step is one job's at 0, and a whole batch's at 1.
 
     def at(self, progress: float, steps: tuple[float, float]) -> float:
         """The run begins on the scale of the first step, and ends on that of the second."""
@@ -58,7 +59,8 @@ class Annealer:
         """Anneal for the whole budget, handing every good schedule on the way to the archive."""
         shop, plan = self.shop, start.copy()
         timed = waiting_can_pay(shop, aim.uses)
-        menu, steps = build_menu(shop, self._near, timed), step_range(aim, self.steps)
+        menu = build_menu(shop, self._near, timed)
+        steps = step_range(aim, self.steps, self._near.batch_size**cooling.reach)
         batch_cost = aim.weights()[measures.BY_BATCH] @ self.steps[measures.BY_BATCH]
         packing = cooling.packing * batch_cost / self.steps[measures.BUSY_TIME]
         dice = new_dice(np.random.default_rng(budget.seed))

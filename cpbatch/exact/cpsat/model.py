@@ -70,8 +70,9 @@ class BatchModel(ABC):
             raise TooLargeError("There was no time to build the exact model.")
 
     def minimise(
-        self, objective: Objective, limits: Sequence[Limit], hint: Plan | None, budget: Budget
+        self, objective: Objective, limits: Sequence[Limit], hint: Plan | None, budget: Budget, **settings: Any
     ) -> Answer:
+        """`settings` are parameters of the solver."""
         if budget.expired():
             return Answer()
         model = self.model.clone()
@@ -79,6 +80,8 @@ class BatchModel(ABC):
             model.add(self._value(limited) <= at_most)
         solver = new_solver(budget)
         self.tune(solver.parameters)
+        for name, setting in settings.items():
+            setattr(solver.parameters, name, setting)
         try:
             if hint is not None and (values := self.complete(hint, budget)):
                 model.proto.solution_hint.vars.extend(range(len(values)))

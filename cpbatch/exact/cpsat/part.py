@@ -32,6 +32,7 @@ class Part:
     closes: int
     # If given, a time-indexed model tries only these, by a batch's pool, one job and duration.
     starts: Callable[[int, int, int], Array] | None = None
+    keeps_batches: bool = False  # If so, the pattern model moves those of `plan` as they are.
 
     @classmethod
     def whole(cls, shop: Shop, uses: set[int]) -> "Part":

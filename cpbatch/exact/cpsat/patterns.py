@@ -78,6 +78,8 @@ def _spans(part: Part, pool: int, jobs: list[int]) -> tuple[Sequence[int], int]:
 
 def _menu(part: Part) -> _Menu | None:
     shop = part.shop
+    if part.keeps_batches:
+        return _batches_as_they_are(part)
     if len(part.jobs) == len(shop.jobs) and not why_batches_vary(shop, part.uses):
         alike = defaultdict(list)
         for jobs in fixed_batches(shop):
@@ -93,3 +95,11 @@ def _menu(part: Part) -> _Menu | None:
             return None
         menu.patterns.extend((pool, pattern) for pattern in found)
     return menu
+
+
+def _batches_as_they_are(part: Part) -> _Menu:
+    class_of = {job: at for at, jobs in enumerate(job_classes(part)) for job in jobs}
+    alike = defaultdict(list)
+    for pool, _, jobs in part.batches_of(part.plan):
+        alike[pool, *sorted(class_of[job] for job in jobs)].append(list(jobs))
+    return _Menu(list(alike.values()), [(pool, (at,)) for at, (pool, *_) in enumerate(alike)])

@@ -7,6 +7,15 @@ from cpbatch.runtime.threads import stopped_on_expiry
 
 _WORK_IN_ITERATION = 5.0  # In CP-SAT's deterministic seconds.
 
+# For a time-indexed model whose LP is nearly whole. It finds the optimum several times sooner with
+# these and no hint.
+DIVING = {
+    "search_branching": cp_model.LP_SEARCH,
+    "add_lp_constraints_lazily": False,
+    "max_num_cuts": 0,
+    "symmetry_level": 0,
+}
+
 
 def new_solver(budget: Budget) -> cp_model.CpSolver:
     solver = cp_model.CpSolver()

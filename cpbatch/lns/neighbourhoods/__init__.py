@@ -8,15 +8,18 @@ import numpy as np
 from cpbatch.exact.cpsat.intervals import Intervals
 from cpbatch.exact.cpsat.model import BatchModel
 from cpbatch.exact.cpsat.part import Part
+from cpbatch.exact.cpsat.patterns import Patterns
 from cpbatch.exact.cpsat.slots import Slots
 from cpbatch.lns.neighbourhoods.critical_path import critical_path
 from cpbatch.lns.neighbourhoods.family import one_family
 from cpbatch.lns.neighbourhoods.grid import window_on_grid
 from cpbatch.lns.neighbourhoods.machines import two_machines
+from cpbatch.lns.neighbourhoods.order import whole_batches
 from cpbatch.lns.neighbourhoods.stage import one_stage
 from cpbatch.lns.neighbourhoods.window import time_window
 from cpbatch.model.plan import Plan
 from cpbatch.model.shop import Shop
+from cpbatch.model.structure import suits_single_periods
 
 
 class Neighbourhood(NamedTuple):
@@ -24,6 +27,7 @@ class Neighbourhood(NamedTuple):
     model: type[BatchModel]
     first_size: float  # In jobs.
     suits: Callable[[Shop], bool] = lambda _: True
+    prior: float = float(__import__('os').getenv('PN', 0.3))
 
 
 def _is_plain(shop: Shop) -> bool:
@@ -39,6 +43,7 @@ NEIGHBOURHOODS = {
     "machines": Neighbourhood(two_machines, Intervals, 12),
     "family": Neighbourhood(one_family, Slots, 40, _is_plain),
     "grid": Neighbourhood(window_on_grid, Slots, 20, _is_plain),
+    "order": Neighbourhood(whole_batches, Patterns, 90, suits_single_periods, prior=1.5),
     "critical-path": Neighbourhood(critical_path, Intervals, 20, _has_stages),
     "stage": Neighbourhood(one_stage, Intervals, 15, _has_stages),
 }
