@@ -3,12 +3,12 @@
 import argparse
 from pathlib import Path
 
-from suites import exact, files, large, papers, records, rivals, rules, stages
+from suites import exact, files, large, papers, parts, records, rivals, rules, stages
 from suites.bench import Bench, warm_up
 
 SUITES = {
     suite.__name__.replace("_", "-"): suite
-    for module in (exact, files, large, papers, records, rivals, rules, stages)
+    for module in (exact, files, large, papers, parts, records, rivals, rules, stages)
     for suite in module.SUITES
 }
 
@@ -26,6 +26,7 @@ def main() -> None:
     for name in arguments.suites:
         print(f"\n## {name}: {SUITES[name].__doc__}", flush=True)
         SUITES[name](bench)
+        bench.print_phases()
 
 
 if __name__ == "__main__":

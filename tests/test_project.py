@@ -8,7 +8,8 @@ import pytest
 import cpbatch
 
 ROOT = Path(__file__).parents[1]
-LAYERS = "runtime model io pareto search relaxation exact heuristics lns solving report experiments api cli".split()
+LAYERS = """runtime model io pareto search relaxation exact heuristics lns solving report
+experiments api cli""".split()
 
 
 def examples(language):

@@ -1,5 +1,4 @@
-"""First plans for a shop with stages or further rules. Their batches are well formed, and the
-search repairs what they still break."""
+"""First plans. Their batches are well formed, and the search repairs what they still break."""
 
 from collections import defaultdict
 from collections.abc import Iterable
@@ -7,10 +6,19 @@ from collections.abc import Iterable
 import numpy as np
 
 from cpbatch.heuristics.dispatch import dispatch
+from cpbatch.model.goal import Goal, Solution
 from cpbatch.model.plan import Plan, empty_plan, lay_out
 from cpbatch.model.shop import NEVER, Shop, restrict, work_after
+from cpbatch.search.annealer import Annealer
 
 Wanted = tuple[int, int, list[int]]  # A batch: its machine, a start and its jobs.
+
+
+def dispatched(shop: Shop, goal: Goal) -> Solution:
+    """ATC-BATC with a look-ahead of 2, moved as far as any further rules demand."""
+    if shop.ruled:
+        return Annealer(shop, goal).settle(dispatch_by_stage(shop, 2.0))
+    return goal.evaluate(shop, dispatch(shop, 2.0))
 
 
 def dispatch_by_stage(shop: Shop, look_ahead: float) -> Plan:

@@ -12,7 +12,7 @@ from cpbatch.exact.cpsat.solver import DIVING
 from cpbatch.exact.formulation import TooLargeError
 from cpbatch.lns.operators import for_moves
 from cpbatch.lns.quest import Quest
-from cpbatch.model.goal import Limit, Solution
+from cpbatch.model.goal import Solution
 from cpbatch.model.measures import MAKESPAN
 from cpbatch.model.shop import Array, largest_batch
 from cpbatch.model.structure import why_batches_vary
@@ -28,6 +28,7 @@ _WIDTHS = (200, 100, 600, 200, 2000)
 _CALLS_TO_CLIMB = 4
 _MOST_PLACES = 2_000_000  # Jobs in all the nodes of a beam.
 _MOST_VARIABLES = 15_000
+_NEAR_ENOUGH = 3e-4  # On a front, the next point gains more than the last digits of this one.
 
 
 class Beam:
@@ -71,7 +72,7 @@ class Recombine:
         self.too_large: set[Quest] = set()
 
     def prior(self, quest: Quest) -> float:
-        return 40 if quest.goal.is_front else 6 if quest.follows_prices else 0.5
+        return 40 if quest.goal.is_front else 0.9
 
     def suits(self, quest: Quest, budget: Budget) -> bool:
         return quest.is_guided and bool(quest.archive.feasible) and quest not in self.too_large
@@ -94,7 +95,8 @@ class Recombine:
             self.too_large.add(quest)
             return Gain()
         try:
-            answer = kind(part, budget).minimise(objective, [], None, budget, relative_gap_limit=3e-4 * quest.goal.is_front, **DIVING)
+            settings = DIVING | {"relative_gap_limit": _NEAR_ENOUGH * quest.goal.is_front}
+            answer = kind(part, budget).minimise(objective, [], None, budget, **settings)
         except TooLargeError:
             return Gain()
         self.sizes[quest] = np.clip(self.sizes[quest] * (1.5 if answer.proven else 0.4), 1, 1000)

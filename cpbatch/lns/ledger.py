@@ -27,7 +27,9 @@ class Ledger:
         with self._lock:
             self.phases[phase.name] = self.phases.get(phase.name, Phase(phase.name)) + phase
 
-    def choose(self, place: Hashable, priors: Mapping[str, float], efforts: Mapping[str, float]) -> str:
+    def choose(
+        self, place: Hashable, priors: Mapping[str, float], efforts: Mapping[str, float]
+    ) -> str:
         """Effort follows the recent gain for each unit of it, and no operator starves.
 
         One with a prior of 1 or more is tried at once. Others wait until their call is half owed.

@@ -56,7 +56,12 @@ class Quest:
         goal, at = self.goal, self.compass.makespan_at
         objective = goal.objectives[0 if at is None else 1 - at]
         is_alone = at is not None if goal.is_front else self.compass.level == 0
-        suits = is_alone and suits_single_periods(self.shop) and not goal.limits and objective.uses <= ADDING
+        suits = (
+            is_alone
+            and suits_single_periods(self.shop)
+            and not goal.limits
+            and objective.uses <= ADDING
+        )
         weights, plan = np.array(objective.factors, float), self.archive.solutions[0].plan
         self.is_guided = suits and self.relaxations.grid(weights, plan, seconds) == 1
         self.follows_prices = False

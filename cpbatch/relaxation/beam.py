@@ -1,45 +1,20 @@
 """A beam search through time. The relaxation says what each partial schedule has yet to pay."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from cpbatch.model.plan import Plan
-from cpbatch.model.shop import Array, Shop, record_type
+from cpbatch.model.shop import Shop
 from cpbatch.relaxation.guide import Guide, build_guide
 from cpbatch.relaxation.lagrangian import Relaxation
 from cpbatch.relaxation.network import Network
+from cpbatch.relaxation.nodes import NO_BATCH, Beam, copy_node, keep_best, new_beam, release_node
 from cpbatch.relaxation.pricing import guest_cost
 from cpbatch.runtime.budget import Budget
 from cpbatch.runtime.jit import inner, kernel
 from cpbatch.runtime.references import by_reference
 from cpbatch.search.chance import sort_by
-
-_OPEN = -1
-_NO_BATCH = -1
-# A partial schedule has `paid` so much, and is expected to pay `score` in all.
-NODE = record_type("left jobs_key key heirs", "paid score")
-# A way on from a node: a batch of some recipe, or none.
-OPTION = record_type("node recipe outlook key", "score")
-HEAD = record_type("width live spare best", "cutoff")
-
-
-class Beam(NamedTuple):
-    head: Array
-    nodes: Array
-    left: Array  # By node and sort: the jobs that have yet to run.
-    place: Array  # By node and job: start x machines + machine, or _OPEN.
-    free: Array  # By node and machine.
-    live: Array  # The nodes in the beam,
-    spare: Array  # and a stack of the others.
-    options: Array
-    seen: Array  # A hash table of options.
-    scores: Array
-    order: Array  # The guests that some node has yet to run, by recipe and falling gain.
-    gains: Array
-    stops: Array  # By recipe: where its part of `order` ends.
-    is_open: Array  # By job.
-    members: Array
 
 
 def beam_search(
@@ -47,7 +22,7 @@ def beam_search(
 ) -> Plan | None:
     network, (jobs, machines) = relaxation.network, shop.duration.shape
     guide = build_guide(shop, relaxation, random)
-    beam = _new_beam(shop, network, guide, width)
+    beam = new_beam(shop, network, guide, width)
     periods = len(guide.price)
     stretch = max(1, 2_000_000 // (width * jobs))
     for first in range(0, periods, stretch):
@@ -68,34 +43,6 @@ def beam_search(
     return Plan(machine, start)
 
 
-def _new_beam(shop: Shop, network: Network, guide: Guide, width: int) -> Beam:
-    (jobs, machines), nodes = shop.duration.shape, 2 * width + 2
-    options = width * (
-        1
-        + len(guide.outlooks)
-        * int((network.pools["stop_recipe"] - network.pools["first_recipe"]).max())
-    )
-    beam = Beam(
-        head=np.array([(width, 1, nodes - 1, -1, np.inf)], HEAD),
-        nodes=np.zeros(nodes, NODE),
-        left=np.tile(np.diff(guide.edges).astype(np.int32), (nodes, 1)),
-        place=np.full((nodes, jobs), _OPEN, np.int32),
-        free=np.zeros((nodes, machines), np.int32),
-        live=np.zeros(nodes, np.int64),
-        spare=np.arange(nodes)[::-1].copy(),
-        options=np.zeros(options, OPTION),
-        seen=np.zeros(1 << (2 * options).bit_length(), np.int32),
-        scores=np.zeros(options),
-        order=np.zeros((len(guide.outlooks), len(network.guests)), np.int64),
-        gains=np.zeros(len(network.guests)),
-        stops=np.zeros(len(network.recipes), np.int64),
-        is_open=np.zeros(jobs, np.int32),
-        members=np.zeros(jobs, np.int64),
-    )
-    beam.nodes["left"] = jobs
-    return beam
-
-
 @kernel
 def _advance(shop: Shop, network: Network, guide: Guide, beam: Beam, first: int, stop: int) -> None:
     shop, network = by_reference(shop), by_reference(network)
@@ -105,7 +52,7 @@ def _advance(shop: Shop, network: Network, guide: Guide, beam: Beam, first: int,
         _order_guests(network, guide, beam, time)
         for machine in range(len(guide.pool_of)):
             count = _list_options(shop, network, guide, beam, time, machine)
-            _take_options(shop, network, guide, beam, time, machine, _keep_best(beam, count))
+            _take_options(shop, network, guide, beam, time, machine, keep_best(beam, count))
 
 
 @inner
@@ -182,7 +129,7 @@ def _list_options(
         key, score = beam.nodes[node].key, beam.nodes[node].score
         is_free = beam.free[node, machine] <= time
         option = beam.options[count]
-        option.node, option.recipe = node, _NO_BATCH
+        option.node, option.recipe = node, NO_BATCH
         option.key = key + is_free * (time_keys[time + 1] - time_keys[time])
         option.score = score + is_free * (to_go[time + 1] - to_go[time])
         count += 1
@@ -211,60 +158,6 @@ def _list_options(
 
 
 @inner
-def _keep_best(beam: Beam, count: int) -> int:
-    """Move the best options to the front, and of those that lead to the same state only one."""
-    size = 1
-    while size < 2 * count:
-        size *= 2
-    for slot in range(size):
-        beam.seen[slot] = -1
-    kept = 0
-    for at in range(count):
-        option = beam.options[at]
-        slot = option.key & (size - 1)
-        while beam.seen[slot] >= 0 and beam.options[beam.seen[slot]].key != option.key:
-            slot = (slot + 1) & (size - 1)
-        if beam.seen[slot] < 0:
-            beam.seen[slot], kept = kept, kept + 1
-        elif beam.options[beam.seen[slot]].score <= option.score:
-            continue
-        beam.options[beam.seen[slot]] = option
-        beam.scores[beam.seen[slot]] = option.score
-    width = beam.head[0].width
-    if kept <= width:
-        return kept
-    cutoff, count = _nth_least(beam.scores, kept, width), 0
-    ties = width
-    for at in range(kept):
-        ties -= beam.options[at].score < cutoff
-    for at in range(kept):
-        score = beam.options[at].score
-        if score < cutoff or (score == cutoff and ties > 0):
-            ties -= score == cutoff
-            beam.options[count] = beam.options[at]
-            count += 1
-    return count
-
-
-@inner
-def _nth_least(values: Array, count: int, rank: int) -> float:
-    """Hoare's selection."""
-    low, high = 0, count - 1
-    while low < high:
-        pivot, left, right = values[(low + high) >> 1], low, high
-        while left <= right:
-            while values[left] < pivot:
-                left += 1
-            while values[right] > pivot:
-                right -= 1
-            if left <= right:
-                values[left], values[right] = values[right], values[left]
-                left, right = left + 1, right - 1
-        low, high = (left if right < rank else low), (right if rank < left else high)
-    return values[rank]
-
-
-@inner
 def _take_options(
     shop: Shop, network: Network, guide: Guide, beam: Beam, time: int, machine: int, count: int
 ) -> None:
@@ -274,17 +167,17 @@ def _take_options(
         beam.nodes[beam.options[at].node].heirs += 1
     for node in beam.live[: head.live]:
         if beam.nodes[node].heirs == 0:
-            _release(beam, node)
+            release_node(beam, node)
     head.live = 0
     for at in range(count):
         option = beam.options[at]
         node = option.node
         beam.nodes[node].heirs -= 1
         if beam.nodes[node].heirs:
-            node = _copy(beam, node)
+            node = copy_node(beam, node)
         own = beam.nodes[node]
         own.score, own.key = option.score, option.key
-        if option.recipe != _NO_BATCH:
+        if option.recipe != NO_BATCH:
             end = time + network.recipes[option.recipe].duration
             size = _gather(shop, network, guide, beam, time, machine, option)
             own.paid += network.batch_cost[option.recipe, time]
@@ -301,26 +194,7 @@ def _take_options(
             head.live += 1
         elif head.best < 0 or own.paid < beam.nodes[head.best].paid:
             if head.best >= 0:
-                _release(beam, head.best)
+                release_node(beam, head.best)
             head.best = node
         else:
-            _release(beam, node)
-
-
-@inner
-def _release(beam: Beam, node: int) -> None:
-    beam.spare[beam.head[0].spare] = node
-    beam.head[0].spare += 1
-
-
-@inner
-def _copy(beam: Beam, node: int) -> int:
-    beam.head[0].spare -= 1
-    copy = beam.spare[beam.head[0].spare]
-    beam.nodes[copy] = beam.nodes[node]
-    beam.nodes[copy].heirs = 0
-    for table in (beam.left, beam.place, beam.free):
-        source, target = table[node], table[copy]
-        for at in range(len(source)):
-            target[at] = source[at]
-    return copy
+            release_node(beam, node)

@@ -47,7 +47,9 @@ class Relaxation:
         prizes += weights[BY_BATCH] @ batch_totals(shop, layout)[BY_BATCH] * bulk / bulk.sum()
         self.bound, delays = -np.inf, _delays_caused(shop, weights, layout)
         guesses = [
-            np.minimum(self._ceiling, np.add.reduceat(own[menu.jobs], menu.edges[:-1]) / menu.counts)
+            np.minimum(
+                self._ceiling, np.add.reduceat(own[menu.jobs], menu.edges[:-1]) / menu.counts
+            )
             for own in (prizes + share * delays for share in (0, 0.3, 1))
         ]
         self.prizes = max(guesses, key=self._bound_by)

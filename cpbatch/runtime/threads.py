@@ -2,7 +2,7 @@
 
 import os
 import threading
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import TypeVar
@@ -25,6 +25,17 @@ def in_parallel(task: Callable[[Item], Value], items: Iterable[Item], workers: i
         return [task(item) for item in items]
     with ThreadPoolExecutor(workers) as pool:
         return list(pool.map(task, items))
+
+
+def deal(weights: Sequence[float], hands: int) -> list[list[int]]:
+    """The indices of the weights in about equally heavy hands, the heaviest first in each."""
+    dealt: list[list[int]] = [[] for _ in range(hands)]
+    loads = [0.0] * hands
+    for at in sorted(range(len(weights)), key=lambda at: -weights[at]):
+        lightest = loads.index(min(loads))
+        dealt[lightest].append(at)
+        loads[lightest] += weights[at]
+    return dealt
 
 
 def in_background(task: Callable[[], Value]) -> Future[Value]:

@@ -35,6 +35,7 @@ class Cooling:
     last: float
     packing: float = 0.0  # As a share of what a batch costs. It fades as the run ends.
     reach: float = 0.0  # The first step is one job's at 0, and a whole batch's at 1.
+    strays: bool = False  # Whether it takes any move that extends the front, whatever its aim.
 
     def at(self, progress: float, steps: tuple[float, float]) -> float:
         """The run begins on the scale of the first step, and ends on that of the second."""
@@ -63,6 +64,8 @@ class Annealer:
         steps = step_range(aim, self.steps, self._near.batch_size**cooling.reach)
         batch_cost = aim.weights()[measures.BY_BATCH] @ self.steps[measures.BY_BATCH]
         packing = cooling.packing * batch_cost / self.steps[measures.BUSY_TIME]
+        # Under a power limit, the totals of a draft are whole only once it is accepted.
+        strays = cooling.strays and shop.power_limit == NEVER
         dice = new_dice(np.random.default_rng(budget.seed))
         strictness, totals = np.full(1 + len(aim.limits), 4.0), plan_totals(shop, plan)
         finds = catch_up(self._finds, archive)
@@ -79,7 +82,7 @@ class Annealer:
                 self._marked_scope(aim, totals),
                 build_gauge(aim, self.steps, strictness),
                 finds,
-                Slice(moves, menu, *heat, timed, packing * min(1.0, 3 * (1 - progress))),
+                Slice(moves, menu, *heat, timed, packing * min(1.0, 3 * (1 - progress)), strays),
                 dice,
                 plan,
                 np.argsort(plan.start),
@@ -109,7 +112,7 @@ class Annealer:
         gauge, dice = build_gauge(aim, self.steps, np.ones(1)), new_dice(np.random.default_rng(0))
         finds, work = (
             catch_up(self._finds, Archive(self.goal)),
-            Slice(0, np.zeros(1, int), 1.0, 1.0, True, 0.0),
+            Slice(0, np.zeros(1, int), 1.0, 1.0, True, 0.0, False),
         )
         by_start = np.argsort(plan.start)
         anneal(shop, self._state, self._near, self._scope, gauge, finds, work, dice, plan, by_start)

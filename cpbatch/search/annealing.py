@@ -31,6 +31,7 @@ class Slice(NamedTuple):
     last_temperature: float
     timed: bool  # Whether batches may wait.
     packing: float  # The weight of `looseness_added`.
+    strays: bool
 
 
 @kernel
@@ -97,7 +98,9 @@ def _anneal(
                 allowed -= temperature * math.log(uniform(dice))
             if meter(scope, shop, state, (rise - allowed) / gauge.weights[VIOLATION]):
                 rise = reading(gauge, state.totals[1]) - current
-            if rise <= allowed:
+            if rise <= allowed or (
+                work.strays and move >= next_save and is_find(finds, state.totals[1])
+            ):
                 commit(scope, shop, state)
                 current, changed = reading(gauge, state.totals[0]), True
     return work.moves

@@ -9,7 +9,8 @@ from cpbatch.exact.milp.method import MilpParameters, milp_refusal, run_milp
 from cpbatch.heuristics.amoead.method import AmoeadParameters, amoead_refusal, run_amoead
 from cpbatch.heuristics.gga.method import GgaParameters, gga_refusal, run_gga
 from cpbatch.heuristics.tardiness import method as tardiness
-from cpbatch.lns.search import LnsParameters, run_lns
+from cpbatch.lns.method import run_lns
+from cpbatch.lns.phases import LnsParameters
 from cpbatch.model.errors import InputError, unknown
 from cpbatch.model.fields import Record
 from cpbatch.model.goal import Goal, Outcome

@@ -6,7 +6,8 @@ from dataclasses import replace
 from cpbatch.exact.cpsat.method import CpsatParameters, best_model, cpsat_prover
 from cpbatch.exact.dp.method import dp_refusal, dp_work, prove_by_dp
 from cpbatch.exact.driver import Prover, prove
-from cpbatch.lns.search import LnsParameters, run_lns
+from cpbatch.lns.method import run_lns
+from cpbatch.lns.phases import LnsParameters
 from cpbatch.model.fields import Record
 from cpbatch.model.goal import Goal, Outcome
 from cpbatch.model.groups import split

@@ -8,12 +8,15 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
 import cpbatch
 from cpbatch.io.text import write_text
+from cpbatch.model.schedule import Phase, merged
+
+TARDINESS = "weighted_tardiness"
 
 Item = TypeVar("Item")
 Point = tuple[float, ...]
@@ -31,6 +34,7 @@ class Bench:
     every: int
     verifier: Path | None
     kept: Path | None
+    phases: list[Phase] = field(default_factory=list)
 
     def sample(self, items: Sequence[Item]) -> Sequence[Item]:
         return items[:: self.every]
@@ -52,7 +56,7 @@ class Bench:
         method: str,
         **how: Any,
     ) -> list[Point]:
-        """The points of a paper's method after 60 s, from the folder of kept runs if it has them."""
+        """The points of a paper's method after 60 s, or those of a kept run."""
         path = self.kept and self.kept / f"{method}-{name}.json"
         if path and path.exists():
             return [tuple(point) for point in json.loads(path.read_text())]
@@ -62,7 +66,16 @@ class Bench:
             write_text(path, json.dumps(found))
         return found
 
+    def print_phases(self) -> None:
+        """The phases of the results that were verified since the last time, added up."""
+        if self.phases:
+            row("phase", "calls", "improved", "seconds", "gain")
+        for phase in merged(self.phases):
+            row(*astuple(phase))
+        self.phases.clear()
+
     def verify(self, problem: cpbatch.Problem, result: cpbatch.Result) -> str:
+        self.phases.extend(result.phases)
         if self.verifier is None:
             return ""
         with tempfile.TemporaryDirectory() as folder:

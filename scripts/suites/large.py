@@ -6,9 +6,8 @@ from pathlib import Path
 import numpy as np
 
 import cpbatch
-from suites.bench import Bench, command, points, row
+from suites.bench import TARDINESS, Bench, command, points, row
 
-TARDINESS = "weighted_tardiness"
 DISPATCHED_TARDINESS = 586
 
 

@@ -9,10 +9,9 @@ import cpbatch
 from cpbatch.model.goal import formulate
 from cpbatch.runtime.budget import Budget
 from cpbatch.solving.methods import prepare
-from suites.bench import Bench, points, row
+from suites.bench import TARDINESS, Bench, points, row
 
 GGAS = ["gga-list", "gga-bd", "gga-hyb"]
-TARDINESS = "weighted_tardiness"
 
 
 def compare(design: str, sample: int, methods: list[str], **how: Any) -> cpbatch.Comparison:

@@ -4,10 +4,8 @@ from statistics import geometric_mean, mean
 
 import cpbatch
 from cpbatch.io.benchmarks import read_benchmark
-from suites.bench import Bench, given_front, points, row
+from suites.bench import TARDINESS, Bench, given_front, points, row
 from suites.exact import published_front
-
-TARDINESS = "weighted_tardiness"
 
 
 def chiang(bench: Bench, seconds_a_job: float = 0.1) -> None:
@@ -47,12 +45,18 @@ def small_fronts(bench: Bench) -> None:
     """the exact fronts by lns, 5 s each"""
     ratios, found, sizes = [], [], []
     for path in bench.files("exact-fronts/*.json"):
-        result = cpbatch.front(cpbatch.read(path), method="lns", time_limit=5, points=0)
+        problem = cpbatch.read(path)
+        result = cpbatch.front(problem, method="lns", time_limit=5, points=0)
         scores = cpbatch.indicators(points(result), given_front(path))
         ratios.append(scores["hvr"])
         sizes.append(len(given_front(path)))
         found.append(round(scores["found"] * sizes[-1]))
-        row(path.stem, ratios[-1], f"{found[-1]} of {sizes[-1]} points")
+        row(
+            path.stem,
+            ratios[-1],
+            f"{found[-1]} of {sizes[-1]} points",
+            bench.verify(problem, result),
+        )
     row("hypervolume ratio: mean", mean(ratios), "least", min(ratios))
     row("share of the points", sum(found) / sum(sizes))
 

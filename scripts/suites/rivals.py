@@ -5,9 +5,7 @@ import numpy as np
 
 import cpbatch
 from cpbatch.pareto.indicators import covered
-from suites.bench import Bench, points, row
-
-TARDINESS = "weighted_tardiness"
+from suites.bench import TARDINESS, Bench, points, row
 
 
 def against_gga(bench: Bench) -> None:
@@ -15,10 +13,9 @@ def against_gga(bench: Bench) -> None:
     matched, ratios = [], []
     for name, problem in bench.sample([*cpbatch.generate("rocholl-large", sample=12).items()]):
         rival = np.array(bench.rival(name, cpbatch.front, problem, "gga-hyb", points=0))
-        long, short = (
-            np.array(points(cpbatch.front(problem, method="lns", time_limit=seconds, points=0)))
-            for seconds in (60, 6)
-        )
+        results = [cpbatch.front(problem, method="lns", time_limit=s, points=0) for s in (60, 6)]
+        long, short = (np.array(points(result)) for result in results)
+        bench.verify(problem, results[0])
         worst = np.concatenate([rival, short]).max(axis=0)
         volumes = [moocore.hypervolume(front, ref=worst) for front in (short, rival)]
         matched.append(covered(rival, long))
@@ -36,7 +33,7 @@ def against_acs(bench: Bench) -> None:
         result = cpbatch.solve(problem, TARDINESS, method="lns", time_limit=5)
         ((value,),) = points(result)
         no_worse += value <= rival
-        row(name, value, "acs", rival, "gap", result.gaps[TARDINESS], result.seconds)
+        row(name, value, "acs", rival, "gap", result.gaps[TARDINESS], bench.verify(problem, result))
     row(f"no worse on {no_worse} of {len(problems)}")
 
 

@@ -8,8 +8,9 @@ import pytest
 
 import cpbatch
 from cpbatch.heuristics.seeds import dispatch_by_stage
+from cpbatch.lns.method import run_lns
 from cpbatch.lns.neighbourhoods import NEIGHBOURHOODS
-from cpbatch.lns.search import LnsParameters, run_lns
+from cpbatch.lns.phases import LnsParameters
 from cpbatch.model.bounds import is_hopeless, least_values
 from cpbatch.model.checker import broken_rules
 from cpbatch.model.plan import to_batches

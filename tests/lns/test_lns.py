@@ -39,7 +39,7 @@ def test_small_front_is_reached(seed):
     assert values(result, names) == true_front(every_score(seed), names)
 
 
-@pytest.mark.parametrize("name", ["window", "machines", "family", "grid"])
+@pytest.mark.parametrize("name", ["window", "machines", "family", "order"])
 @pytest.mark.parametrize("seed", range(10))
 def test_neighbourhood_counts_the_frozen_batches_rightly(name, seed):
     instance, goal = arrays(random_problem(seed, 16, 3, 40), [OBJECTIVES[seed]])
@@ -73,15 +73,13 @@ def test_fronts_of_independent_groups_add_up(method):
 def test_result_says_what_each_phase_gained():
     result = cpbatch.front(random_problem(1, 40, 3, 70), method="lns", iterations=150, workers=1)
     phases = {phase.name: phase for phase in result.phases}
-    assert {"dispatch", "gga", "anneal", "reheat", "window", "machines", "family", "grid"} <= set(
-        phases
-    )
+    assert {"dispatch", "gga", "anneal", "bound", "fill", "reheat", "order"} <= set(phases)
     assert phases["gga"].gain > 0 and phases["anneal"].gain > 0
 
 
 def test_effort_goes_to_the_operator_that_pays():
     ledger, chosen = Ledger(), []
     for _ in range(100):
-        chosen.append(ledger.choose(0, {"good": 1, "bad": 3}))
+        chosen.append(ledger.choose(0, {"good": 1, "bad": 3}, {"good": 1, "bad": 1}))
         ledger.learn(0, chosen[-1], Gain(True, 0.1) if chosen[-1] == "good" else Gain(), 1)
     assert 5 < chosen.count("bad") < 25

@@ -70,7 +70,12 @@ class BatchModel(ABC):
             raise TooLargeError("There was no time to build the exact model.")
 
     def minimise(
-        self, objective: Objective, limits: Sequence[Limit], hint: Plan | None, budget: Budget, **settings: Any
+        self,
+        objective: Objective,
+        limits: Sequence[Limit],
+        hint: Plan | None,
+        budget: Budget,
+        **settings: Any,
     ) -> Answer:
         """`settings` are parameters of the solver."""
         if budget.expired():

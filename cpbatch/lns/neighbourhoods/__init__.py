@@ -12,7 +12,6 @@ from cpbatch.exact.cpsat.patterns import Patterns
 from cpbatch.exact.cpsat.slots import Slots
 from cpbatch.lns.neighbourhoods.critical_path import critical_path
 from cpbatch.lns.neighbourhoods.family import one_family
-from cpbatch.lns.neighbourhoods.grid import window_on_grid
 from cpbatch.lns.neighbourhoods.machines import two_machines
 from cpbatch.lns.neighbourhoods.order import whole_batches
 from cpbatch.lns.neighbourhoods.stage import one_stage
@@ -27,7 +26,7 @@ class Neighbourhood(NamedTuple):
     model: type[BatchModel]
     first_size: float  # In jobs.
     suits: Callable[[Shop], bool] = lambda _: True
-    prior: float = float(__import__('os').getenv('PN', 0.3))
+    prior: float = 0.3
 
 
 def _is_plain(shop: Shop) -> bool:
@@ -42,7 +41,6 @@ NEIGHBOURHOODS = {
     "window": Neighbourhood(time_window, Intervals, 12),
     "machines": Neighbourhood(two_machines, Intervals, 12),
     "family": Neighbourhood(one_family, Slots, 40, _is_plain),
-    "grid": Neighbourhood(window_on_grid, Slots, 20, _is_plain),
     "order": Neighbourhood(whole_batches, Patterns, 90, suits_single_periods, prior=1.5),
     "critical-path": Neighbourhood(critical_path, Intervals, 20, _has_stages),
     "stage": Neighbourhood(one_stage, Intervals, 15, _has_stages),
