@@ -96,7 +96,7 @@ class Compass:
         if not areas.any():
             cap = int(random.choice(points[:, 0]))
         self._makespans.append(cap)
-        start = front[max(0, np.searchsorted(points[:, 0], cap, side="right") - 1)]
+        start = front[max(0, int(np.searchsorted(points[:, 0], cap, side="right")) - 1)]
         return start, Aim([(1, other)], [Limit(makespan, cap * makespan.factors[MAKESPAN])])
 
     def mean_slope(self) -> float:

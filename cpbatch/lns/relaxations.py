@@ -60,9 +60,8 @@ class Relaxations:
         relaxation = Relaxation(self.shop, self.menu, weights, plan, finish_by, grid)
         name = weights.tobytes()
         ends = [end for other, end in list(self._prizes) if other == name]
-        nearest = min(ends, key=lambda end: abs(end - finish_by), default=None)
-        is_warm = nearest is not None and abs(nearest - finish_by) <= finish_by // 8
-        if is_warm:
+        nearest = min(ends, key=lambda end: abs(end - finish_by), default=-1)
+        if is_warm := nearest >= 0 and abs(nearest - finish_by) <= finish_by // 8:
             relaxation.prizes = self._prizes[name, nearest]
         relaxation.climb(budget, *(_WARM if is_warm else _COLD))
         self._prizes[name, finish_by] = relaxation.prizes

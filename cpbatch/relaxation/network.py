@@ -61,7 +61,8 @@ def build_menu(shop: Shop, most_guests: int) -> Menu | None:
     edges = np.cumsum([0, *map(len, alike.values())])
     jobs = np.concatenate(list(alike.values()))
     sort_of = np.repeat(np.arange(len(alike)), np.diff(edges))
-    pools, recipes, machines, sorts, bulks, guests = [], [], [], [], [], 0
+    recipes: list[tuple[int, ...]] = []
+    pools, machines, sorts, bulks, guests = [], [], [], [], 0
     numbers: dict[tuple[int, int, int], int] = {}
     for pool, members in enumerate(machine_pools(shop)):
         first = len(recipes)
