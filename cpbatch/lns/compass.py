@@ -76,13 +76,18 @@ class Compass:
         return front[at], Aim(terms, [*self.goal.limits, Limit(objectives[capped], most)])
 
     def under_cap(self, random: np.random.Generator) -> Course:
-        """One objective alone, under limits that the start keeps."""
+        """One objective alone. On a front, the other stays under its value at the next point."""
         if not self.has_front:
             return self.in_order()
-        start, aim = self.into_gap(random)
-        capped, most = aim.limits[-1]
-        most = max(most, start.values[self.goal.objectives.index(capped)])
-        return start, Aim(aim.terms[:1], [*self.goal.limits, Limit(capped, most)])
+        front, objectives = self.archive.feasible, self.goal.objectives
+        at, capped = _somewhere_on(points_of(front), random), int(random.integers(2))
+        beside = at - 1 if capped else at + 1
+        caps = [
+            Limit(objectives[capped], neighbour.values[capped] - 1)
+            for neighbour in front[max(0, beside) : beside + 1]
+        ]
+        weight = 1 / self._steps[1 - capped]
+        return front[at], Aim([(weight, objectives[1 - capped])], [*self.goal.limits, *caps])
 
     def next_makespan(self, random: np.random.Generator) -> Course:
         """Cap the makespan in the middle of the largest stretch of the front not yet tried."""

@@ -16,7 +16,7 @@ from cpbatch.lns.neighbourhoods import NEIGHBOURHOODS
 from cpbatch.lns.operators import Operator, for_moves, seconds_in
 from cpbatch.lns.quest import Quest
 from cpbatch.lns.reheating import GENTLE, HOT, REHEATS, moves_to_settle
-from cpbatch.lns.resolving import Rescue, Resolve
+from cpbatch.lns.resolving import Rescue, Resequence, Resolve
 from cpbatch.model.fields import Record
 from cpbatch.model.shop import NEVER
 from cpbatch.pareto.archive import Gain
@@ -44,7 +44,7 @@ class Phases:
         if parameters.relaxation and parameters.neighbourhoods:
             self.operators["recombine"] = Recombine()
         if parameters.neighbourhoods:
-            self.operators["rescue"] = Rescue()
+            self.operators |= {"rescue": Rescue(), "resequence": Resequence()}
             self.operators |= {name: Resolve(kind) for name, kind in NEIGHBOURHOODS.items()}
 
     def seed(self, budget: Budget) -> None:
@@ -69,10 +69,12 @@ class Phases:
         self.crew.share_out(tasks, budget)
 
     def guide(self, budget: Budget) -> None:
-        """Where relaxations can guide the search, see whether they lead further than annealing."""
+        """Where a relaxation or known batches can guide the search, see if they beat annealing."""
 
         def run(quest: Quest, turn: Budget) -> None:
-            name = "recombine" if quest.goal.is_front else "beam"
+            name = "beam"
+            if quest.goal.is_front:
+                name = "recombine" if quest.is_guided else "resequence"
             operator, random = self.operators.get(name), np.random.default_rng(turn.seed)
             calls = failures = 0
             while operator and operator.suits(quest, turn) and turn.allows(calls):

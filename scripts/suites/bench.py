@@ -18,6 +18,11 @@ from cpbatch.model.schedule import Phase, merged
 
 TARDINESS = "weighted_tardiness"
 
+# A child's peak memory starts at its parent's, so a small process stands between.
+_GAUGE = """import resource, subprocess, sys
+subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL)
+print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"""
+
 Item = TypeVar("Item")
 Point = tuple[float, ...]
 
@@ -96,14 +101,12 @@ def command(*arguments: object, cache: str | None = None) -> Usage:
     """Run cpbatch in a process of its own."""
     began, line = time.monotonic(), [sys.executable, "-m", "cpbatch", *map(str, arguments)]
     variables = os.environ | ({"NUMBA_CACHE_DIR": cache} if cache else {})
-    process = subprocess.Popen(
-        line, env=variables, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE
+    done = subprocess.run(
+        [sys.executable, "-c", _GAUGE, *line], env=variables, capture_output=True, text=True
     )
-    messages = process.stderr.read().decode() if process.stderr else ""
-    _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        sys.exit(f"{' '.join(line)} failed:\n{messages}")
-    return Usage(time.monotonic() - began, usage.ru_maxrss / 1024, messages)
+    if done.returncode:
+        sys.exit(f"{' '.join(line)} failed:\n{done.stderr}")
+    return Usage(time.monotonic() - began, int(done.stdout) / 1024, done.stderr)
 
 
 def points(result: cpbatch.Result) -> list[Point]:
