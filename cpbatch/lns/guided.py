@@ -12,8 +12,8 @@ from cpbatch.exact.cpsat.solver import DIVING
 from cpbatch.exact.formulation import TooLargeError
 from cpbatch.lns.operators import for_moves
 from cpbatch.lns.quest import Quest
-from cpbatch.model.goal import Solution
 from cpbatch.model.measures import MAKESPAN
+from cpbatch.model.plan import Plan
 from cpbatch.model.shop import Array, largest_batch
 from cpbatch.model.structure import why_batches_vary
 from cpbatch.pareto.archive import Gain
@@ -28,7 +28,7 @@ _WIDTHS = (200, 100, 600, 200, 2000)
 _CALLS_TO_CLIMB = 4
 _MOST_PLACES = 2_000_000  # Jobs in all the nodes of a beam.
 _MOST_VARIABLES = 15_000
-_NEAR_ENOUGH = 3e-4  # On a front, the next point gains more than the last digits of this one.
+_NEAR_ENOUGH = 3e-4  # The next point gains more than the last digits of this one.
 
 
 class Beam:
@@ -59,43 +59,40 @@ class Beam:
             return Gain()
         with quest.annealer() as annealer:
             turn = for_moves(budget, 600 * len(shop.jobs))
-            last, gain = annealer.run(quest.archive, plan, aim, _FINISH, turn)
-        quest.remember(last)
-        return gain
+            return annealer.run(quest.archive, plan, aim, _FINISH, turn)
 
 
 class Recombine:
-    """CP-SAT chooses among the batch starts of good schedules and of the relaxation's optimum."""
+    """Under a cap on the makespan, CP-SAT chooses among a point's starts and the relaxation's."""
 
     def __init__(self) -> None:
         self.sizes: dict[Quest, float] = defaultdict(lambda: 20.0)  # Starts from the relaxation.
         self.too_large: set[Quest] = set()
 
     def prior(self, quest: Quest) -> float:
-        return 40 if quest.goal.is_front else 0.9
+        return 40
 
     def suits(self, quest: Quest, budget: Budget) -> bool:
-        return quest.is_guided and bool(quest.archive.feasible) and quest not in self.too_large
+        return quest.is_guided and quest.compass.has_front and quest not in self.too_large
 
     def stint(self, quest: Quest, budget: Budget) -> Budget:
         seconds = min(1.0, budget.deadline / 10)
         return replace(budget.share(1, seconds), iterations=1, effort=0.1)
 
     def __call__(self, quest: Quest, random: np.random.Generator, budget: Budget) -> Gain:
-        shop, compass = quest.shop, quest.compass
-        start, aim = compass.next_makespan(random) if quest.goal.is_front else compass.in_order()
+        shop, (start, aim) = quest.shop, quest.compass.next_makespan(random)
         relaxation = quest.relaxations.towards(aim, start.plan, budget.share(0.35))
         objective, finish_by = aim.terms[0][1], aim.cap(MAKESPAN, shop.horizon)
         is_single = largest_batch(shop) == 1
         part = replace(Part.whole(shop, objective.uses), closes=finish_by)
-        size = 10**6 if is_single and quest.goal.is_front else int(self.sizes[quest])
-        part = _with_starts(part, relaxation, size, [start, *quest.others(random)])
+        size = 10**6 if is_single else int(self.sizes[quest])
+        part = _with_starts(part, relaxation, size, start.plan)
         kind = Patterns if is_single or not why_batches_vary(shop, part.uses) else Slots
         if kind.size(part) > _MOST_VARIABLES:
             self.too_large.add(quest)
             return Gain()
         try:
-            settings = DIVING | {"relative_gap_limit": _NEAR_ENOUGH * quest.goal.is_front}
+            settings = DIVING | {"relative_gap_limit": _NEAR_ENOUGH}
             answer = kind(part, budget).minimise(objective, [], None, budget, **settings)
         except TooLargeError:
             return Gain()
@@ -103,8 +100,8 @@ class Recombine:
         return quest.offer(answer.plan, aim)
 
 
-def _with_starts(part: Part, relaxation: Relaxation, most: int, solutions: list[Solution]) -> Part:
-    """Allow the solutions' starts, and the `most` that the relaxation has taken most often."""
+def _with_starts(part: Part, relaxation: Relaxation, most: int, plan: Plan) -> Part:
+    """Allow the plan's starts, and the `most` that the relaxation has taken most often."""
     taken = relaxation.paths.taken
     often = np.argsort(-taken, axis=None, kind="stable")[: min(most, np.count_nonzero(taken))]
     starts = defaultdict(set)
@@ -115,10 +112,9 @@ def _with_starts(part: Part, relaxation: Relaxation, most: int, solutions: list[
         kin = int(kinship(part.shop, part.pools[pool][0], job))
         return relaxation.menu.numbers[pool, kin, duration]
 
-    for solution in solutions:
-        for pool, start, jobs in part.batches_of(solution.plan):
-            duration = part.shop.duration[jobs, part.pools[pool][0]].max()
-            starts[recipe_of(pool, jobs[0], duration)].add(start)
+    for pool, start, jobs in part.batches_of(plan):
+        duration = part.shop.duration[jobs, part.pools[pool][0]].max()
+        starts[recipe_of(pool, jobs[0], duration)].add(start)
 
     def allowed(pool: int, job: int, duration: int) -> Array:
         return np.array(sorted(starts[recipe_of(pool, job, duration)]), np.int64)

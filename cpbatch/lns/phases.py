@@ -76,7 +76,7 @@ class Phases:
             if quest.goal.is_front:
                 name = "recombine" if quest.is_guided else "resequence"
             operator, random = self.operators.get(name), np.random.default_rng(turn.seed)
-            calls = failures = 0
+            calls, failures, trial = 0, 0, turn.share(0.3)
             while operator and operator.suits(quest, turn) and turn.allows(calls):
                 stint = operator.stint(quest, turn)
                 step = self.crew.account(
@@ -84,7 +84,8 @@ class Phases:
                 )
                 quest.follows_prices |= bool(step.improvements)
                 calls, failures = calls + 1, 0 if step.improvements else failures + 1
-                if failures == _FAILURES or not quest.goal.is_front:
+                is_decided = quest.follows_prices or trial.expired() or not turn.timed
+                if failures == _FAILURES if quest.goal.is_front else is_decided:
                     break
 
         quests = self.crew.open_quests() if self.parameters.relaxation else []
@@ -184,4 +185,4 @@ def _anneal(slope: float | None, quest: Quest, budget: Budget) -> Gain:
     start, aim = quest.compass.in_order() if slope is None else quest.compass.along(slope)
     cooling, turn = GENTLE if quest.goal.known else HOT, for_moves(budget, moves_to_settle(quest))
     with quest.annealer() as annealer:
-        return annealer.run(quest.archive, start.plan, aim, cooling, turn)[1]
+        return annealer.run(quest.archive, start.plan, aim, cooling, turn)

@@ -8,7 +8,7 @@ import numpy as np
 from cpbatch.lns.compass import Compass
 from cpbatch.lns.relaxations import ADDING, Relaxations
 from cpbatch.model.bounds import least_values
-from cpbatch.model.goal import Goal, Outcome, Solution
+from cpbatch.model.goal import Goal, Outcome
 from cpbatch.model.plan import Plan
 from cpbatch.model.shop import Shop
 from cpbatch.model.structure import suits_single_periods
@@ -18,7 +18,6 @@ from cpbatch.search.annealer import Annealer
 
 _MOST_POINTS = 2000
 _MOST_PLACES = 10_000_000  # Jobs in all the plans of a front: 160 MB.
-_ELITE = 12
 
 
 class Quest:
@@ -30,7 +29,6 @@ class Quest:
         self.is_hopeless = False  # Proven to have no schedule.
         self.is_guided = False  # Whether relaxations by single periods suit the objective in hand.
         self.follows_prices = False  # Whether they lead further than annealing from the heat.
-        self._elite: list[Solution] = []
         self._annealers: list[Annealer] = []
 
     @contextmanager
@@ -73,17 +71,6 @@ class Quest:
         with self.annealer() as annealer:
             plans = plan, annealer.time_well(plan, aim)
         return self.archive.add(self.goal.evaluate(self.shop, plan) for plan in plans)
-
-    def remember(self, solution: Solution) -> None:
-        """Keep the best few, for `others`."""
-        if self.is_guided and not self.goal.is_front:
-            distinct = {s.rank: s for s in [*self._elite, solution] if not s.excess}
-            self._elite = [distinct[rank] for rank in sorted(distinct)[:_ELITE]]
-
-    def others(self, random: np.random.Generator) -> list[Solution]:
-        """Good solutions to combine with the best."""
-        elite = self._elite
-        return [elite[at] for at in random.permutation(len(elite))[:3]]
 
     def outcome(self) -> Outcome:
         """Only a solution that meets every lower bound is proven."""

@@ -46,9 +46,7 @@ class Reheat:
         reach = self.cooling.reach * random.uniform(0, 2)
         cooling = replace(self.cooling, packing=packing, reach=reach)
         with quest.annealer() as annealer:
-            last, gain = annealer.run(quest.archive, start.plan, aim, cooling, budget)
-        quest.remember(last)
-        return gain
+            return annealer.run(quest.archive, start.plan, aim, cooling, budget)
 
     def _moves(self, quest: Quest) -> int:
         return min(moves_to_settle(quest), self.moves_per_job * len(quest.shop.jobs))

@@ -56,7 +56,7 @@ class Annealer:
 
     def run(
         self, archive: Archive, start: Plan, aim: Aim, cooling: Cooling, budget: Budget
-    ) -> tuple[Solution, Gain]:
+    ) -> Gain:
         """Anneal for the whole budget, handing every good schedule on the way to the archive."""
         shop, plan = self.shop, start.copy()
         timed = waiting_can_pay(shop, aim.uses)
@@ -97,7 +97,7 @@ class Annealer:
                 finds = catch_up(finds, archive)
         last = self.goal.evaluate(shop, self.time_well(plan, aim))
         self._moves_per_second = pace.steps_per_second
-        return last, gain + archive.add([*self._collect(finds), last])
+        return gain + archive.add([*self._collect(finds), last])
 
     def _collect(self, finds: Finds) -> list[Solution]:
         found = collect(finds, self.goal)

@@ -21,7 +21,8 @@ def fab(bench: Bench) -> None:
     row("least tardiness, and its cost", *front[0])
     cheapest = [point for point in front if point[0] <= DISPATCHED_TARDINESS][-1]
     row(f"cheapest within {DISPATCHED_TARDINESS} h", *cheapest)
-    row("lower bounds", *result.lower_bounds.values())
+    row("least cost", front[-1][1])
+    row("lower bounds", *result.lower_bounds.values(), "gaps", *result.gaps.values())
     row("seconds, MB", usage.seconds, usage.megabytes, bench.verify(cpbatch.read(path), result))
 
 

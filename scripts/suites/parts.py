@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from pathlib import Path
 
+import moocore
 import numpy as np
 from playwright.sync_api import sync_playwright
 from plotly.subplots import make_subplots
@@ -71,7 +72,10 @@ def _scores(run: Callable[..., cpbatch.Result], best: float | None) -> np.ndarra
     joint = None if best else front_of(*(np.array(trace[-1][1]) for trace in traces))
 
     def score(found: Sequence[Sequence[float]]) -> float:
-        return found[0][0] / best if best else cpbatch.indicators(found, joint)["hvr"]
+        if joint is None:
+            return found[0][0] / best
+        volumes = [moocore.hypervolume(front, ref=joint.max(axis=0)) for front in (found, joint)]
+        return volumes[0] / volumes[1]
 
     curves = np.full((len(traces), len(TIMES) + 1), np.nan)
     for curve, (*steps, (_, last)) in zip(curves, traces):
