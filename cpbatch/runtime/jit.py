@@ -1,26 +1,20 @@
-"""Decorators for numba kernels, their cache, and a stopwatch that skips compilation."""
+"""Decorators for numba kernels, and a stopwatch that skips compilation."""
 
-import functools
-import hashlib
-import inspect
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from pathlib import Path
 from types import SimpleNamespace
 from typing import Any, TypeVar, cast
 
 import numba
-import platformdirs
 from numba.core import event
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 from numba.extending import overload, register_jitable
 
 from cpbatch.runtime.budget import Stopwatch
+from cpbatch.runtime.kernel_cache import KernelCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
-
-_PACKAGE = Path(__file__).parent.parent
 
 
 def kernel(function: Function) -> Function:
@@ -28,15 +22,7 @@ def kernel(function: Function) -> Function:
     compiled = numba.njit(nogil=True, _nrt=False, no_cfunc_wrapper=True, error_model="numpy")(
         function
     )
-    users_folder = numba.config.CACHE_DIR
-    root = Path(users_folder or platformdirs.user_cache_dir("cpbatch"))
-    numba.config.CACHE_DIR = str(root / _fingerprint(Path(inspect.getfile(function)).parent))
-    try:
-        compiled.enable_caching()
-    except RuntimeError:
-        pass  # No folder is writable, so every run compiles.
-    finally:
-        numba.config.CACHE_DIR = users_folder
+    compiled._cache = KernelCache(function)
     return cast(Function, compiled)
 
 
@@ -92,17 +78,6 @@ class _InnerCompiler(Compiler):
     def compile_extra(self, function: Any) -> Any:
         self.state.library = _InnerLibrary(self.state.targetctx.codegen(), function.__qualname__)
         return super().compile_extra(function)
-
-
-@functools.cache
-def _fingerprint(folder: Path) -> str:
-    """Numba's own cache misses edits to a callee in another file, so key it on all of them."""
-    shared = ("model/shop.py", "model/measures.py", "runtime/jit.py", "runtime/references.py")
-    sources = {_PACKAGE / name for name in shared} | {_PACKAGE / "heuristics/dispatch.py"}
-    for callees in (folder, _PACKAGE / "search"):
-        sources.update(callees.glob("*.py"))
-    texts = (path.read_bytes() for path in sorted(sources))
-    return hashlib.sha256(b"".join(texts)).hexdigest()[:16]
 
 
 class _Pauser(event.Listener):
