@@ -165,6 +165,49 @@ def _add_rules(chance, fields, horizon, now_and_then):
         ]
 
 
+@functools.cache
+def paper_problem(seed, model, horizon=7):
+    """A problem of the kind that the model is for."""
+    chance, general = random.Random(seed), model == "general"
+    machines = [{"name": name, "capacity": 3 if general else 2} for name in "MN"]
+    if model == "ovens":
+        machines[0] |= {"families": ["a"]}
+        machines[1] |= {"mix_families": seed % 2 == 0}
+    jobs = [
+        {"name": f"J{number}", "family": chance.choice("aab"), "weight": chance.randint(0, 4)}
+        | {"due": 0 if model == "special" else chance.randint(0, 4)}
+        | ({"size": chance.randint(1, 2), "release": chance.randint(0, 2)} if general else {})
+        for number in range(4)
+    ]
+    durations = [2, 2] if model == "ovens" else [chance.randint(1, 2) for _ in "ab"]
+    return Problem(
+        machines=machines,
+        families=[{"name": name, "duration": d} for name, d in zip("ab", durations)],
+        jobs=jobs,
+        prices=[chance.randint(-2 if general else 0, 6) for _ in range(horizon)],
+    )
+
+
+def plain_problem(seed, jobs=4, machines=2, horizon=7):
+    """A random problem that has lost most features, so that the papers' models often take it."""
+    chance, fields = random.Random(seed), random_problem(seed, jobs, machines, horizon).to_dict()
+    keeps = {"release", "size", "weight", "due", "prices", "power", "idle_power", "max_jobs"}
+    lost = {name for name in sorted(keeps) if chance.random() < 0.25}
+    lost |= {"duration", "machines", "mix_families", "families", "power_per_job"}
+
+    def thinned(entry):
+        return {name: value for name, value in entry.items() if name not in lost}
+
+    tool = thinned(fields["machines"][0])
+    fields["machines"] = [tool | {"name": entry["name"]} for entry in fields["machines"]]
+    fields["jobs"] = [thinned(job) | {"due": job.get("due", 0)} for job in fields["jobs"]]
+    if "prices" in lost:
+        fields |= {"prices": [1] * 3 * jobs, "idle_until": None}
+    if chance.random() < 0.3:
+        fields["families"] = [family | {"duration": 2} for family in fields["families"]]
+    return Problem(**fields)
+
+
 def arrays(problem, objectives, is_front=False, bounds=None):
     return formulate(problem, objectives, bounds or {}, is_front)
 

@@ -5,6 +5,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import accumulate
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +15,7 @@ from cpbatch.io.text import read_text, write_text
 from cpbatch.model import problem, schedule
 from cpbatch.model.errors import InputError
 from cpbatch.model.fields import explain
+from cpbatch.model.limits import MOST_DEPTH
 from cpbatch.model.problem import Problem
 from cpbatch.model.schedule import Result
 
@@ -71,21 +73,27 @@ def load_json(path: Path) -> dict[str, Any]:
     with blamed_on(path):
         if not text.strip():
             raise InputError("the file is empty.")
+        refuse_deep_nesting(text)
         try:
-            content = json.loads(text, object_pairs_hook=_without_repeats)
+            content = json.loads(text, object_pairs_hook=_without_repeats, parse_int=_whole)
         except json.JSONDecodeError as error:
             cause = re.sub(r"( starting)? at$", "", error.msg[0].lower() + error.msg[1:])
             place = f"line {error.lineno}, column {error.colno}"
             raise InputError(f"{place}: this is not valid JSON: {cause}.") from None
-        except RecursionError:
-            raise InputError("its brackets are nested too deeply.") from None
-        except InputError:
-            raise
-        except ValueError:
-            raise InputError("a number in it has thousands of digits.") from None
         if not isinstance(content, dict):
             raise InputError("it must hold one object, in { }.")
     return content
+
+
+def refuse_deep_nesting(text: str) -> None:
+    brackets = re.sub(r'"(?:[^"\\]++|\\.)*+"?|[^][{}"]++', "", text)
+    if any(depth > MOST_DEPTH for depth in accumulate(1 if b in "[{" else -1 for b in brackets)):
+        raise InputError(f"its brackets are nested too deeply: the limit is {MOST_DEPTH} levels.")
+
+
+def _whole(digits: str) -> int | float:
+    """One past any limit becomes a float, so that no later step overflows on it."""
+    return int(digits) if len(digits) < 40 else float(digits)
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

@@ -5,6 +5,7 @@ import re
 from pathlib import Path
 from typing import Any
 
+from cpbatch.io.json_files import blamed_on, refuse_deep_nesting
 from cpbatch.io.text import read_text
 from cpbatch.model.errors import InputError
 
@@ -33,6 +34,8 @@ class _Data:
             raise InputError(f'{self.path}: "{name}" is missing.')
         text = re.sub(r"\s", "", self.texts[name]).replace("{", "[").replace("}", "]")
         text = text.replace("[|", "[[").replace("|]", "]]").replace("|", "],[").replace(",]", "]")
+        with blamed_on(self.path):
+            refuse_deep_nesting(text)
         try:
             return json.loads(text)
         except ValueError:

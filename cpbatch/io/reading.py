@@ -130,7 +130,7 @@ def with_settings(problem: Problem, settings: Settings) -> Problem:
             "timezone": settings.timezone,
         }
     if settings.horizon is not None:
-        if clock is None and not str(settings.horizon).isdigit():
+        if clock is None and not str(settings.horizon).isdecimal():
             raise InputError(
                 f'the horizon "{settings.horizon}" must be whole periods: there is no "clock".'
             )

@@ -2,17 +2,17 @@
 
 import codecs
 import logging
-import os
 import re
 import tempfile
 from contextlib import suppress
 from pathlib import Path
 
 from cpbatch.model.errors import InputError
+from cpbatch.model.limits import MOST_BYTES
+from cpbatch.runtime.atomic import write_atomically
 
 log = logging.getLogger(__name__)
 
-MOST_BYTES = 300_000_000
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -24,11 +24,12 @@ _MARKS = (
 def read_text(path: Path, fallback: str | None = None) -> str:
     """What is not Unicode is read in the `fallback` encoding, which may be "guess"."""
     try:
+        size = path.stat().st_size  # It is 0 for a pipe.
         with path.open("rb") as file:
-            content = file.read(MOST_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"{path}: cannot read it: {_cause(error)}.") from None
-    if len(content) > MOST_BYTES:
+            content = file.read((size or MOST_BYTES) + 1) if size <= MOST_BYTES else b""
+    except (OSError, ValueError) as error:
+        raise InputError(f"{path}: cannot read it: {cause_of(error)}.") from None
+    if max(size, len(content)) > MOST_BYTES:
         raise InputError(f"{path}: it is larger than {MOST_BYTES // 10**6} MB.")
     encoding = _encoding_of(content)
     try:
@@ -37,7 +38,7 @@ def read_text(path: Path, fallback: str | None = None) -> str:
         line = content[: error.start].count(b"\n") + 1
     if fallback and encoding == "utf-8-sig":
         encoding = _code_page(content) if fallback == "guess" else fallback
-        with suppress(UnicodeDecodeError, LookupError):
+        with suppress(ValueError, LookupError):
             text = content.decode(encoding).rstrip("\x1a\0")
             if fallback == "guess":
                 log.info(
@@ -71,15 +72,11 @@ def write_text(path: Path, text: str) -> None:
 
 def write_bytes(path: Path, content: bytes) -> None:
     """The file is either as it was or whole."""
-    draft = path.with_name(f".{path.name}.{os.getpid()}.part")
     prepare_folder(path.parent)
     try:
-        draft.write_bytes(content)
-        draft.replace(path)
-    except OSError as error:
-        raise InputError(f"{path}: cannot write it: {_cause(error)}.") from None
-    finally:
-        draft.unlink(missing_ok=True)
+        write_atomically(path, content)
+    except (OSError, ValueError) as error:
+        raise InputError(f"{path}: cannot write it: {cause_of(error)}.") from None
 
 
 def prepare_folder(folder: Path) -> None:
@@ -87,10 +84,11 @@ def prepare_folder(folder: Path) -> None:
     try:
         folder.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=folder).close()
-    except OSError as error:
-        cause = "it is a file" if folder.is_file() else _cause(error)
+    except (OSError, ValueError) as error:
+        cause = "it is a file" if folder.is_file() else cause_of(error)
         raise InputError(f"{folder}: cannot write to this folder: {cause}.") from None
 
 
-def _cause(error: OSError) -> str:
-    return (error.strerror or str(error)).lower()
+def cause_of(error: Exception) -> str:
+    """A name that no file can have raises `ValueError`."""
+    return (getattr(error, "strerror", None) or str(error)).lower()

@@ -4,15 +4,14 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sized
 from typing import TYPE_CHECKING
 
 from cpbatch.model.errors import plain, unknown
+from cpbatch.model.limits import MOST_ENTRIES, MOST_JOBS, MOST_PAIRS, MOST_WINDOWS
 
 if TYPE_CHECKING:
     from cpbatch.model.problem import Job, Machine, Problem
-
-MAX_LOTS = 200_000
 
 
 def find_inconsistencies(problem: Problem) -> list[str]:
@@ -23,12 +22,32 @@ def find_inconsistencies(problem: Problem) -> list[str]:
     return []
 
 
+def overlong_lists(fields: Mapping[str, object]) -> list[str]:
+    """This needs no validated problem, so it can refuse before validating fills the memory."""
+    return [
+        f'"{name}" has {len(entries):,} entries, and the limit is {most:,}.'
+        for name, most in MOST_ENTRIES.items()
+        if isinstance(entries := fields.get(name), Sized) and len(entries) > most
+    ]
+
+
 def _too_many(problem: Problem) -> Iterator[str]:
-    count = sum(map(problem.carriers_of, problem.jobs))
-    if count > MAX_LOTS:
+    jobs, machines = sum(map(problem.carriers_of, problem.jobs)), len(problem.machines)
+    pairs = jobs * len(problem.stages or [None]) * machines
+    changes = len({job.family for job in problem.jobs}) ** 2 * machines
+    if jobs > MOST_JOBS:
         largest = max(problem.jobs, key=problem.carriers_of)
         cause = f'; see the "quantity" of job "{largest.name}"' if largest.quantity else ""
-        yield f"the problem has {count:,} jobs, and the limit is {MAX_LOTS:,}{cause}."
+        yield f"the problem has more than the limit of {MOST_JOBS:,} jobs{cause}."
+    elif pairs > MOST_PAIRS:
+        yield f"jobs x stages x machines is {pairs:,}, and the limit is {MOST_PAIRS:,}."
+    if problem.setups and changes > MOST_PAIRS:
+        product = "families x families x machines"
+        yield f'with "setups", {product} is {changes:,}, and the limit is {MOST_PAIRS:,}.'
+    for machine in problem.machines:
+        for field in ("available", "downtime"):
+            if len(getattr(machine, field) or ()) > MOST_WINDOWS:
+                yield f'machine "{machine.name}": "{field}" has over {MOST_WINDOWS:,} windows.'
 
 
 def _bad_names(problem: Problem) -> Iterator[str]:

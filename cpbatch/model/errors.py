@@ -12,7 +12,7 @@ class InputError(ValueError):
 def unknown(kind: str, name: str, known: Iterable[str]) -> str:
     """The end of a sentence about a name that does not exist, with the nearest that does."""
     by_folded = {choice.casefold(): choice for choice in known}
-    message = f'unknown {kind} "{name}"'
+    message = f'unknown {kind} "{printable(name)}"'
     for nearest in difflib.get_close_matches(name.casefold(), by_folded, n=1, cutoff=0.5):
         return f'{message}; did you mean "{by_folded[nearest]}"?'
     if 0 < len(by_folded) <= 16:
@@ -21,8 +21,9 @@ def unknown(kind: str, name: str, known: Iterable[str]) -> str:
 
 
 def printable(text: str) -> str:
-    """Users' text without the control characters that a terminal would obey."""
-    return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", lambda found: repr(found[0])[1:-1], text)
+    """Users' text without control characters that a terminal would obey, or half characters."""
+    unsafe = r"[\x00-\x09\x0b-\x1f\x7f-\x9f\ud800-\udfff]"
+    return re.sub(unsafe, lambda found: repr(found[0])[1:-1], text)
 
 
 def plain(number: float) -> int | float:

@@ -17,9 +17,8 @@ from pydantic import (
 from pydantic_core import ErrorDetails
 
 from cpbatch.model.errors import InputError, plain, unknown
+from cpbatch.model.limits import MAX_NUMBER, MAX_TIME
 
-MAX_TIME = 10**8
-MAX_NUMBER = 10**15
 _MOST_FAULTS = 20
 
 

@@ -10,13 +10,22 @@ import numpy as np
 from cpbatch.model import measures
 from cpbatch.model.calendars import fill_setups, fill_windows
 from cpbatch.model.errors import InputError
+from cpbatch.model.limits import MOST_METERED, MOST_SEATS
 from cpbatch.model.problem import Job, Problem
 from cpbatch.model.scaling import Scale, choose_scale
-from cpbatch.model.shop import ANY_DRAW, MACHINE, NEVER, UNTIL_MAKESPAN, Array, Shop, summed_up
+from cpbatch.model.shop import (
+    ANY_DRAW,
+    MACHINE,
+    NEVER,
+    UNTIL_MAKESPAN,
+    Array,
+    Shop,
+    largest_batch,
+    summed_up,
+)
 from cpbatch.model.visits import build_jobs
 
 LARGEST_TOTAL = 1 << 53  # Floats hold every integer up to here.
-MOST_METERED = 5_000_000  # Periods over which the draw is watched.
 
 
 @dataclass(frozen=True)
@@ -75,6 +84,7 @@ def build_instance(problem: Problem, watches_peak: bool = False) -> Instance:
         idle_end,
         limit,
     )
+    _refuse_excess(problem, shop)
 
     hours = Fraction(problem.clock.period_minutes, 60) if problem.clock else Fraction(1)
     units, ceilings = [hours] * measures.MEASURES, [job_time] * measures.MEASURES
@@ -99,6 +109,16 @@ def build_instance(problem: Problem, watches_peak: bool = False) -> Instance:
         tuple(ceilings),
         frozenset(name for name, scale in scales.items() if scale.rounded),
     )
+
+
+def _refuse_excess(problem: Problem, shop: Shop) -> None:
+    """The limits that only the arrays show."""
+    if (seats := len(shop.jobs) * largest_batch(shop)) > MOST_SEATS:
+        raise InputError(
+            f"jobs x the most that fit in one batch is {seats:,}, and the limit is "
+            f'{MOST_SEATS:,}; give the machines a "max_jobs".'
+        )
+    problem.when(shop.horizon)  # Raises now if the schedule could not be dated.
 
 
 def _fill_sizes(

@@ -9,8 +9,8 @@ from zoneinfo import ZoneInfo, available_timezones
 
 from pydantic import ConfigDict, Field, field_validator
 
-from cpbatch.model.consistency import find_inconsistencies
-from cpbatch.model.errors import InputError, unknown
+from cpbatch.model.consistency import find_inconsistencies, overlong_lists
+from cpbatch.model.errors import InputError, printable, unknown
 from cpbatch.model.fields import (
     Amount,
     Count,
@@ -44,7 +44,7 @@ class Clock(Record):
             return start if isinstance(start, datetime) else datetime.fromisoformat(str(start))
         except ValueError:
             raise ValueError(
-                f'must be an ISO 8601 time such as 2026-03-02T06:00, not "{start}"'
+                f'must be an ISO 8601 time such as 2026-03-02T06:00, not "{printable(str(start))}"'
             ) from None
 
     @field_validator("timezone")
@@ -60,8 +60,13 @@ class Clock(Record):
         """The local time at which a period begins, across changes to daylight saving."""
         zone = ZoneInfo(self.timezone)
         start = self.start if self.start.tzinfo else self.start.replace(tzinfo=zone)
-        elapsed = timedelta(minutes=period * self.period_minutes)
-        return (start.astimezone(UTC) + elapsed).astimezone(zone)
+        try:
+            elapsed = timedelta(minutes=period * self.period_minutes)
+            return (start.astimezone(UTC) + elapsed).astimezone(zone)
+        except OverflowError:
+            raise InputError(
+                f'by the "clock", period {period:,} is outside the years 1 to 9999.'
+            ) from None
 
 
 class Machine(Record):
@@ -146,6 +151,8 @@ class Problem(Record):
     prices: Annotated[tuple[Number, ...], Field(min_length=1)] | None = None
 
     def __init__(self, /, **fields: Any) -> None:
+        if faults := overlong_lists(fields):
+            raise InputError(list_faults(faults))
         super().__init__(**fields)
         if faults := find_inconsistencies(self):
             raise InputError(list_faults(faults))

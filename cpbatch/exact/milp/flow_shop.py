@@ -6,7 +6,7 @@ from typing import ClassVar
 import numpy as np
 from ortools.math_opt.python import mathopt
 
-from cpbatch.exact.milp.program import Expression, Program, Values, total
+from cpbatch.exact.milp.program import VARIABLE_WEIGHT, Expression, Program, Values, total
 from cpbatch.model import measures
 from cpbatch.model.plan import Plan, empty_plan
 from cpbatch.model.shop import UNTIL_MAKESPAN, Shop
@@ -25,6 +25,10 @@ class FlowShop(Program):
             if tool["max_jobs"] > 1 and (lots["limit"] < tool["capacity"]).any():
                 return 'a family\'s "capacity"'
         return None
+
+    @staticmethod
+    def size(shop: Shop) -> int:
+        return int(((shop.duration > 0).sum(axis=0) ** 2).sum()) * 4 * VARIABLE_WEIGHT
 
     def build(self) -> None:
         shop, jobs = self.shop, range(len(self.shop.jobs))

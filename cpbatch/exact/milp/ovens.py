@@ -5,7 +5,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from cpbatch.exact.milp.program import Program, Values, total
+from cpbatch.exact.milp.program import VARIABLE_WEIGHT, Program, Values, total
 from cpbatch.model import measures
 from cpbatch.model.plan import Plan, empty_plan
 from cpbatch.model.shop import Shop
@@ -30,6 +30,11 @@ class Ovens(Program):
         if shop.machines["mixes"].any() and np.ptp(shop.jobs["limit"]):
             return 'a family\'s "capacity" together with "mix_families"'
         return None
+
+    @staticmethod
+    def size(shop: Shop) -> int:
+        cycles = min(shop.horizon // int(shop.duration.max()), len(shop.jobs))
+        return len(families_of(shop)) * len(shop.machines) * cycles * 3 * VARIABLE_WEIGHT
 
     def build(self) -> None:
         shop, self.products = self.shop, families_of(self.shop)

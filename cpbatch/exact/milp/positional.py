@@ -3,7 +3,7 @@
 from itertools import product
 from typing import ClassVar
 
-from cpbatch.exact.milp.program import Program, Values, total
+from cpbatch.exact.milp.program import VARIABLE_WEIGHT, Program, Values, total
 from cpbatch.model import measures
 from cpbatch.model.plan import Plan, empty_plan
 from cpbatch.model.shop import NEVER, Shop
@@ -19,6 +19,10 @@ class Positional(Program):
             return cause
         longest = min(shop.duration[:, 0].sum(), len(fixed_batches(shop)) * shop.duration.max())
         return 'a "horizon" that may bind' if shop.horizon < longest else None
+
+    @staticmethod
+    def size(shop: Shop) -> int:
+        return len(fixed_batches(shop)) * shop.duration.size * 2 * VARIABLE_WEIGHT
 
     def build(self) -> None:
         shop, families = self.shop, families_of(self.shop)

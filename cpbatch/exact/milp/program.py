@@ -22,8 +22,9 @@ Values = Callable[[mathopt.Variable], int]
 total = mathopt.fast_sum
 
 SOLVERS = {"scip": mathopt.SolverType.GSCIP, "highs": mathopt.SolverType.HIGHS}
-_MOST_VARIABLES = 300_000
+_MOST_COEFFICIENTS = 10_000_000
 _NODES_IN_ITERATION = 10_000
+VARIABLE_WEIGHT = 30  # A variable takes as much memory as so many coefficients.
 _GRACE_SECONDS = 0.5
 _Ended = mathopt.TerminationReason
 
@@ -51,11 +52,20 @@ class Program(ABC):
         for rule in rules_in(shop):
             if rule not in cls.RULES:
                 return rule
-        return cls.foreign_feature(shop, uses)
+        if cause := cls.foreign_feature(shop, uses):
+            return cause
+        if (size := cls.size(shop)) > _MOST_COEFFICIENTS:
+            return f"this size (about {size:,} coefficients; the limit is {_MOST_COEFFICIENTS:,})"
+        return None
 
     @staticmethod
     @abstractmethod
     def foreign_feature(shop: Shop, uses: set[int]) -> str | None: ...
+
+    @staticmethod
+    @abstractmethod
+    def size(shop: Shop) -> int:
+        """About how many coefficients the model has."""
 
     @abstractmethod
     def build(self) -> None: ...
@@ -71,8 +81,6 @@ class Program(ABC):
     ) -> mathopt.Variable:
         label = "_".join(map(str, [name, *indices]))
         variable = self.model.add_variable(lb=0, ub=most, is_integer=whole, name=label)
-        if variable.id > _MOST_VARIABLES:
-            raise TooLargeError(f"The MILP would pass {_MOST_VARIABLES:,} variables.")
         self._watch_time()
         return variable
 

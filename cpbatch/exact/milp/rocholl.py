@@ -7,7 +7,7 @@ from typing import ClassVar
 import numpy as np
 from ortools.math_opt.python import mathopt
 
-from cpbatch.exact.milp.program import Expression, Program, Values, total
+from cpbatch.exact.milp.program import VARIABLE_WEIGHT, Expression, Program, Values, total
 from cpbatch.model import measures
 from cpbatch.model.goal import follows_makespan
 from cpbatch.model.plan import Plan, empty_plan
@@ -82,6 +82,12 @@ class _TimeIndexed(Program):
 class General(_TimeIndexed):
     """(4) to (16). Each job brings one batch of its family; (7) holds by leaving variables out."""
 
+    @staticmethod
+    def size(shop: Shop) -> int:
+        mates = np.bincount(shop.jobs["family"])[shop.jobs["family"]]
+        each = shop.duration[:, 0] + mates + VARIABLE_WEIGHT
+        return int(each.sum()) * shop.horizon * len(shop.machines)
+
     def build(self) -> None:
         shop, horizon, tool = self.shop, self.shop.horizon, self.shop.machines[0]
         jobs, durations = range(len(shop.jobs)), shop.duration[:, 0].tolist()
@@ -127,6 +133,11 @@ class SpecialCase(_TimeIndexed):
     @staticmethod
     def foreign_feature(shop: Shop, uses: set[int]) -> str | None:
         return _TimeIndexed.foreign_feature(shop, uses) or why_batches_vary(shop, uses)
+
+    @staticmethod
+    def size(shop: Shop) -> int:
+        each = shop.duration[[jobs[0] for jobs in fixed_batches(shop)], 0] + VARIABLE_WEIGHT
+        return int(each.sum()) * shop.horizon * len(shop.machines)
 
     def build(self) -> None:
         shop, self.batches = self.shop, fixed_batches(self.shop)

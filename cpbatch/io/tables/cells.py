@@ -98,7 +98,7 @@ def minutes(cell: Any, mark: str | None) -> Fraction | None:
     if not isinstance(cell, str):
         return None
     if clock := re.fullmatch(
-        r"(?:(\d+) days?,? )?(\d+):([0-5]\d)(?::([0-5]\d))?\s*([ap]m)?", cell.lower()
+        r"(?:(\d{1,9}) days?,? )?(\d{1,9}):([0-5]\d)(?::([0-5]\d))?\s*([ap]m)?", cell.lower()
     ):
         days, hours, whole, seconds = (int(part or 0) for part in clock.groups()[:4])
         hours = hours % 12 + 12 * (clock[5] == "pm") if clock[5] else hours

@@ -52,7 +52,7 @@ def _members(cell: Any, names: Sequence[str], example: str) -> frozenset[int]:
         spelt = re.sub(word, meaning, spelt)
 
     def place(name: str) -> int:
-        if name.isdigit() and 1 <= int(name) <= len(names):
+        if re.fullmatch(r"\d\d?", name) and 1 <= int(name) <= len(names):
             return int(name) - 1
         if name[:3] not in names:
             raise CellError(f'has "{name}" where something like {example} should be')

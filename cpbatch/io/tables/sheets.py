@@ -11,11 +11,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from cpbatch.io.text import read_text
+from cpbatch.io.text import cause_of, read_text
 from cpbatch.model.errors import InputError
+from cpbatch.model.limits import MOST_CELLS, MOST_UNPACKED_BYTES
 
-MOST_UNPACKED_BYTES = 200_000_000
-_MOST_CELLS = 10_000_000
 WORKBOOKS = (".xlsx", ".xlsm")
 
 Row = tuple[int, list[Any]]  # Its number as a spreadsheet shows it, and its cells.
@@ -69,6 +68,7 @@ def read_csv(
         return max(known, default=0), max(widths.values(), default=0)
 
     delimiter = declared[1] if declared else max("\t;,|", key=merit)
+    _limit_cells(str(path), text.count(delimiter) + max(map(text.count, "\r\n")))
     rows = [row for row in parse(text, delimiter) if not str(row[1][0]).startswith("# ")]
     return Sheet(str(path), rows, delimiter if merit(delimiter)[1] else "")
 
@@ -88,9 +88,7 @@ def read_workbook(path: Path) -> dict[str, Sheet]:
     except InputError:
         raise
     except OSError as error:
-        raise InputError(
-            f"{path}: cannot read it: {(error.strerror or str(error)).lower()}."
-        ) from None
+        raise InputError(f"{path}: cannot read it: {cause_of(error)}.") from None
     except Exception:  # A damaged workbook fails in many ways.
         raise InputError(f"{path}: this is not an .xlsx workbook, or it is damaged.") from None
 
@@ -99,10 +97,14 @@ def _read_tab(place: str, tab: Any) -> Sheet:
     tab.reset_dimensions()  # Some programs state them wrongly.
     rows, cells = [], 0
     for number, row in enumerate(tab.iter_rows(), 1):
-        if (cells := cells + 1 + len(row)) > _MOST_CELLS:
-            raise InputError(f"{place}: it has over {_MOST_CELLS:,} cells.")
+        _limit_cells(place, cells := cells + 1 + len(row))
         rows.append((number, [_as_shown(cell) for cell in row]))
     return Sheet(place, _rows(rows))
+
+
+def _limit_cells(place: str, cells: int) -> None:
+    if cells > MOST_CELLS:
+        raise InputError(f"{place}: it has over {MOST_CELLS:,} cells.")
 
 
 def _as_shown(cell: Any) -> Any:

@@ -1,0 +1,24 @@
+"""Files as a release saved them, with every field in use. They must never be edited."""
+
+import json
+from pathlib import Path
+
+import cpbatch
+
+HERE = Path(__file__).parent
+
+
+def saved(name):
+    return json.loads((HERE / name).read_text(encoding="utf-8"))
+
+
+def test_problem_opens_whole():
+    assert cpbatch.read(HERE / "problem.json").to_dict() == saved("problem.json")
+
+
+def test_result_opens_whole_and_keeps_its_meaning():
+    problem, result = cpbatch.read(HERE / "problem.json"), cpbatch.read_result(HERE / "result.json")
+    assert result.to_dict() == saved("result.json")
+    assert [cpbatch.check(problem, s) for s in result.schedules] == [[]] * len(result.schedules)
+    names = list(result.minimised)
+    assert cpbatch.front(problem).to_frame()[names].equals(result.to_frame()[names])

@@ -1,0 +1,230 @@
+"""Whatever a file holds, reading it gives a problem or our own error."""
+
+import json
+import os
+import random
+import re
+from contextlib import suppress
+from pathlib import Path
+
+import pytest
+
+import cpbatch
+from cpbatch import InputError
+from cpbatch.io.benchmarks import read_benchmark
+from cpbatch.model.goal import formulate
+from tests.problems import ruled_problem
+
+SEEDS = range(int(os.environ.get("CPBATCH_FUZZ", 150)))
+SAVED = Path(__file__).parents[1] / "format1"
+CLOCK = {"start": "2026-03-28T22:00", "timezone": "Europe/Berlin", "period_minutes": 60}
+VALUES = [None, True, 0, -1, 1.5, 1e-300, 10**8, -(10**8), 10**15, 10**400, float("nan"), "", " "]
+VALUES += ["x", "J0", "M0", "a", "\ud800", "\0", "../..", "0001-01-01", "9999-12-31T23:59", [], {}]
+VALUES += [[[]], [None], {"M0": 1}, {"": {}}, [{}], [0, 1], [[1, 0]], ["M0", "M0"]]
+WORDS = ["", "-1", "0", "1e999", "1e-999", "nan", "inf", "9" * 30, "9" * 5000, "1,5", "1.2.3", "²"]
+WORDS += [
+    '"',
+    "\n",
+    "\0",
+    ",",
+    ";",
+    "|",
+    "(",
+    "[",
+    "]",
+    "=1+1",
+    "24:00",
+    "99:99",
+    "1h",
+    "-1h",
+    "1e30h",
+]
+WORDS += [
+    "2026-03-29 02:30",
+    "0001-01-01",
+    "9999-12-31 23:59",
+    "31/02/2026",
+    "Mon-",
+    " to ",
+    "+99:00",
+]
+BENCHMARKS = {
+    "chiang": ("p.txt", "2 2 3 1\n4\n0 5 1\n1 6 2\n"),
+    "daste": ("p.txt", "2 10\n3 4 1 5\n2 7 1 3\n"),
+    "carlier-neron": ("p.txt", "2 2\n1 2\n3 4\n5 6\n"),
+    "orlib": ("wt2.txt", "3 4 1 2 5 6\n"),
+    "oven-scheduling": (
+        "p.dzn",
+        "l=9;a=1;min_cap=[0];max_cap=[5];initState=[1];m_a_s=[|0|];m_a_e=[|9|];attribute=[1];"
+        "eligible_machine=[{1}];size=[1];earliest_start=[0];latest_end=[4];min_time=[2];"
+        "max_time=[3];setup_times=[|0|0|];setup_costs=[|0|0|];",
+    ),
+}
+HOURS = [1774731600 + 3600 * hour for hour in range(9)]
+PRICES = {
+    "tariff.csv": "From,To,Days,Months,Price (ct/kWh)\n06:00,22:00,Mon-Fri,1-12,30\n"
+    "22:00,06:00,,,9\n00:00,24:00,,,20\n",
+    "series.csv": "Start,End,Price (EUR/MWh)\n2026-03-28T21:00Z,2026-03-29T01:00Z,80\n"
+    "2026-03-29T01:00Z,2026-03-29T09:00Z,-5\n",
+    "awattar.json": {
+        "data": [
+            {"start_timestamp": 1000 * at, "end_timestamp": 1000 * (at + 3600)}
+            | {"marketprice": 50, "unit": "Eur/MWh"}
+            for at in HOURS
+        ]
+    },
+    "openei.json": {
+        "energyratestructure": [[{"rate": 0.1, "adj": 0.01}]],
+        "energyweekdayschedule": [[0] * 24] * 12,
+        "energyweekendschedule": [[0] * 24] * 12,
+    },
+}
+
+
+def changed_value(value, chance):
+    """The same JSON with one value replaced, or one entry gone."""
+    if not (value and isinstance(value, dict | list)) or chance.random() < 0.1:
+        return chance.choice(VALUES)
+    copy = value.copy()
+    key = chance.choice(list(copy) if isinstance(copy, dict) else range(len(copy)))
+    if chance.random() < 0.1:
+        del copy[key]
+    else:
+        copy[key] = changed_value(copy[key], chance)
+    return copy
+
+
+def changed_text(text, chance):
+    pieces = re.split(chance.choice([r"([,\n])", r"(\W)"]), text)
+    for _ in range(chance.randint(1, 2)):
+        pieces[chance.randrange(len(pieces))] = chance.choice([*WORDS, *pieces[:9]])
+    return "".join(pieces)
+
+
+def problem_of(seed):
+    return cpbatch.Problem(**ruled_problem(seed, odds=0.6).to_dict() | {"clock": CLOCK})
+
+
+def tried(seeds, attempt):
+    """Both answers must turn up, or the changes test nothing."""
+    accepted = 0
+    for seed in seeds:
+        try:
+            with suppress(InputError):
+                attempt(seed, random.Random(seed))
+                accepted += 1
+        except Exception as error:
+            raise AssertionError(f"seed {seed}") from error
+    assert 0 < accepted < len(seeds)
+
+
+def usable(problem):
+    return formulate(problem, ["makespan", "energy"], {}, False)
+
+
+def test_problem_file(tmp_path):
+    def attempt(seed, chance):
+        text = json.dumps(changed_value(problem_of(seed % 20).to_dict(), chance))
+        (tmp_path / "p.json").write_text(changed_text(text, chance) if seed % 9 == 0 else text)
+        usable(cpbatch.read(tmp_path / "p.json"))
+
+    tried(range(4 * len(SEEDS)), attempt)
+
+
+def test_result_file(tmp_path):
+    problem, saved = cpbatch.read(SAVED / "problem.json"), (SAVED / "result.json").read_text()
+
+    def attempt(_, chance):
+        content = json.loads(saved)
+        for _ in range(20):  # Most of the file is not batches.
+            if (changed := changed_value(content, chance)) and chance.random() < 0.15:
+                break
+            if isinstance(changed, dict) and changed.get("schedules") != content["schedules"]:
+                break
+        (tmp_path / "r.json").write_text(json.dumps(changed))
+        result = cpbatch.read_result(tmp_path / "r.json")
+        for schedule in result.schedules:
+            cpbatch.check(problem, schedule)
+        result.to_dict()
+
+    tried(SEEDS, attempt)
+
+
+def test_tables(tmp_path):
+    def attempt(seed, chance):
+        cpbatch.write(problem_of(seed % 20), folder := tmp_path / str(seed))
+        table = chance.choice(sorted(folder.iterdir()))
+        table.write_text(changed_text(table.read_text(), chance))
+        usable(cpbatch.read(folder))
+
+    tried(SEEDS, attempt)
+
+
+def test_damaged_workbook(tmp_path):
+    cpbatch.write(problem_of(1), path := tmp_path / "p.xlsx")
+    whole = path.read_bytes()
+
+    def attempt(_, chance):
+        at = chance.randrange(len(whole))
+        path.write_bytes(whole[:at] + chance.randbytes(1) + whole[at + 1 :])
+        cpbatch.read(path)
+
+    tried(SEEDS[::3], attempt)
+
+
+@pytest.mark.parametrize("name", PRICES)
+def test_prices(name, tmp_path):
+    cpbatch.write(problem_of(0), tmp_path / "p.json")
+
+    def attempt(_, chance):
+        given = PRICES[name]
+        is_json = isinstance(given, dict)
+        text = json.dumps(changed_value(given, chance)) if is_json else changed_text(given, chance)
+        (tmp_path / name).write_text(text)
+        cpbatch.read(tmp_path / "p.json", prices=tmp_path / name)
+
+    tried(SEEDS, attempt)
+
+
+@pytest.mark.parametrize("form", BENCHMARKS)
+def test_benchmark(form, tmp_path):
+    name, text = BENCHMARKS[form]
+
+    def attempt(_, chance):
+        (tmp_path / name).write_text(changed_text(text, chance))
+        read_benchmark(tmp_path / name, form)
+
+    tried(SEEDS, attempt)
+
+
+def test_edited_plan(tmp_path):
+    problem = cpbatch.read(SAVED / "problem.json")
+    cpbatch.solve(problem, out=tmp_path)
+    text = (tmp_path / "schedules.csv").read_text()
+
+    def attempt(_, chance):
+        (tmp_path / "edited.csv").write_text(changed_text(text, chance))
+        for schedule in cpbatch.read_result(tmp_path / "edited.csv", problem).schedules:
+            cpbatch.check(problem, schedule)
+
+    tried(SEEDS, attempt)
+
+
+def test_settings(tmp_path):
+    cpbatch.write(problem_of(0), tmp_path / "p.json")
+    cpbatch.write(problem_of(0), tmp_path / "tables")
+    names = ["start", "timezone", "horizon", "prices", "price_unit", "decimal", "encoding"]
+
+    def attempt(_, chance):
+        setting = {chance.choice(names): chance.choice([*WORDS, *VALUES])}
+        cpbatch.read(tmp_path / chance.choice(["p.json", "tables"]), **setting)
+
+    tried(SEEDS, attempt)
+
+
+@pytest.mark.parametrize("months", ["²", "9" * 5000], ids=["raised", "endless"])
+def test_month_that_is_no_number_is_named(months, tmp_path):
+    cpbatch.write(problem_of(0), tmp_path / "p.json")
+    (tmp_path / "t.csv").write_text(PRICES["tariff.csv"].replace("1-12", months), encoding="utf-8")
+    with pytest.raises(InputError, match="something like Jun-Sep"):
+        cpbatch.read(tmp_path / "p.json", prices=tmp_path / "t.csv")
