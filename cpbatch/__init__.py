@@ -1,6 +1,7 @@
 """Schedules for batch machines that trade lateness against the power bill."""
 
 import importlib
+import logging
 from typing import TYPE_CHECKING, Any
 
 from cpbatch.api import check, front, read, read_result, solve, write
@@ -16,6 +17,8 @@ if TYPE_CHECKING:
     from cpbatch.pareto.indicators import indicators
     from cpbatch.report.outputs import plot_front, write_report
     from cpbatch.report.plots import plot_schedule
+
+logging.getLogger(__name__).addHandler(logging.NullHandler())
 
 # These load pandas or the solvers, which `--help` should not wait for.
 _LOADED_ON_USE = {

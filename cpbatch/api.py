@@ -3,7 +3,7 @@
 import math
 import os
 from collections.abc import Callable, Mapping, Sequence
-from functools import partial
+from concurrent.futures import Executor
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +15,7 @@ from cpbatch.model.problem import Problem
 from cpbatch.model.schedule import Result, Schedule
 from cpbatch.model.scoring import Scorer, as_number
 from cpbatch.runtime.budget import Stopwatch
+from cpbatch.solving.cluster import cluster_of
 from cpbatch.solving.options import Options, exact_bounds, objective_names
 from cpbatch.solving.progress import Progress
 
@@ -70,11 +71,14 @@ def solve(
     initial: Result | Location | None = None,
     out: Location | None = None,
     progress: Callable[[Progress], object] | None = None,
+    scheduler: str | None = None,
+    executor: Executor | None = None,
 ) -> Result:
     """One schedule that minimises the objectives in order, with each of `bound` at most its value.
 
     `time_limit` is 30 seconds unless `iterations` is given. `initial` is an earlier result to start
-    from. Ctrl-C raises `Interrupted`.
+    from. The work goes to the Dask `scheduler` at that address, or to an `executor`, if one is
+    given. Ctrl-C raises `Interrupted`.
     """
     options = Options(
         method=method,
@@ -84,7 +88,9 @@ def solve(
         seed=seed,
         param=dict(param or {}),
     )
-    return perform(problem, objective, bound, False, options, initial, out, progress)
+    return perform(
+        problem, objective, bound, False, options, initial, out, progress, scheduler, executor
+    )
 
 
 def front(
@@ -102,6 +108,8 @@ def front(
     initial: Result | Location | None = None,
     out: Location | None = None,
     progress: Callable[[Progress], object] | None = None,
+    scheduler: str | None = None,
+    executor: Executor | None = None,
 ) -> Result:
     """The Pareto front of two objectives; unless proven, thinned to `points` (0 keeps all).
 
@@ -116,7 +124,9 @@ def front(
         points=points,
         param=dict(param or {}),
     )
-    return perform(problem, objectives, bound, True, options, initial, out, progress)
+    return perform(
+        problem, objectives, bound, True, options, initial, out, progress, scheduler, executor
+    )
 
 
 def check(problem: Problem, schedule: Schedule) -> list[str]:
@@ -140,6 +150,8 @@ def perform(
     initial: Result | Location | None,
     out: Location | None,
     progress: Callable[[Progress], object] | None,
+    scheduler: str | None,
+    executor: Executor | None = None,
     stopwatch: Stopwatch | None = None,
 ) -> Result:
     """What `solve` and `front` share with their commands, whose clock is running already."""
@@ -153,8 +165,18 @@ def perform(
     if out:
         prepare_folder(Path(out))
     # The solvers take a second to load.
-    from cpbatch.report.outputs import write_outputs
+    from cpbatch.report.outputs import Folder
     from cpbatch.solving.run import run
 
-    save = partial(write_outputs, problem, folder=Path(out)) if out else None
-    return run(problem, names, bounds, is_front, options, save, progress, stopwatch)
+    with cluster_of(scheduler, executor, options.workers) as cluster:
+        return run(
+            problem,
+            names,
+            bounds,
+            is_front,
+            options,
+            outlet=Folder(problem, Path(out)) if out else None,
+            progress=progress,
+            stopwatch=stopwatch,
+            cluster=cluster,
+        )

@@ -1,9 +1,19 @@
 import json
+import logging
 
 import pytest
 
 from cpbatch.cli.app import main
 from tests.problems import example
+
+
+@pytest.fixture(autouse=True)
+def no_hidden_failure(caplog, request):
+    """A step that fails is only logged, which must not hide a bug from the tests."""
+    yield
+    if not request.node.get_closest_marker("logs_failures"):
+        errors = [r for r in caplog.get_records("call") if r.levelno >= logging.ERROR]
+        assert not [error.getMessage() for error in errors if error.name.startswith("cpbatch")]
 
 
 @pytest.fixture

@@ -1,6 +1,7 @@
 """The `cpbatch` command."""
 
 import logging
+import os
 import sys
 from importlib.metadata import version
 from typing import Annotated
@@ -9,6 +10,8 @@ import typer
 
 from cpbatch.cli import checking, experiments, files, solving
 from cpbatch.model.errors import InputError, printable
+
+_INTERRUPTED = 130  # Typer's exit status after Ctrl-C.
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -45,15 +48,31 @@ def _options(
     """Schedules for batch machines that trade lateness against the power bill."""
 
 
+class _Plain(logging.Formatter):
+    """The message alone, without a traceback."""
+
+    def format(self, record: logging.LogRecord) -> str:
+        return printable(record.getMessage())
+
+
 def main(arguments: list[str] | None = None) -> None:
+    handler = logging.StreamHandler()
+    handler.setFormatter(_Plain())
+    logging.getLogger("cpbatch").addHandler(handler)
     # What the readers assumed, rounded or left out is for the user to see.
-    notes, handler = logging.getLogger("cpbatch.io"), logging.StreamHandler()
-    notes.setLevel(logging.INFO)
-    notes.addHandler(handler)
+    logging.getLogger("cpbatch.io").setLevel(logging.INFO)
     try:
         app(arguments, prog_name="cpbatch")
     except InputError as error:
         print(printable(str(error)), file=sys.stderr)
         sys.exit(2)
+    except MemoryError:
+        print("There is not enough memory for this problem.", file=sys.stderr)
+        sys.exit(2)
+    except SystemExit as stop:
+        if stop.code == _INTERRUPTED:
+            sys.stdout.flush()
+            os._exit(_INTERRUPTED)  # A normal exit would wait for a compiler or solver to end.
+        raise
     finally:
-        notes.removeHandler(handler)
+        logging.getLogger("cpbatch").removeHandler(handler)

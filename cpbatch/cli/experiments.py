@@ -69,6 +69,7 @@ def compare(
         int, flag("--seeds", "N", "Runs of each method on each problem (default 1).")
     ] = 1,
     processes: Annotated[int, flag("--processes", "N", "Runs at a time (default 1).")] = 1,
+    scheduler: flags.Scheduler = None,
     param: flags.Params = None,
     out: Annotated[
         Path | None, flag("--out", "DIR", "Save runs, tables and plots here, and resume.")
@@ -96,6 +97,7 @@ def compare(
             seed=seed,
             seeds=seeds,
             processes=processes,
+            scheduler=scheduler,
             param=pairs("--param", param),
             form=form,
             best_known=best_known,

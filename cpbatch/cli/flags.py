@@ -33,6 +33,9 @@ Iterations = Annotated[
     int | None, flag("--iterations", "N", "Stop after this much work; repeatable with one worker.")
 ]
 Workers = Annotated[int | None, flag("--workers", "N", "Threads (default: all cores).")]
+Scheduler = Annotated[
+    str | None, flag("--scheduler", "ADDRESS", "Work on this Dask cluster, which you must trust.")
+]
 Seed = Annotated[int, flag("--seed", "N", "The random seed (default 0).")]
 Params = Annotated[
     list[str] | None, flag("--param", "KEY=VALUE", "A setting of the method. May be repeated.")

@@ -1,6 +1,5 @@
 """`solve` and `front`."""
 
-import os
 import sys
 from pathlib import Path
 from typing import Annotated, Any
@@ -16,6 +15,7 @@ from cpbatch.cli.summary import print_result
 from cpbatch.io.json_files import to_json
 from cpbatch.runtime.budget import Stopwatch
 from cpbatch.solving.options import Options
+from cpbatch.solving.progress import Unsaved
 
 
 @reads_problems
@@ -29,6 +29,7 @@ def solve(
     time_limit: flags.TimeLimit = None,
     iterations: flags.Iterations = None,
     workers: flags.Workers = None,
+    scheduler: flags.Scheduler = None,
     seed: flags.Seed = 0,
     param: flags.Params = None,
     initial: flags.Initial = None,
@@ -46,7 +47,9 @@ def solve(
         seed=seed,
         param=pairs("--param", param),
     )
-    _run(problem, reading, objective, bound, False, options, initial, out, as_json, quiet)
+    _run(
+        problem, reading, objective, bound, False, options, initial, out, scheduler, as_json, quiet
+    )
 
 
 @reads_problems
@@ -63,6 +66,7 @@ def front(
     time_limit: flags.TimeLimit = None,
     iterations: flags.Iterations = None,
     workers: flags.Workers = None,
+    scheduler: flags.Scheduler = None,
     seed: flags.Seed = 0,
     param: flags.Params = None,
     initial: flags.Initial = None,
@@ -81,7 +85,9 @@ def front(
         points=points,
         param=pairs("--param", param),
     )
-    _run(problem, reading, objectives, bound, True, options, initial, out, as_json, quiet)
+    _run(
+        problem, reading, objectives, bound, True, options, initial, out, scheduler, as_json, quiet
+    )
 
 
 def _run(
@@ -93,23 +99,27 @@ def _run(
     options: Options,
     initial: Path | None,
     out: Path | None,
+    scheduler: str | None,
     as_json: bool,
     quiet: bool,
 ) -> None:
-    stopwatch, interrupted = Stopwatch(), False
+    def show(result: cpbatch.Result, folder: Path | None) -> None:
+        if as_json:
+            sys.stdout.write(to_json(result))
+        elif not quiet:
+            print_result(problem, result, folder)
+
+    stopwatch = Stopwatch()
     problem, bounds = cpbatch.read(path, **reading), pairs("--bound", bound)
     try:
         with solver_output_diverted(), live_progress(quiet) as progress:
-            result = perform(
-                problem, objectives, bounds, is_front, options, initial, out, progress, stopwatch
-            )
+            request = problem, objectives, bounds, is_front, options, initial, out, progress
+            result = perform(*request, scheduler, stopwatch=stopwatch)
     except cpbatch.Interrupted as stop:
-        result, interrupted = stop.result, True
-    if as_json:
-        sys.stdout.write(to_json(result))
-    elif not quiet:
-        print_result(problem, result, out)
-    if interrupted:
-        sys.stdout.flush()
-        os._exit(130)  # A normal exit would collide with a compiler or solver that cannot stop.
+        show(stop.result, out if stop.result.schedules else None)
+        raise
+    except Unsaved as failure:
+        show(failure.result, None)
+        raise
+    show(result, out)
     raise typer.Exit(0 if result.schedules else 1)

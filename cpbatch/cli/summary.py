@@ -70,9 +70,11 @@ def print_result(problem: Problem, result: Result, out: Path | None) -> None:
             for p in result.phases
         ]
         print_table(["phase", "calls", "improved", "seconds", "gain"], rows)
-    if out is not None:
-        written = "report.html, plan.xlsx, " * bool(result.schedules) + "result.json and its tables"
-        print(f"\nWrote {written} to {out}")
+    if out is not None and (out / "report.html").exists():
+        print(f"\nWrote report.html, plan.xlsx, result.json and its tables to {out}")
+    elif out is not None:
+        advice = " `cpbatch report` makes its report." * bool(result.schedules)
+        print(f"\nWrote result.json to {out}.{advice}")
 
 
 def print_objectives(problem: Problem, result: Result) -> None:

@@ -1,37 +1,42 @@
 """An exact method from a way to build its model: group by group, in order or for a front."""
 
-from collections.abc import Callable, Sequence
-from functools import partial
+from collections.abc import Callable
 
 from cpbatch.exact.epsilon import prove_front
 from cpbatch.exact.formulation import Formulation, TooLargeError
 from cpbatch.exact.lexicographic import prove_in_order
 from cpbatch.model.bounds import least_values
-from cpbatch.model.goal import Goal, Outcome, Solution
+from cpbatch.model.goal import Goal, Outcome
 from cpbatch.model.groups import split
 from cpbatch.model.shop import Shop
 from cpbatch.pareto.archive import Archive
-from cpbatch.pareto.combine import combine_outcomes, watch
+from cpbatch.pareto.combine import Combined, combine_outcomes
 from cpbatch.runtime.budget import Budget
+from cpbatch.runtime.faults import contained
 
 Prover = Callable[[Shop, Archive, Budget], Outcome]
 Builder = Callable[[Shop, Goal, Budget], Formulation]
 
 
-def prove(
-    shop: Shop, goal: Goal, budget: Budget, prover: Prover, known: Sequence[Solution] = ()
-) -> Outcome:
+def prove(shop: Shop, goal: Goal, budget: Budget, prover: Prover) -> Outcome:
     """Improve on the known solutions until they are proven, the smallest group first."""
     groups = sorted(split(shop, goal), key=lambda group: len(group.jobs))
-    archives = [Archive(goal, group.parts_of(goal, [*known, *goal.known])) for group in groups]
-    budget.report("proving", partial(watch, goal, archives))
+    archives = [Archive(goal, group.parts_of(goal, goal.known)) for group in groups]
+    budget.report("proving", Combined(shop, goal, groups, archives))
     outcomes, left = [], len(shop.jobs)
     for group, archive in zip(groups, archives):
-        outcomes.append(prover(group.shop, archive, budget.share(len(group.jobs) / left)))
+        outcome = None
+        with contained("A proof"):
+            outcome = prover(group.shop, archive, budget.share(len(group.jobs) / left))
+        outcomes.append(outcome or _unproven(group.shop, archive, "A proof failed."))
         left -= len(group.jobs)
         if outcomes[-1].complete and not outcomes[-1].solutions:
             return outcomes[-1]
     return combine_outcomes(shop, goal, groups, outcomes)
+
+
+def _unproven(shop: Shop, archive: Archive, note: str) -> Outcome:
+    return Outcome(archive.feasible, lower_bounds=least_values(shop, archive.goal), notes=[note])
 
 
 def with_model(build: Builder, patient: bool = True) -> Prover:
@@ -41,8 +46,7 @@ def with_model(build: Builder, patient: bool = True) -> Prover:
         try:
             formulation = build(shop, archive.goal, budget)
         except TooLargeError as error:
-            floors = least_values(shop, archive.goal)
-            return Outcome(archive.feasible, lower_bounds=floors, notes=[str(error)])
+            return _unproven(shop, archive, str(error))
         if archive.goal.is_front:
             return prove_front(shop, formulation, archive, budget, patient)
         return prove_in_order(shop, formulation, archive, budget.share(1 if patient else 0.5))

@@ -9,6 +9,7 @@ from cpbatch.model.plan import Plan
 from cpbatch.model.shop import Shop
 from cpbatch.model.totals import plan_totals
 from cpbatch.runtime.budget import Budget
+from cpbatch.runtime.faults import contained
 
 log = logging.getLogger(__name__)
 
@@ -41,7 +42,9 @@ def ask(
     budget: Budget,
 ) -> Answer:
     """The model's answer, without any claim that a known schedule contradicts."""
-    answer = formulation.minimise(objective, limits, hint, budget)
+    answer = Answer()
+    with contained(f"A solve for {objective.name}"):
+        answer = formulation.minimise(objective, limits, hint, budget)
     known = [plan_totals(shop, plan) for plan in (answer.plan, hint) if plan is not None]
     if not known:
         return answer

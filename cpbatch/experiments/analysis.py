@@ -74,7 +74,7 @@ def analyse(
     measures = [
         name for name in (_FRONT_MEASURES if is_front else ["ratio", "gap"]) if name in results
     ]
-    ran = results[results["status"] != "refused"]
+    ran = results[~results["status"].isin(["refused", "failed"])]
     by_method = ran.groupby("method", sort=False)
     summary = by_method[[*measures, "seconds"]].mean()
     summary.insert(0, "problems", by_method.size())

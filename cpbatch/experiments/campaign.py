@@ -2,21 +2,23 @@
 
 import hashlib
 import json
-import multiprocessing
 import re
-import signal
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from concurrent.futures import ProcessPoolExecutor, as_completed
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import closing
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import partial
 from pathlib import Path
 from typing import Any
 
+from cpbatch.experiments.workers import finished
 from cpbatch.io.json_files import lay_out_json
 from cpbatch.io.text import write_text
 from cpbatch.model.errors import InputError
 from cpbatch.model.problem import Problem
 from cpbatch.model.schedule import Result
+from cpbatch.runtime.faults import described, log_failure
+from cpbatch.solving.cluster import Cluster
 from cpbatch.solving.options import Options
 from cpbatch.solving.progress import Progress
 
@@ -46,23 +48,35 @@ class Run:
 def run_all(
     runs: Sequence[Run],
     folder: Path | None,
-    processes: int,
+    place: Cluster | int,
     progress: Callable[[int, int], object] | None,
 ) -> list[Record]:
-    """For each run, its result file with a `trace`, and without the batches."""
+    """For each run, its result file with a `trace`, and without the batches.
+
+    The place is a cluster, or a number of local processes.
+    """
     records = {
         at: saved for at, run in enumerate(runs) if folder and (saved := _saved(run, folder))
     }
-    waiting = {at: run for at, run in enumerate(runs) if at not in records}
+    waiting = {at: partial(perform, run) for at, run in enumerate(runs) if at not in records}
     if progress:
         progress(len(records), len(runs))
-    for at, record in _finished(waiting, processes):
-        if folder:
-            write_text(runs[at].path(folder), lay_out_json(record))
-        records[at] = _without_batches(record)
-        if progress:
-            progress(len(records), len(runs))
+    with closing(finished(waiting, place)) as answers:
+        for at, answer in answers:
+            record = _failed(runs[at], answer) if isinstance(answer, Exception) else answer
+            if folder and record is answer:
+                write_text(runs[at].path(folder), lay_out_json(record))
+            records[at] = _without_batches(record)
+            if progress:
+                progress(len(records), len(runs))
     return [records[at] for at in range(len(runs))]
+
+
+def _failed(run: Run, error: Exception) -> Record:
+    """It is not saved, so the same command tries it again."""
+    log_failure(f"The run of {run.label} on {run.name}", error)
+    result = Result(notes=(f"The run failed: {described(error)}",))
+    return result.to_dict() | {"status": "failed", "refused": False, "trace": []}
 
 
 def _saved(run: Run, folder: Path) -> Record | None:
@@ -77,25 +91,6 @@ def _without_batches(record: Record) -> Record:
     return record | {"schedules": [entry | {"batches": []} for entry in record["schedules"]]}
 
 
-def _finished(runs: Mapping[int, Run], processes: int) -> Iterator[tuple[int, Record]]:
-    if processes == 1:
-        yield from ((at, perform(run)) for at, run in runs.items())
-        return
-    others = set(multiprocessing.active_children())
-    quiet = signal.SIGINT, signal.SIG_IGN
-    pool = ProcessPoolExecutor(
-        processes, multiprocessing.get_context("spawn"), signal.signal, quiet
-    )
-    try:
-        futures = {pool.submit(perform, run): at for at, run in runs.items()}
-        for future in as_completed(futures):
-            yield futures.pop(future), future.result()
-    finally:
-        pool.shutdown(wait=False, cancel_futures=True)
-        for worker in set(multiprocessing.active_children()) - others:
-            worker.terminate()
-
-
 def perform(run: Run) -> Record:
     from cpbatch.solving.run import run as solve  # Loaded before the run's clock starts.
 
@@ -107,7 +102,7 @@ def perform(run: Run) -> Record:
 
     try:
         result = solve(
-            run.problem, run.objectives, run.bounds, run.is_front, run.options, None, follow
+            run.problem, run.objectives, run.bounds, run.is_front, run.options, progress=follow
         )
         refused = False
     except InputError as error:

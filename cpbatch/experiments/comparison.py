@@ -1,6 +1,7 @@
 """`compare`: plan the runs, perform them, and write what they show."""
 
 from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import Executor
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +15,7 @@ from cpbatch.io.text import prepare_folder, write_text
 from cpbatch.model.errors import InputError, unknown
 from cpbatch.model.problem import Problem
 from cpbatch.runtime.threads import available_cores
+from cpbatch.solving.cluster import cluster_of
 from cpbatch.solving.methods import METHODS, parameters_of
 from cpbatch.solving.options import Options, exact_bounds, objective_names
 
@@ -31,6 +33,8 @@ def compare(
     seed: int = 0,
     seeds: int = 1,
     processes: int = 1,
+    scheduler: str | None = None,
+    executor: Executor | None = None,
     param: Mapping[str, Any] | None = None,
     form: str | None = None,
     best_known: Mapping[str, float] | str | Path | None = None,
@@ -42,10 +46,14 @@ def compare(
 
     A method may carry parameters, as in `acs:update=mixed:ants=10`. With `out`, a stopped
     comparison resumes. `progress` hears how many runs are done, and of how many.
-    `reading` takes the settings of `read`.
+    The runs go to local `processes`, or with one thread each to the Dask `scheduler` at that
+    address or to an `executor`. `reading` takes the settings of `read`.
     """
     if min(seeds, processes) < 1:
         raise InputError('"seeds" and "processes" must be at least 1.')
+    is_local = scheduler is None and executor is None
+    if processes > 1 and not is_local:
+        raise InputError('"processes" is for the local cores; a cluster runs as many as it can.')
     settings = _settings(methods, param or {})
     if isinstance(problems, Mapping):
         cases = [Case(name, problem) for name, problem in problems.items()]
@@ -58,7 +66,8 @@ def compare(
         raise InputError(
             f'the best known values name none of the problems, such as "{cases[0].name}".'
         )
-    each = max(1, available_cores() // processes) if workers is None else workers
+    cores = max(1, available_cores() // processes) if is_local else 1
+    each = cores if workers is None else workers
     budget: dict[str, Any] = {"time_limit": time_limit, "iterations": iterations, "workers": each}
     runs = [
         Run(
@@ -77,7 +86,8 @@ def compare(
     folder = None if out is None else Path(out)
     if folder:
         prepare_folder(folder)
-    records = run_all(runs, folder, processes, progress)
+    with cluster_of(scheduler, executor) as cluster:
+        records = run_all(runs, folder, cluster or processes, progress)
     best = references(cases, runs, records, known or {})
     comparison = analyse(cases, runs, records, best)
     if folder:

@@ -1,5 +1,6 @@
 """The workers of a search: how they share the groups, and who is credited with a gain."""
 
+from collections import Counter
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -9,7 +10,10 @@ from cpbatch.lns.quest import Quest
 from cpbatch.model.schedule import Phase
 from cpbatch.pareto.archive import Gain
 from cpbatch.runtime.budget import Budget
+from cpbatch.runtime.faults import contained
 from cpbatch.runtime.threads import deal, in_parallel
+
+_MOST_FAILURES = 3  # Of one kind of step in one group. It is then left out.
 
 Task = tuple[Quest, Callable[[Budget], object]]
 
@@ -18,6 +22,7 @@ class Crew:
     def __init__(self, quests: Sequence[Quest], seed: int) -> None:
         self.quests, self.ledger, self.random = quests, Ledger(), np.random.default_rng(seed)
         self._jobs = sum(len(quest.shop.jobs) for quest in quests)
+        self._failures: Counter[tuple[str, Quest]] = Counter()
 
     def open_quests(self) -> list[Quest]:
         if any(quest.is_hopeless for quest in self.quests):
@@ -39,6 +44,20 @@ class Crew:
                     tasks[at][1](budget.alone(seeds[at]).share(weights[at] / left))
 
         in_parallel(work, deal(weights, budget.workers), budget.workers)
+
+    def attempt(self, name: str, quest: Quest, budget: Budget, work: Callable[[], Gain]) -> Phase:
+        """Do a step that the search can do without."""
+
+        def guarded() -> Gain:
+            with contained(f'The step "{name}"'):
+                return work()
+            self._failures[name, quest] += 1
+            return Gain()
+
+        return self.account(name, quest, budget, guarded)
+
+    def trusts(self, name: str, quest: Quest) -> bool:
+        return self._failures[name, quest] < _MOST_FAILURES
 
     def account(self, name: str, quest: Quest, budget: Budget, work: Callable[[], Gain]) -> Phase:
         """Do one step, and enter it in the ledger."""

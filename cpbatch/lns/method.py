@@ -1,35 +1,27 @@
 """The `lns` method: seed, anneal from the heat, then reheat and re-solve wherever it pays."""
 
-from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
 
 from cpbatch.lns.compass import ENDS
 from cpbatch.lns.crew import Crew
 from cpbatch.lns.phases import LnsParameters, Phases
 from cpbatch.lns.quest import Quest
-from cpbatch.model.goal import Goal, Outcome, Solution
+from cpbatch.model.goal import Goal, Outcome
 from cpbatch.model.groups import split
 from cpbatch.model.shop import Shop
-from cpbatch.pareto.combine import combine_outcomes, watch
+from cpbatch.pareto.combine import Combined, combine_outcomes
 from cpbatch.runtime.budget import Budget
 
 _BETWEEN = (1.0, 0.25, 4.0, 1 / 16)  # Slopes between a front's ends, as multiples of its mean one.
 _SECONDS_TO_COMBINE = 0.05  # For each group.
 
 
-def run_lns(
-    shop: Shop,
-    goal: Goal,
-    budget: Budget,
-    parameters: LnsParameters,
-    known: Sequence[Solution] = (),
-) -> Outcome:
+def run_lns(shop: Shop, goal: Goal, budget: Budget, parameters: LnsParameters) -> Outcome:
     groups = split(shop, goal)
     quests = [Quest(group.shop, goal) for group in groups]
     for group, quest in zip(groups, quests):
-        quest.archive.add(group.parts_of(goal, [*known, *goal.known]))
-    budget.report("seeding", partial(watch, goal, [quest.archive for quest in quests]))
+        quest.archive.add(group.parts_of(goal, goal.known))
+    budget.report("seeding", Combined(shop, goal, groups, [quest.archive for quest in quests]))
     if goal.is_front and len(groups) > 1:
         reserve = min(0.1 * budget.remaining(), _SECONDS_TO_COMBINE * len(groups))
         budget = replace(budget, deadline=budget.deadline - reserve)

@@ -50,7 +50,7 @@ class Phases:
     def seed(self, budget: Budget) -> None:
         for quest in self.crew.quests:
             self.crew.account("dispatch", quest, budget, partial(_dispatch, quest))
-        plain = [q for q in self.crew.quests if not (q.shop.ruled or q.goal.known)]
+        plain = [q for q in self.crew.quests if not (q.shop.ruled or q.goal.is_revision)]
         tasks = [self._task("gga", quest, _breed) for quest in plain if self.parameters.gga]
         self.crew.share_out(tasks, budget.share(0.03))
 
@@ -79,7 +79,7 @@ class Phases:
             calls, failures, trial = 0, 0, turn.share(0.3)
             while operator and operator.suits(quest, turn) and turn.allows(calls):
                 stint = operator.stint(quest, turn)
-                step = self.crew.account(
+                step = self.crew.attempt(
                     name, quest, stint, partial(operator, quest, random, stint)
                 )
                 quest.follows_prices |= bool(step.improvements)
@@ -135,21 +135,22 @@ class Phases:
     ) -> tuple[float, int]:
         """The effort and the iterations of one step. The effort is infinite if none can be made."""
         place = quest.compass.level, bool(quest.archive.feasible)
-        priors = {n: o.prior(quest) for n, o in self.operators.items() if o.suits(quest, budget)}
-        if not priors and not self.parameters.annealing:
+        sound = {n: o for n, o in self.operators.items() if self.crew.trusts(n, quest)}
+        priors = {n: o.prior(quest) for n, o in sound.items() if o.suits(quest, budget)}
+        if not priors and "polish" not in sound:
             return math.inf, 1
         priors = priors or {"polish": 1}
         stints = {name: self.operators[name].stint(quest, budget) for name in priors}
         efforts = {n: s.remaining() if s.timed else s.iterations or 1 for n, s in stints.items()}
         stint = stints[name := self.crew.ledger.choose(place, priors, efforts)]
         work = partial(self.operators[name], quest, random, stint)
-        step, iterations = self.crew.account(name, quest, stint, work), stint.iterations or 1
+        step, iterations = self.crew.attempt(name, quest, stint, work), stint.iterations or 1
         effort = step.seconds if budget.timed else iterations
         self.crew.ledger.learn(place, name, Gain(bool(step.improvements), step.gain), effort)
         return effort, iterations
 
     def _task(self, name: str, quest: Quest, work: Callable[[Quest, Budget], Gain]) -> Task:
-        return quest, lambda turn: self.crew.account(name, quest, turn, partial(work, quest, turn))
+        return quest, lambda turn: self.crew.attempt(name, quest, turn, partial(work, quest, turn))
 
 
 def _runs_for(quests: Sequence[Quest], budget: Budget) -> int:
@@ -183,6 +184,9 @@ def _bound(at: int, quest: Quest, budget: Budget) -> Gain:
 
 def _anneal(slope: float | None, quest: Quest, budget: Budget) -> Gain:
     start, aim = quest.compass.in_order() if slope is None else quest.compass.along(slope)
-    cooling, turn = GENTLE if quest.goal.known else HOT, for_moves(budget, moves_to_settle(quest))
+    cooling, turn = (
+        GENTLE if quest.goal.is_revision else HOT,
+        for_moves(budget, moves_to_settle(quest)),
+    )
     with quest.annealer() as annealer:
         return annealer.run(quest.archive, start.plan, aim, cooling, turn)

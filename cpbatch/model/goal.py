@@ -1,8 +1,8 @@
 """What a method is asked for, and what it answers."""
 
 import math
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
 from typing import NamedTuple
@@ -70,6 +70,7 @@ class Goal:
     is_front: bool = False
     rounded: tuple[str, ...] = ()  # The numbers that lost digits and matter to this goal.
     known: tuple[Solution, ...] = field(default=(), compare=False)  # Where to start from.
+    is_revision: bool = False  # Whether `known` is an earlier plan, which is good as it is.
 
     @cached_property
     def uses(self) -> set[int]:
@@ -79,6 +80,9 @@ class Goal:
     @cached_property
     def _factors(self) -> Array:
         return np.array([objective.factors for objective in self.objectives])
+
+    def starting_from(self, solutions: Iterable[Solution]) -> "Goal":
+        return replace(self, known=(*solutions, *self.known))
 
     def judge(self, plan: Plan, totals: Array) -> Solution:
         excess = float(totals[measures.VIOLATION])

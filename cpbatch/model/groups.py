@@ -9,6 +9,7 @@ from cpbatch.model import measures
 from cpbatch.model.goal import Goal, Solution, follows_makespan
 from cpbatch.model.plan import Plan, empty_plan
 from cpbatch.model.shop import NEVER, Array, Shop, restrict
+from cpbatch.runtime.threads import deal
 
 
 class Group(NamedTuple):
@@ -22,8 +23,11 @@ class Group(NamedTuple):
             yield goal.evaluate(self.shop, plan)
 
 
-def split(shop: Shop, goal: Goal) -> list[Group]:
-    """The independent groups, or the whole shop if the goal is not a sum over them."""
+def split(shop: Shop, goal: Goal, most: int = 0) -> list[Group]:
+    """The independent groups, or the whole shop if the goal is not a sum over them.
+
+    They are bundled, if there are more than `most`.
+    """
     eligible = shop.duration > 0
     label = np.zeros(len(shop.machines), np.int64)
     is_tied = goal.limits or shop.power_limit < NEVER or measures.MAX_LATENESS in goal.uses
@@ -34,9 +38,13 @@ def split(shop: Shop, goal: Goal) -> list[Group]:
             label[np.isin(label, label[row])] = label[row].min()
     job_label = label[eligible.argmax(axis=1)]
     label[~eligible.any(axis=0)] = job_label[0]  # Unused machines still draw idle power.
+    names, sizes = np.unique(job_label, return_counts=True)
+    bundles = (
+        [names[hand] for hand in deal(sizes.tolist(), most)] if 0 < most < len(names) else names
+    )
     groups = []
-    for name in np.unique(job_label):
-        jobs, machines = np.flatnonzero(job_label == name), np.flatnonzero(label == name)
+    for bundle in bundles:
+        jobs, machines = (np.flatnonzero(np.isin(own, bundle)) for own in (job_label, label))
         groups.append(Group(restrict(shop, jobs, machines), jobs, machines))
     return groups
 

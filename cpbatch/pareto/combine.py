@@ -1,6 +1,7 @@
 """The whole shop's solutions from those of its independent groups."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -13,9 +14,24 @@ from cpbatch.pareto.fronts import add_fronts, thin
 _MOST_COMBINED = 400  # Points of a combined front that is not proven.
 
 
-def watch(goal: Goal, archives: Sequence[Archive]) -> list[list[int]]:
-    """A quick, coarse view of the combined points."""
-    return _sums(goal, [archive.feasible for archive in archives], 30)[0].tolist()
+@dataclass(frozen=True)
+class Combined:
+    """A quick, coarse view of the groups' archives together, while they are being filled."""
+
+    shop: Shop
+    goal: Goal
+    groups: Sequence[Group]
+    archives: Sequence[Archive]
+
+    @property
+    def feasible(self) -> Sequence[Solution]:
+        parts = [archive.feasible for archive in self.archives]
+        return (
+            parts[0] if len(parts) == 1 else _joined(self.shop, self.goal, self.groups, parts, 100)
+        )
+
+    def points(self) -> list[list[int]]:
+        return _sums(self.goal, [archive.feasible for archive in self.archives], 30)[0].tolist()
 
 
 def combine_outcomes(
@@ -27,16 +43,21 @@ def combine_outcomes(
         return Outcome(complete=True)
     parts = [outcome.solutions for outcome in outcomes]
     complete = all(outcome.complete for outcome in outcomes)
-    most = 0 if complete else _MOST_COMBINED
-    points, choices = _sums(goal, parts, most)
-    solutions = []
-    for at in thin(points, most):
-        plans = [part[choice].plan for part, choice in zip(parts, choices[at])]
-        solutions.append(Solution(0.0, tuple(points[at].tolist()), join(shop, groups, plans)))
+    solutions = _joined(shop, goal, groups, parts, 0 if complete else _MOST_COMBINED)
     names = outcomes[0].lower_bounds
     bounds = {name: sum(outcome.lower_bounds[name] for outcome in outcomes) for name in names}
     notes = list(dict.fromkeys(note for outcome in outcomes for note in outcome.notes))
     return Outcome(solutions, complete, lower_bounds=bounds, notes=notes)
+
+
+def _joined(
+    shop: Shop, goal: Goal, groups: Sequence[Group], parts: Sequence[Sequence[Solution]], most: int
+) -> list[Solution]:
+    (points, choices), solutions = _sums(goal, parts, most), []
+    for at in thin(points, most):
+        plans = [part[choice].plan for part, choice in zip(parts, choices[at])]
+        solutions.append(Solution(0.0, tuple(points[at].tolist()), join(shop, groups, plans)))
+    return solutions
 
 
 def _sums(goal: Goal, parts: Sequence[Sequence[Solution]], most: int) -> tuple[Array, Array]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -23,12 +24,29 @@ from cpbatch.solving.baseline import plain_dispatching
 if TYPE_CHECKING:
     import plotly.graph_objects as go
 
+_DERIVED = ("report.html", "plan.xlsx", "front.csv", "schedules.csv", "occupancy.csv")
 
-def write_outputs(problem: Problem, result: Result, folder: Path) -> None:
-    """For a result that has just been checked."""
-    write_json(result, folder / "result.json")
-    write_result_tables(problem, result, folder)
-    _write_report(problem, result, folder, None)
+
+class Folder:
+    """The `--out` of one run. It is given results that have just been checked."""
+
+    def __init__(self, problem: Problem, path: Path) -> None:
+        self.problem, self.path = problem, path
+        # An earlier run's result stays until this one has ended.
+        self.interim = path / ("interim.json" if (path / "result.json").exists() else "result.json")
+
+    def save_interim(self, result: Result) -> None:
+        write_json(result, self.interim)
+
+    def save(self, result: Result, with_report: bool) -> None:
+        write_json(result, self.path / "result.json")
+        for name in (*_DERIVED, "interim.json"):  # An earlier plan must not pass for this one.
+            with suppress(OSError):
+                (self.path / name).unlink()
+        if with_report:
+            write_result_tables(self.problem, result, self.path)
+        if with_report and result.schedules:
+            _write_report(self.problem, result, self.path, None)
 
 
 def write_report(
@@ -55,10 +73,6 @@ def plot_front(problem: Problem, result: Result) -> go.Figure:
 
 
 def _write_report(problem: Problem, result: Result, folder: Path, schedule: int | None) -> None:
-    if not result.schedules:  # An earlier run's plan must not pass for this one's.
-        for name in ("report.html", "plan.xlsx"):
-            (folder / name).unlink(missing_ok=True)
-        return
     baseline = plain_dispatching(problem, result.minimised)
     recommended = recommend(result, baseline)
     chosen = recommended if schedule is None else schedule

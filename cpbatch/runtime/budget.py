@@ -3,10 +3,9 @@
 import math
 import threading
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-
-Points = Sequence[Sequence[int]]
+from typing import Any, Protocol
 
 
 class Stopwatch:
@@ -31,12 +30,21 @@ class Stopwatch:
         self._reading = (self.seconds(), time.monotonic())
 
 
+class Findings(Protocol):
+    """What a method has found so far. Another thread reads it, and only if somebody asks."""
+
+    @property
+    def feasible(self) -> Sequence[Any]: ...
+
+    def points(self) -> Sequence[Sequence[int]]: ...
+
+
 @dataclass
 class Status:
-    """What a running method last said. `points` is called only when somebody is watching."""
+    """What a running method last said."""
 
     phase: str = "starting"
-    points: Callable[[], Points] = tuple
+    findings: Findings | None = None
 
 
 @dataclass(frozen=True)
@@ -85,10 +93,8 @@ class Budget:
         """A seed for each worker. No two seeds of the budget give the same ones."""
         return [self.seed << 16 | worker for worker in range(self.workers)]
 
-    def report(self, phase: str, points: Callable[[], Points] | None = None) -> None:
-        self.status.phase = phase
-        if points is not None:
-            self.status.points = points
+    def report(self, phase: str, findings: Findings | None = None) -> None:
+        self.status.phase, self.status.findings = phase, findings or self.status.findings
 
 
 class Pace:

@@ -29,9 +29,7 @@ def retime(shop: Shop, plan: Plan, weights: Array, finish_by: int, lateness: int
     choice = np.empty((np.diff(lanes).max(), width), np.bool_)
     starts = layout.start.copy()
     _retime(shop, layout, lanes, weights, earliest, latest, np.empty((2, width)), choice, starts)
-    timed = plan.copy()
-    timed.start[layout.jobs] = np.repeat(starts, np.diff(layout.edges))
-    return timed
+    return Plan(plan.machine.copy(), layout.by_job(starts, len(shop.jobs)))
 
 
 @kernel

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 from cpbatch.exact.cpsat.intervals import Intervals
 from cpbatch.exact.cpsat.part import Part
-from cpbatch.exact.formulation import Answer, TooLargeError
+from cpbatch.exact.formulation import Answer, TooLargeError, ask
 from cpbatch.model import measures
 from cpbatch.model.bounds import is_hopeless
 from cpbatch.model.errors import InputError
@@ -143,5 +143,5 @@ def _solve(fields: dict[str, Any], objective: str, budget: Budget) -> tuple[Answ
         model = Intervals(Part.whole(instance.shop, goal.uses), budget.share(0.4))
     except (InputError, TooLargeError):  # A bound on the cost, say, needs the prices.
         return Answer(), None
-    answer = model.minimise(goal.objectives[0], goal.limits, None, budget)
+    answer = ask(instance.shop, model, goal.objectives[0], goal.limits, None, budget)
     return answer, answer.plan and int(plan_totals(instance.shop, answer.plan)[measures.MAKESPAN])

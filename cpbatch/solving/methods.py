@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from functools import partial
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from cpbatch.exact.cpsat.method import CpsatParameters, cpsat_refusal
@@ -44,18 +45,29 @@ METHODS = {
 }
 
 
-def prepare(
-    name: str, given: Mapping[str, Any], shop: Shop, goal: Goal
-) -> Callable[[Goal, Budget], Outcome]:
+@dataclass(frozen=True)
+class Prepared:
+    """A method with its parameters, in a form that can be sent to another process."""
+
+    name: str
+    parameters: Record
+
+    def __call__(self, shop: Shop, goal: Goal, budget: Budget) -> Outcome:
+        return METHODS[self.name].run(shop, goal, budget, self.parameters)
+
+    def refusal(self, shop: Shop, goal: Goal) -> str | None:
+        return METHODS[self.name].refusal(shop, goal, self.parameters)
+
+
+def prepare(name: str, given: Mapping[str, Any], shop: Shop, goal: Goal) -> Prepared:
     """The method, ready to run. Raises `InputError` if it cannot honour the request."""
     if name not in METHODS:
         raise InputError(unknown("method", name, METHODS))
-    method = METHODS[name]
-    parameters = parameters_of(name, given)
-    if cause := method.refusal(shop, goal, parameters):
+    method = Prepared(name, parameters_of(name, given))
+    if cause := method.refusal(shop, goal):
         able = [n for n, m in METHODS.items() if not m.refusal(shop, goal, m.parameters())]
         raise InputError(f'method "{name}" cannot {cause}. These can: {", ".join(able)}.')
-    return lambda goal, budget: method.run(shop, goal, budget, parameters)
+    return method
 
 
 def parameters_of(name: str, given: Mapping[str, Any]) -> Record:

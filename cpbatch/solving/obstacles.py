@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator
 from fractions import Fraction
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,21 +17,30 @@ from cpbatch.model.scoring import as_number
 from cpbatch.model.shop import NEVER, shortest_durations
 
 
-def obstacles(instance: Instance, goal: Goal) -> Iterator[str]:
-    yield from _too_few_for_a_batch(instance)
+class Obstacle(NamedTuple):
+    sentence: str
+    is_horizon: bool = False  # Whether a longer one would remove it.
+
+
+def obstacles(instance: Instance, goal: Goal) -> Iterator[Obstacle]:
+    yield from map(Obstacle, _too_few_for_a_batch(instance))
     yield from _no_time(instance)
     totals, problem = least_totals(instance.shop), instance.problem
     if problem.end is not None and totals[measures.MAKESPAN] > problem.end:
         soonest, end = problem.when(totals[measures.MAKESPAN]), problem.when(problem.end)
-        yield f"The work takes until {soonest} at least, and the horizon is {end}."
+        yield Obstacle(f"The work takes until {soonest} at least, and the horizon is {end}.", True)
     if problem.power_limit is not None and totals[measures.PEAK_POWER] > instance.shop.power_limit:
         draw = as_number(int(totals[measures.PEAK_POWER]) * instance.units[measures.PEAK_POWER])
         limit = plain(problem.power_limit)
-        yield f"With one batch running the machines draw {draw}, and the power limit is {limit}."
+        yield Obstacle(
+            f"With one batch running the machines draw {draw}, and the power limit is {limit}."
+        )
     for objective, at_most in goal.limits:
         if objective.value(totals) > at_most:
             least = as_number(objective.value(totals) * objective.unit)
-            yield f"No schedule has {objective.name} under {least}, which is above its bound."
+            yield Obstacle(
+                f"No schedule has {objective.name} under {least}, which is above its bound."
+            )
 
 
 def _too_few_for_a_batch(instance: Instance) -> Iterator[str]:
@@ -54,7 +64,7 @@ def _too_few_for_a_batch(instance: Instance) -> Iterator[str]:
             yield f"{whose} {total}, and its minimum load is {plain(least)}."
 
 
-def _no_time(instance: Instance) -> Iterator[str]:
+def _no_time(instance: Instance) -> Iterator[Obstacle]:
     """A job must fit a window of some machine, between its release and its deadline."""
     shop, problem, jobs = instance.shop, instance.problem, instance.shop.jobs
     earliest = jobs["release"] + shortest_durations(shop)
@@ -69,9 +79,9 @@ def _no_time(instance: Instance) -> Iterator[str]:
     for job in np.flatnonzero(earliest > latest):
         subject, limit = f'Job "{instance.names[job]}"', "the horizon is"
         if earliest[job] == NEVER:
-            yield f"{subject} fits no window in which one of its machines is available."
+            yield Obstacle(f"{subject} fits no window in which one of its machines is available.")
             continue
-        if latest[job] == jobs["deadline"][job]:
+        if is_own := bool(latest[job] == jobs["deadline"][job]):
             limit = "its fixed batch ends at" if jobs["bond"][job] else "its deadline is"
         soonest, due = problem.when(earliest[job]), problem.when(latest[job])
-        yield f"{subject} cannot end before {soonest}, and {limit} {due}."
+        yield Obstacle(f"{subject} cannot end before {soonest}, and {limit} {due}.", not is_own)

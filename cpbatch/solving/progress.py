@@ -1,7 +1,8 @@
-"""What a caller hears of a run before it has ended."""
+"""What a caller hears of a run before it has ended, or if it ends badly."""
 
 from dataclasses import dataclass
 
+from cpbatch.model.errors import InputError
 from cpbatch.model.schedule import Result
 
 
@@ -25,4 +26,12 @@ class Interrupted(KeyboardInterrupt):
 
     def __init__(self, result: Result) -> None:
         super().__init__()
+        self.result = result
+
+
+class Unsaved(InputError):
+    """The run has ended, but its `result` could not be written."""
+
+    def __init__(self, message: str, result: Result) -> None:
+        super().__init__(message)
         self.result = result

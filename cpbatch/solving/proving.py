@@ -17,6 +17,7 @@ from cpbatch.model.structure import why_batches_vary
 from cpbatch.pareto.archive import Archive
 from cpbatch.runtime.budget import Budget
 
+_BRIEF = 0.3  # Seconds of search before a proof that finds schedules well itself.
 _DP_WORK_A_SECOND = 1e8
 # By model: the most variables with which a proof is worth trying.
 _IN_REACH = {"intervals": 120, "due-order": 1500, "patterns": 15_000, "slots": 4000}
@@ -27,13 +28,12 @@ class DpParameters(Record):
 
 
 def run_cpsat(shop: Shop, goal: Goal, budget: Budget, parameters: CpsatParameters) -> Outcome:
-    return _search_and_prove(
-        shop, goal, budget, cpsat_prover(parameters.model), parameters.warm_start
-    )
+    seconds = _seconds_to_search(shop, goal) * parameters.warm_start
+    return _search_and_prove(shop, goal, budget, cpsat_prover(parameters.model), seconds)
 
 
 def run_dp(shop: Shop, goal: Goal, budget: Budget, parameters: DpParameters) -> Outcome:
-    return _search_and_prove(shop, goal, budget, prove_by_dp, parameters.warm_start)
+    return _search_and_prove(shop, goal, budget, prove_by_dp, _BRIEF * parameters.warm_start)
 
 
 def refuse_dp(shop: Shop, goal: Goal, _: Record) -> str | None:
@@ -42,50 +42,59 @@ def refuse_dp(shop: Shop, goal: Goal, _: Record) -> str | None:
 
 def run_auto(shop: Shop, goal: Goal, budget: Budget, _: Record) -> Outcome:
     """Try a proof where one is in reach, and give the time that it leaves to the search."""
-    ways = set()
+    provers = []
     for group in sorted(split(shop, goal), key=lambda group: -len(group.jobs)):
-        ways.add(_quickest_proof(group.shop, goal, budget))
-        if None in ways:
+        provers.append(_quickest_proof(group.shop, goal, budget))
+        if provers[-1] is None:
             return replace(run_lns(shop, goal, budget, LnsParameters()), method="lns")
 
     def prover(shop: Shop, archive: Archive, turn: Budget) -> Outcome:
-        if _quickest_proof(shop, goal, budget) == "dp":
-            return prove_by_dp(shop, archive, turn)
-        model = best_model(shop, goal)[0]
-        # On the due-order model CP-SAT also searches better than `lns` does.
-        return cpsat_prover(model, patient=model == "due-order")(shop, archive, turn)
+        chosen = _quickest_proof(shop, goal, budget)
+        assert chosen is not None
+        return chosen(shop, archive, turn)
 
-    proof = _search_and_prove(shop, goal, budget, prove_by_dp if ways == {"dp"} else prover, True)
+    is_dp = set(provers) == {prove_by_dp}
+    seconds = _BRIEF if is_dp else _seconds_to_search(shop, goal)
+    proof = _search_and_prove(shop, goal, budget, prover, seconds)
     if proof.complete or budget.expired():
-        return replace(proof, method="dp" if ways == {"dp"} else "cpsat")
-    search = run_lns(shop, goal, budget, LnsParameters(), proof.solutions)
+        return replace(proof, method="dp" if is_dp else "cpsat")
+    search = run_lns(shop, goal.starting_from(proof.solutions), budget, LnsParameters())
+    bounds = {n: max(b, search.lower_bounds.get(n, b)) for n, b in proof.lower_bounds.items()}
     phases = merged([*proof.phases, *search.phases])
     return replace(
-        proof, solutions=search.solutions, complete=search.complete, phases=phases, method="lns"
+        search,
+        proven=proof.proven,
+        lower_bounds=search.lower_bounds | bounds,
+        phases=phases,
+        notes=proof.notes,
+        method="lns",
     )
 
 
-def _quickest_proof(shop: Shop, goal: Goal, budget: Budget) -> str | None:
+def _quickest_proof(shop: Shop, goal: Goal, budget: Budget) -> Prover | None:
     if not dp_refusal(shop, goal) and dp_work(shop) <= _DP_WORK_A_SECOND * min(budget.deadline, 30):
-        return "dp"
+        return prove_by_dp
     model, size = best_model(shop, goal)
-    return "cpsat" if size <= _IN_REACH[model] else None
+    # On the due-order model CP-SAT also searches better than `lns` does.
+    return cpsat_prover(model, patient=model == "due-order") if size <= _IN_REACH[model] else None
+
+
+def _seconds_to_search(shop: Shop, goal: Goal) -> float:
+    """CP-SAT finds a front's missing points quickly where batches need no forming."""
+    is_single = largest_batch(shop) == 1 and not shop.ruled
+    is_formed = is_single or not why_batches_vary(shop, goal.uses)
+    return _BRIEF if is_formed and goal.is_front else 6
 
 
 def _search_and_prove(
-    shop: Shop, goal: Goal, budget: Budget, prover: Prover, warm_start: bool
+    shop: Shop, goal: Goal, budget: Budget, prover: Prover, seconds: float
 ) -> Outcome:
-    """A short search comes first, so that the exact method mostly has to prove."""
-    start = Outcome()
-    if warm_start:
-        # Missing points come quickly by the dynamic program, or where batches need no forming.
-        is_single = largest_batch(shop) == 1 and not shop.ruled
-        is_formed = is_single or not why_batches_vary(shop, goal.uses)
-        longest = 0.3 if prover is prove_by_dp or (is_formed and goal.is_front) else 6
-        start = _search_while_it_pays(shop, goal, budget.share(0.2, longest))
+    """A search of at most so long comes first, so that the exact method mostly has to prove."""
+    start = _search_while_it_pays(shop, goal, budget.share(0.2, seconds)) if seconds else Outcome()
     if start.complete:
         return start
-    return replace(prove(shop, goal, budget, prover, start.solutions), phases=start.phases)
+    proof = prove(shop, goal.starting_from(start.solutions), budget, prover)
+    return replace(proof, phases=start.phases)
 
 
 def _search_while_it_pays(shop: Shop, goal: Goal, budget: Budget) -> Outcome:
@@ -95,7 +104,7 @@ def _search_while_it_pays(shop: Shop, goal: Goal, budget: Budget) -> Outcome:
     phases: list[Phase] = []
     for number in itertools.count():
         turn = replace(budget.share(1, seconds), seed=budget.seed + number)
-        before, best = best, run_lns(shop, goal, turn, annealing, best.solutions)
+        before, best = best, run_lns(shop, goal.starting_from(best.solutions), turn, annealing)
         phases, seconds = [*phases, *best.phases], 1.6 * seconds
         stalled = [s.values for s in before.solutions] == [s.values for s in best.solutions]
         if stalled or best.complete or budget.expired() or not budget.timed:

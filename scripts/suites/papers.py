@@ -91,8 +91,8 @@ def rates(_: Bench) -> None:
             problem, [TARDINESS, "energy_cost"][: 1 + is_front], {}, is_front
         )
         run, profile = prepare(method, {}, instance.shop, goal), cProfile.Profile()
-        run(goal, Budget(iterations=1))
-        outcome = profile.runcall(run, goal, Budget(deadline=2))
+        run(instance.shop, goal, Budget(iterations=1))
+        outcome = profile.runcall(run, instance.shop, goal, Budget(deadline=2))
         times = pstats.Stats(profile).get_stats_profile()
         kernels = [
             times.func_profiles.get(name) for name in ("evolve", "forage", "breed", "_dispatch")

@@ -1,9 +1,13 @@
+import os
+from functools import partial
+
 import pandas as pd
 import pytest
 
 import cpbatch
 from cpbatch.experiments import campaign
 from cpbatch.experiments.analysis import friedman_p
+from cpbatch.experiments.workers import finished
 
 
 @pytest.fixture
@@ -48,3 +52,23 @@ def test_stopped_campaign_resumes_and_changed_settings_do_not(folder, tmp_path, 
 def test_friedman_test_against_tables_of_chi_squared(methods, p):
     # Four problems that rank the methods alike give the statistic 4 x (methods - 1).
     assert friedman_p(pd.DataFrame([range(methods)] * 4)) == pytest.approx(p, rel=1e-2)
+
+
+@pytest.mark.logs_failures
+def test_failed_run_is_reported_and_tried_again_on_resuming(folder, tmp_path, monkeypatch, caplog):
+    perform = campaign.perform
+    with monkeypatch.context() as patch:
+        patch.setattr(campaign, "perform", lambda run: perform(run) if run.options.seed else 1 / 0)
+        runs = cpbatch.compare([folder], "atc", seeds=2, out=tmp_path).runs
+    assert runs["status"].tolist() == ["failed", "feasible"] * 4
+    assert "ZeroDivisionError" in caplog.text and "ZeroDivisionError" in runs["notes"][0]
+    assert set(cpbatch.compare([folder], "atc", seeds=2, out=tmp_path).runs["status"]) == {
+        "feasible"
+    }
+
+
+def test_local_process_that_dies_costs_no_other_task():
+    tasks = {at: partial(abs, -at) for at in range(6)} | {6: partial(os._exit, 1)}
+    answers = list(finished(tasks, 2))
+    assert sorted(answers[:-1]) == [(at, at) for at in range(6)]
+    assert answers[-1][0] == 6 and isinstance(answers[-1][1], Exception)

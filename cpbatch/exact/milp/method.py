@@ -50,6 +50,7 @@ def milp_refusal(shop: Shop, goal: Goal, parameters: MilpParameters) -> str | No
     if not all(obstacles.values()):
         return None
     able = [name for name in names if goal.uses <= MODELS[name].MEASURES] or names
+    able = [name for name in able if "this size" in str(obstacles[name])] or able
     nearest = "general" if "general" in able else able[-1]
     return f'honour {obstacles[nearest]} in its "{nearest}" model'
 
@@ -67,7 +68,7 @@ def run_milp(shop: Shop, goal: Goal, budget: Budget, parameters: MilpParameters)
         return program
 
     archive = Archive(goal)
-    budget.report("proving", archive.points)
+    budget.report("proving", archive)
     outcome = with_model(build)(shop, archive, budget)
     return replace(outcome, notes=[f'The "{name}" model, on {parameters.solver}.', *outcome.notes])
 

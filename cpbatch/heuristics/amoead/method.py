@@ -63,7 +63,7 @@ def new_desk(shop: Shop) -> Desk:
 def run_amoead(shop: Shop, goal: Goal, budget: Budget, parameters: AmoeadParameters) -> Outcome:
     """One population for each worker. An iteration is a generation."""
     archive = Archive(goal)
-    budget.report("evolving", archive.points)
+    budget.report("evolving", archive)
     phases = in_parallel(
         lambda seed: _search(shop, archive, budget.alone(seed), parameters),
         budget.seeds(),

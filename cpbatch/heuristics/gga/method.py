@@ -57,7 +57,7 @@ def run_gga(
     if parameters.population > most:
         parameters = parameters.model_copy(update={"population": most})
         notes.append(f"The population was cut to {most} to save memory.")
-    budget.report("evolving", archive.points)
+    budget.report("evolving", archive)
     postpones = (
         parameters.min_posp and len(goal.objectives) == 2 and waiting_can_pay(shop, goal.uses)
     )

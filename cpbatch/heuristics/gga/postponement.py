@@ -17,9 +17,8 @@ def postponements(shop: Shop, goal: Goal, plan: Plan, budget: Budget) -> list[So
     weights = np.array([objective.factors for objective in goal.objectives], float)
     costs, moves = np.empty((2, shop.horizon + 1)), np.empty((len(layout.start), 2))
     while not budget.expired() and _postpone(shop, layout, weights, costs, moves):
-        plan = plan.copy()
-        plan.start[layout.jobs] = np.repeat(layout.start, np.diff(layout.edges))
-        chain.append(goal.evaluate(shop, plan))
+        starts = layout.by_job(layout.start, len(shop.jobs))
+        chain.append(goal.evaluate(shop, Plan(plan.machine.copy(), starts)))
     return chain
 
 

@@ -143,7 +143,7 @@ def _dispatch_best(
 ) -> tuple[Archive, float]:
     """ATC-BATC with each look-ahead, and the one that did best."""
     archive, best = Archive(goal), 0.0
-    budget.report("dispatching", archive.points)
+    budget.report("dispatching", archive)
     for look_ahead in [float(parameters.look_ahead)] if parameters.look_ahead else _LOOK_AHEADS:
         if archive.add([goal.evaluate(shop, dispatch(shop, look_ahead))]).improved:
             best = look_ahead

@@ -1,0 +1,24 @@
+"""Keeping the failure of one step from ending a whole run."""
+
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+log = logging.getLogger(__name__)
+
+
+@contextmanager
+def contained(what: str) -> Iterator[None]:
+    """Log what the block raises, and go on after it."""
+    try:
+        yield
+    except Exception as error:
+        log_failure(what, error)
+
+
+def log_failure(what: str, error: BaseException) -> None:
+    log.error("%s failed, and is left out: %s", what, described(error), exc_info=error)
+
+
+def described(error: BaseException) -> str:
+    return f"{type(error).__name__}: {error}".removesuffix(": ")

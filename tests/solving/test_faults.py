@@ -1,0 +1,127 @@
+import errno
+import os
+import threading
+
+import pytest
+
+import cpbatch
+from cpbatch import InputError, Problem
+from cpbatch.exact.cpsat.model import BatchModel
+from cpbatch.heuristics.seeds import dispatched
+from cpbatch.lns import reheating
+from cpbatch.pareto.archive import Archive
+from cpbatch.solving import handover, methods, proving
+from tests.problems import example, random_problem
+
+LARGE = random_problem(2, 30, 3, 60)
+
+
+def fail(*_, **__):
+    raise MemoryError("no room")
+
+
+def fill_the_disk(patch):
+    def fsync(_):
+        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+    patch.setattr(os, "fsync", fsync)
+
+
+def until(condition):
+    """A progress callback that presses Ctrl-C once the condition holds."""
+
+    def watch(progress):
+        if condition(progress):
+            raise KeyboardInterrupt
+
+    return watch
+
+
+@pytest.mark.logs_failures
+@pytest.mark.parametrize("method", ["lns", "cpsat"])
+def test_failing_solver_costs_only_its_own_steps(method, monkeypatch, caplog):
+    monkeypatch.setattr(BatchModel, "minimise", fail)
+    result = cpbatch.solve(LARGE, method=method, iterations=200, workers=1)
+    assert result.status == "feasible" and "MemoryError: no room" in caplog.text
+
+
+@pytest.mark.logs_failures
+def test_step_that_keeps_failing_is_given_up(monkeypatch, caplog):
+    monkeypatch.setattr(reheating.Reheat, "__call__", fail)
+    result = cpbatch.front(LARGE, method="lns", time_limit=600, param={"neighbourhoods": False})
+    assert result.schedules and 3 <= caplog.text.count('"polish" failed') < 6
+
+
+@pytest.mark.logs_failures
+def test_failing_proof_leaves_the_search_its_turn(monkeypatch):
+    monkeypatch.setattr(proving, "prove_by_dp", fail)
+    result = cpbatch.front(Problem(**example()), iterations=5)
+    assert (result.status, result.method, result.notes) == ("feasible", "lns", ("A proof failed.",))
+
+
+def test_interrupt_does_not_wait_for_a_step_that_cannot_stop(monkeypatch):
+    released = threading.Event()
+
+    def stuck(shop, goal, budget, _):
+        budget.report("proving", Archive(goal, [dispatched(shop, goal)]))
+        released.wait()
+
+    monkeypatch.setitem(methods.METHODS, "lns", methods.METHODS["lns"]._replace(run=stuck))
+    with pytest.raises(cpbatch.Interrupted) as caught:
+        cpbatch.solve(LARGE, method="lns", progress=until(lambda progress: progress.best))
+    released.set()
+    assert caught.value.result.status == "feasible"
+
+
+def test_interrupt_while_the_result_is_checked_keeps_it(monkeypatch, tmp_path):
+    cpbatch.front(Problem(**example()))  # Compiles, so that no interim save comes first.
+    to_result = handover.to_result
+
+    def interrupted_once(*_):
+        monkeypatch.setattr(handover, "to_result", to_result)
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(handover, "to_result", interrupted_once)
+    monkeypatch.setattr(handover, "_HASTE", 0)
+    with pytest.raises(cpbatch.Interrupted):
+        cpbatch.front(Problem(**example()), out=tmp_path)
+    result = cpbatch.read_result(tmp_path)
+    assert [s.objectives["energy_cost"] for s in result.schedules] == [58, 48]
+    assert result.status == "feasible" and "thinned" in result.notes[0]
+
+
+@pytest.mark.parametrize("has_earlier", [False, True])
+def test_long_run_saves_as_it_goes_and_spares_an_earlier_result(has_earlier, tmp_path):
+    if has_earlier:
+        cpbatch.solve(Problem(**example()), out=tmp_path)
+    files = {path: path.read_bytes() for path in tmp_path.iterdir()}
+    interim = tmp_path / ("interim.json" if has_earlier else "result.json")
+
+    def kill(_):
+        if interim.exists():
+            raise SystemExit
+
+    with pytest.raises(SystemExit):
+        cpbatch.front(LARGE, method="lns", time_limit=600, out=tmp_path, progress=kill)
+    assert cpbatch.check(LARGE, cpbatch.read_result(interim).schedules[0]) == []
+    assert all(path.read_bytes() == content for path, content in files.items())
+    cpbatch.solve(Problem(**example()), out=tmp_path)
+    assert not (tmp_path / "interim.json").exists()
+
+
+def test_full_disk_costs_neither_the_earlier_result_nor_the_new(
+    command, problem_file, tmp_path, monkeypatch
+):
+    command("solve", problem_file, "--out", tmp_path)
+    files = {path: path.read_bytes() for path in tmp_path.iterdir()}
+    fill_the_disk(monkeypatch)
+    status, out, err = command("front", problem_file, "--out", tmp_path, "--json")
+    assert status == 2 and "result.json: cannot write it: no space left" in err
+    assert '"status": "optimal"' in out
+    assert {path: path.read_bytes() for path in tmp_path.iterdir()} == files
+
+
+def test_unwritable_folder_is_found_before_solving(problem_file, monkeypatch):
+    monkeypatch.setitem(methods.METHODS, "auto", methods.METHODS["auto"]._replace(run=fail))
+    with pytest.raises(InputError, match="cannot write to this folder"):
+        cpbatch.solve(LARGE, out=problem_file / "plan")
