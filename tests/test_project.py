@@ -1,6 +1,9 @@
 import ast
 import json
 import re
+import shlex
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -23,6 +26,30 @@ def test_python_examples_run(code, monkeypatch):
     names = {}
     exec(code.replace("time_limit=", "workers=1, iterations="), names)
     assert isinstance(names["problem"], cpbatch.Problem)
+
+
+@pytest.mark.parametrize("page", ["planning", "papers"])
+def test_commands_in_the_docs_run(page, command, monkeypatch, tmp_path):
+    text = (ROOT / f"docs/{page}.md").read_text(encoding="utf-8").replace("\\\n", "")
+    lines = [shlex.split(line, comments=True)[1:] for line in re.findall(r"(?m)^cpbatch .*", text)]
+    monkeypatch.chdir(tmp_path)
+    assert lines
+    for line in lines:
+        briefly = {"front": "--iterations 1", "compare": "--iterations 1 --seeds 1 --processes 1"}
+        more = (briefly | {"generate": "--sample 1"}).get(line[0], "").split()
+        assert command(*line, *more)[0] == 0, line
+
+
+def test_links_in_the_docs_lead_somewhere():
+    for page in [ROOT / "README.md", *ROOT.glob("docs/*.md"), ROOT / "data/README.md"]:
+        for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text(encoding="utf-8")):
+            assert (page.parent / target).exists(), (page.name, target)
+
+
+def test_help_loads_no_solver():
+    program = "import sys, cpbatch.cli.app; print(*{name.split('.')[0] for name in sys.modules})"
+    loaded = subprocess.check_output([sys.executable, "-c", program], text=True).split()
+    assert not {"numba", "ortools", "pandas", "distributed"} & set(loaded)
 
 
 def test_json_example_is_a_problem():

@@ -1,8 +1,8 @@
 """The table of methods. Each is a function from (shop, goal, budget, parameters) to an outcome."""
 
 from collections.abc import Callable, Mapping
-from functools import partial
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 from cpbatch.exact.cpsat.method import CpsatParameters, cpsat_refusal

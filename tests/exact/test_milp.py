@@ -1,5 +1,4 @@
 import functools
-import random
 from pathlib import Path
 
 import pytest
@@ -7,33 +6,10 @@ from ortools.linear_solver.python import model_builder
 
 import cpbatch
 from cpbatch import InputError, Problem
-from tests.problems import best_in_order, example, scores_of, true_front, values
+from tests.problems import best_in_order, example, paper_problem, scores_of, true_front, values
 
 OVENS = Path(__file__).parents[2] / "data/ovens"
 solvers = pytest.mark.parametrize("solver", ["scip", "highs"])
-
-
-@functools.cache
-def paper_problem(seed, model, horizon=7):
-    """A problem of the kind that the model is for."""
-    chance, general = random.Random(seed), model == "general"
-    machines = [{"name": name, "capacity": 3 if general else 2} for name in "MN"]
-    if model == "ovens":
-        machines[0] |= {"families": ["a"]}
-        machines[1] |= {"mix_families": seed % 2 == 0}
-    jobs = [
-        {"name": f"J{number}", "family": chance.choice("aab"), "weight": chance.randint(0, 4)}
-        | {"due": 0 if model == "special" else chance.randint(0, 4)}
-        | ({"size": chance.randint(1, 2), "release": chance.randint(0, 2)} if general else {})
-        for number in range(4)
-    ]
-    durations = [2, 2] if model == "ovens" else [chance.randint(1, 2) for _ in "ab"]
-    return Problem(
-        machines=machines,
-        families=[{"name": name, "duration": d} for name, d in zip("ab", durations)],
-        jobs=jobs,
-        prices=[chance.randint(-2 if general else 0, 6) for _ in range(horizon)],
-    )
 
 
 scores = functools.cache(lambda *key: scores_of(paper_problem(*key)))
