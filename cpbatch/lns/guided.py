@@ -68,6 +68,7 @@ class Recombine:
     def __init__(self) -> None:
         self.sizes: dict[Quest, float] = defaultdict(lambda: 20.0)  # Starts from the relaxation.
         self.too_large: set[Quest] = set()
+        self.tried: set[tuple[Quest, int]] = set()
 
     def prior(self, quest: Quest) -> float:
         return 40
@@ -86,8 +87,11 @@ class Recombine:
         is_single = largest_batch(shop) == 1
         part = replace(Part.whole(shop, objective.uses), closes=finish_by)
         size = 10**6 if is_single else int(self.sizes[quest])
-        part = _with_starts(part, relaxation, size, start.plan)
         kind = Patterns if is_single or not why_batches_vary(shop, part.uses) else Slots
+        # The same starts would give the same answer, so a second try has all, if they fit.
+        if (quest, finish_by) not in self.tried or kind.size(part) > _MOST_VARIABLES:
+            part = _with_starts(part, relaxation, size, start.plan)
+        self.tried.add((quest, finish_by))
         if kind.size(part) > _MOST_VARIABLES:
             self.too_large.add(quest)
             return Gain()
