@@ -99,7 +99,7 @@ class Compass:
         areas = (np.diff(tried) - 1) * (1 - np.diff(np.interp(tried, *points.T)))
         cap = int(tried[areas.argmax()] + tried[areas.argmax() + 1]) // 2
         if not areas.any():
-            cap = int(random.choice(points[:, 0]))
+            cap = int(random.integers(points[0, 0], points[-1, 0] + 1))
         self._makespans.append(cap)
         start = front[max(0, int(np.searchsorted(points[:, 0], cap, side="right")) - 1)]
         return start, Aim([(1, other)], [Limit(makespan, cap * makespan.factors[MAKESPAN])])
