@@ -11,13 +11,14 @@ from tests.agreement import answers, disagree
 from tests.problems import random_problem, ruled_problem, values
 
 NAMES = ["weighted_tardiness", "energy_cost"]
+ON_THE_EDGE_OF_TOLERANCE = [989, 1789, 3598]  # For HiGHS.
 CASES = [
     *((random_problem, method) for method in ("cpsat", "dp", "lns")),
     *((ruled_problem, method) for method in ("cpsat", "lns")),
 ]
 
 
-@pytest.mark.parametrize("seed", range(15))
+@pytest.mark.parametrize("seed", [*range(15), *ON_THE_EDGE_OF_TOLERANCE])
 def test_exact_methods_agree(seed):
     found = answers(seed, by_brute_force=True)
     assert len(found) >= 3 and not disagree(found), found

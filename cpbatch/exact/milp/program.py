@@ -139,6 +139,8 @@ class Program(ABC):
             parameters.node_limit = _NODES_IN_ITERATION
         if self.solver == "highs":
             parameters.highs.int_options["threads"] = 1
+            # By default its last check can refuse its own optimum (HiGHS issue 2808).
+            parameters.highs.double_options["kkt_tolerance"] = 1e-5
         else:
             parameters.gscip.bool_params["misc/catchctrlc"] = False
         work = in_background(lambda: mathopt.solve(model, SOLVERS[self.solver], params=parameters))
