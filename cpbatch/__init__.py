@@ -4,38 +4,48 @@ import importlib
 import logging
 from typing import TYPE_CHECKING, Any
 
-from cpbatch.api import check, front, read, read_result, solve, write
-from cpbatch.model.errors import InputError
-from cpbatch.model.problem import Clock, Family, Fixed, Job, Machine, Problem, Setup
-from cpbatch.model.schedule import Batch, Result, Schedule
-from cpbatch.solving.progress import Interrupted, Progress
-
 if TYPE_CHECKING:
+    from cpbatch.api import check, front, read, read_result, solve, write
     from cpbatch.experiments.analysis import Comparison
     from cpbatch.experiments.comparison import compare
     from cpbatch.experiments.generation import generate
+    from cpbatch.model.errors import InputError
+    from cpbatch.model.problem import Clock, Family, Fixed, Job, Machine, Problem, Setup
+    from cpbatch.model.schedule import Batch, Result, Schedule
     from cpbatch.pareto.indicators import indicators
     from cpbatch.report.outputs import plot_front, write_report
     from cpbatch.report.plots import plot_schedule
+    from cpbatch.solving.progress import Interrupted, Progress
 
 logging.getLogger(__name__).addHandler(logging.NullHandler())
 
-# These load pandas or the solvers, which `--help` should not wait for.
-_LOADED_ON_USE = {
-    "Comparison": "experiments.analysis",
-    "compare": "experiments.comparison",
-    "generate": "experiments.generation",
-    "indicators": "pareto.indicators",
-    "plot_front": "report.outputs",
-    "plot_schedule": "report.plots",
-    "write_report": "report.outputs",
+# Loaded on use, so that the command takes Ctrl-C from its start and `--help` waits for no solver.
+_EXPORTS = {
+    "api": "check front read read_result solve write",
+    "experiments.analysis": "Comparison",
+    "experiments.comparison": "compare",
+    "experiments.generation": "generate",
+    "model.errors": "InputError",
+    "model.problem": "Clock Family Fixed Job Machine Problem Setup",
+    "model.schedule": "Batch Result Schedule",
+    "pareto.indicators": "indicators",
+    "report.outputs": "plot_front write_report",
+    "report.plots": "plot_schedule",
+    "solving.progress": "Interrupted Progress",
 }
 
 
-def __getattr__(name: str) -> Any:
-    if name not in _LOADED_ON_USE:
+def __dir__() -> list[str]:
+    return __all__
+
+
+if not TYPE_CHECKING:  # A type checker would take any misspelt name for one of these.
+
+    def __getattr__(name: str) -> Any:
+        for module, names in _EXPORTS.items():
+            if name in names.split():
+                return getattr(importlib.import_module(f"cpbatch.{module}"), name)
         raise AttributeError(f"module 'cpbatch' has no attribute '{name}'")
-    return getattr(importlib.import_module(f"cpbatch.{_LOADED_ON_USE[name]}"), name)
 
 
 __all__ = [

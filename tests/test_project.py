@@ -52,6 +52,22 @@ def test_help_loads_no_solver():
     assert not {"numba", "ortools", "pandas", "distributed"} & set(loaded)
 
 
+def test_every_public_name_loads():
+    assert all(getattr(cpbatch, name).__name__ == name for name in cpbatch.__all__)
+
+
+def test_ctrl_c_while_the_command_loads_ends_it_quietly():
+    program = """
+import runpy, sys
+def interrupt(event, arguments):
+    if event == "import" and arguments[0] == "pydantic":
+        raise KeyboardInterrupt
+sys.addaudithook(interrupt)
+runpy.run_module("cpbatch", run_name="__main__")"""
+    ended = subprocess.run([sys.executable, "-c", program], capture_output=True)
+    assert (ended.returncode, ended.stderr) == (130, b"")
+
+
 def test_json_example_is_a_problem():
     (text,) = examples("json")
     assert cpbatch.solve(cpbatch.Problem(**json.loads(text))).status == "optimal"

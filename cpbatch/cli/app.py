@@ -1,7 +1,6 @@
 """The `cpbatch` command."""
 
 import logging
-import os
 import sys
 from importlib.metadata import version
 from typing import Annotated
@@ -10,8 +9,6 @@ import typer
 
 from cpbatch.cli import checking, experiments, files, solving
 from cpbatch.model.errors import InputError, printable
-
-_INTERRUPTED = 130  # Typer's exit status after Ctrl-C.
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -69,10 +66,5 @@ def main(arguments: list[str] | None = None) -> None:
     except MemoryError:
         print("There is not enough memory for this problem.", file=sys.stderr)
         sys.exit(2)
-    except SystemExit as stop:
-        if stop.code == _INTERRUPTED:
-            sys.stdout.flush()
-            os._exit(_INTERRUPTED)  # A normal exit would wait for a compiler or solver to end.
-        raise
     finally:
         logging.getLogger("cpbatch").removeHandler(handler)

@@ -24,7 +24,7 @@ _REPORT_IN_SCHEDULES = 10  # The page and the workbook take as long as so many m
 _USUAL_POINTS = 150
 _FIRST_SAVE, _LONGEST_GAP = 2.0, 60.0  # In seconds. The gaps between saves double up to that.
 _SHARE_FOR_SAVING = 0.02
-_HASTE = 0.6  # Seconds.
+_HASTE = 0.45  # Seconds after Ctrl-C for checking, and as many for the report.
 
 
 class Outlet(Protocol):
@@ -82,7 +82,7 @@ class Handover:
         result = self._checked or self._within(_HASTE, outcome)
         if not result.schedules:  # Nothing is no reason to lose an earlier result.
             return result
-        is_quick = self._seconds_to_save(len(result.schedules)) < _HASTE / 2
+        is_quick = self._seconds_to_save(len(result.schedules)) < _HASTE
         return self._save(result, with_report=is_quick and not self.stopwatch.paused)
 
     def _within(self, seconds: float, outcome: Outcome) -> Result:

@@ -31,7 +31,7 @@ log = logging.getLogger(__name__)
 _MOST_OBSTACLES = 5
 _SECONDS_TO_EXPLAIN = 10
 _SECONDS_BETWEEN_REPORTS = 0.25
-_SECONDS_TO_STOP = 0.5
+_SECONDS_TO_STOP = 0.4
 
 
 def run(
