@@ -31,6 +31,7 @@ def dispatch(shop: Shop, look_ahead: float, free: Array | int = 0) -> Plan:
         queues,
         np.zeros(shop.jobs["family"].max() + 1, _OFFER),
         np.zeros(len(shop.jobs), np.int64),
+        np.zeros(len(shop.jobs), np.int64),
         np.zeros(len(shop.jobs)),
         plan,
     )
@@ -53,22 +54,26 @@ def _dispatch(
     shortest: Array,
     queues: Array,
     offers: Array,
+    waiting: Array,
     ready: Array,
     keys: Array,
     plan: Plan,
 ) -> None:
     shop = by_reference(shop)
-    left, work = len(by_release), 0
+    left, work, arrived, queued = len(by_release), 0, 0, 0
     for duration in shortest:
         work += duration
     while left:
         machine, time = _next_decision(shop, by_release, queues, plan)
+        while arrived < len(by_release) and shop.jobs[by_release[arrived]].release <= time:
+            waiting[queued] = by_release[arrived]
+            arrived, queued = arrived + 1, queued + 1
+        queued = _drop_started(waiting, queued, plan)
         count, reach = 0, look_ahead * work / left
-        for job in by_release:
+        for at in range(queued):
+            job = waiting[at]
             duration = shop.duration[job, machine]
-            if shop.jobs[job].release > time:
-                break
-            if duration and plan.machine[job] == _WAITING:
+            if duration:
                 ready[count], keys[job] = job, -log_urgency(shop, job, duration, time, reach)
                 count += 1
         sort_by(ready, count, keys)
@@ -79,6 +84,16 @@ def _dispatch(
                 plan.machine[job], plan.start[job] = machine, time
                 left, work = left - 1, work - shortest[job]
         queues[machine].free = time + offers[best].duration
+
+
+@inner
+def _drop_started(waiting: Array, count: int, plan: Plan) -> int:
+    kept = 0
+    for at in range(count):
+        if plan.machine[waiting[at]] == _WAITING:
+            waiting[kept] = waiting[at]
+            kept += 1
+    return kept
 
 
 @inner

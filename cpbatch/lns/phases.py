@@ -24,6 +24,7 @@ from cpbatch.runtime.budget import Budget
 from cpbatch.runtime.threads import in_parallel
 
 _FAILURES = 4  # In a row, that end the guided steps along a front.
+_MOST_BRED = 20_000  # Jobs. Past that, one birth takes seconds and cannot be stopped.
 
 
 class LnsParameters(Record):
@@ -50,8 +51,8 @@ class Phases:
     def seed(self, budget: Budget) -> None:
         for quest in self.crew.quests:
             self.crew.account("dispatch", quest, budget, partial(_dispatch, quest))
-        plain = [q for q in self.crew.quests if not (q.shop.ruled or q.goal.is_revision)]
-        tasks = [self._task("gga", quest, _breed) for quest in plain if self.parameters.gga]
+        quests = self.crew.quests if self.parameters.gga else []
+        tasks = [self._task("gga", quest, _breed) for quest in quests if _suits_gga(quest)]
         self.crew.share_out(tasks, budget.share(0.03))
 
     def bound(self, budget: Budget) -> None:
@@ -164,6 +165,10 @@ def _dispatch(quest: Quest) -> Gain:
         with quest.annealer() as annealer:
             seeds.append(annealer.settle(lot_by_lot(shop)))
     return quest.archive.add(seeds)
+
+
+def _suits_gga(quest: Quest) -> bool:
+    return len(quest.shop.jobs) <= _MOST_BRED and not (quest.shop.ruled or quest.goal.is_revision)
 
 
 def _breed(quest: Quest, budget: Budget) -> Gain:

@@ -24,6 +24,8 @@ _REPORT_IN_SCHEDULES = 10  # The page and the workbook take as long as so many m
 _USUAL_POINTS = 150
 _FIRST_SAVE, _LONGEST_GAP = 2.0, 60.0  # In seconds. The gaps between saves double up to that.
 _SHARE_FOR_SAVING = 0.02
+_MOST_RESERVED = 0.5  # Of the time limit.
+_LEAST_TO_FINISH = 2.0  # Seconds. A front that can be checked in these is never thinned for time.
 _HASTE = 0.45  # Seconds after Ctrl-C for checking, and as many for the report.
 
 
@@ -51,7 +53,7 @@ class Handover:
         """The seconds to keep for `finish`."""
         points = points or (self.options.points or _USUAL_POINTS if self.goal.is_front else 1)
         seconds = self._seconds(_SECONDS_TO_CHECK, points) + self._seconds_to_save(points)
-        return min(seconds, self.options.deadline / 2)
+        return min(seconds, self.options.deadline * _MOST_RESERVED)
 
     def keep_up(self, budget: Budget) -> None:
         """Call this often while the method runs."""
@@ -75,7 +77,11 @@ class Handover:
                 log.warning("%s The run goes on.", error)
 
     def finish(self, outcome: Outcome) -> Result:
-        self._checked = self._result(outcome, self.options.points)
+        if self.options.points and not outcome.complete:
+            seconds = max(_LEAST_TO_FINISH, self.options.deadline * _MOST_RESERVED)
+            self._checked = self._within(seconds, outcome)
+        else:
+            self._checked = self._result(outcome, self.options.points)
         return self._save(self._checked, with_report=True)
 
     def in_haste(self, outcome: Outcome) -> Result:
@@ -87,7 +93,8 @@ class Handover:
 
     def _within(self, seconds: float, outcome: Outcome) -> Result:
         """The result, with a front thinned to what can be checked in that time."""
-        most = max(2, int(seconds / self._seconds(_SECONDS_TO_CHECK, 1)))
+        affordable = min(seconds / self._seconds(_SECONDS_TO_CHECK, 1), len(outcome.solutions))
+        most = max(2, int(affordable))
         wanted = len(outcome.solutions) if outcome.complete else self.options.points
         if min(wanted or most + 1, len(outcome.solutions)) <= most:
             return self._result(outcome, self.options.points)

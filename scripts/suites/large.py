@@ -38,11 +38,12 @@ def start(bench: Bench) -> None:
 
 
 def growth(_: Bench) -> None:
-    """set-up time and memory for 130, 1,300 and 13,000 jobs; 60 s for the largest"""
+    """set-up time and memory for 130, 1,300, 13,000 and 200,000 jobs"""
     for jobs, families, machines, seconds in (
         (130, 4, 2, 3),
         (1300, 12, 6, 3),
         (13_000, 40, 60, 60),
+        (200_000, 40, 50, 60),
     ):
         problem = one_group(jobs, families, machines)
         with tempfile.TemporaryDirectory() as folder:

@@ -90,6 +90,12 @@ def test_interrupt_while_the_result_is_checked_keeps_it(monkeypatch, tmp_path):
     assert result.status == "feasible" and "thinned" in result.notes[0]
 
 
+def test_front_that_takes_too_long_to_check_is_thinned(monkeypatch):
+    monkeypatch.setattr(handover, "_SECONDS_TO_CHECK", 10)
+    result = cpbatch.front(LARGE, method="lns", iterations=5, time_limit=600)
+    assert len(result.schedules) == 2 and "thinned" in result.notes[0]
+
+
 @pytest.mark.parametrize("has_earlier", [False, True])
 def test_long_run_saves_as_it_goes_and_spares_an_earlier_result(has_earlier, tmp_path):
     if has_earlier:
