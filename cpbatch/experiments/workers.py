@@ -3,7 +3,7 @@
 import multiprocessing
 import signal
 from collections.abc import Callable, Generator, Iterator, Mapping
-from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, ProcessPoolExecutor, wait
 from contextlib import contextmanager, nullcontext
 from functools import partial
 from itertools import islice
@@ -21,7 +21,7 @@ def finished(tasks: Tasks, place: Cluster | int) -> Generator[tuple[int, Any], N
     """Each task's number and its value or exception, as it ends.
 
     A dying process takes other tasks with it, so those that fail are tried again. That ends when
-    a further pass brings no value.
+    a further pass brings no value. Those still lost with their process then get one each.
     """
     if place == 1:
         yield from ((at, _answer(task)) for at, task in tasks.items())
@@ -39,7 +39,12 @@ def finished(tasks: Tasks, place: Cluster | int) -> Generator[tuple[int, Any], N
         if is_retry and len(failures) == len(tasks):
             break
         tasks, is_retry = {at: tasks[at] for at in failures}, True
-    yield from failures.items()
+    for at, failure in failures.items():
+        if isinstance(failure, BrokenExecutor) and not isinstance(place, Cluster):
+            with _processes(1) as cluster:
+                yield from _one_pass({at: tasks[at]}, cluster)
+        else:
+            yield at, failure
 
 
 def _one_pass(tasks: Tasks, cluster: Cluster) -> Iterator[tuple[int, Any]]:

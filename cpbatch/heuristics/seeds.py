@@ -14,11 +14,11 @@ from cpbatch.search.annealer import Annealer
 Wanted = tuple[int, int, list[int]]  # A batch: its machine, a start and its jobs.
 
 
-def dispatched(shop: Shop, goal: Goal) -> Solution:
-    """ATC-BATC with a look-ahead of 2, moved as far as any further rules demand."""
+def dispatched(shop: Shop, goal: Goal, look_ahead: float = 2.0) -> Solution:
+    """ATC-BATC, moved as far as any further rules demand."""
     if shop.ruled:
-        return Annealer(shop, goal).settle(dispatch_by_stage(shop, 2.0))
-    return goal.evaluate(shop, dispatch(shop, 2.0))
+        return Annealer(shop, goal).settle(dispatch_by_stage(shop, look_ahead))
+    return goal.evaluate(shop, dispatch(shop, look_ahead))
 
 
 def dispatch_by_stage(shop: Shop, look_ahead: float) -> Plan:

@@ -15,7 +15,7 @@ from cpbatch.lns.guided import Beam, Recombine
 from cpbatch.lns.neighbourhoods import NEIGHBOURHOODS
 from cpbatch.lns.operators import Operator, for_moves, seconds_in
 from cpbatch.lns.quest import Quest
-from cpbatch.lns.reheating import GENTLE, HOT, REHEATS, moves_to_settle
+from cpbatch.lns.reheating import REHEATS, first_cooling, moves_to_settle
 from cpbatch.lns.resolving import Rescue, Resequence, Resolve
 from cpbatch.model.fields import Record
 from cpbatch.model.shop import NEVER
@@ -51,6 +51,8 @@ class Phases:
     def seed(self, budget: Budget) -> None:
         for quest in self.crew.quests:
             self.crew.account("dispatch", quest, budget, partial(_dispatch, quest))
+        tasks = [self._task("dispatch", quest, _dispatch_again) for quest in self.crew.quests]
+        self.crew.share_out(tasks, budget.share(0.03))
         quests = self.crew.quests if self.parameters.gga else []
         tasks = [self._task("gga", quest, _breed) for quest in quests if _suits_gga(quest)]
         self.crew.share_out(tasks, budget.share(0.03))
@@ -167,6 +169,15 @@ def _dispatch(quest: Quest) -> Gain:
     return quest.archive.add(seeds)
 
 
+def _dispatch_again(quest: Quest, budget: Budget) -> Gain:
+    """Other look-aheads matter where there is little time for each job."""
+    gain = Gain()
+    for look_ahead in (0.5, 0.25, 1.0):
+        if not budget.expired():
+            gain += quest.archive.add([dispatched(quest.shop, quest.goal, look_ahead)])
+    return gain
+
+
 def _suits_gga(quest: Quest) -> bool:
     return len(quest.shop.jobs) <= _MOST_BRED and not (quest.shop.ruled or quest.goal.is_revision)
 
@@ -189,9 +200,6 @@ def _bound(at: int, quest: Quest, budget: Budget) -> Gain:
 
 def _anneal(slope: float | None, quest: Quest, budget: Budget) -> Gain:
     start, aim = quest.compass.in_order() if slope is None else quest.compass.along(slope)
-    cooling, turn = (
-        GENTLE if quest.goal.is_revision else HOT,
-        for_moves(budget, moves_to_settle(quest)),
-    )
+    cooling, turn = first_cooling(quest, budget), for_moves(budget, moves_to_settle(quest))
     with quest.annealer() as annealer:
         return annealer.run(quest.archive, start.plan, aim, cooling, turn)

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cpbatch.lns.operators import MOVES_A_SECOND, for_moves
+from cpbatch.lns.operators import MOVES_A_SECOND, for_moves, seconds_in
 from cpbatch.lns.quest import Quest
 from cpbatch.pareto.archive import Gain
 from cpbatch.runtime.budget import Budget
@@ -12,6 +12,12 @@ from cpbatch.search.annealer import Cooling
 
 HOT = Cooling(0.5, 0.01, packing=0.5, reach=0.7)
 GENTLE = Cooling(0.03, 0.003)
+_MOVES_TO_RECOVER = 2000  # For each job. With fewer, the heat loses more than cooling wins back.
+
+
+def first_cooling(quest: Quest, budget: Budget) -> Cooling:
+    is_short = seconds_in(budget) * MOVES_A_SECOND < _MOVES_TO_RECOVER * len(quest.shop.jobs)
+    return GENTLE if is_short or quest.goal.is_revision else HOT
 
 
 def moves_to_settle(quest: Quest) -> int:

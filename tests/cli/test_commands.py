@@ -52,7 +52,8 @@ def test_ctrl_c_writes_the_best_found(tmp_path):
     cpbatch.front(problem, method="lns", iterations=2)  # Compiles, so that the command need not.
     cpbatch.write(problem, tmp_path / "p.json")
     arguments = ["front", tmp_path / "p.json", "--time-limit", "600", "--out", tmp_path]
-    start = "import signal as s; s.signal(s.SIGINT, s.default_int_handler); import cpbatch.__main__"
+    start = "import signal as s; s.signal(s.SIGINT, s.default_int_handler)\n"
+    start += "from cpbatch.__main__ import main; main()"
     with subprocess.Popen([sys.executable, "-c", start, *arguments], stderr=subprocess.PIPE) as run:
         assert b"weighted_tardiness" in run.stderr.readline()
         run.send_signal(signal.SIGINT)

@@ -1,4 +1,5 @@
 import os
+import time
 from functools import partial
 
 import pandas as pd
@@ -68,7 +69,6 @@ def test_failed_run_is_reported_and_tried_again_on_resuming(folder, tmp_path, mo
 
 
 def test_local_process_that_dies_costs_no_other_task():
-    tasks = {at: partial(abs, -at) for at in range(6)} | {6: partial(os._exit, 1)}
-    answers = list(finished(tasks, 2))
-    assert sorted(answers[:-1]) == [(at, at) for at in range(6)]
-    assert answers[-1][0] == 6 and isinstance(answers[-1][1], Exception)
+    tasks = {0: partial(os._exit, 1), 1: partial(time.sleep, 1), 2: partial(abs, -2)}
+    (_, failure), *others = sorted(finished(tasks, 2))
+    assert isinstance(failure, Exception) and others == [(1, None), (2, 2)]

@@ -46,7 +46,8 @@ def test_front_on_the_cluster_passes_the_checker(cluster, command, tmp_path):
     result = cpbatch.read_result(tmp_path)
     assert status == 0 and json.loads(out)["notes"] == [] and len(result.schedules) > 3
     assert not any(cpbatch.check(problem, schedule) for schedule in result.schedules)
-    assert {phase.name: phase.calls for phase in result.phases}["dispatch"] == 4  # 2 rounds of 2.
+    # Two rounds on two workers, and each run dispatches twice.
+    assert {phase.name: phase.calls for phase in result.phases}["dispatch"] == 2 * 2 * 2
 
 
 def test_killed_worker_loses_no_run_and_none_counts_twice(cluster, tmp_path):

@@ -70,6 +70,19 @@ def test_fronts_of_independent_groups_add_up(method):
     assert values(result, names) == true_front(scores_of(problem), names)
 
 
+def test_few_moves_for_each_job_still_beat_the_best_dispatching():
+    random, name = np.random.default_rng(0), "weighted_tardiness"
+    jobs = [
+        {"name": f"J{n}", "family": f"F{n % 10}", "duration": 20 + 4 * (n % 10), "release": at}
+        | {"due": at + int(random.integers(30, 200))}
+        for n, at in enumerate(random.integers(6500, size=5000).tolist())
+    ]
+    machines = [{"name": f"M{n}", "max_jobs": 6} for n in range(5)]
+    problem = cpbatch.Problem(machines=machines, jobs=jobs)
+    searched = cpbatch.solve(problem, name, method="lns", iterations=1, workers=1)
+    assert values(searched, [name]) < values(cpbatch.solve(problem, name, method="atc"), [name])
+
+
 def test_result_says_what_each_phase_gained():
     result = cpbatch.front(random_problem(1, 40, 3, 70), method="lns", iterations=150, workers=1)
     phases = {phase.name: phase for phase in result.phases}
