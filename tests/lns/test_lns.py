@@ -79,7 +79,7 @@ def test_few_moves_for_each_job_still_beat_the_best_dispatching():
     ]
     machines = [{"name": f"M{n}", "max_jobs": 6} for n in range(5)]
     problem = cpbatch.Problem(machines=machines, jobs=jobs)
-    searched = cpbatch.solve(problem, name, method="lns", iterations=1, workers=1)
+    searched = cpbatch.solve(problem, name, **QUICK | {"iterations": 1}, param={"gga": False})
     assert values(searched, [name]) < values(cpbatch.solve(problem, name, method="atc"), [name])
 
 
