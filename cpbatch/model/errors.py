@@ -2,6 +2,7 @@
 
 import difflib
 import re
+import unicodedata
 from collections.abc import Iterable
 
 
@@ -14,6 +15,8 @@ def unknown(kind: str, name: str, known: Iterable[str]) -> str:
     by_folded = {choice.casefold(): choice for choice in known}
     message = f'unknown {kind} "{printable(name)}"'
     for nearest in difflib.get_close_matches(name.casefold(), by_folded, n=1, cutoff=0.5):
+        if unicodedata.normalize("NFC", name) == unicodedata.normalize("NFC", by_folded[nearest]):
+            return f"{message}; a known one looks the same, but encodes its accents differently."
         return f'{message}; did you mean "{by_folded[nearest]}"?'
     if 0 < len(by_folded) <= 16:
         return f"{message}; the choices are {', '.join(by_folded.values())}."

@@ -96,3 +96,14 @@ def test_report_command_and_plots(plan, command, tmp_path):
         if trace.type == "bar"
     ]
     assert sorted(trace.x[0] for trace in bars) == [2 * 3_600_000, 4 * 3_600_000]
+
+
+@pytest.mark.parametrize("file", ["plan.xlsx", "schedules.csv"])
+def test_names_that_a_table_would_tidy_are_read_back(file, command, tmp_path):
+    jobs = [{"name": name, "duration": 1} for name in ("Lot u\u0308", " B ")]
+    problem = cpbatch.Problem(machines=[{"name": "Ofe\u0301n ", "max_jobs": 2}], jobs=jobs)
+    cpbatch.write(problem, tmp_path / "p.json")
+    cpbatch.solve(problem, "makespan", out=tmp_path)
+    assert command("check", tmp_path / "p.json", tmp_path / file)[0] == 0
+    composed = cpbatch.Schedule((cpbatch.Batch("Ofén ", 0, 1, (" B ",)),))
+    assert "encodes its accents differently" in " ".join(cpbatch.check(problem, composed))

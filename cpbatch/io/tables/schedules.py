@@ -50,6 +50,7 @@ def _schedules(problem: Problem, sheet: Sheet) -> tuple[Schedule, ...]:
     table = Table("schedule", sheet, None)
     table.require("machine", "jobs" if table.column("jobs") else "job")
     order = cells.date_order(cell for _, row in table.rows for cell in row)
+    lots, machines = _as_read(problem.lots), _as_read(m.name for m in problem.machines)
     found: dict[Any, dict[tuple[str, int], list[str]]] = defaultdict(lambda: defaultdict(list))
     for number, row in table.rows:
         starts = set()
@@ -66,17 +67,23 @@ def _schedules(problem: Problem, sheet: Sheet) -> tuple[Schedule, ...]:
             table.faults.append(f"{table.where(number)}: {cause}.")
             continue
         job, jobs = table.cell(row, "job"), table.cell(row, "jobs")
-        is_one = job is not None or cells.text(jobs) in problem.lots
+        is_one = job is not None or cells.text(jobs) in lots
         names = [cells.text(jobs if job is None else job)] if is_one else cells.names(jobs or "")
-        found[table.cell(row, "schedule")][
-            cells.text(table.cell(row, "machine")), starts.pop()
-        ] += names
+        machine = cells.text(table.cell(row, "machine"))
+        place = machines.get(machine, machine), starts.pop()
+        found[table.cell(row, "schedule")][place] += [lots.get(name, name) for name in names]
     if table.faults:
         raise InputError(list_faults(table.faults))
     return tuple(
         Schedule(tuple(_batch(problem, *at, jobs) for at, jobs in b.items()))
         for b in found.values()
     )
+
+
+def _as_read(names: Iterable[str]) -> dict[str, str]:
+    """Each name by what a cell that holds it reads as: trimmed, and with its accents composed."""
+    given = {name: name for name in names}
+    return {cells.text(name).strip(): name for name in given} | given
 
 
 def _period(problem: Problem, cell: Any, order: str | None) -> int:
