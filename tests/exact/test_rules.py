@@ -79,7 +79,7 @@ def test_incremental_values_equal_a_fresh_evaluation(seed):
         assert (found.excess == 0) == is_valid(instance, found.plan)
 
 
-@pytest.mark.parametrize("name", ["window", "machines", "critical-path", "stage"])
+@pytest.mark.parametrize("name", ["window", "machines", "stage"])
 def test_neighbourhood_keeps_the_rules_of_the_frozen_batches(name):
     kind, tried = NEIGHBOURHOODS[name], 0
     for seed in range(24):

@@ -10,7 +10,6 @@ from cpbatch.exact.cpsat.model import BatchModel
 from cpbatch.exact.cpsat.part import Part
 from cpbatch.exact.cpsat.patterns import Patterns
 from cpbatch.exact.cpsat.slots import Slots
-from cpbatch.lns.neighbourhoods.critical_path import critical_path
 from cpbatch.lns.neighbourhoods.family import one_family
 from cpbatch.lns.neighbourhoods.machines import two_machines
 from cpbatch.lns.neighbourhoods.order import whole_batches
@@ -42,6 +41,5 @@ NEIGHBOURHOODS = {
     "machines": Neighbourhood(two_machines, Intervals, 12),
     "family": Neighbourhood(one_family, Slots, 40, _is_plain),
     "order": Neighbourhood(whole_batches, Patterns, 90, suits_single_periods, prior=1.5),
-    "critical-path": Neighbourhood(critical_path, Intervals, 20, _has_stages),
     "stage": Neighbourhood(one_stage, Intervals, 15, _has_stages),
 }
