@@ -10,9 +10,11 @@ if TYPE_CHECKING:
     from cpbatch.experiments.comparison import compare
     from cpbatch.experiments.generation import generate
     from cpbatch.model.errors import InputError
-    from cpbatch.model.problem import Clock, Family, Fixed, Job, Machine, Problem, Setup
-    from cpbatch.model.schedule import Batch, Result, Schedule
+    from cpbatch.model.problem import Clock, Family, Fixed, Job, Machine, Setup
+    from cpbatch.model.result import Result
+    from cpbatch.model.schedule import Batch, Schedule
     from cpbatch.pareto.indicators import indicators
+    from cpbatch.problem import Problem
     from cpbatch.report.outputs import plot_front, write_report
     from cpbatch.report.plots import plot_schedule
     from cpbatch.solving.progress import Interrupted, Progress
@@ -26,9 +28,11 @@ _EXPORTS = {
     "experiments.comparison": "compare",
     "experiments.generation": "generate",
     "model.errors": "InputError",
-    "model.problem": "Clock Family Fixed Job Machine Problem Setup",
-    "model.schedule": "Batch Result Schedule",
+    "model.problem": "Clock Family Fixed Job Machine Setup",
+    "model.result": "Result",
+    "model.schedule": "Batch Schedule",
     "pareto.indicators": "indicators",
+    "problem": "Problem",
     "report.outputs": "plot_front write_report",
     "report.plots": "plot_schedule",
     "solving.progress": "Interrupted Progress",

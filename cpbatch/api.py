@@ -7,15 +7,17 @@ from concurrent.futures import Executor
 from pathlib import Path
 from typing import Any
 
+from cpbatch.checking.checker import broken_rules
+from cpbatch.checking.scoring import Scorer, as_number
 from cpbatch.io import json_files
 from cpbatch.io.text import prepare_folder
-from cpbatch.model.checker import broken_rules
 from cpbatch.model.errors import InputError
-from cpbatch.model.problem import Problem
-from cpbatch.model.schedule import Result, Schedule
-from cpbatch.model.scoring import Scorer, as_number
+from cpbatch.model.problem import ProblemData
+from cpbatch.model.result import Result
+from cpbatch.model.schedule import Schedule
+from cpbatch.problem import Problem, as_problem
 from cpbatch.runtime.budget import Stopwatch
-from cpbatch.solving.cluster import cluster_of
+from cpbatch.solving.distributed.cluster import cluster_of
 from cpbatch.solving.options import Options, exact_bounds, objective_names
 from cpbatch.solving.progress import Progress
 
@@ -31,7 +33,7 @@ def read(path: Location, **settings: Any) -> Problem:
     from cpbatch.io.reading import read_any
     from cpbatch.io.tables.settings import Settings
 
-    return read_any(Path(path), Settings(**settings))
+    return as_problem(read_any(Path(path), Settings(**settings)))
 
 
 def read_result(path: Location, problem: Problem | None = None) -> Result:
@@ -49,9 +51,9 @@ def write(record: Problem | Result, path: Location) -> None:
     from cpbatch.io.tables.writing import write_tables
 
     path = Path(path)
-    if isinstance(record, Problem) and path.suffix.lower() in ("", ".xlsx"):
+    if isinstance(record, ProblemData) and path.suffix.lower() in ("", ".xlsx"):
         write_tables(record, path)
-    elif isinstance(record, Problem) and path.suffix.lower() != ".json":
+    elif isinstance(record, ProblemData) and path.suffix.lower() != ".json":
         raise InputError(f"{path}: a problem is written as .json, as .xlsx, or to a folder.")
     else:
         json_files.write_json(record, path)
@@ -156,7 +158,7 @@ def perform(
 ) -> Result:
     """What `solve` and `front` share with their commands, whose clock is running already."""
     stopwatch = stopwatch or Stopwatch()
-    if not isinstance(problem, Problem):
+    if not isinstance(problem, ProblemData):
         raise InputError(f"a Problem is needed, not a {type(problem).__name__}; see cpbatch.read.")
     names, bounds = objective_names(problem, objectives, is_front), exact_bounds(bound)
     if initial is not None:

@@ -6,9 +6,9 @@ import random
 import re
 
 from cpbatch import Batch, InputError, Problem, Schedule
-from cpbatch.model.checker import broken_rules
-from cpbatch.model.goal import formulate
-from cpbatch.model.scoring import Scorer, as_number
+from cpbatch.checking.checker import broken_rules
+from cpbatch.checking.scoring import Scorer, as_number
+from cpbatch.instance.request import formulate
 
 OBJECTIVES = [
     "weighted_tardiness",

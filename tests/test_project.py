@@ -11,8 +11,8 @@ import pytest
 import cpbatch
 
 ROOT = Path(__file__).parents[1]
-LAYERS = """runtime model io pareto search relaxation exact heuristics lns solving report
-experiments api cli""".split()
+LAYERS = """runtime model checking io problem arrays constraints instance pareto local_search bounds
+exact papers lns solving report experiments api cli""".split()
 
 
 def examples(language):
@@ -86,4 +86,4 @@ def test_imports_point_one_way():
                 other = node.module.split(".")[1]
                 if LAYERS.index(other) > LAYERS.index(own):
                     upward.add((path.name, node.module))
-    assert upward == {("problem.py", "cpbatch.io.reading")}
+    assert upward == set()

@@ -6,10 +6,10 @@ from typing import Any
 import typer
 
 import cpbatch
+from cpbatch.checking.scoring import Scorer
 from cpbatch.cli import flags
 from cpbatch.cli.summary import counted, print_objectives
 from cpbatch.model.errors import printable
-from cpbatch.model.scoring import Scorer
 
 
 @flags.reads_problems

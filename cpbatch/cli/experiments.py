@@ -13,7 +13,7 @@ from cpbatch.cli import flags
 from cpbatch.cli.flags import flag, pairs
 from cpbatch.cli.summary import counted, print_frame
 
-_MOST_RESULTS = 40
+_MAX_RESULTS = 40
 
 
 def generate(
@@ -112,7 +112,7 @@ def compare(
 
 def _print(comparison: "cpbatch.Comparison", out: Path | None) -> None:
     results, runs = comparison.results, comparison.runs
-    if len(results) <= _MOST_RESULTS:
+    if len(results) <= _MAX_RESULTS:
         wanted = ["problem", "method", "status", "seconds"]
         wanted += ["onvg", "hvr", "agrees"] if "hvr" in results else ["value", "gap", "lower_bound"]
         print_frame(results[wanted], names=3)

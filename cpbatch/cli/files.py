@@ -12,6 +12,7 @@ from cpbatch.cli.flags import flag, reads_problems
 from cpbatch.io.benchmarks import read_benchmark
 from cpbatch.io.minizinc import oven_objective
 from cpbatch.io.text import write_bytes
+from cpbatch.problem import as_problem
 
 
 def init(
@@ -45,9 +46,8 @@ def convert(
     from cpbatch.io.tables.settings import Settings
 
     if form:
-        problems = [
-            with_settings(found, Settings(**reading)) for found in read_benchmark(source, form)
-        ]
+        found = (with_settings(data, Settings(**reading)) for data in read_benchmark(source, form))
+        problems = [as_problem(data) for data in found]
     else:
         problems = [cpbatch.read(source, **reading)]
     if number is not None and not 1 <= number <= len(problems):

@@ -9,15 +9,15 @@ from rich.console import Console
 from rich.table import Table
 
 from cpbatch.model.errors import printable
-from cpbatch.model.occupancy import machine_use
-from cpbatch.model.problem import Problem
-from cpbatch.model.schedule import Result
+from cpbatch.model.result import Result
+from cpbatch.model.schedule import machine_use
+from cpbatch.problem import Problem
 from cpbatch.report.wording import figure, titled
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_MOST_ROWS = 15
+_MAX_ROWS = 15
 _MEANINGS = {
     "optimal": "proven",
     "feasible": "not proven best",
@@ -90,13 +90,13 @@ def _print_schedule(problem: Problem, result: Result) -> None:
         if name in schedule.objectives
     ]
     print_table(["objective", "value", *(["lower bound", "gap"] if gaps else [])], rows)
-    uses = machine_use(problem, schedule)
+    used_measures = machine_use(problem, schedule)
     print_table(
         ["machine", "batches", "jobs", "load", "occupancy", "last end"],
-        [(*use[:4], f"{use.occupancy:.0%}", use.last_end) for use in uses[:_MOST_ROWS]],
+        [(*use[:4], f"{use.occupancy:.0%}", use.last_end) for use in used_measures[:_MAX_ROWS]],
     )
-    if len(uses) > _MOST_ROWS:
-        print(f"({_MOST_ROWS} of {len(uses)} shown)")
+    if len(used_measures) > _MAX_ROWS:
+        print(f"({_MAX_ROWS} of {len(used_measures)} shown)")
 
 
 def _print_front(problem: Problem, result: Result) -> None:
@@ -104,7 +104,7 @@ def _print_front(problem: Problem, result: Result) -> None:
     names = [name for name in dict.fromkeys([*result.minimised, "late_jobs"]) if name in first]
     names = names if result.minimised else list(first)
     last, marks = len(schedules) - 1, len({schedule.proven for schedule in schedules}) - 1
-    shown = sorted({round(step * last / (_MOST_ROWS - 1)) for step in range(_MOST_ROWS)})
+    shown = sorted({round(step * last / (_MAX_ROWS - 1)) for step in range(_MAX_ROWS)})
     rows = [
         [at, *(schedules[at].objectives[name] for name in names), len(schedules[at].batches)]
         + ["yes" if schedules[at].proven else ""] * marks

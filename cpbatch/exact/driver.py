@@ -2,17 +2,17 @@
 
 from collections.abc import Callable
 
+from cpbatch.arrays.shop import Shop
+from cpbatch.bounds.simple import objective_bounds
 from cpbatch.exact.epsilon import prove_front
 from cpbatch.exact.formulation import Formulation, TooLargeError
 from cpbatch.exact.lexicographic import prove_in_order
-from cpbatch.model.bounds import least_values
-from cpbatch.model.goal import Goal, Outcome
-from cpbatch.model.groups import split
-from cpbatch.model.shop import Shop
+from cpbatch.instance.decomposition import decompose
+from cpbatch.instance.goal import Goal, Outcome
 from cpbatch.pareto.archive import Archive
-from cpbatch.pareto.combine import Combined, combine_outcomes
+from cpbatch.pareto.combine import CombinedArchive, combine_outcomes
 from cpbatch.runtime.budget import Budget
-from cpbatch.runtime.faults import contained
+from cpbatch.runtime.faults import log_and_continue
 
 Prover = Callable[[Shop, Archive, Budget], Outcome]
 Builder = Callable[[Shop, Goal, Budget], Formulation]
@@ -20,23 +20,25 @@ Builder = Callable[[Shop, Goal, Budget], Formulation]
 
 def prove(shop: Shop, goal: Goal, budget: Budget, prover: Prover) -> Outcome:
     """Improve on the known solutions until they are proven, the smallest group first."""
-    groups = sorted(split(shop, goal), key=lambda group: len(group.jobs))
-    archives = [Archive(goal, group.parts_of(goal, goal.known)) for group in groups]
-    budget.report("proving", Combined(shop, goal, groups, archives))
-    outcomes, left = [], len(shop.jobs)
+    groups = sorted(decompose(shop, goal), key=lambda group: len(group.ops))
+    archives = [Archive(goal, group.project(goal, goal.known)) for group in groups]
+    budget.report("proving", CombinedArchive(shop, goal, groups, archives))
+    outcomes, left = [], len(shop.operations)
     for group, archive in zip(groups, archives):
         outcome = None
-        with contained("A proof"):
-            outcome = prover(group.shop, archive, budget.share(len(group.jobs) / left))
+        with log_and_continue("A proof"):
+            outcome = prover(group.shop, archive, budget.share(len(group.ops) / left))
         outcomes.append(outcome or _unproven(group.shop, archive, "A proof failed."))
-        left -= len(group.jobs)
+        left -= len(group.ops)
         if outcomes[-1].complete and not outcomes[-1].solutions:
             return outcomes[-1]
     return combine_outcomes(shop, goal, groups, outcomes)
 
 
 def _unproven(shop: Shop, archive: Archive, note: str) -> Outcome:
-    return Outcome(archive.feasible, lower_bounds=least_values(shop, archive.goal), notes=[note])
+    return Outcome(
+        archive.feasible, lower_bounds=objective_bounds(shop, archive.goal), notes=[note]
+    )
 
 
 def with_model(build: Builder, patient: bool = True) -> Prover:

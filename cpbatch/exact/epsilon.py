@@ -9,12 +9,12 @@ import threading
 from collections import Counter
 from itertools import pairwise
 
-from cpbatch.exact.formulation import Answer, Formulation, ask
-from cpbatch.model.bounds import least_values
-from cpbatch.model.goal import Limit, Outcome, Solution
+from cpbatch.arrays.plan import Plan
+from cpbatch.arrays.shop import Shop
+from cpbatch.bounds.simple import objective_bounds
+from cpbatch.exact.formulation import Answer, Formulation, minimise_checked
+from cpbatch.instance.goal import Limit, Outcome, Solution
 from cpbatch.model.measures import MAKESPAN
-from cpbatch.model.plan import Plan
-from cpbatch.model.shop import Shop
 from cpbatch.pareto.archive import Archive
 from cpbatch.pareto.fronts import boxes_under
 from cpbatch.runtime.budget import Budget
@@ -29,7 +29,7 @@ def prove_front(
     shop: Shop, formulation: Formulation, archive: Archive, budget: Budget, patient: bool
 ) -> Outcome:
     proof = _Proof(shop, formulation, archive, None if patient else budget.remaining())
-    in_parallel(lambda seed: proof.work(budget.alone(seed)), budget.seeds(), budget.workers)
+    in_parallel(lambda seed: proof.work(budget.for_worker(seed)), budget.seeds(), budget.workers)
     solutions = archive.feasible
     closed = [proof.is_empty(box) for box in boxes_under([s.values for s in solutions])]
     proven = {s.values for s, sides in zip(solutions, pairwise(closed)) if all(sides)}
@@ -44,7 +44,7 @@ class _Proof:
         self.seconds = seconds
         self.shop, self.formulation, self.archive = shop, formulation, archive
         self.goal = archive.goal
-        floors = least_values(shop, self.goal)
+        floors = objective_bounds(shop, self.goal)
         first, second = (floors[objective.name] - 1 for objective in self.goal.objectives)
         self.empty: list[Box] = [(first, math.inf), (math.inf, second)]
         self.tries: Counter[Box] = Counter()
@@ -97,7 +97,7 @@ class _Proof:
     def _search(self, box: Box, budget: Budget) -> None:
         """Find the box's lowest value of one objective."""
         # A limit on the makespan removes variables, so that one is better not minimised first.
-        at = int(MAKESPAN in self.goal.objectives[0].uses)
+        at = int(MAKESPAN in self.goal.objectives[0].used_measures)
         known = {point[at] for point in self.archive.points()}
         answer = self._lowest(at, box, None, budget)
         if answer.proven and answer.plan is not None and answer.bound in known:
@@ -109,7 +109,7 @@ class _Proof:
         objectives = self.goal.objectives
         limits = [Limit(o, int(most)) for o, most in zip(objectives, box) if most < math.inf]
         limits += self.goal.limits
-        answer = ask(self.shop, self.formulation, objectives[at], limits, hint, budget)
+        answer = minimise_checked(self.shop, self.formulation, objectives[at], limits, hint, budget)
         with self.change:
             if answer.plan is not None:
                 self._add(self.goal.evaluate(self.shop, answer.plan))

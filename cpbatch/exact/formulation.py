@@ -4,12 +4,12 @@ import logging
 from collections.abc import Sequence
 from typing import NamedTuple, Protocol
 
-from cpbatch.model.goal import Limit, Objective
-from cpbatch.model.plan import Plan
-from cpbatch.model.shop import Shop
-from cpbatch.model.totals import plan_totals
+from cpbatch.arrays.plan import Plan
+from cpbatch.arrays.shop import Shop
+from cpbatch.instance.evaluation import plan_totals
+from cpbatch.instance.goal import Limit, Objective
 from cpbatch.runtime.budget import Budget
-from cpbatch.runtime.faults import contained
+from cpbatch.runtime.faults import log_and_continue
 
 log = logging.getLogger(__name__)
 
@@ -33,7 +33,7 @@ class TooLargeError(Exception):
     """The model would not fit in memory, or building it took all the time."""
 
 
-def ask(
+def minimise_checked(
     shop: Shop,
     formulation: Formulation,
     objective: Objective,
@@ -43,7 +43,7 @@ def ask(
 ) -> Answer:
     """The model's answer, without any claim that a known schedule contradicts."""
     answer = Answer()
-    with contained(f"A solve for {objective.name}"):
+    with log_and_continue(f"A solve for {objective.name}"):
         answer = formulation.minimise(objective, limits, hint, budget)
     known = [plan_totals(shop, plan) for plan in (answer.plan, hint) if plan is not None]
     if not known:

@@ -1,9 +1,9 @@
 """One objective after another, each held at its best value for those that follow."""
 
-from cpbatch.exact.formulation import Formulation, ask
-from cpbatch.model.bounds import least_values
-from cpbatch.model.goal import Limit, Outcome
-from cpbatch.model.shop import Shop
+from cpbatch.arrays.shop import Shop
+from cpbatch.bounds.simple import objective_bounds
+from cpbatch.exact.formulation import Formulation, minimise_checked
+from cpbatch.instance.goal import Limit, Outcome
 from cpbatch.pareto.archive import Archive
 from cpbatch.runtime.budget import Budget
 
@@ -14,7 +14,7 @@ def prove_in_order(
     shop: Shop, formulation: Formulation, archive: Archive, budget: Budget
 ) -> Outcome:
     goal = archive.goal
-    floors, complete = least_values(shop, goal), True
+    floors, complete = objective_bounds(shop, goal), True
     for level, objective in enumerate(goal.objectives):
         best = archive.feasible[0] if archive.feasible else None
         if best and best.values[level] <= floors[objective.name]:
@@ -23,7 +23,7 @@ def prove_in_order(
         is_last = best is None or level + 1 == len(goal.objectives)
         turn = budget.share(1 if is_last else _SHARE_OF_EARLIER)
         hint = best.plan if best else None
-        answer = ask(shop, formulation, objective, [*goal.limits, *held], hint, turn)
+        answer = minimise_checked(shop, formulation, objective, [*goal.limits, *held], hint, turn)
         if answer.plan is not None:
             archive.add([goal.evaluate(shop, answer.plan)])
         # Later bounds hold only among the schedules that are best in the earlier objectives.

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from cpbatch.arrays.shop import Array
 from cpbatch.experiments.campaign import Record, Run
 from cpbatch.experiments.sources import Case
-from cpbatch.model.shop import Array
 from cpbatch.pareto.indicators import front_of, indicators
 
 _FRONT_MEASURES = ["hvr", "onvgr", "dist", "coverage", "found", "igd", "spread", "onvg"]

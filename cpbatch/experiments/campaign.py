@@ -15,10 +15,10 @@ from cpbatch.experiments.workers import finished
 from cpbatch.io.json_files import lay_out_json
 from cpbatch.io.text import write_text
 from cpbatch.model.errors import InputError
-from cpbatch.model.problem import Problem
-from cpbatch.model.schedule import Result
-from cpbatch.runtime.faults import described, log_failure
-from cpbatch.solving.cluster import Cluster
+from cpbatch.model.problem import ProblemData
+from cpbatch.model.result import Result
+from cpbatch.runtime.faults import describe, log_failure
+from cpbatch.solving.distributed.cluster import Cluster
 from cpbatch.solving.options import Options
 from cpbatch.solving.progress import Progress
 
@@ -28,7 +28,7 @@ Record = dict[str, Any]
 @dataclass(frozen=True)
 class Run:
     name: str
-    problem: Problem
+    problem: ProblemData
     label: str  # The method, with its own parameters.
     objectives: Sequence[str]
     bounds: Mapping[str, Fraction]
@@ -75,7 +75,7 @@ def run_all(
 def _failed(run: Run, error: Exception) -> Record:
     """It is not saved, so the same command tries it again."""
     log_failure(f"The run of {run.label} on {run.name}", error)
-    result = Result(notes=(f"The run failed: {described(error)}",))
+    result = Result(notes=(f"The run failed: {describe(error)}",))
     return result.to_dict() | {"status": "failed", "refused": False, "trace": []}
 
 

@@ -12,10 +12,10 @@ from cpbatch.experiments.sources import Case, gather, read_best_known
 from cpbatch.io.tables.settings import Settings
 from cpbatch.io.tables.writing import as_text
 from cpbatch.io.text import prepare_folder, write_text
-from cpbatch.model.errors import InputError, unknown
-from cpbatch.model.problem import Problem
+from cpbatch.model.errors import InputError, unknown_name
+from cpbatch.problem import Problem
 from cpbatch.runtime.threads import available_cores
-from cpbatch.solving.cluster import cluster_of
+from cpbatch.solving.distributed.cluster import cluster_of
 from cpbatch.solving.methods import METHODS, parameters_of
 from cpbatch.solving.options import Options, exact_bounds, objective_names
 
@@ -108,7 +108,7 @@ def _settings(
     for label in map(str.strip, methods.split(",") if isinstance(methods, str) else methods):
         method, *pairs = label.split(":")
         if method not in METHODS:
-            raise InputError(unknown("method", method, METHODS))
+            raise InputError(unknown_name("method", method, METHODS))
         own = {
             key: value
             for key, value in shared.items()

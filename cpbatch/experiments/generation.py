@@ -13,8 +13,8 @@ import numpy as np
 from cpbatch.experiments.designs import DESIGNS, Levels
 from cpbatch.io.json_files import write_json
 from cpbatch.io.tables.writing import write_csv
-from cpbatch.model.errors import InputError, unknown
-from cpbatch.model.problem import Problem
+from cpbatch.model.errors import InputError, unknown_name
+from cpbatch.problem import Problem
 
 FACTORS_FILE = "factors.csv"
 _HIGHEST_LEVEL = 100_000
@@ -34,7 +34,7 @@ def generate(
     A problem depends only on the seed, its levels and its replicate, and not on the sample.
     """
     if design not in DESIGNS:
-        raise InputError(unknown("design", design, DESIGNS))
+        raise InputError(unknown_name("design", design, DESIGNS))
     for name, number, least in (
         ("sample", sample, 1),
         ("replicates", replicates, 1),
@@ -68,7 +68,7 @@ def _chosen_levels(design: str, given: Mapping[str, Any]) -> dict[str, list[Any]
     factors, chosen = DESIGNS[design].factors, {}
     for name, levels in given.items():
         if name not in factors:
-            raise InputError(f'design "{design}": {unknown("factor", name, factors)}')
+            raise InputError(f'design "{design}": {unknown_name("factor", name, factors)}')
         entries = levels if isinstance(levels, list | tuple) else str(levels).split(",")
         chosen[name] = list(
             dict.fromkeys(_level(name, str(e).strip(), factors[name]) for e in entries)
@@ -80,7 +80,7 @@ def _level(name: str, text: str, usual: Sequence[Any]) -> Any:
     kind = type(usual[0])
     if kind is str:
         if text not in usual:
-            raise InputError(f'factor "{name}": {unknown("level", text, usual)}')
+            raise InputError(f'factor "{name}": {unknown_name("level", text, usual)}')
         return text
     try:
         level = kind(text)

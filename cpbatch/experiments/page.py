@@ -14,7 +14,7 @@ from cpbatch.experiments.analysis import Comparison, points_of
 from cpbatch.experiments.campaign import Record, Run
 from cpbatch.pareto.indicators import front_of, indicators
 
-_MOST_FRONTS = 60
+_MAX_FRONTS = 60
 _STYLE = """
 body { font: 15px system-ui, sans-serif; max-width: 70em; margin: 2em auto; padding: 0 1em }
 table { border-collapse: collapse; border: 0; display: block; overflow-x: auto }
@@ -91,7 +91,7 @@ def _fronts(
     found = defaultdict(list)
     for run, record in zip(runs, records):
         found[run.name, run.label].append(points_of(run, record))
-    names = list(dict.fromkeys(run.name for run in runs))[:_MOST_FRONTS]
+    names = list(dict.fromkeys(run.name for run in runs))[:_MAX_FRONTS]
     keys, figure = [key for key in found if key[0] in names], go.Figure()
     for name, label in keys:
         x, y = front_of(*found[name, label]).T

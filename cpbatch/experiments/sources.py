@@ -13,7 +13,7 @@ from cpbatch.io.tables.columns import table_named
 from cpbatch.io.tables.settings import Settings
 from cpbatch.io.text import read_text
 from cpbatch.model.errors import InputError
-from cpbatch.model.problem import Problem
+from cpbatch.model.problem import ProblemData
 
 _FILES_OF = {
     None: "*.json",
@@ -26,7 +26,7 @@ _FILES_OF = {
 @dataclass(frozen=True)
 class Case:
     name: str
-    problem: Problem
+    problem: ProblemData
     factors: Mapping[str, str] = field(default_factory=dict)
     true_front: Mapping[str, Sequence[float]] = field(default_factory=dict)  # By objective.
 

@@ -9,9 +9,9 @@ from functools import partial
 from itertools import islice
 from typing import Any
 
-from cpbatch.solving.cluster import Cluster, value_of
+from cpbatch.solving.distributed.cluster import Cluster, value_of
 
-_MOST_QUEUED = 64  # Beyond those that run. Each holds a problem, and takes a moment to cancel.
+_MAX_QUEUED = 64  # Beyond those that run. Each holds a problem, and takes a moment to cancel.
 _UNKNOWN_SLOTS = 256
 
 Tasks = Mapping[int, Callable[[], Any]]
@@ -49,7 +49,7 @@ def finished(tasks: Tasks, place: Cluster | int) -> Generator[tuple[int, Any], N
 
 def _one_pass(tasks: Tasks, cluster: Cluster) -> Iterator[tuple[int, Any]]:
     waiting, running = iter(tasks.items()), dict[Future[bytes], int]()
-    most = cluster.slots(_UNKNOWN_SLOTS) + _MOST_QUEUED
+    most = cluster.slots(_UNKNOWN_SLOTS) + _MAX_QUEUED
     try:
         while True:
             running |= {

@@ -6,11 +6,12 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+from cpbatch.checking.validation import validated
 from cpbatch.io.json_files import blamed_on
 from cpbatch.io.minizinc import read_ovens
 from cpbatch.io.text import read_text
-from cpbatch.model.errors import InputError, plain, unknown
-from cpbatch.model.problem import Problem
+from cpbatch.model.errors import InputError, int_if_whole, unknown_name
+from cpbatch.model.problem import ProblemData
 
 Fields = dict[str, Any]
 
@@ -39,7 +40,7 @@ class _Numbers:
             number = math.nan
         if not math.isfinite(number):
             raise self._fault(f"{what} must be a number")
-        return plain(number)
+        return int_if_whole(number)
 
     def count(self, what: str) -> int:
         number = self.take(what)
@@ -144,9 +145,9 @@ FORMATS: dict[str, Callable[[Path], list[Fields]]] = {
 }
 
 
-def read_benchmark(path: Path, form: str) -> list[Problem]:
+def read_benchmark(path: Path, form: str) -> list[ProblemData]:
     if form not in FORMATS:
-        raise InputError(unknown("format", form, FORMATS))
+        raise InputError(unknown_name("format", form, FORMATS))
     contents = FORMATS[form](path)
     with blamed_on(path):
-        return [Problem(**fields) for fields in contents]
+        return [validated(fields) for fields in contents]

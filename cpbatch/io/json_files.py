@@ -11,25 +11,26 @@ from typing import Any
 
 from pydantic import TypeAdapter, ValidationError
 
+from cpbatch.checking.validation import validated
 from cpbatch.io.text import read_text, write_text
-from cpbatch.model import problem, schedule
+from cpbatch.model import problem, result
 from cpbatch.model.errors import InputError
 from cpbatch.model.fields import explain
-from cpbatch.model.limits import MOST_DEPTH
-from cpbatch.model.problem import Problem
-from cpbatch.model.schedule import Result
+from cpbatch.model.limits import MAX_DEPTH
+from cpbatch.model.problem import ProblemData
+from cpbatch.model.result import Result
 
 
-def read_problem(path: Path) -> Problem:
+def read_problem(path: Path) -> ProblemData:
     content = _load(path, problem.FORMAT)
     with blamed_on(path):
         if "schedules" in content:
             raise InputError("this is a result file, and a problem is needed here.")
-        return Problem(**content)
+        return validated(content)
 
 
 def read_result(path: Path) -> Result:
-    content = _load(path, schedule.FORMAT)
+    content = _load(path, result.FORMAT)
     with blamed_on(path):
         if "schedules" not in content:
             raise InputError('"schedules" is missing, so this is no result file.')
@@ -39,11 +40,11 @@ def read_result(path: Path) -> Result:
             raise InputError(explain(error, content, Result)) from None
 
 
-def write_json(record: Problem | Result, path: Path) -> None:
+def write_json(record: ProblemData | Result, path: Path) -> None:
     write_text(path, to_json(record))
 
 
-def to_json(record: Problem | Result) -> str:
+def to_json(record: ProblemData | Result) -> str:
     return lay_out_json(record.to_dict())
 
 
@@ -87,8 +88,8 @@ def load_json(path: Path) -> dict[str, Any]:
 
 def refuse_deep_nesting(text: str) -> None:
     brackets = re.sub(r'"(?:[^"\\]++|\\.)*+"?|[^][{}"]++', "", text)
-    if any(depth > MOST_DEPTH for depth in accumulate(1 if b in "[{" else -1 for b in brackets)):
-        raise InputError(f"its brackets are nested too deeply: the limit is {MOST_DEPTH} levels.")
+    if any(depth > MAX_DEPTH for depth in accumulate(1 if b in "[{" else -1 for b in brackets)):
+        raise InputError(f"its brackets are nested too deeply: the limit is {MAX_DEPTH} levels.")
 
 
 def _whole(digits: str) -> int | float:

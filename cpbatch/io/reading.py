@@ -6,6 +6,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from cpbatch.checking.validation import validated
 from cpbatch.io.json_files import blamed_on, read_problem
 from cpbatch.io.prices.feeds import read_feed
 from cpbatch.io.prices.sheets import read_price_sheet
@@ -18,14 +19,14 @@ from cpbatch.io.tables.settings import Settings
 from cpbatch.io.tables.sheets import WORKBOOKS, Sheet, read_csv, read_frame, read_workbook
 from cpbatch.io.tables.times import Span, TimeReader, in_periods, local
 from cpbatch.model.errors import InputError
-from cpbatch.model.problem import Problem
+from cpbatch.model.problem import ProblemData
 
 log = logging.getLogger(__name__)
 
 _TEXT_TABLES = (".csv", ".tsv", ".txt")
 
 
-def read_any(path: Path, settings: Settings) -> Problem:
+def read_any(path: Path, settings: Settings) -> ProblemData:
     if path.is_dir():
         return _from_sheets(str(path), _folder(path, settings), settings)
     if path.suffix.lower() in WORKBOOKS:
@@ -40,7 +41,7 @@ def read_any(path: Path, settings: Settings) -> Problem:
     return with_settings(read_problem(path), settings)
 
 
-def read_frames(given: Mapping[str, Any]) -> Problem:
+def read_frames(given: Mapping[str, Any]) -> ProblemData:
     given = {name: value for name, value in given.items() if value is not None}
     if isinstance(given.get("settings"), Mapping):
         given = {**given.pop("settings"), **given}
@@ -80,7 +81,7 @@ def _named(place: str, sheets: Mapping[str, Sheet]) -> dict[str, Sheet]:
     return found
 
 
-def _from_sheets(place: str, sheets: Mapping[str, Sheet], settings: Settings) -> Problem:
+def _from_sheets(place: str, sheets: Mapping[str, Sheet], settings: Settings) -> ProblemData:
     if "settings" in sheets:
         settings = settings.over(sheets["settings"])
     if settings.date_order is None:
@@ -104,7 +105,7 @@ def read_prices(path: Path, settings: Settings) -> Tariff | list[float]:
     return read_price_sheet(sheet or next(iter(book.values())), settings)
 
 
-def with_settings(problem: Problem, settings: Settings) -> Problem:
+def with_settings(problem: ProblemData, settings: Settings) -> ProblemData:
     """A problem file keeps its periods. The flags move its clock, horizon and prices."""
     if not any((settings.start, settings.timezone, settings.horizon is not None, settings.prices)):
         return problem
@@ -154,7 +155,7 @@ def with_settings(problem: Problem, settings: Settings) -> Problem:
             prices = by_period(prices.steps(start, end), start, period)
         fields["prices"] = prices
     with blamed_on("with these flags"):
-        return Problem(**fields)
+        return validated(fields)
 
 
 def _in_minutes(fields: Mapping[str, Any], period: int) -> dict[str, Any]:

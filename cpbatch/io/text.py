@@ -8,7 +8,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from cpbatch.model.errors import InputError
-from cpbatch.model.limits import MOST_BYTES
+from cpbatch.model.limits import MAX_BYTES
 from cpbatch.runtime.atomic import write_atomically
 
 log = logging.getLogger(__name__)
@@ -26,11 +26,11 @@ def read_text(path: Path, fallback: str | None = None) -> str:
     try:
         size = path.stat().st_size  # It is 0 for a pipe.
         with path.open("rb") as file:
-            content = file.read((size or MOST_BYTES) + 1) if size <= MOST_BYTES else b""
+            content = file.read((size or MAX_BYTES) + 1) if size <= MAX_BYTES else b""
     except (OSError, ValueError) as error:
         raise InputError(f"{path}: cannot read it: {cause_of(error)}.") from None
-    if max(size, len(content)) > MOST_BYTES:
-        raise InputError(f"{path}: it is larger than {MOST_BYTES // 10**6} MB.")
+    if max(size, len(content)) > MAX_BYTES:
+        raise InputError(f"{path}: it is larger than {MAX_BYTES // 10**6} MB.")
     encoding = _encoding_of(content)
     try:
         return content.decode(encoding).rstrip("\x1a\0")

@@ -2,14 +2,14 @@
 
 from dataclasses import replace
 
-from cpbatch.lns.compass import ENDS
-from cpbatch.lns.crew import Crew
+from cpbatch.arrays.shop import Shop
+from cpbatch.instance.decomposition import decompose
+from cpbatch.instance.goal import Goal, Outcome
 from cpbatch.lns.phases import LnsParameters, Phases
-from cpbatch.lns.quest import Quest
-from cpbatch.model.goal import Goal, Outcome
-from cpbatch.model.groups import split
-from cpbatch.model.shop import Shop
-from cpbatch.pareto.combine import Combined, combine_outcomes
+from cpbatch.lns.subproblem import Subproblem
+from cpbatch.lns.weight_selection import ENDS
+from cpbatch.lns.worker_pool import WorkerPool
+from cpbatch.pareto.combine import CombinedArchive, combine_outcomes
 from cpbatch.runtime.budget import Budget
 
 _BETWEEN = (1.0, 0.25, 4.0, 1 / 16)  # Slopes between a front's ends, as multiples of its mean one.
@@ -17,23 +17,28 @@ _SECONDS_TO_COMBINE = 0.05  # For each group.
 
 
 def run_lns(shop: Shop, goal: Goal, budget: Budget, parameters: LnsParameters) -> Outcome:
-    groups = split(shop, goal)
-    quests = [Quest(group.shop, goal) for group in groups]
-    for group, quest in zip(groups, quests):
-        quest.archive.add(group.parts_of(goal, goal.known))
-    budget.report("seeding", Combined(shop, goal, groups, [quest.archive for quest in quests]))
+    groups = decompose(shop, goal)
+    subproblems = [Subproblem(group.shop, goal) for group in groups]
+    for group, subproblem in zip(groups, subproblems):
+        subproblem.archive.add(group.project(goal, goal.known))
+    budget.report(
+        "seeding",
+        CombinedArchive(shop, goal, groups, [subproblem.archive for subproblem in subproblems]),
+    )
     if goal.is_front and len(groups) > 1:
         reserve = min(0.1 * budget.remaining(), _SECONDS_TO_COMBINE * len(groups))
         budget = replace(budget, deadline=budget.deadline - reserve)
 
-    crew = Crew(quests, budget.seed)
+    crew = WorkerPool(subproblems, budget.seed)
     phases = Phases(crew, parameters)
     phases.seed(budget)
     if goal.is_front:
         _find_front(phases, budget)
     else:
         _solve_in_order(phases, shop, len(goal.objectives), budget)
-    outcome = combine_outcomes(shop, goal, groups, [quest.outcome() for quest in quests])
+    outcome = combine_outcomes(
+        shop, goal, groups, [subproblem.outcome() for subproblem in subproblems]
+    )
     return replace(outcome, phases=list(crew.ledger.phases.values()))
 
 
@@ -48,11 +53,11 @@ def _find_front(phases: Phases, budget: Budget) -> None:
 def _solve_in_order(phases: Phases, shop: Shop, objectives: int, budget: Budget) -> None:
     for level in range(objectives):
         turn = budget.share(1 if level + 1 == objectives and budget.timed else 0.85)
-        for quest in phases.crew.quests:
-            quest.turn_to(level)
+        for subproblem in phases.crew.subproblems:
+            subproblem.turn_to(level)
         if level == 0:
             phases.anneal(turn.share(0.04))
-            phases.bound(turn.share(0.04 if shop.ruled else 0.15))
+            phases.bound(turn.share(0.04 if shop.has_side_constraints else 0.15))
         phases.guide(turn.share(0.3))
         phases.anneal(turn.share(0.3 if level else 0.9))
         phases.adapt(turn.share(1 if budget.timed else 0.2))

@@ -6,21 +6,21 @@ from functools import cache
 
 import numpy as np
 
-from cpbatch.exact.cpsat.intervals import Intervals
-from cpbatch.exact.cpsat.part import Part
-from cpbatch.exact.cpsat.patterns import Patterns
+from cpbatch.exact.cpsat.fragment import Fragment
+from cpbatch.exact.cpsat.intervals import IntervalModel
+from cpbatch.exact.cpsat.patterns import PatternModel
 from cpbatch.exact.cpsat.solver import DIVING
 from cpbatch.exact.formulation import TooLargeError
+from cpbatch.instance.evaluation import plan_totals
+from cpbatch.instance.goal import Limit
+from cpbatch.instance.special_cases import why_batches_vary
 from cpbatch.lns.neighbourhoods import Neighbourhood
-from cpbatch.lns.quest import Quest
-from cpbatch.model.goal import Limit
-from cpbatch.model.structure import why_batches_vary
-from cpbatch.model.totals import plan_totals
+from cpbatch.lns.subproblem import Subproblem
 from cpbatch.pareto.archive import Gain
 from cpbatch.runtime.budget import Budget
 
-_MOST_TO_RESCUE = 150  # Jobs.
-_MOST_TO_RESEQUENCE = 15_000  # Variables.
+_MAX_TO_RESCUE = 150  # Jobs.
+_MAX_TO_RESEQUENCE = 15_000  # Variables.
 _DRAWS = 30  # For a cap that has not been tried.
 
 
@@ -28,65 +28,75 @@ class Rescue:
     """While no schedule keeps the rules, ask CP-SAT for any that does, for ever longer."""
 
     def __init__(self) -> None:
-        self.calls: Counter[Quest] = Counter()
+        self.calls: Counter[Subproblem] = Counter()
 
-    def prior(self, quest: Quest) -> float:
+    def prior(self, subproblem: Subproblem) -> float:
         return 3
 
-    def stint(self, quest: Quest, budget: Budget) -> Budget:
-        seconds = 0.5 * 2 ** min(10, self.calls[quest])
+    def stint(self, subproblem: Subproblem, budget: Budget) -> Budget:
+        seconds = 0.5 * 2 ** min(10, self.calls[subproblem])
         return replace(budget.share(1, seconds), iterations=1, effort=seconds / 10)
 
-    def suits(self, quest: Quest, budget: Budget) -> bool:
-        return not quest.archive.feasible and len(quest.shop.jobs) <= _MOST_TO_RESCUE
+    def suits(self, subproblem: Subproblem, budget: Budget) -> bool:
+        return not subproblem.archive.feasible and len(subproblem.shop.operations) <= _MAX_TO_RESCUE
 
-    def __call__(self, quest: Quest, random: np.random.Generator, budget: Budget) -> Gain:
-        self.calls[quest] += 1
-        shop, goal = quest.shop, quest.goal
+    def __call__(self, subproblem: Subproblem, random: np.random.Generator, budget: Budget) -> Gain:
+        self.calls[subproblem] += 1
+        shop, goal = subproblem.shop, subproblem.goal
         nothing = goal.objectives[0]._replace(factors=(0,) * len(goal.objectives[0].factors))
         try:
-            answer = Intervals(Part.whole(shop, goal.uses), budget).minimise(
+            answer = IntervalModel(Fragment.whole(shop, goal.used_measures), budget).minimise(
                 nothing, goal.limits, None, budget
             )
         except TooLargeError:
             return Gain()
-        quest.is_hopeless |= answer.proven and answer.plan is None and not quest.archive.feasible
-        return quest.archive.add([goal.evaluate(shop, answer.plan)] if answer.plan else [])
+        subproblem.is_infeasible |= (
+            answer.proven and answer.plan is None and not subproblem.archive.feasible
+        )
+        return subproblem.archive.add([goal.evaluate(shop, answer.plan)] if answer.plan else [])
 
 
 class Resequence:
     """On a front whose best batches are known, let CP-SAT order and time them all under a cap."""
 
     def __init__(self) -> None:
-        self.models: dict[Quest, Patterns] = {}
+        self.models: dict[Subproblem, PatternModel] = {}
         self.tried: set[tuple] = set()
-        self.exhausted: dict[Quest, object] = {}  # The front on which every cap was tried.
+        self.exhausted: dict[Subproblem, object] = {}  # The front on which every cap was tried.
         self.is_small = cache(_has_few_known_batches)
 
-    def prior(self, quest: Quest) -> float:
+    def prior(self, subproblem: Subproblem) -> float:
         return 40
 
-    def suits(self, quest: Quest, budget: Budget) -> bool:
-        if not (quest.compass.has_front and self.is_small(quest)):
+    def suits(self, subproblem: Subproblem, budget: Budget) -> bool:
+        if not (subproblem.compass.has_front and self.is_small(subproblem)):
             return False
-        return self.exhausted.get(quest) != quest.archive.points()
+        return self.exhausted.get(subproblem) != subproblem.archive.points()
 
-    def stint(self, quest: Quest, budget: Budget) -> Budget:
+    def stint(self, subproblem: Subproblem, budget: Budget) -> Budget:
         return _short_solve(budget)
 
-    def __call__(self, quest: Quest, random: np.random.Generator, budget: Budget) -> Gain:
+    def __call__(self, subproblem: Subproblem, random: np.random.Generator, budget: Budget) -> Gain:
         try:
-            if quest not in self.models:
-                self.models[quest] = Patterns(Part.whole(quest.shop, quest.goal.uses), budget)
+            if subproblem not in self.models:
+                self.models[subproblem] = PatternModel(
+                    Fragment.whole(subproblem.shop, subproblem.goal.used_measures), budget
+                )
         except TooLargeError:
             return Gain()
-        aims = (quest.compass.under_cap(random)[1] for _ in range(_DRAWS))
-        if (aim := next((a for a in aims if (quest, *a.limits) not in self.tried), None)) is None:
-            self.exhausted[quest] = quest.archive.points()
+        aims = (subproblem.compass.under_cap(random)[1] for _ in range(_DRAWS))
+        if (
+            scalarisation := next(
+                (a for a in aims if (subproblem, *a.limits) not in self.tried), None
+            )
+        ) is None:
+            self.exhausted[subproblem] = subproblem.archive.points()
             return Gain()
-        self.tried.add((quest, *aim.limits))
-        answer = self.models[quest].minimise(aim.terms[0][1], aim.limits, None, budget, **DIVING)
-        return quest.offer(answer.plan, aim)
+        self.tried.add((subproblem, *scalarisation.limits))
+        answer = self.models[subproblem].minimise(
+            scalarisation.terms[0][1], scalarisation.limits, None, budget, **DIVING
+        )
+        return subproblem.offer(answer.plan, scalarisation)
 
 
 class Resolve:
@@ -94,42 +104,47 @@ class Resolve:
 
     def __init__(self, neighbourhood: Neighbourhood) -> None:
         self.neighbourhood = neighbourhood
-        self.sizes: dict[Quest, float] = defaultdict(lambda: neighbourhood.first_size)
+        self.sizes: dict[Subproblem, float] = defaultdict(lambda: neighbourhood.first_size)
 
-    def prior(self, quest: Quest) -> float:
+    def prior(self, subproblem: Subproblem) -> float:
         return self.neighbourhood.prior
 
-    def suits(self, quest: Quest, budget: Budget) -> bool:
-        return bool(quest.archive.feasible) and self.neighbourhood.suits(quest.shop)
+    def suits(self, subproblem: Subproblem, budget: Budget) -> bool:
+        return bool(subproblem.archive.feasible) and self.neighbourhood.suits(subproblem.shop)
 
-    def stint(self, quest: Quest, budget: Budget) -> Budget:
+    def stint(self, subproblem: Subproblem, budget: Budget) -> Budget:
         return _short_solve(budget)
 
-    def __call__(self, quest: Quest, random: np.random.Generator, budget: Budget) -> Gain:
-        shop, (start, aim) = quest.shop, quest.compass.under_cap(random)
-        objective = aim.terms[0][1]
-        limits = [*aim.limits, Limit(objective, objective.value(plan_totals(shop, start.plan)))]
-        part = self.neighbourhood.choose(shop, aim.uses, start.plan, random, int(self.sizes[quest]))
+    def __call__(self, subproblem: Subproblem, random: np.random.Generator, budget: Budget) -> Gain:
+        shop, (start, scalarisation) = subproblem.shop, subproblem.compass.under_cap(random)
+        objective = scalarisation.terms[0][1]
+        limits = [
+            *scalarisation.limits,
+            Limit(objective, objective.value(plan_totals(shop, start.plan))),
+        ]
+        fragment = self.neighbourhood.choose(
+            shop, scalarisation.used_measures, start.plan, random, int(self.sizes[subproblem])
+        )
         try:
-            model = self.neighbourhood.model(part, budget)
+            model = self.neighbourhood.model(fragment, budget)
         except TooLargeError:
-            self.sizes[quest] = max(2.0, self.sizes[quest] / 2)
+            self.sizes[subproblem] = max(2.0, self.sizes[subproblem] / 2)
             return Gain()
-        if part.keeps_batches:
-            answer = model.minimise(objective, aim.limits, None, budget, **DIVING)
+        if fragment.keeps_batches:
+            answer = model.minimise(objective, scalarisation.limits, None, budget, **DIVING)
         else:
             answer = model.minimise(objective, limits, start.plan, budget)
-        size = self.sizes[quest] * (1.15 if answer.proven else 0.8)
-        self.sizes[quest] = float(np.clip(size, 2, len(shop.jobs) + 1))
-        return quest.offer(answer.plan, aim)
+        size = self.sizes[subproblem] * (1.15 if answer.proven else 0.8)
+        self.sizes[subproblem] = float(np.clip(size, 2, len(shop.operations) + 1))
+        return subproblem.offer(answer.plan, scalarisation)
 
 
 def _short_solve(budget: Budget) -> Budget:
     return replace(budget.share(1, 0.3), iterations=1, effort=0.02)
 
 
-def _has_few_known_batches(quest: Quest) -> bool:
-    shop, uses = quest.shop, quest.goal.uses
-    if why_batches_vary(shop, uses):
+def _has_few_known_batches(subproblem: Subproblem) -> bool:
+    shop, used_measures = subproblem.shop, subproblem.goal.used_measures
+    if why_batches_vary(shop, used_measures):
         return False
-    return Patterns.size(Part.whole(shop, uses)) <= _MOST_TO_RESEQUENCE
+    return PatternModel.size(Fragment.whole(shop, used_measures)) <= _MAX_TO_RESEQUENCE

@@ -7,10 +7,14 @@ from collections.abc import Iterable
 
 
 class InputError(ValueError):
-    """A file, a problem or an argument cannot be used. The message says where and why."""
+    """A file, a problem or an argument cannot be used.
+
+    The message has a line for each fault, with its file, place and cause. If a run ended but its
+    `out` folder could not be written, the error holds the run's `Result` in `result`.
+    """
 
 
-def unknown(kind: str, name: str, known: Iterable[str]) -> str:
+def unknown_name(kind: str, name: str, known: Iterable[str]) -> str:
     """The end of a sentence about a name that does not exist, with the nearest that does."""
     by_folded = {choice.casefold(): choice for choice in known}
     message = f'unknown {kind} "{printable(name)}"'
@@ -29,6 +33,6 @@ def printable(text: str) -> str:
     return re.sub(unsafe, lambda found: repr(found[0])[1:-1], text)
 
 
-def plain(number: float) -> int | float:
+def int_if_whole(number: float) -> int | float:
     """A whole number without its decimal point."""
     return int(number) if number == int(number) else float(number)

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Mapping, Sequence
-from typing import Annotated, Any, get_args
+from typing import Annotated, Any, ClassVar, get_args
 
 from pydantic import (
     BaseModel,
@@ -16,37 +16,38 @@ from pydantic import (
 )
 from pydantic_core import ErrorDetails
 
-from cpbatch.model.errors import InputError, plain, unknown
+from cpbatch.model.errors import InputError, int_if_whole, unknown_name
 from cpbatch.model.limits import MAX_NUMBER, MAX_TIME
 
-_MOST_FAULTS = 20
+_MAX_FAULTS = 20
 
 
-def _not_a_switch(value: object) -> object:
+def _refuse_boolean(value: object) -> object:
     if isinstance(value, bool):
         raise ValueError(f"must be a number, not {json.dumps(value)}")
     return value
 
 
-_NUMERIC = BeforeValidator(_not_a_switch)
+_NUMERIC = BeforeValidator(_refuse_boolean)
 
 Name = Annotated[str, Field(min_length=1)]
 Number = Annotated[
     float,
     Field(ge=-MAX_NUMBER, le=MAX_NUMBER, allow_inf_nan=False),
     _NUMERIC,
-    PlainSerializer(plain),
+    PlainSerializer(int_if_whole),
 ]
 Amount = Annotated[
-    float, Field(ge=0, le=MAX_NUMBER, allow_inf_nan=False), _NUMERIC, PlainSerializer(plain)
+    float, Field(ge=0, le=MAX_NUMBER, allow_inf_nan=False), _NUMERIC, PlainSerializer(int_if_whole)
 ]
 Positive = Annotated[
-    float, Field(gt=0, le=MAX_NUMBER, allow_inf_nan=False), _NUMERIC, PlainSerializer(plain)
+    float, Field(gt=0, le=MAX_NUMBER, allow_inf_nan=False), _NUMERIC, PlainSerializer(int_if_whole)
 ]
-Share = Annotated[float, Field(ge=0, le=1, allow_inf_nan=False), _NUMERIC]
+Proportion = Annotated[float, Field(ge=0, le=1, allow_inf_nan=False), _NUMERIC]
 Time = Annotated[int, Field(ge=-MAX_TIME, le=MAX_TIME), _NUMERIC]
 Period = Annotated[int, Field(ge=0, le=MAX_TIME), _NUMERIC]
 Count = Annotated[int, Field(ge=1, le=MAX_TIME), _NUMERIC]
+# One number, or a map by machine or stage. The tags keep pydantic from reporting both forms.
 Duration = Annotated[
     Annotated[Count, Tag("<number>")] | Annotated[dict[Name, Count], Tag("<map>")],
     Discriminator(lambda value: "<map>" if isinstance(value, Mapping) else "<number>"),
@@ -57,13 +58,15 @@ class Record(BaseModel):
     """A frozen, validated record that raises `InputError`."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", coerce_numbers_to_str=True)
+    entry_name: ClassVar[str] = ""  # What errors call it. By default, the name of its class.
 
     def __init__(self, /, **fields: Any) -> None:
         try:
             super().__init__(**fields)
         except ValidationError as error:
             own_name = fields.get("name")
-            place = [f'{type(self).__name__.lower()} "{own_name}"'] if own_name else []
+            kind = self.entry_name or type(self).__name__.lower()
+            place = [f'{kind} "{own_name}"'] if own_name else []
             raise InputError(explain(error, fields, type(self), place)) from None
 
     # Pydantic must build nested records itself, or their errors would lose their place.
@@ -81,9 +84,10 @@ def explain(error: ValidationError, data: object, root: type, place: Sequence[st
 
 
 def list_faults(sentences: Sequence[str]) -> str:
-    lines = list(sentences[:_MOST_FAULTS])
-    if len(sentences) > _MOST_FAULTS:
-        lines.append(f"... and {len(sentences) - _MOST_FAULTS} more.")
+    """The message of an `InputError`: the first faults, one on each line."""
+    lines = list(sentences[:_MAX_FAULTS])
+    if len(sentences) > _MAX_FAULTS:
+        lines.append(f"... and {len(sentences) - _MAX_FAULTS} more.")
     return "\n".join(lines)
 
 
@@ -109,32 +113,33 @@ _CAUSES = {
 
 
 def _sentence(fault: ErrorDetails, data: Any, owner: type, place: list[str]) -> str:
+    """Word one fault, by following its location through `data` and through the record types."""
     subject = ""
-    for step in fault["loc"]:
-        if step in ("<number>", "<map>", "[key]"):
+    for key in fault["loc"]:
+        if key in ("<number>", "<map>", "[key]"):
             continue
-        data = _child(data, step)
-        if isinstance(step, int) and isinstance(data, Mapping):
+        data = _child(data, key)
+        if isinstance(key, int) and isinstance(data, Mapping):
             field = subject.strip('"')
-            label = f'"{data["name"]}"' if data.get("name") else step + 1
+            label = f'"{data["name"]}"' if data.get("name") else key + 1
             place.append(f"{_ENTRY_OF.get(field, field.removesuffix('s'))} {label}")
             subject = ""
-        elif isinstance(step, int):
-            subject = f"entry {step + 1} of {subject}"
+        elif isinstance(key, int):
+            subject = f"entry {key + 1} of {subject}"
         else:
-            subject = f'"{step}" in {subject}' if subject else f'"{step}"'
-            owner = _record_in(owner, step) or owner
+            subject = f'"{key}" in {subject}' if subject else f'"{key}"'
+            owner = _record_in(owner, key) or owner
     if fault["type"] == "extra_forbidden":
         known = [info.alias or name for name, info in getattr(owner, "model_fields", {}).items()]
-        text = unknown("field", str(fault["loc"][-1]), known)
+        text = unknown_name("field", str(fault["loc"][-1]), known)
     else:
         text = f"{subject} {_cause(fault)}.".lstrip()
     return ": ".join([*place, text])
 
 
-def _child(data: Any, step: int | str) -> Any:
+def _child(data: Any, key: int | str) -> Any:
     try:
-        return data[step]
+        return data[key]
     except (LookupError, TypeError):
         return None
 
@@ -157,6 +162,6 @@ def _cause(fault: ErrorDetails) -> str:
     if kind == "value_error":
         return str(context["error"]).removesuffix(".")
     template = _CAUSES.get(kind) or _CAUSES.get(kind.split("_")[0]) or "is not valid"
-    limits = {key: plain(v) if isinstance(v, float) else v for key, v in context.items()}
+    limits = {name: int_if_whole(v) if isinstance(v, float) else v for name, v in context.items()}
     shown = json.dumps(fault["input"], default=str, ensure_ascii=False)
     return f"{template.format(**limits)}, not {shown if len(shown) < 40 else shown[:36] + '...'}"

@@ -1,23 +1,23 @@
-"""The most that cpbatch takes: far more than a fab brings, and less than fills the memory."""
+"""Limits on the size of input: far more than a fab brings, and less than fills the memory."""
 
-MOST_JOBS = 200_000  # After orders are split into carriers.
-MOST_ENTRIES = {
-    "jobs": MOST_JOBS,
+MAX_JOBS = 200_000  # After orders are split into carriers.
+MAX_ENTRIES = {  # By list of the problem file.
+    "jobs": MAX_JOBS,
     "machines": 2000,
-    "families": MOST_JOBS,
+    "families": MAX_JOBS,
     "stages": 200,
     "setups": 1_000_000,
-    "fixed": MOST_JOBS,
+    "fixed": MAX_JOBS,
     "prices": 5_000_000,
 }
-MOST_WINDOWS = 10_000  # In one calendar of one machine.
-MOST_PAIRS = 10_000_000  # Jobs x stages x machines, and with setups families^2 x machines.
-MOST_SEATS = 100_000_000  # Jobs x the most that one batch can hold.
-MOST_METERED = 5_000_000  # Periods over which the draw is watched.
-MAX_TIME = 10**8
-MAX_NUMBER = 10**15
+MAX_WINDOWS = 10_000  # In one calendar of one machine.
+MAX_PAIRS = 10_000_000  # Jobs x stages x machines, and with setups families^2 x machines.
+MAX_BATCH_SLOTS = 100_000_000  # Jobs x the most that one batch can hold.
+MAX_METERED_PERIODS = 5_000_000  # Periods over which the draw is watched.
+MAX_TIME = 10**8  # Periods, for any time or duration.
+MAX_NUMBER = 10**15  # For any size, weight, power or price.
 
-MOST_BYTES = 300_000_000
-MOST_UNPACKED_BYTES = 200_000_000
-MOST_CELLS = 10_000_000
-MOST_DEPTH = 32  # Of brackets.
+MAX_BYTES = 300_000_000  # Of one file.
+MAX_UNPACKED_BYTES = 200_000_000  # Of a workbook, once unzipped.
+MAX_CELLS = 10_000_000  # Of one table or workbook.
+MAX_DEPTH = 32  # Of nested brackets in JSON.

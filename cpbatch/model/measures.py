@@ -1,21 +1,26 @@
-"""The columns of a schedule's totals. Every objective is a weighted sum of them."""
+"""The measures of a schedule, as indices into its array of totals.
 
-TARDINESS = 0
-COMPLETION = 1
-LATE_JOBS = 2
-BUSY_TIME = 3
-ENERGY = 4
-COST = 5
+Every objective is a weighted sum of measures, so a method never handles an objective's name. Times
+are in periods. Weights, powers, prices and costs are the scaled integers of `arrays/scaling.py`.
+"""
+
+TARDINESS = 0  # Sum of weight x max(0, completion - due).
+COMPLETION = 1  # Sum of weight x completion.
+LATE_JOBS = 2  # How many jobs complete after their due date.
+BUSY_TIME = 3  # Sum of the batches' durations.
+ENERGY = 4  # Sum of power over periods.
+COST = 5  # Sum of power x price over periods.
 SETUP_COST = 6
-FAMILY_FINISH = 7
+FAMILY_FINISH = 7  # Sum, over machines and the families that each runs, of the last end.
 MAKESPAN = 8
 MAX_LATENESS = 9
-PEAK_POWER = 10
+PEAK_POWER = 10  # The highest power of all machines together.
 VIOLATION = 11  # About how many periods the rules are broken by; 0 in a feasible schedule.
-MEASURES = 12
+MEASURES = 12  # How many there are.
 
-BY_JOB = [TARDINESS, COMPLETION, LATE_JOBS]  # Each job adds to these by when it ends,
-BY_BATCH = [BUSY_TIME, ENERGY, COST]  # and each batch to these by when it runs.
+BY_OPERATION = [TARDINESS, COMPLETION, LATE_JOBS]  # Each operation adds a term, by when it ends.
+BY_BATCH = [BUSY_TIME, ENERGY, COST]  # Each batch adds a term, by when it runs.
+MAXIMUM_MEASURES = [FAMILY_FINISH, MAKESPAN, MAX_LATENESS, PEAK_POWER]  # Maxima, or sums of them.
 
 MEASURE_OF = {
     "weighted_tardiness": TARDINESS,

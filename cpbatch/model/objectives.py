@@ -1,32 +1,33 @@
-"""Objectives as users write them: a name, or a weighted sum of names."""
+"""Parsing objectives as users write them: a name, or a weighted sum of names."""
 
 import re
 from fractions import Fraction
 
-from cpbatch.model.errors import InputError, unknown
+from cpbatch.model.errors import InputError, unknown_name
 from cpbatch.model.measures import MEASURE_OF
-from cpbatch.model.problem import Problem
+from cpbatch.model.problem import ProblemData
 
 _NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d{1,2})?"
 _TERM = re.compile(rf"(?:({_NUMBER})\*)?([A-Za-z_]\w*)(?:\*({_NUMBER}))?(\+|$)")
 
 
-def default_objectives(problem: Problem) -> list[str]:
+def default_objectives(problem: ProblemData) -> list[str]:
+    """A time objective, and then an energy objective."""
     return [
         "weighted_tardiness" if problem.has_due_dates else "makespan",
         "energy_cost" if problem.prices else "energy",
     ]
 
 
-def tidy(text: str) -> str:
+def normalise_objective(text: str) -> str:
     """The spelling under which an objective appears in results."""
     return re.sub(r"\s*([*+])\s*", r"\1", text.strip())
 
 
-def parse_objective(text: str, problem: Problem) -> dict[str, Fraction]:
+def parse_objective(text: str, problem: ProblemData) -> dict[str, Fraction]:
     """The factor of each name in a sum such as `24*busy_time+3000*late_jobs`."""
     factors: dict[str, Fraction] = {}
-    rest, more = tidy(text), True
+    rest, more = normalise_objective(text), True
     while more:
         term = _TERM.match(rest)
         if term is None:
@@ -41,9 +42,9 @@ def parse_objective(text: str, problem: Problem) -> dict[str, Fraction]:
     return factors
 
 
-def _require_defined(name: str, problem: Problem) -> None:
+def _require_defined(name: str, problem: ProblemData) -> None:
     if name not in MEASURE_OF:
-        raise InputError(unknown("objective", name, MEASURE_OF))
+        raise InputError(unknown_name("objective", name, MEASURE_OF))
     if name == "energy_cost" and not problem.prices:
         raise InputError('the objective "energy_cost" needs "prices", and the problem has none.')
     if name == "max_lateness" and not problem.has_due_dates:

@@ -1,16 +1,15 @@
-"""A scheduling problem, field for field as in the problem file."""
+"""The records of a scheduling problem, field for field as in the problem file."""
 
 import math
 from datetime import UTC, datetime, timedelta
 from fractions import Fraction
 from functools import cached_property
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, ClassVar, Literal
 from zoneinfo import ZoneInfo, available_timezones
 
 from pydantic import ConfigDict, Field, field_validator
 
-from cpbatch.model.consistency import find_inconsistencies, overlong_lists
-from cpbatch.model.errors import InputError, printable, unknown
+from cpbatch.model.errors import InputError, printable, unknown_name
 from cpbatch.model.fields import (
     Amount,
     Count,
@@ -21,17 +20,24 @@ from cpbatch.model.fields import (
     Positive,
     Record,
     Time,
-    list_faults,
 )
 
 FORMAT = 1
 
-
-Window = tuple[Time, Time]
+Window = tuple[Time, Time]  # [from, to), in periods.
 
 
 class Clock(Record):
-    """Ties periods to real time."""
+    """Ties periods to real time. Objectives are then in hours, kW and kWh.
+
+    Args:
+        start: When period 0 begins: a `datetime` or ISO 8601 text. Without an offset it is local.
+        timezone: An IANA name such as "Europe/Berlin".
+        period_minutes: The length of one period.
+
+    Raises:
+        InputError: If a field is missing, unknown or not valid.
+    """
 
     start: datetime
     timezone: str = "UTC"
@@ -53,11 +59,23 @@ class Clock(Record):
         try:
             ZoneInfo(name)
         except (LookupError, ValueError, OSError):
-            raise ValueError(f"is an {unknown('time zone', name, available_timezones())}") from None
+            raise ValueError(
+                f"is an {unknown_name('time zone', name, available_timezones())}"
+            ) from None
         return name
 
     def time_of(self, period: int) -> datetime:
-        """The local time at which a period begins, across changes to daylight saving."""
+        """Convert a period to local time, across changes to daylight saving.
+
+        Args:
+            period: Counted from 0. It may be negative.
+
+        Returns:
+            The aware time at which the period begins.
+
+        Raises:
+            InputError: If that lies outside the years 1 to 9999.
+        """
         zone = ZoneInfo(self.timezone)
         start = self.start if self.start.tzinfo else self.start.replace(tzinfo=zone)
         try:
@@ -70,7 +88,27 @@ class Clock(Record):
 
 
 class Machine(Record):
-    """A furnace or oven. With `max_jobs=1` it is an ordinary machine."""
+    """A batch machine, such as a furnace or an oven. It needs `capacity`, `max_jobs` or both.
+
+    Args:
+        name: Unique among the machines.
+        capacity: The largest total size of a batch.
+        max_jobs: The most jobs in a batch. With 1 it is an ordinary machine.
+        families: The families that it may run. By default, all.
+        mix_families: Whether one batch may hold several families. Not together with setups.
+        power: What it draws while a batch runs (kW with a clock).
+        power_per_job: What each job in the batch adds to that.
+        idle_power: What it draws at all other times, setups included.
+        stage: Its stage, if the problem has `stages`.
+        min_load: The smallest total size of a batch.
+        available: Windows `(from, to)` in periods. A batch and its setup lie inside one of them.
+            By default the machine is always available.
+        downtime: Windows `(from, to)` that no batch or setup may meet.
+        initial_family: What it is set up for at time 0. Without it the first batch has no setup.
+
+    Raises:
+        InputError: If a field is missing, unknown or not valid.
+    """
 
     name: Name
     capacity: Positive | None = None
@@ -88,7 +126,18 @@ class Machine(Record):
 
 
 class Family(Record):
-    """A recipe: its jobs may share a batch."""
+    """A recipe: its jobs may share a batch.
+
+    Args:
+        name: Unique among the families.
+        duration: The default for its jobs, in periods: a number, or a map by machine or stage.
+        capacity: The largest total size of a batch. The machine's limit holds too.
+        carrier_size: How many units of a job's `quantity` one carrier holds.
+        min_load: The smallest total size of a batch. The machine's limit holds too.
+
+    Raises:
+        InputError: If a field is missing, unknown or not valid.
+    """
 
     name: Name
     duration: Duration | None = None
@@ -98,7 +147,27 @@ class Family(Record):
 
 
 class Job(Record):
-    """A lot, or with `quantity` an order for several identical carriers."""
+    """A lot, or with `quantity` an order for several identical lots. Times are in periods.
+
+    Args:
+        name: Unique among the jobs.
+        family: Its recipe. Jobs without one can all share a batch.
+        duration: A number, or a map by machine or stage; by default its family's. The job runs
+            only on machines that have one, and visits each stage where some machine does.
+        size: How much of a batch's capacity it takes.
+        weight: Its factor in `weighted_tardiness` and `weighted_completion`.
+        release: Its earliest start.
+        due: When it should be complete. Without it the job is never late.
+        machines: The machines that it may use. By default, all.
+        quantity: Units ordered. The job then stands for `ceil(quantity / carrier_size)` jobs,
+            named `NAME#1`, `NAME#2` and so on.
+        deadline: When it must be complete.
+        max_duration: The longest that its batch may last.
+        max_wait: Its queue-time limit: the longest wait between one stage and the next.
+
+    Raises:
+        InputError: If a field is missing, unknown or not valid.
+    """
 
     name: Name
     family: Name | None = None
@@ -115,7 +184,18 @@ class Job(Record):
 
 
 class Setup(Record):
-    """What it takes to change from one family to another. In Python, `from` is `from_`."""
+    """A sequence-dependent setup, directly before a batch. The first listed match counts.
+
+    Args:
+        from_: The family of the batch before. In a file or a dictionary this is `from`.
+        to: The family of the batch that follows. It may be the same one.
+        duration: In periods.
+        cost: What it adds to `setup_cost`.
+        machines: The machines that need it. By default, all.
+
+    Raises:
+        InputError: If a field is missing, unknown or not valid.
+    """
 
     model_config = ConfigDict(populate_by_name=True)
 
@@ -127,15 +207,31 @@ class Setup(Record):
 
 
 class Fixed(Record):
-    """A batch that stays as it is. With a negative start it is running already."""
+    """A batch that is running or promised, and stays as it is.
+
+    Args:
+        machine: The name of its machine.
+        start: In periods. A batch that began before 0 has a negative start, needs no setup, and
+            ignores releases and calendars.
+        jobs: The names of its jobs.
+
+    Raises:
+        InputError: If a field is missing, unknown or not valid.
+    """
 
     machine: Name
     start: Time
     jobs: Annotated[tuple[Name, ...], Field(min_length=1)]
 
 
-class Problem(Record):
-    """Machines, jobs and prices. Raises `InputError` for anything that does not add up."""
+class ProblemData(Record):
+    """The fields of a problem, and look-ups in them.
+
+    Each field is validated here, but not whether the fields agree with one another. So build one
+    with `checking.validation.validated`, or as the public subclass `Problem`, which documents them.
+    """
+
+    entry_name: ClassVar[str] = "problem"
 
     format: Literal[1] = 1
     clock: Clock | None = None
@@ -150,26 +246,6 @@ class Problem(Record):
     fixed: tuple[Fixed, ...] = ()
     prices: Annotated[tuple[Number, ...], Field(min_length=1)] | None = None
 
-    def __init__(self, /, **fields: Any) -> None:
-        if faults := overlong_lists(fields):
-            raise InputError(list_faults(faults))
-        super().__init__(**fields)
-        if faults := find_inconsistencies(self):
-            raise InputError(list_faults(faults))
-
-    __init__.__pydantic_base_init__ = True  # type: ignore[attr-defined]
-
-    @classmethod
-    def from_frames(cls, jobs: Any, machines: Any, **more: Any) -> "Problem":
-        """From data frames with the columns of the CSV tables.
-
-        `more` takes the frames `families`, `prices`, `setups`, `fixed`, `available`, `downtime` and
-        `settings`, and any setting, such as `start` or `timezone`. `prices` may also be a file.
-        """
-        from cpbatch.io.reading import read_frames  # The one import that points up.
-
-        return read_frames({"jobs": jobs, "machines": machines} | more)
-
     @property
     def end(self) -> int | None:
         """The time by which every batch ends: `horizon`, or else the length of `prices`."""
@@ -179,21 +255,23 @@ class Problem(Record):
 
     @property
     def has_due_dates(self) -> bool:
+        """Whether any job has a due date."""
         return any(job.due is not None for job in self.jobs)
 
     def when(self, period: int) -> str:
-        """A time as messages give it: by the clock, if there is one."""
+        """Word the time `period` for a message: by the clock if there is one, else as a number."""
         return f"{self.clock.time_of(int(period)):%Y-%m-%d %H:%M}" if self.clock else str(period)
 
     def lasting(self, periods: int) -> str:
+        """Word a length of `periods` for a message: in minutes if there is a clock."""
         return f"{periods * self.clock.period_minutes} min" if self.clock else str(periods)
 
     def family_of(self, job: Job) -> Family | None:
-        """The job's entry in `families`, if it has one."""
+        """The entry of `job` in `families`, or None if it has none."""
         return self._families.get(job.family)
 
     def duration_of(self, job: Job, machine: Machine) -> int | None:
-        """What the job or its family gives for this machine, whether or not it may run there."""
+        """The duration that `job` or its family gives for `machine`, eligible or not; or None."""
         family = self.family_of(job)
         given = family.duration if family and job.duration is None else job.duration
         if isinstance(given, dict):
@@ -201,7 +279,7 @@ class Problem(Record):
         return given
 
     def route_of(self, job: Job) -> list[str | None]:
-        """The stages that a job visits, in order."""
+        """The stages that `job` visits, in order; `[None]` if the problem has no stages."""
         if self.stages is None:
             return [None]
         if job.name not in self._routes:
@@ -212,10 +290,12 @@ class Problem(Record):
     def setup_between(
         self, machine: Machine, before: str | None, after: str | None
     ) -> Setup | None:
+        """The setup on `machine` from the family `before` to the family `after`, or None."""
         listed = self._setups.get((before, after), ())
         return next((s for s in listed if s.machines is None or machine.name in s.machines), None)
 
     def carriers_of(self, job: Job) -> int:
+        """How many identical jobs `job` stands for: 1, unless it has a `quantity`."""
         if job.quantity is None:
             return 1
         family = self.family_of(job)
@@ -223,7 +303,7 @@ class Problem(Record):
         return math.ceil(Fraction(str(job.quantity)) / Fraction(str(per_carrier)))
 
     def names_of(self, job: Job) -> list[str]:
-        """The names under which a job appears in a schedule."""
+        """The names under which `job` appears in a schedule."""
         if job.quantity is None:
             return [job.name]
         return [f"{job.name}#{number + 1}" for number in range(self.carriers_of(job))]
@@ -249,7 +329,7 @@ class Problem(Record):
         return setups
 
     def to_dict(self) -> dict[str, Any]:
-        """The content of the problem file."""
+        """Return the content of the problem file, without the fields that have their default."""
         return {
             "format": FORMAT,
             **self.model_dump(mode="json", by_alias=True, exclude_defaults=True),

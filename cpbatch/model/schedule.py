@@ -1,26 +1,29 @@
-"""Schedules and results, field for field as in the result file."""
+"""Schedules as the result file holds them, and each machine's utilisation in one."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from dataclasses import asdict, dataclass, field
-from typing import TYPE_CHECKING, Any, Literal
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, NamedTuple
 
-from cpbatch.model.occupancy import machine_use
+from cpbatch.model.errors import int_if_whole
+from cpbatch.model.problem import Machine, ProblemData
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from cpbatch.model.problem import Problem
-
-FORMAT = 1
-
-Verdict = Literal["optimal", "feasible", "infeasible", "unknown"]
-
 
 @dataclass(frozen=True, slots=True)
 class Batch:
-    """Jobs that run together on one machine during `[start, end)`, in periods."""
+    """Jobs that start and finish together on one machine.
+
+    Attributes:
+        machine: The name of the machine.
+        start: The first period that it occupies. Negative if it was running before time 0.
+        end: The period after its last one.
+        jobs: The names of its jobs.
+    """
 
     machine: str
     start: int
@@ -28,106 +31,94 @@ class Batch:
     jobs: tuple[str, ...]
 
     def to_dict(self) -> dict[str, Any]:
+        """Return the batch as the result file holds it."""
         return {"machine": self.machine, "start": self.start, "end": self.end, "jobs": [*self.jobs]}
 
 
 @dataclass(frozen=True)
 class Schedule:
-    """Batches and their objective values. `proven` says that no schedule is better."""
+    """Batches that together run every job of a problem.
+
+    Attributes:
+        batches: In a result they are ordered by machine, and then by start.
+        objectives: By name, each objective that the problem defines. With a clock they are in
+            hours, kW and kWh.
+        proven: Whether it is proven that no schedule is better; on a front, that none dominates it.
+    """
 
     batches: tuple[Batch, ...]
     objectives: dict[str, int | float] = field(default_factory=dict)
     proven: bool = False
 
     def to_dict(self) -> dict[str, Any]:
+        """Return the schedule as the result file holds it."""
         batches = [batch.to_dict() for batch in self.batches]
         return {"objectives": dict(self.objectives), "proven": self.proven, "batches": batches}
 
     def to_frame(self) -> pd.DataFrame:
-        """A row for each batch."""
+        """Return a row for each batch, with the columns machine, start, end and jobs."""
         import pandas as pd
 
         rows = [batch.to_dict() for batch in self.batches]
         return pd.DataFrame(rows, columns=["machine", "start", "end", "jobs"])
 
-    def by_machine(self, problem: Problem) -> pd.DataFrame:
-        """A row for each machine, with its batches, load and occupancy."""
+    def by_machine(self, problem: ProblemData) -> pd.DataFrame:
+        """Sum the schedule up by machine.
+
+        Args:
+            problem: The problem that the schedule is for.
+
+        Returns:
+            A row for each machine, by name: its numbers of `batches` and `jobs`, their total size
+            (`load`), the mean fill of a batch (`occupancy`, 0 to 1), and in periods its `busy`
+            time and its `last_end`.
+
+        Raises:
+            KeyError: If the schedule names a job that the problem does not have.
+        """
         import pandas as pd
 
         return pd.DataFrame(machine_use(problem, self)).set_index("machine")
 
 
-@dataclass(frozen=True)
-class Phase:
-    """What one phase or neighbourhood of a search cost, and what it gained."""
+class MachineUse(NamedTuple):
+    """One machine's totals in a schedule."""
 
-    name: str
-    calls: int = 0
-    improvements: int = 0
-    seconds: float = 0.0
-    gain: float = 0.0
+    machine: str
+    batches: int  # How many it runs.
+    jobs: int  # How many they hold.
+    load: int | float  # The total size of those jobs.
+    occupancy: float  # The mean fill of its batches, from 0 to 1.
+    busy: int  # Periods in which a batch runs.
+    last_end: int  # The period at which its last batch ends.
 
-    def __add__(self, other: Phase) -> Phase:
-        return Phase(
-            self.name,
-            self.calls + other.calls,
-            self.improvements + other.improvements,
-            self.seconds + other.seconds,
-            self.gain + other.gain,
+
+def fill_of(problem: ProblemData, machine: Machine, batches: Sequence[Batch]) -> float:
+    """How full the batches are in the mean, by the tighter of `capacity` and `max_jobs`."""
+    sizes = [problem.lots[name].size for batch in batches for name in batch.jobs]
+    limits = ((sum(sizes), machine.capacity), (len(sizes), machine.max_jobs))
+    return max(
+        (used / (limit * len(batches)) for used, limit in limits if limit and batches), default=0.0
+    )
+
+
+def machine_use(problem: ProblemData, schedule: Schedule) -> list[MachineUse]:
+    """A row for each machine of the problem, used or not."""
+    rows, timelines = [], defaultdict(list)
+    for batch in schedule.batches:
+        timelines[batch.machine].append(batch)
+    for machine in problem.machines:
+        batches = timelines[machine.name]
+        sizes = [problem.lots[name].size for batch in batches for name in batch.jobs]
+        rows.append(
+            MachineUse(
+                machine.name,
+                batches=len(batches),
+                jobs=len(sizes),
+                load=int_if_whole(round(sum(sizes), 9)),
+                occupancy=fill_of(problem, machine, batches),
+                busy=sum(batch.end - batch.start for batch in batches),
+                last_end=max((batch.end for batch in batches), default=0),
+            )
         )
-
-
-def merged(phases: Iterable[Phase]) -> list[Phase]:
-    """One phase for each name."""
-    totals: dict[str, Phase] = {}
-    for phase in phases:
-        totals[phase.name] = totals.get(phase.name, Phase(phase.name)) + phase
-    return list(totals.values())
-
-
-@dataclass(frozen=True)
-class Result:
-    """The answer of `solve` (one schedule) or `front` (by rising first objective)."""
-
-    status: Verdict = "unknown"
-    method: str = ""
-    seconds: float = 0.0
-    minimised: tuple[str, ...] = ()
-    lower_bounds: dict[str, int | float] = field(default_factory=dict)
-    notes: tuple[str, ...] = ()
-    phases: tuple[Phase, ...] = ()
-    schedules: tuple[Schedule, ...] = ()
-    start: str = ""  # With a clock, the time of period 0.
-
-    @property
-    def gaps(self) -> dict[str, float]:
-        """How far the best value of each objective is above its lower bound, as a share of it."""
-        gaps = {}
-        for name, bound in self.lower_bounds.items():
-            if found := [s.objectives[name] for s in self.schedules if name in s.objectives]:
-                gaps[name] = (min(found) - bound) / (max(abs(min(found)), abs(bound)) or 1)
-        return gaps
-
-    def to_dict(self) -> dict[str, Any]:
-        """The content of the result file."""
-        return {
-            "format": FORMAT,
-            "status": self.status,
-            "method": self.method,
-            "seconds": self.seconds,
-            "start": self.start,
-            "minimised": list(self.minimised),
-            "lower_bounds": dict(self.lower_bounds),
-            "gaps": self.gaps,
-            "notes": list(self.notes),
-            "phases": [asdict(phase) for phase in self.phases],
-            "schedules": [schedule.to_dict() for schedule in self.schedules],
-        }
-
-    def to_frame(self) -> pd.DataFrame:
-        """A row for each schedule, with a column for each objective; the minimised ones first."""
-        import pandas as pd
-
-        rows = [{**dict.fromkeys(self.minimised), **s.objectives} for s in self.schedules]
-        frame = pd.DataFrame(rows) if rows else pd.DataFrame(columns=list(self.minimised))
-        return frame.rename_axis("schedule")
+    return rows

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import moocore
 import numpy as np
 
-from cpbatch.model.goal import Goal, Solution
-from cpbatch.model.shop import Array
+from cpbatch.arrays.shop import Array
+from cpbatch.instance.goal import Goal, Solution
 from cpbatch.pareto.fronts import non_dominated, thin
 
 
@@ -35,7 +35,9 @@ class Archive:
     def __init__(self, goal: Goal, solutions: Iterable[Solution] = (), capacity: int = 0) -> None:
         self.goal = goal
         self.capacity = capacity
-        self.floor: tuple[int, ...] = ()  # Lower bounds on the first objectives, if any are known.
+        self.lower_bounds: tuple[
+            int, ...
+        ] = ()  # Lower bounds on the first objectives, if any are known.
         self.solutions: Sequence[Solution] = ()  # Replaced whole, so readers need no lock.
         self._lock = threading.Lock()
         self.add(solutions)
@@ -49,7 +51,10 @@ class Archive:
     def finished(self) -> bool:
         """Whether a solution has reached the floor, so that searching on cannot pay."""
         best = self.feasible
-        return bool(best and self.floor) and best[0].values[: len(self.floor)] == self.floor
+        return (
+            bool(best and self.lower_bounds)
+            and best[0].values[: len(self.lower_bounds)] == self.lower_bounds
+        )
 
     def points(self) -> list[tuple[int, ...]]:
         return [solution.values for solution in self.feasible]

@@ -5,17 +5,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cpbatch.model.goal import Goal, Outcome, Solution
-from cpbatch.model.groups import Group, join
-from cpbatch.model.shop import Array, Shop
+from cpbatch.arrays.shop import Array, Shop
+from cpbatch.instance.decomposition import Group, merge_plans
+from cpbatch.instance.goal import Goal, Outcome, Solution
 from cpbatch.pareto.archive import Archive, points_of
 from cpbatch.pareto.fronts import add_fronts, thin
 
-_MOST_COMBINED = 400  # Points of a combined front that is not proven.
+_MAX_COMBINED = 400  # Points of a combined front that is not proven.
 
 
 @dataclass(frozen=True)
-class Combined:
+class CombinedArchive:
     """A quick, coarse view of the groups' archives together, while they are being filled."""
 
     shop: Shop
@@ -43,7 +43,7 @@ def combine_outcomes(
         return Outcome(complete=True)
     parts = [outcome.solutions for outcome in outcomes]
     complete = all(outcome.complete for outcome in outcomes)
-    solutions = _joined(shop, goal, groups, parts, 0 if complete else _MOST_COMBINED)
+    solutions = _joined(shop, goal, groups, parts, 0 if complete else _MAX_COMBINED)
     names = outcomes[0].lower_bounds
     bounds = {name: sum(outcome.lower_bounds[name] for outcome in outcomes) for name in names}
     notes = list(dict.fromkeys(note for outcome in outcomes for note in outcome.notes))
@@ -56,7 +56,9 @@ def _joined(
     (points, choices), solutions = _sums(goal, parts, most), []
     for at in thin(points, most):
         plans = [part[choice].plan for part, choice in zip(parts, choices[at])]
-        solutions.append(Solution(0.0, tuple(points[at].tolist()), join(shop, groups, plans)))
+        solutions.append(
+            Solution(0.0, tuple(points[at].tolist()), merge_plans(shop, groups, plans))
+        )
     return solutions
 
 

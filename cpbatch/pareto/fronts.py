@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from cpbatch.model.shop import Array
+from cpbatch.arrays.shop import Array
 
 _SUMS_AT_ONCE = 1 << 20
 

@@ -6,7 +6,7 @@ import moocore
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cpbatch.model.shop import Array
+from cpbatch.arrays.shop import Array
 from cpbatch.pareto.fronts import non_dominated
 
 

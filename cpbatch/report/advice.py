@@ -4,8 +4,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from cpbatch.model.problem import Problem
-from cpbatch.model.schedule import Result
+from cpbatch.model.problem import ProblemData
+from cpbatch.model.result import Result
 from cpbatch.report.wording import amount, plain_name
 
 Values = Mapping[str, float]
@@ -27,7 +27,7 @@ def recommend(result: Result, baseline: Values | None) -> int:
     )
 
 
-def verdict(problem: Problem, result: Result, chosen: int, baseline: Values | None) -> str:
+def verdict(problem: ProblemData, result: Result, chosen: int, baseline: Values | None) -> str:
     values, names = result.schedules[chosen].objectives, result.minimised[:2]
     if not baseline and chosen == 0:
         found = " and ".join(

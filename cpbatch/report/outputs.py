@@ -7,14 +7,14 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from cpbatch.checking.checker import broken_rules
+from cpbatch.checking.scoring import Scorer
 from cpbatch.io.json_files import write_json
 from cpbatch.io.text import write_text
-from cpbatch.model.checker import broken_rules
 from cpbatch.model.errors import InputError
 from cpbatch.model.objectives import default_objectives
-from cpbatch.model.problem import Problem
-from cpbatch.model.schedule import Result
-from cpbatch.model.scoring import Scorer
+from cpbatch.model.problem import ProblemData
+from cpbatch.model.result import Result
 from cpbatch.report.advice import recommend, verdict
 from cpbatch.report.page import report_page
 from cpbatch.report.plots import front_spec
@@ -30,7 +30,7 @@ _DERIVED = ("report.html", "plan.xlsx", "front.csv", "schedules.csv", "occupancy
 class Folder:
     """The `--out` of one run. It is given results that have just been checked."""
 
-    def __init__(self, problem: Problem, path: Path) -> None:
+    def __init__(self, problem: ProblemData, path: Path) -> None:
         self.problem, self.path = problem, path
         # An earlier run's result stays until this one has ended.
         self.interim = path / ("interim.json" if (path / "result.json").exists() else "result.json")
@@ -50,7 +50,7 @@ class Folder:
 
 
 def write_report(
-    problem: Problem, result: Result, out: str | Path, *, schedule: int | None = None
+    problem: ProblemData, result: Result, out: str | Path, *, schedule: int | None = None
 ) -> None:
     """Write `report.html` and `plan.xlsx`, for the recommended schedule or the given one."""
     if not result.schedules:
@@ -62,7 +62,7 @@ def write_report(
     _write_report(problem, _rescored(problem, result), Path(out), schedule)
 
 
-def plot_front(problem: Problem, result: Result) -> go.Figure:
+def plot_front(problem: ProblemData, result: Result) -> go.Figure:
     """The trade-off, with plain dispatching and the recommended schedule marked."""
     import plotly.graph_objects as go
 
@@ -72,7 +72,7 @@ def plot_front(problem: Problem, result: Result) -> go.Figure:
     return go.Figure(front_spec(problem, result, recommend(result, baseline), baseline))
 
 
-def _write_report(problem: Problem, result: Result, folder: Path, schedule: int | None) -> None:
+def _write_report(problem: ProblemData, result: Result, folder: Path, schedule: int | None) -> None:
     baseline = plain_dispatching(problem, result.minimised)
     recommended = recommend(result, baseline)
     chosen = recommended if schedule is None else schedule
@@ -82,7 +82,7 @@ def _write_report(problem: Problem, result: Result, folder: Path, schedule: int 
     )
 
 
-def _rescored(problem: Problem, result: Result) -> Result:
+def _rescored(problem: ProblemData, result: Result) -> Result:
     scorer, schedules = Scorer(problem, result.minimised), []
     for number, schedule in enumerate(result.schedules):
         if faults := broken_rules(problem, schedule):

@@ -7,19 +7,19 @@ from collections.abc import Mapping
 from importlib.resources import files
 from typing import Any
 
-from cpbatch.model.occupancy import machine_use
-from cpbatch.model.problem import Problem
-from cpbatch.model.schedule import Result, Schedule
+from cpbatch.model.problem import ProblemData
+from cpbatch.model.result import Result
+from cpbatch.model.schedule import Schedule, machine_use
 from cpbatch.report.advice import verdict
 from cpbatch.report.plots import Gantt, front_spec
 from cpbatch.report.tables import lateness
 from cpbatch.report.wording import amount, plain_name
 
-_MOST_LATE_LOTS = 200
+_MAX_LATE_LOTS = 200
 
 
 def report_page(
-    problem: Problem,
+    problem: ProblemData,
     result: Result,
     recommended: int,
     chosen: int,
@@ -48,7 +48,7 @@ def report_page(
     return before + library + middle + packed + after
 
 
-def _view(problem: Problem, result: Result, gantt: Gantt, schedule: Schedule) -> dict[str, Any]:
+def _view(problem: ProblemData, result: Result, gantt: Gantt, schedule: Schedule) -> dict[str, Any]:
     values, late = schedule.objectives, list(lateness(problem, schedule).items())
     names = [
         name
@@ -59,8 +59,6 @@ def _view(problem: Problem, result: Result, gantt: Gantt, schedule: Schedule) ->
         "figures": [[plain_name(name), amount(problem, name, values[name])] for name in names],
         "traces": gantt.traces(schedule),
         "lateCount": len(late),
-        "late": [
-            [name, problem.lots[name].family or "", by] for name, by in late[:_MOST_LATE_LOTS]
-        ],
+        "late": [[name, problem.lots[name].family or "", by] for name, by in late[:_MAX_LATE_LOTS]],
         "machines": [[*use[:3], f"{use.occupancy:.0%}"] for use in machine_use(problem, schedule)],
     }

@@ -10,10 +10,10 @@ from datetime import datetime
 from itertools import groupby
 from typing import TYPE_CHECKING, Any
 
-from cpbatch.model.occupancy import fill_of
-from cpbatch.model.problem import Problem
-from cpbatch.model.schedule import Result, Schedule
-from cpbatch.model.timelines import power_profile
+from cpbatch.checking.timelines import power_profile
+from cpbatch.model.problem import ProblemData
+from cpbatch.model.result import Result
+from cpbatch.model.schedule import Schedule, fill_of
 from cpbatch.report.wording import plain_name, titled
 
 if TYPE_CHECKING:
@@ -35,7 +35,7 @@ _AXIS = {"gridcolor": "#e9ecef", "zeroline": False, "automargin": True}
 
 
 def front_spec(
-    problem: Problem, result: Result, chosen: int, baseline: Mapping[str, float] | None
+    problem: ProblemData, result: Result, chosen: int, baseline: Mapping[str, float] | None
 ) -> Spec:
     first, second = result.minimised
     x, y = (
@@ -88,7 +88,7 @@ def front_spec(
 class Gantt:
     """Batches by machine, over the power that they draw and the price."""
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: ProblemData) -> None:
         self.problem = problem
         self.machines = {
             machine.name: (row, machine) for row, machine in enumerate(problem.machines)
@@ -244,7 +244,7 @@ class Gantt:
         }
 
 
-def plot_schedule(problem: Problem, schedule: Schedule) -> go.Figure:
+def plot_schedule(problem: ProblemData, schedule: Schedule) -> go.Figure:
     """A Gantt chart over the power draw and the price."""
     import plotly.graph_objects as go
 

@@ -7,22 +7,22 @@ from typing import Any
 
 from cpbatch.io.tables.schedules import FINGERPRINT, fingerprint
 from cpbatch.io.tables.writing import as_text, clock_time, write_csv, write_workbook
-from cpbatch.model.occupancy import MachineUse, fill_of, machine_use
-from cpbatch.model.problem import Problem
-from cpbatch.model.schedule import Result, Schedule
+from cpbatch.model.problem import ProblemData
+from cpbatch.model.result import Result
+from cpbatch.model.schedule import MachineUse, Schedule, fill_of, machine_use
 
 Row = Sequence[Any]
 
 
-def write_result_tables(problem: Problem, result: Result, folder: Path) -> None:
+def write_result_tables(problem: ProblemData, result: Result, folder: Path) -> None:
     write_csv(folder / "front.csv", _front_rows(result))
     write_csv(folder / "schedules.csv", _job_rows(problem, result))
-    uses = (
+    used_measures = (
         (number, as_text(use.machine), *use[1:])
         for number, schedule in enumerate(result.schedules)
         for use in machine_use(problem, schedule)
     )
-    write_csv(folder / "occupancy.csv", [("schedule", *MachineUse._fields), *uses])
+    write_csv(folder / "occupancy.csv", [("schedule", *MachineUse._fields), *used_measures])
 
 
 def _front_rows(result: Result) -> Iterator[Row]:
@@ -33,7 +33,7 @@ def _front_rows(result: Result) -> Iterator[Row]:
         yield [number, *(schedule.objectives[name] for name in names), schedule.proven]
 
 
-def _job_rows(problem: Problem, result: Result) -> Iterator[Row]:
+def _job_rows(problem: ProblemData, result: Result) -> Iterator[Row]:
     clock = problem.clock
     labels = {
         name: (as_text(name), as_text(job.family or "")) for name, job in problem.lots.items()
@@ -52,7 +52,7 @@ def _job_rows(problem: Problem, result: Result) -> Iterator[Row]:
             yield from ((*place, *labels[job], *span) for job in batch.jobs)
 
 
-def lateness(problem: Problem, schedule: Schedule) -> dict[str, float]:
+def lateness(problem: ProblemData, schedule: Schedule) -> dict[str, float]:
     """By how much each late lot is late, in hours if there is a clock; the latest first."""
     unit, late = problem.clock.period_minutes / 60 if problem.clock else 1, {}
     for batch in sorted(schedule.batches, key=lambda batch: batch.end):
@@ -62,7 +62,9 @@ def lateness(problem: Problem, schedule: Schedule) -> dict[str, float]:
     return dict(sorted(late.items(), key=lambda entry: -entry[1]))
 
 
-def write_plan(problem: Problem, result: Result, chosen: int, sentence: str, path: Path) -> None:
+def write_plan(
+    problem: ProblemData, result: Result, chosen: int, sentence: str, path: Path
+) -> None:
     schedule, machines = (
         result.schedules[chosen],
         {machine.name: machine for machine in problem.machines},

@@ -1,6 +1,6 @@
 """Numbers and objectives as people read them."""
 
-from cpbatch.model.problem import Problem
+from cpbatch.model.problem import ProblemData
 
 _IN_HOURS = (
     "weighted_tardiness",
@@ -23,11 +23,11 @@ def plain_name(objective: str) -> str:
     return objective.replace("_", " ")
 
 
-def amount(problem: Problem, objective: str, value: float) -> str:
+def amount(problem: ProblemData, objective: str, value: float) -> str:
     return figure(value) + (
         f" {_UNITS[objective]}" if problem.clock and objective in _UNITS else ""
     )
 
 
-def titled(problem: Problem, objective: str) -> str:
+def titled(problem: ProblemData, objective: str) -> str:
     return objective + (f" ({_UNITS[objective]})" if problem.clock and objective in _UNITS else "")

@@ -30,7 +30,7 @@ class Stopwatch:
         self._reading = (self.seconds(), time.monotonic())
 
 
-class Findings(Protocol):
+class Incumbents(Protocol):
     """What a method has found so far. Another thread reads it, and only if somebody asks."""
 
     @property
@@ -44,7 +44,7 @@ class Status:
     """What a running method last said."""
 
     phase: str = "starting"
-    findings: Findings | None = None
+    incumbents: Incumbents | None = None
 
 
 @dataclass(frozen=True)
@@ -85,7 +85,7 @@ class Budget:
         iterations = self.iterations and max(1, round(fraction * self.iterations))
         return replace(self, deadline=deadline, iterations=iterations)
 
-    def alone(self, seed: int) -> "Budget":
+    def for_worker(self, seed: int) -> "Budget":
         """The same budget for one worker's task, which reports to nobody."""
         return replace(self, workers=1, seed=seed, status=Status())
 
@@ -93,11 +93,11 @@ class Budget:
         """A seed for each worker. No two seeds of the budget give the same ones."""
         return [self.seed << 16 | worker for worker in range(self.workers)]
 
-    def report(self, phase: str, findings: Findings | None = None) -> None:
-        self.status.phase, self.status.findings = phase, findings or self.status.findings
+    def report(self, phase: str, incumbents: Incumbents | None = None) -> None:
+        self.status.phase, self.status.incumbents = phase, incumbents or self.status.incumbents
 
 
-class Pace:
+class CallSizer:
     """Sizes the calls of a kernel, so that it returns in time for the deadline and Ctrl-C."""
 
     def __init__(self, budget: Budget, steps_per_second: float) -> None:

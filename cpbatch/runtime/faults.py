@@ -8,7 +8,7 @@ log = logging.getLogger(__name__)
 
 
 @contextmanager
-def contained(what: str) -> Iterator[None]:
+def log_and_continue(what: str) -> Iterator[None]:
     """Log what the block raises, and go on after it."""
     try:
         yield
@@ -17,8 +17,8 @@ def contained(what: str) -> Iterator[None]:
 
 
 def log_failure(what: str, error: BaseException) -> None:
-    log.error("%s failed, and is left out: %s", what, described(error), exc_info=error)
+    log.error("%s failed, and is left out: %s", what, describe(error), exc_info=error)
 
 
-def described(error: BaseException) -> str:
+def describe(error: BaseException) -> str:
     return f"{type(error).__name__}: {error}".removesuffix(": ")

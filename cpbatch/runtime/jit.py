@@ -35,7 +35,7 @@ def inner(function: Function) -> Function:
     return cast(Function, register_jitable(**_inner_options())(function))
 
 
-def by_kind(kind: type, special: Function, otherwise: Function) -> Function:
+def specialise(kind: type, special: Function, otherwise: Function) -> Function:
     """An inner function that is `special` where its first argument is a named tuple of that kind.
 
     The choice is made when compiling, so a kernel never pays for the variant that it does not use.

@@ -27,7 +27,7 @@ def in_parallel(task: Callable[[Item], Value], items: Iterable[Item], workers: i
         return list(pool.map(task, items))
 
 
-def deal(weights: Sequence[float], hands: int) -> list[list[int]]:
+def balance_loads(weights: Sequence[float], hands: int) -> list[list[int]]:
     """The indices of the weights in about equally heavy hands, the heaviest first in each."""
     dealt: list[list[int]] = [[] for _ in range(hands)]
     loads = [0.0] * hands

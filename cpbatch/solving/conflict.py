@@ -1,147 +1,130 @@
-"""Why a problem has no schedule: a small set of its rules that CP-SAT proves to conflict.
+"""Why a problem has no schedule: a small infeasible subset of its rules, by a deletion filter.
 
-Rules are dropped, in ever smaller chunks, for as long as the rest still has no schedule. Jobs are
-never dropped, since fewer jobs can make a minimum load harder to reach.
+Each release, deadline, calendar and so on is an assumption. Assumptions are dropped, in ever
+smaller chunks, for as long as CP-SAT proves that the rest still has no schedule. Jobs are never
+dropped, since fewer jobs can make a minimum load harder to reach.
 """
 
 import copy
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from fractions import Fraction
-from typing import Any, NamedTuple
+from typing import Any
 
-from cpbatch.exact.cpsat.intervals import Intervals
-from cpbatch.exact.cpsat.part import Part
-from cpbatch.exact.formulation import Answer, TooLargeError, ask
+from cpbatch.bounds.simple import is_infeasible
+from cpbatch.checking.scoring import as_number
+from cpbatch.checking.validation import validated
+from cpbatch.constraints.base import Assumption, field_assumptions
+from cpbatch.constraints.registry import SIDE_CONSTRAINTS
+from cpbatch.exact.cpsat.fragment import Fragment
+from cpbatch.exact.cpsat.intervals import IntervalModel
+from cpbatch.exact.formulation import Answer, TooLargeError, minimise_checked
+from cpbatch.instance.evaluation import plan_totals
+from cpbatch.instance.request import formulate
 from cpbatch.model import measures
-from cpbatch.model.bounds import is_hopeless
 from cpbatch.model.errors import InputError
-from cpbatch.model.goal import formulate
-from cpbatch.model.problem import Problem
-from cpbatch.model.scoring import as_number
-from cpbatch.model.totals import plan_totals
+from cpbatch.model.problem import ProblemData
 from cpbatch.runtime.budget import Budget
 from cpbatch.solving.baseline import plain_dispatching
 
-_MOST_SHOWN = 12
-_PHRASES = {
-    "jobs": {
-        "release": 'job "{name}" is released at {value}',
-        "deadline": 'job "{name}" has a deadline of {value}',
-        "max_wait": 'job "{name}" may wait {value} at most',
-        "max_duration": 'job "{name}" may stay {value} at most',
-    },
-    "families": {"min_load": 'family "{name}" has a minimum load of {value}'},
-    "machines": {
-        "min_load": 'machine "{name}" has a minimum load of {value}',
-        "downtime": 'machine "{name}" is down during {value}',
-        "available": 'machine "{name}" is available only during {value}',
-    },
-}
+_MAX_SHOWN = 12  # Assumptions in the explanation.
+_TABLE_ORDER = {"jobs": 0, "families": 1, "machines": 2}  # Other assumptions follow these.
+_HORIZON = ("horizon",)
+# Shares of the time that remains.
+_FILTER_SHARE = 0.7  # For the whole filter. The rest is for finding a horizon that would do.
+_SOLVE_SHARE = 0.3  # For each of its solves.
+_BUILD_SHARE = 0.4  # Within a solve, for building the model.
 
 
-class _Rule(NamedTuple):
-    phrase: str
-    path: tuple[Any, ...]  # To its field in the problem file.
-
-
-def explain_conflict(problem: Problem, bounds: Mapping[str, Fraction], budget: Budget) -> list[str]:
-    """For a problem that is proven to have no schedule."""
-    fields = problem.to_dict() | {"bounds": dict(bounds)}
-    rules = list(_rules(problem, fields))
-    kept, notes = _core(fields, rules, budget.share(0.7)), []
-    if kept and (len(kept) <= _MOST_SHOWN or len(kept) < len(rules)):
-        more = f"; and {len(kept) - _MOST_SHOWN} more" if len(kept) > _MOST_SHOWN else ""
-        phrases = "; ".join(rule.phrase for rule in kept[:_MOST_SHOWN])
+def explain_conflict(
+    problem: ProblemData, bounds: Mapping[str, Fraction], budget: Budget
+) -> list[str]:
+    """Notes for the user, on a problem that is proven to have no schedule under these bounds."""
+    content = problem.to_dict() | {"bounds": dict(bounds)}
+    assumptions = _assumptions(problem, content)
+    conflict, notes = _deletion_filter(content, assumptions, budget.share(_FILTER_SHARE)), []
+    if conflict and (len(conflict) <= _MAX_SHOWN or len(conflict) < len(assumptions)):
+        more = f"; and {len(conflict) - _MAX_SHOWN} more" if len(conflict) > _MAX_SHOWN else ""
+        phrases = "; ".join(assumption.phrase for assumption in conflict[:_MAX_SHOWN])
         notes.append(f"These cannot all hold: {phrases}{more}.")
-    if horizon := [rule for rule in kept if rule.path == ("horizon",)]:
-        endless = _without(fields, horizon)
-        answer, makespan = _solve(dict(endless), "makespan", budget)
-        if makespan is None and not endless.pop("bounds"):
-            found = plain_dispatching(Problem(**endless | {"clock": None}), ())
-            makespan = int(found["makespan"]) if found else None
+    if horizon := [assumption for assumption in conflict if assumption.path == _HORIZON]:
+        unlimited = _without(content, horizon)
+        answer, makespan = _solve(dict(unlimited), "makespan", budget)
+        if makespan is None and not unlimited.pop("bounds"):
+            # Without the clock, the makespan is in periods.
+            objectives = plain_dispatching(validated(unlimited | {"clock": None}), ())
+            makespan = int(objectives["makespan"]) if objectives else None
         if makespan is not None:
             least = ", and no less" * answer.proven
             notes.append(f"A horizon of {problem.when(makespan)} would do{least}.")
     return notes
 
 
-def _core(fields: Mapping[str, Any], rules: Sequence[_Rule], budget: Budget) -> list[_Rule]:
-    dropped: set[_Rule] = set()
-    kept, size = list(rules), max(1, len(rules) // 2)
+def _assumptions(problem: ProblemData, content: Mapping[str, Any]) -> list[Assumption]:
+    """Those of one job, family or machine stand together."""
+    found = list(
+        field_assumptions(content, "jobs", "release", lambda t: f"is released at {problem.when(t)}")
+    )
+    for constraint in SIDE_CONSTRAINTS:
+        found += constraint.assumptions(problem, content)
+    for name, bound in content["bounds"].items():
+        found.append(Assumption(f"{name} is at most {as_number(bound)}", ("bounds", name)))
+    if problem.end is not None:
+        found.append(Assumption(f"the horizon is {problem.when(problem.end)}", _HORIZON))
+
+    def position(assumption: Assumption) -> tuple[Any, ...]:
+        table, *keys = assumption.path
+        return (_TABLE_ORDER[table], *keys) if table in _TABLE_ORDER else (len(_TABLE_ORDER),)
+
+    return sorted(found, key=position)
+
+
+def _deletion_filter(
+    content: Mapping[str, Any], assumptions: Sequence[Assumption], budget: Budget
+) -> list[Assumption]:
+    dropped: set[Assumption] = set()
+    kept, size = list(assumptions), max(1, len(assumptions) // 2)
     while size:
         for chunk in [kept[first : first + size] for first in range(0, len(kept), size)]:
             if budget.expired():
                 break
-            fewer = _without(fields, dropped.union(chunk))
-            answer, _ = _solve(fewer, "0*makespan", budget.share(0.3))
-            dropped.update(chunk if answer.proven and answer.plan is None else ())
-        kept, size = [rule for rule in kept if rule not in dropped], size // 2
+            relaxed = _without(content, dropped.union(chunk))
+            answer, _ = _solve(relaxed, "0*makespan", budget.share(_SOLVE_SHARE))
+            if answer.proven and answer.plan is None:
+                dropped.update(chunk)
+        kept, size = [assumption for assumption in kept if assumption not in dropped], size // 2
     return kept
 
 
-def _worded(problem: Problem, field: str, value: Any) -> str:
-    if field in ("downtime", "available"):
-        return ", ".join(f"{problem.when(start)} to {problem.when(end)}" for start, end in value)
-    if field in ("release", "deadline"):
-        return problem.when(value)
-    return str(value) if field == "min_load" else problem.lasting(value)
-
-
-def _rules(problem: Problem, fields: Mapping[str, Any]) -> Iterator[_Rule]:
-    for table, phrases in _PHRASES.items():
-        for at, entry in enumerate(fields.get(table, ())):
-            for field in sorted(phrases.keys() & entry.keys()):
-                yield _Rule(
-                    phrases[field].format(
-                        name=entry["name"], value=_worded(problem, field, entry[field])
-                    ),
-                    (table, at, field),
-                )
-    for at, batch in enumerate(problem.fixed):
-        yield _Rule(
-            f'the batch on "{batch.machine}" at {problem.when(batch.start)} is fixed', ("fixed", at)
-        )
-    if problem.setups:
-        yield _Rule("the setups take their time", ("setups",))
-    if "power_limit" in fields:
-        yield _Rule(f"the power limit is {fields['power_limit']}", ("power_limit",))
-    for name, bound in fields["bounds"].items():
-        yield _Rule(f"{name} is at most {as_number(bound)}", ("bounds", name))
-    if problem.end is not None:
-        yield _Rule(f"the horizon is {problem.when(problem.end)}", ("horizon",))
-
-
-def _without(fields: Mapping[str, Any], rules: Sequence[_Rule] | set[_Rule]) -> dict[str, Any]:
-    left = copy.deepcopy(dict(fields))
-    for *steps, last in (rule.path for rule in rules):
-        holder = left
-        for step in steps:
-            holder = holder[step]
-        holder[last] = None
+def _without(content: Mapping[str, Any], assumptions: Collection[Assumption]) -> dict[str, Any]:
+    relaxed = copy.deepcopy(dict(content))
+    for *keys, last in (assumption.path for assumption in assumptions):
+        holder = relaxed
+        for key in keys:
+            holder = holder[key]
+        holder[last] = None  # Deleting it now would shift the indices of other paths.
         if last == "horizon":
-            left["prices"] = left["idle_until"] = None
-    return _pruned(left)
+            relaxed["prices"] = relaxed["idle_until"] = None
+    return _without_nones(relaxed)
 
 
-def _pruned(value: Any) -> Any:
+def _without_nones(value: Any) -> Any:
     if isinstance(value, dict):
-        return {name: _pruned(entry) for name, entry in value.items() if entry is not None}
-    return (
-        [_pruned(entry) for entry in value if entry is not None]
-        if isinstance(value, list)
-        else value
-    )
+        return {name: _without_nones(entry) for name, entry in value.items() if entry is not None}
+    if isinstance(value, list):
+        return [_without_nones(entry) for entry in value if entry is not None]
+    return value
 
 
-def _solve(fields: dict[str, Any], objective: str, budget: Budget) -> tuple[Answer, int | None]:
-    """CP-SAT's answer, and the makespan of its schedule."""
-    bounds = fields.pop("bounds")
+def _solve(content: dict[str, Any], objective: str, budget: Budget) -> tuple[Answer, int | None]:
+    """CP-SAT's answer, and the makespan of its schedule. This takes the bounds out of `content`."""
+    bounds = content.pop("bounds")
     try:
-        instance, goal = formulate(Problem(**fields), [objective], bounds, False)
-        if is_hopeless(instance.shop, goal):
+        instance, goal = formulate(validated(content), [objective], bounds, False)
+        if is_infeasible(instance.shop, goal):
             return Answer(proven=True), None
-        model = Intervals(Part.whole(instance.shop, goal.uses), budget.share(0.4))
+        whole = Fragment.whole(instance.shop, goal.used_measures)
+        model = IntervalModel(whole, budget.share(_BUILD_SHARE))
     except (InputError, TooLargeError):  # A bound on the cost, say, needs the prices.
         return Answer(), None
-    answer = ask(instance.shop, model, goal.objectives[0], goal.limits, None, budget)
+    answer = minimise_checked(instance.shop, model, goal.objectives[0], goal.limits, None, budget)
     return answer, answer.plan and int(plan_totals(instance.shop, answer.plan)[measures.MAKESPAN])

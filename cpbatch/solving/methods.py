@@ -5,17 +5,17 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
 
+from cpbatch.arrays.shop import Shop
 from cpbatch.exact.cpsat.method import CpsatParameters, cpsat_refusal
 from cpbatch.exact.milp.method import MilpParameters, milp_refusal, run_milp
-from cpbatch.heuristics.amoead.method import AmoeadParameters, amoead_refusal, run_amoead
-from cpbatch.heuristics.gga.method import GgaParameters, gga_refusal, run_gga
-from cpbatch.heuristics.tardiness import method as tardiness
+from cpbatch.instance.goal import Goal, Outcome
 from cpbatch.lns.method import run_lns
 from cpbatch.lns.phases import LnsParameters
-from cpbatch.model.errors import InputError, unknown
+from cpbatch.model.errors import InputError, unknown_name
 from cpbatch.model.fields import Record
-from cpbatch.model.goal import Goal, Outcome
-from cpbatch.model.shop import Shop
+from cpbatch.papers.amoead.method import AmoeadParameters, amoead_refusal, run_amoead
+from cpbatch.papers.gga.method import GgaParameters, gga_refusal, run_gga
+from cpbatch.papers.tardiness import method as tardiness
 from cpbatch.runtime.budget import Budget
 from cpbatch.solving.proving import DpParameters, refuse_dp, run_auto, run_cpsat, run_dp
 
@@ -62,7 +62,7 @@ class Prepared:
 def prepare(name: str, given: Mapping[str, Any], shop: Shop, goal: Goal) -> Prepared:
     """The method, ready to run. Raises `InputError` if it cannot honour the request."""
     if name not in METHODS:
-        raise InputError(unknown("method", name, METHODS))
+        raise InputError(unknown_name("method", name, METHODS))
     method = Prepared(name, parameters_of(name, given))
     if cause := method.refusal(shop, goal):
         able = [n for n, m in METHODS.items() if not m.refusal(shop, goal, m.parameters())]
@@ -78,7 +78,9 @@ def parameters_of(name: str, given: Mapping[str, Any]) -> Record:
             if owners:
                 others = ", ".join(owners)
                 raise InputError(f'method "{name}" has no parameter "{key}"; it is for {others}.')
-            raise InputError(f'method "{name}": {unknown("parameter", key, kind.model_fields)}')
+            raise InputError(
+                f'method "{name}": {unknown_name("parameter", key, kind.model_fields)}'
+            )
     try:
         return kind(**given)
     except InputError as error:

@@ -9,9 +9,9 @@ from pydantic import Field, InstanceOf
 
 from cpbatch.model.errors import InputError
 from cpbatch.model.fields import Count, Record
-from cpbatch.model.objectives import default_objectives, tidy
-from cpbatch.model.problem import Problem
-from cpbatch.model.schedule import Result
+from cpbatch.model.objectives import default_objectives, normalise_objective
+from cpbatch.model.problem import ProblemData
+from cpbatch.model.result import Result
 
 DEFAULT_TIME_LIMIT = 30.0
 
@@ -33,12 +33,12 @@ class Options(Record):
 
 
 def objective_names(
-    problem: Problem, given: str | Sequence[str] | None, is_front: bool
+    problem: ProblemData, given: str | Sequence[str] | None, is_front: bool
 ) -> list[str]:
     if given is None:
         return default_objectives(problem)
     entries = [given] if isinstance(given, str) else given
-    names = [tidy(name) for entry in entries for name in str(entry).split(",")]
+    names = [normalise_objective(name) for entry in entries for name in str(entry).split(",")]
     if not names:
         raise InputError("give at least one objective.")
     if len(set(names)) < len(names):
@@ -55,5 +55,7 @@ def exact_bounds(given: Mapping[str, Any] | None) -> dict[str, Fraction]:
             bound = value if isinstance(value, int | Fraction) else Fraction(str(float(value)))
         except (TypeError, ValueError):
             raise InputError(f'the bound on "{name}" must be a number, not "{value}".') from None
-        bounds[tidy(name)] = min(Fraction(bound), bounds.get(tidy(name), Fraction(bound)))
+        bounds[normalise_objective(name)] = min(
+            Fraction(bound), bounds.get(normalise_objective(name), Fraction(bound))
+        )
     return bounds

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from cpbatch.model.errors import InputError
-from cpbatch.model.schedule import Result
+from cpbatch.model.result import Result
 
 
 @dataclass(frozen=True)

@@ -3,17 +3,17 @@
 import itertools
 from dataclasses import replace
 
+from cpbatch.arrays.shop import Shop, max_batch_size
 from cpbatch.exact.cpsat.method import CpsatParameters, best_model, cpsat_prover
 from cpbatch.exact.dp.method import dp_refusal, dp_work, prove_by_dp
 from cpbatch.exact.driver import Prover, prove
+from cpbatch.instance.decomposition import decompose
+from cpbatch.instance.goal import Goal, Outcome
+from cpbatch.instance.special_cases import why_batches_vary
 from cpbatch.lns.method import run_lns
 from cpbatch.lns.phases import LnsParameters
 from cpbatch.model.fields import Record
-from cpbatch.model.goal import Goal, Outcome
-from cpbatch.model.groups import split
-from cpbatch.model.schedule import Phase, merged
-from cpbatch.model.shop import Shop, largest_batch
-from cpbatch.model.structure import why_batches_vary
+from cpbatch.model.result import Phase, merge_phases
 from cpbatch.pareto.archive import Archive
 from cpbatch.runtime.budget import Budget
 
@@ -37,13 +37,15 @@ def run_dp(shop: Shop, goal: Goal, budget: Budget, parameters: DpParameters) -> 
 
 
 def refuse_dp(shop: Shop, goal: Goal, _: Record) -> str | None:
-    return next(filter(None, (dp_refusal(group.shop, goal) for group in split(shop, goal))), None)
+    return next(
+        filter(None, (dp_refusal(group.shop, goal) for group in decompose(shop, goal))), None
+    )
 
 
 def run_auto(shop: Shop, goal: Goal, budget: Budget, _: Record) -> Outcome:
     """Try a proof where one is in reach, and give the time that it leaves to the search."""
     provers = []
-    for group in sorted(split(shop, goal), key=lambda group: -len(group.jobs)):
+    for group in sorted(decompose(shop, goal), key=lambda group: -len(group.ops)):
         provers.append(_quickest_proof(group.shop, goal, budget))
         if provers[-1] is None:
             return replace(run_lns(shop, goal, budget, LnsParameters()), method="lns")
@@ -60,7 +62,7 @@ def run_auto(shop: Shop, goal: Goal, budget: Budget, _: Record) -> Outcome:
         return replace(proof, method="dp" if is_dp else "cpsat")
     search = run_lns(shop, goal.starting_from(proof.solutions), budget, LnsParameters())
     bounds = {n: max(b, search.lower_bounds.get(n, b)) for n, b in proof.lower_bounds.items()}
-    phases = merged([*proof.phases, *search.phases])
+    phases = merge_phases([*proof.phases, *search.phases])
     return replace(
         search,
         proven=proof.proven,
@@ -81,8 +83,8 @@ def _quickest_proof(shop: Shop, goal: Goal, budget: Budget) -> Prover | None:
 
 def _seconds_to_search(shop: Shop, goal: Goal) -> float:
     """CP-SAT finds a front's missing points quickly where batches need no forming."""
-    is_single = largest_batch(shop) == 1 and not shop.ruled
-    is_formed = is_single or not why_batches_vary(shop, goal.uses)
+    is_single = max_batch_size(shop) == 1 and not shop.has_side_constraints
+    is_formed = is_single or not why_batches_vary(shop, goal.used_measures)
     return _BRIEF if is_formed and goal.is_front else 6
 
 
@@ -100,7 +102,7 @@ def _search_and_prove(
 def _search_while_it_pays(shop: Shop, goal: Goal, budget: Budget) -> Outcome:
     """Rounds of growing length, until one finds nothing new."""
     annealing, best = LnsParameters(gga=False, relaxation=False, neighbourhoods=False), Outcome()
-    seconds = (0.01 if goal.is_front else 0.001) * min(len(shop.jobs), 20)
+    seconds = (0.01 if goal.is_front else 0.001) * min(len(shop.operations), 20)
     phases: list[Phase] = []
     for number in itertools.count():
         turn = replace(budget.share(1, seconds), seed=budget.seed + number)
@@ -109,4 +111,4 @@ def _search_while_it_pays(shop: Shop, goal: Goal, budget: Budget) -> Outcome:
         stalled = [s.values for s in before.solutions] == [s.values for s in best.solutions]
         if stalled or best.complete or budget.expired() or not budget.timed:
             break
-    return replace(best, phases=merged(phases))
+    return replace(best, phases=merge_phases(phases))

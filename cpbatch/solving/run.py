@@ -8,34 +8,35 @@ from fractions import Fraction
 from functools import partial
 from itertools import islice
 
-from cpbatch.model.goal import Goal, Outcome, formulate
-from cpbatch.model.problem import Problem
-from cpbatch.model.schedule import Result
-from cpbatch.model.shop import Shop
+from cpbatch.arrays.shop import Shop
+from cpbatch.bounds.infeasibility import infeasibility_causes
+from cpbatch.instance.goal import Goal, Outcome
+from cpbatch.instance.request import formulate
+from cpbatch.model.problem import ProblemData
+from cpbatch.model.result import Result
 from cpbatch.pareto.archive import Archive
 from cpbatch.runtime.budget import Budget, Stopwatch
 from cpbatch.runtime.jit import compilation_excluded
 from cpbatch.runtime.threads import available_cores, in_background
-from cpbatch.solving.cluster import Cluster
+from cpbatch.solving.checkpoint import Checkpointer, Outlet
 from cpbatch.solving.conflict import explain_conflict
-from cpbatch.solving.handover import Handover, Outlet
-from cpbatch.solving.initial import carry_over
+from cpbatch.solving.distributed.cluster import Cluster
+from cpbatch.solving.distributed.rounds import spread
 from cpbatch.solving.methods import prepare
-from cpbatch.solving.obstacles import obstacles
 from cpbatch.solving.options import Options
 from cpbatch.solving.progress import Interrupted, Progress
-from cpbatch.solving.spreading import spread
+from cpbatch.solving.warm_start import carry_over
 
 log = logging.getLogger(__name__)
 
-_MOST_OBSTACLES = 5
+_MAX_OBSTACLES = 5
 _SECONDS_TO_EXPLAIN = 10
 _SECONDS_BETWEEN_REPORTS = 0.25
 _SECONDS_TO_STOP = 0.4
 
 
 def run(
-    problem: Problem,
+    problem: ProblemData,
     names: Sequence[str],
     bounds: Mapping[str, Fraction],
     is_front: bool,
@@ -50,9 +51,9 @@ def run(
     instance, goal = formulate(problem, names, bounds, is_front)
     prepared = prepare(options.method, options.param, instance.shop, goal)
     method = partial(spread, cluster, prepared) if cluster else prepared
-    handover = Handover(instance, goal, bounds, options, outlet, stopwatch)
+    checkpointer = Checkpointer(instance, goal, bounds, options, outlet, stopwatch)
     budget = Budget(
-        options.deadline - handover.reserve(),
+        options.deadline - checkpointer.reserve(),
         options.iterations,
         workers=options.workers or available_cores(),
         seed=options.seed,
@@ -62,13 +63,13 @@ def run(
     def work() -> Outcome:
         if options.initial is not None:
             known = carry_over(instance, goal, options.initial)
-            handover.goal = replace(goal, known=known, is_revision=bool(known))
+            checkpointer.goal = replace(goal, known=known, is_replan=bool(known))
         # Direct tests come first, and a conflict is looked for once there is proof of one.
-        causes = list(islice(obstacles(instance, goal), _MOST_OBSTACLES))
+        causes = list(islice(infeasibility_causes(instance, goal), _MAX_OBSTACLES))
         if causes:
             outcome = Outcome(complete=True, notes=[cause.sentence for cause in causes])
         else:
-            outcome = _search(method, instance.shop, handover.goal, budget)
+            outcome = _search(method, instance.shop, checkpointer.goal, budget)
         if outcome.complete and not outcome.solutions and (not causes or causes[0].is_horizon):
             budget.report("explaining")
             notes = explain_conflict(problem, bounds, budget.share(1, _SECONDS_TO_EXPLAIN))
@@ -81,11 +82,13 @@ def run(
             while not wait([working], _SECONDS_BETWEEN_REPORTS).done:
                 if progress:
                     progress(_progress(goal, budget))
-                handover.keep_up(budget)
-            result = handover.finish(working.result())
+                checkpointer.keep_up(budget)
+            result = checkpointer.finish(working.result())
         except KeyboardInterrupt:
             budget.interrupt.set()
-            raise Interrupted(handover.in_haste(_salvage(working, handover.goal, budget))) from None
+            raise Interrupted(
+                checkpointer.in_haste(_salvage(working, checkpointer.goal, budget))
+            ) from None
         finally:
             budget.interrupt.set()
     log.info("%s ended %s after %.1f s.", result.method, result.status, result.seconds)
@@ -104,7 +107,7 @@ def _salvage(working: Future[Outcome], goal: Goal, budget: Budget) -> Outcome:
     """Some steps cannot be stopped, such as compiling. Then take what was found before them."""
     if wait([working], _SECONDS_TO_STOP).done:
         return working.result()
-    found = budget.status.findings.feasible if budget.status.findings else ()
+    found = budget.status.incumbents.feasible if budget.status.incumbents else ()
     notes = [f"The run was stopped while it was {_phase(budget)}."]
     return Outcome(Archive(goal, [*found, *goal.known]).feasible, notes=notes)
 
@@ -115,6 +118,6 @@ def _phase(budget: Budget) -> str:
 
 def _progress(goal: Goal, budget: Budget) -> Progress:
     names, _, units = zip(*goal.objectives)
-    found = budget.status.findings.points() if budget.status.findings else ()
+    found = budget.status.incumbents.points() if budget.status.incumbents else ()
     points = (tuple(float(value * unit) for value, unit in zip(point, units)) for point in found)
     return Progress(budget.stopwatch.seconds(), _phase(budget), names, tuple(points))

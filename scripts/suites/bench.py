@@ -14,7 +14,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import cpbatch
 from cpbatch.io.text import write_text
-from cpbatch.model.schedule import Phase, merged
+from cpbatch.model.result import Phase, merge_phases
 
 TARDINESS = "weighted_tardiness"
 
@@ -75,7 +75,7 @@ class Bench:
         """The phases of the results that were verified since the last time, added up."""
         if self.phases:
             row("phase", "calls", "improved", "seconds", "gain")
-        for phase in merged(self.phases):
+        for phase in merge_phases(self.phases):
             row(*astuple(phase))
         self.phases.clear()
 

@@ -6,7 +6,7 @@ import tempfile
 from typing import Any
 
 import cpbatch
-from cpbatch.model.goal import formulate
+from cpbatch.instance.request import formulate
 from cpbatch.runtime.budget import Budget
 from cpbatch.solving.methods import prepare
 from suites.bench import TARDINESS, Bench, points, row

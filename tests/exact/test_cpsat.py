@@ -3,12 +3,12 @@ import pytest
 from ortools.sat.python import cp_model
 
 import cpbatch
+from cpbatch.exact.cpsat.element import element
+from cpbatch.exact.cpsat.fragment import Fragment
 from cpbatch.exact.cpsat.method import MODELS
-from cpbatch.exact.cpsat.part import Part
-from cpbatch.exact.cpsat.tariff import look_up
-from cpbatch.exact.formulation import Answer, ask
-from cpbatch.heuristics.dispatch import dispatch
-from cpbatch.model.totals import plan_totals
+from cpbatch.exact.formulation import Answer, minimise_checked
+from cpbatch.instance.evaluation import plan_totals
+from cpbatch.local_search.dispatching import dispatch
 from cpbatch.runtime.budget import Budget
 from tests.problems import OBJECTIVES, arrays, example, random_problem
 
@@ -18,7 +18,7 @@ from tests.problems import OBJECTIVES, arrays, example, random_problem
 def test_hint_is_complete_and_has_the_schedules_values(name, seed):
     instance, goal = arrays(random_problem(seed, 8, 3, 30), OBJECTIVES)
     plan = dispatch(instance.shop, 2.0)
-    model = MODELS[name](Part.whole(instance.shop, goal.uses), Budget())
+    model = MODELS[name](Fragment.whole(instance.shop, goal.used_measures), Budget())
     hint = model.complete(plan, Budget())
     assert len(hint) == len(model.model.proto.variables)
     for index, value in enumerate(hint):
@@ -32,7 +32,7 @@ def test_long_tariff_is_looked_up_by_pieces():
     table = np.append(paid[30:] - paid[:-30], 0)
     for time in (0, 49, 50, 51, 200, len(table) - 2, len(table) - 1):
         model = cp_model.CpModel()
-        value = look_up(model, model.new_int_var(time + 9, time + 9, ""), 9, table)
+        value = element(model, model.new_int_var(time + 9, time + 9, ""), 9, table)
         assert len(model.proto.variables) < 20
         for sign in (1, -1):
             model.minimize(sign * value)
@@ -49,7 +49,9 @@ def test_infeasible_claim_that_a_known_schedule_contradicts_is_set_aside():
     instance, goal = arrays(cpbatch.Problem(**example()), ["makespan"])
     plan = dispatch(instance.shop, 2.0)
     assert goal.objectives[0].value(plan_totals(instance.shop, plan)) > 0
-    assert not ask(instance.shop, Faulty(), goal.objectives[0], [], plan, Budget()).proven
+    assert not minimise_checked(
+        instance.shop, Faulty(), goal.objectives[0], [], plan, Budget()
+    ).proven
 
 
 def test_front_cut_short_is_not_called_optimal():

@@ -7,17 +7,17 @@ import numpy as np
 import pytest
 
 import cpbatch
-from cpbatch.heuristics.seeds import dispatch_by_stage
+from cpbatch.bounds.simple import is_infeasible, objective_bounds
+from cpbatch.checking.checker import broken_rules
+from cpbatch.instance.builder import to_batches
 from cpbatch.lns.method import run_lns
 from cpbatch.lns.neighbourhoods import NEIGHBOURHOODS
 from cpbatch.lns.phases import LnsParameters
-from cpbatch.model.bounds import is_hopeless, least_values
-from cpbatch.model.checker import broken_rules
-from cpbatch.model.plan import to_batches
+from cpbatch.local_search.annealer import Annealer, Cooling
+from cpbatch.local_search.construction import dispatch_by_stage
+from cpbatch.local_search.scalarisation import Scalarisation
 from cpbatch.pareto.archive import Archive
 from cpbatch.runtime.budget import Budget
-from cpbatch.search.aim import Aim
-from cpbatch.search.annealer import Annealer, Cooling
 from tests.problems import (
     OBJECTIVES,
     arrays,
@@ -52,8 +52,8 @@ def test_lns_reaches_the_optimum_and_no_bound_exceeds_it(seed):
     result = cpbatch.solve(problem, names, method="lns", iterations=12, workers=1)
     assert values(result, names[:1]) == best_in_order(scores(seed), names[:1])
     instance, goal = arrays(problem, ALL)
-    floors = least_values(instance.shop, goal)
-    assert not (scores(seed) and is_hopeless(instance.shop, goal))
+    floors = objective_bounds(instance.shop, goal)
+    assert not (scores(seed) and is_infeasible(instance.shop, goal))
     for name, _, unit in goal.objectives:
         assert all(float(floors[name] * unit) <= score[name] for score in scores(seed))
 
@@ -68,12 +68,14 @@ def test_incremental_values_equal_a_fresh_evaluation(seed):
         ruled_problem(seed, 16, 3, 50, 0.4), two_objectives(seed), is_front=True
     )
     shop, archive = instance.shop, Archive(goal)
-    aim, start = (
-        Aim([(1, objective) for objective in goal.objectives]),
+    scalarisation, start = (
+        Scalarisation([(1, objective) for objective in goal.objectives]),
         dispatch_by_stage(shop, 2.0),
     )
     assert (goal.evaluate(shop, start).excess == 0) == is_valid(instance, start)
-    Annealer(shop, goal).run(archive, start, aim, Cooling(2, 0.05), Budget(iterations=1, seed=seed))
+    Annealer(shop, goal).run(
+        archive, start, scalarisation, Cooling(2, 0.05), Budget(iterations=1, seed=seed)
+    )
     for found in archive.solutions:
         assert goal.evaluate(shop, found.plan).rank == found.rank
         assert (found.excess == 0) == is_valid(instance, found.plan)
@@ -86,8 +88,10 @@ def test_neighbourhood_keeps_the_rules_of_the_frozen_batches(name):
         instance, goal = arrays(ruled_problem(seed, 10, 3, 30, 0.4), two_objectives(seed)[:1])
         shop, annealing = instance.shop, LnsParameters(neighbourhoods=False)
         for start in run_lns(shop, goal, Budget(iterations=1), annealing).solutions:
-            part = kind.choose(shop, goal.uses, start.plan, np.random.default_rng(seed), 5)
-            answer = kind.model(part, Budget()).minimise(
+            fragment = kind.choose(
+                shop, goal.used_measures, start.plan, np.random.default_rng(seed), 5
+            )
+            answer = kind.model(fragment, Budget()).minimise(
                 goal.objectives[0], [], start.plan, Budget()
             )
             assert answer.proven and is_valid(instance, answer.plan), seed

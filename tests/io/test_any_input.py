@@ -11,8 +11,8 @@ import pytest
 
 import cpbatch
 from cpbatch import InputError
+from cpbatch.instance.request import formulate
 from cpbatch.io.benchmarks import read_benchmark
-from cpbatch.model.goal import formulate
 from tests.problems import ruled_problem
 
 SEEDS = range(int(os.environ.get("CPBATCH_FUZZ", 150)))

@@ -2,12 +2,12 @@ import numpy as np
 import pytest
 
 import cpbatch
-from cpbatch.heuristics.dispatch import dispatch
-from cpbatch.lns.ledger import Ledger
+from cpbatch.checking.checker import broken_rules
+from cpbatch.instance.builder import to_batches
+from cpbatch.instance.decomposition import decompose
 from cpbatch.lns.neighbourhoods import NEIGHBOURHOODS
-from cpbatch.model.checker import broken_rules
-from cpbatch.model.groups import split
-from cpbatch.model.plan import to_batches
+from cpbatch.lns.operator_selection import OperatorSelection
+from cpbatch.local_search.dispatching import dispatch
 from cpbatch.pareto.archive import Gain
 from cpbatch.runtime.budget import Budget
 from tests.problems import (
@@ -45,8 +45,8 @@ def test_neighbourhood_counts_the_frozen_batches_rightly(name, seed):
     instance, goal = arrays(random_problem(seed, 16, 3, 40), [OBJECTIVES[seed]])
     shop, kind = instance.shop, NEIGHBOURHOODS[name]
     start = goal.evaluate(shop, dispatch(shop, 2.0))
-    part = kind.choose(shop, goal.uses, start.plan, np.random.default_rng(seed), 5)
-    answer = kind.model(part, Budget()).minimise(goal.objectives[0], [], start.plan, Budget())
+    fragment = kind.choose(shop, goal.used_measures, start.plan, np.random.default_rng(seed), 5)
+    answer = kind.model(fragment, Budget()).minimise(goal.objectives[0], [], start.plan, Budget())
     assert answer.proven
     assert goal.evaluate(shop, answer.plan).values[0] == answer.bound <= start.values[0]
     assert not broken_rules(instance.problem, cpbatch.Schedule(to_batches(instance, answer.plan)))
@@ -65,7 +65,7 @@ def test_fronts_of_independent_groups_add_up(method):
     problem = cpbatch.Problem(**example(machines=machines, jobs=jobs, prices=[*range(11, 0, -1)]))
     names = ["weighted_tardiness", "energy_cost"]
     instance, goal = arrays(problem, names)
-    assert len(split(instance.shop, goal)) == 2
+    assert len(decompose(instance.shop, goal)) == 2
     result = cpbatch.front(problem, method=method, iterations=200, workers=1, points=0)
     assert values(result, names) == true_front(scores_of(problem), names)
 
@@ -91,7 +91,7 @@ def test_result_says_what_each_phase_gained():
 
 
 def test_effort_goes_to_the_operator_that_pays():
-    ledger, chosen = Ledger(), []
+    ledger, chosen = OperatorSelection(), []
     for _ in range(100):
         chosen.append(ledger.choose(0, {"good": 1, "bad": 3}, {"good": 1, "bad": 1}))
         ledger.learn(0, chosen[-1], Gain(True, 0.1) if chosen[-1] == "good" else Gain(), 1)

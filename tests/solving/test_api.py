@@ -2,8 +2,8 @@ import pytest
 
 import cpbatch
 from cpbatch import InputError, Problem
-from cpbatch.model.goal import Outcome, Solution
-from cpbatch.model.plan import empty_plan
+from cpbatch.arrays.plan import empty_plan
+from cpbatch.instance.goal import Outcome, Solution
 from cpbatch.solving import methods
 from tests.problems import example, random_problem, values
 

@@ -7,10 +7,10 @@ import pytest
 import cpbatch
 from cpbatch import InputError, Problem
 from cpbatch.exact.cpsat.model import BatchModel
-from cpbatch.heuristics.seeds import dispatched
 from cpbatch.lns import reheating
+from cpbatch.local_search.construction import dispatch_solution
 from cpbatch.pareto.archive import Archive
-from cpbatch.solving import handover, methods, proving
+from cpbatch.solving import checkpoint, methods, proving
 from tests.problems import example, random_problem
 
 LARGE = random_problem(2, 30, 3, 60)
@@ -63,7 +63,7 @@ def test_interrupt_does_not_wait_for_a_step_that_cannot_stop(monkeypatch):
     released = threading.Event()
 
     def stuck(shop, goal, budget, _):
-        budget.report("proving", Archive(goal, [dispatched(shop, goal)]))
+        budget.report("proving", Archive(goal, [dispatch_solution(shop, goal)]))
         released.wait()
 
     monkeypatch.setitem(methods.METHODS, "lns", methods.METHODS["lns"]._replace(run=stuck))
@@ -75,14 +75,14 @@ def test_interrupt_does_not_wait_for_a_step_that_cannot_stop(monkeypatch):
 
 def test_interrupt_while_the_result_is_checked_keeps_it(monkeypatch, tmp_path):
     cpbatch.front(Problem(**example()))  # Compiles, so that no interim save comes first.
-    to_result = handover.to_result
+    to_result = checkpoint.to_result
 
     def interrupted_once(*_):
-        monkeypatch.setattr(handover, "to_result", to_result)
+        monkeypatch.setattr(checkpoint, "to_result", to_result)
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(handover, "to_result", interrupted_once)
-    monkeypatch.setattr(handover, "_HASTE", 0)
+    monkeypatch.setattr(checkpoint, "to_result", interrupted_once)
+    monkeypatch.setattr(checkpoint, "_HASTE", 0)
     with pytest.raises(cpbatch.Interrupted):
         cpbatch.front(Problem(**example()), out=tmp_path)
     result = cpbatch.read_result(tmp_path)
@@ -91,7 +91,7 @@ def test_interrupt_while_the_result_is_checked_keeps_it(monkeypatch, tmp_path):
 
 
 def test_front_that_takes_too_long_to_check_is_thinned(monkeypatch):
-    monkeypatch.setattr(handover, "_SECONDS_TO_CHECK", 10)
+    monkeypatch.setattr(checkpoint, "_SECONDS_TO_CHECK", 10)
     result = cpbatch.front(LARGE, method="lns", iterations=5, time_limit=600)
     assert len(result.schedules) == 2 and "thinned" in result.notes[0]
 

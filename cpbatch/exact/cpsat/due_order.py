@@ -11,63 +11,68 @@ from typing import Any
 import numpy as np
 from ortools.sat.python import cp_model
 
-from cpbatch.exact.cpsat.model import BatchModel, Decisions, Expression
+from cpbatch.arrays.shop import NEVER, Shop
+from cpbatch.exact.cpsat.fragment import PoolBatch
+from cpbatch.exact.cpsat.model import Assignments, BatchModel, Expression
 from cpbatch.exact.cpsat.packing import limit_load, possible_mates
-from cpbatch.exact.cpsat.part import Placed
+from cpbatch.instance.special_cases import enumerate_batches
 from cpbatch.model import measures
-from cpbatch.model.shop import NEVER, Shop
-from cpbatch.model.structure import possible_batches
 
-_MOST_FILLINGS = 300
-_MOST_JOBS_TO_FILL = 30  # With more, the solver searches better on the smaller form.
+_MAX_FILLINGS = 300
+_MAX_JOBS_TO_FILL = 30  # With more, the solver searches better on the smaller form.
 _MEASURES = {measures.MAX_LATENESS, measures.MAKESPAN, measures.BUSY_TIME, measures.ENERGY}
 
 
-class DueOrder(BatchModel):
+class DueOrderModel(BatchModel):
     @staticmethod
-    def suits(shop: Shop, uses: set[int]) -> bool:
+    def suits(shop: Shop, used_measures: set[int]) -> bool:
         machine = shop.machines[0]
-        by_time = machine["power"] >= 0 and not machine["power_per_job"]
-        is_simple = len(shop.machines) == 1 and not shop.jobs["release"].any()
-        return bool(is_simple and uses <= _MEASURES and (by_time or measures.ENERGY not in uses))
+        by_time = machine["added_power"] >= 0 and not machine["power_per_job"]
+        is_simple = len(shop.machines) == 1 and not shop.operations["release"].any()
+        return bool(
+            is_simple
+            and used_measures <= _MEASURES
+            and (by_time or measures.ENERGY not in used_measures)
+        )
 
     def build(self) -> None:
         shop, model = self.shop, self.model
-        order = np.lexsort((-shop.duration[:, 0], shop.jobs["due"]))
+        order = np.lexsort((-shop.duration[:, 0], shop.operations["due"]))
         self.members: dict[int, dict[int, cp_model.IntVar]] = {}
         self.length: dict[int, Expression] = {}
         for at, leader in enumerate(order.tolist()):
-            self.keep_within_budget()
+            self.check_budget()
             mates = possible_mates(shop, 0, leader, order[at + 1 :]).tolist()
             members = self.members[leader] = {j: model.new_bool_var("") for j in [leader, *mates]}
             limit_load(model, shop, 0, members)
-            for job in mates:
-                model.add_implication(members[job], members[leader])
+            for op in mates:
+                model.add_implication(members[op], members[leader])
             self.length[leader] = self._length_by_fillings(members)
             if self.length[leader] is None:
                 self.length[leader] = self._length_by_levels(members)
-        for job in self.members:
-            model.add_exactly_one(batch[job] for batch in self.members.values() if job in batch)
+        for op in self.members:
+            model.add_exactly_one(batch[op] for batch in self.members.values() if op in batch)
         model.add(sum(self.length.values()) <= shop.horizon)
 
     def _length_by_fillings(self, members: Mapping[int, cp_model.IntVar]) -> Expression | None:
         """A literal for each way to fill the batch: the tightest form, where they are few."""
         shop, model, (leader, *mates) = self.shop, self.model, members
-        tool = shop.machines[:1].copy()
-        tool["capacity"] = (
-            min(tool["capacity"][0], shop.jobs["limit"][leader]) - shop.jobs["size"][leader]
+        machine_row = shop.machines[:1].copy()
+        machine_row["capacity"] = (
+            min(machine_row["capacity"][0], shop.operations["capacity"][leader])
+            - shop.operations["size"][leader]
         )
-        tool["max_jobs"] -= 1
-        classes = [[job] for job in mates]
-        found = possible_batches(shop._replace(machines=tool), 0, classes, _MOST_FILLINGS)
-        if found is None or len(shop.jobs) > _MOST_JOBS_TO_FILL:
+        machine_row["max_jobs"] -= 1
+        classes = [[op] for op in mates]
+        found = enumerate_batches(shop._replace(machines=machine_row), 0, classes, _MAX_FILLINGS)
+        if found is None or len(shop.operations) > _MAX_JOBS_TO_FILL:
             return None
         fillings = {
             (leader, *(mates[at] for at in ats)): model.new_bool_var("") for ats in [(), *found]
         }
-        for job, joins in members.items():
-            model.add(joins == sum(chosen for jobs, chosen in fillings.items() if job in jobs))
-        lengths = [int(shop.duration[list(jobs), 0].max()) for jobs in fillings]
+        for op, joins in members.items():
+            model.add(joins == sum(chosen for ops, chosen in fillings.items() if op in ops))
+        lengths = [int(shop.duration[list(ops), 0].max()) for ops in fillings]
         length = model.new_int_var(0, max(lengths), "")
         model.add(length == cp_model.LinearExpr.weighted_sum(list(fillings.values()), lengths))
         return length
@@ -75,35 +80,35 @@ class DueOrder(BatchModel):
     def _length_by_levels(self, members: Mapping[int, cp_model.IntVar]) -> Expression:
         """A literal for each longer duration. The jobs that need it must fit beside the leader."""
         shop, model, (leader, *mates) = self.shop, self.model, members
-        duration, size = shop.duration[:, 0].tolist(), shop.jobs["size"].tolist()
+        duration, size = shop.duration[:, 0].tolist(), shop.operations["size"].tolist()
         room = int(shop.machines["capacity"][0]) - size[leader]
         reached, lasts, length = (
             duration[leader],
             members[leader],
             duration[leader] * members[leader],
         )
-        for level in sorted({duration[job] for job in mates if duration[job] > reached}):
+        for level in sorted({duration[op] for op in mates if duration[op] > reached}):
             shorter, lasts = lasts, model.new_bool_var("")
             model.add_implication(lasts, shorter)
-            long = [job for job in mates if duration[job] >= level]
-            model.add(sum(size[job] * members[job] for job in long) <= room * lasts)
-            model.add(sum(members[job] for job in long if 2 * size[job] > room) <= lasts)
-            for job in long:
-                if duration[job] == level:
-                    model.add_implication(members[job], lasts)
+            long = [op for op in mates if duration[op] >= level]
+            model.add(sum(size[op] * members[op] for op in long) <= room * lasts)
+            model.add(sum(members[op] for op in long if 2 * size[op] > room) <= lasts)
+            for op in long:
+                if duration[op] == level:
+                    model.add_implication(members[op], lasts)
             length, reached = length + (level - reached) * lasts, level
         variable = model.new_int_var(0, reached, "")
         model.add(variable == length)
         return variable
 
-    def added_by_free_jobs(self, measure: int) -> Expression:
-        rate = int(self.shop.machines["power"][0]) if measure == measures.ENERGY else 1
+    def additive_measure(self, measure: int) -> Expression:
+        rate = int(self.shop.machines["added_power"][0]) if measure == measures.ENERGY else 1
         return rate * sum(self.length.values())
 
-    def maximum(self, measure: int) -> Expression:
+    def maximum_measure(self, measure: int) -> Expression:
         if measure == measures.MAKESPAN:
             return sum(self.length.values())
-        due = self.shop.jobs["due"][list(self.length)].tolist()
+        due = self.shop.operations["due"][list(self.length)].tolist()
         lateness = self.model.new_int_var(-due[0], self.shop.horizon - due[0], "")
         for end, date in zip(accumulate(self.length.values()), due):
             if date < NEVER:
@@ -113,18 +118,18 @@ class DueOrder(BatchModel):
     def price_until_makespan(self) -> Expression:
         raise AssertionError("`suits` rules prices out.")
 
-    def decisions(self, batches: Sequence[Placed]) -> Decisions:
-        rank = {job: at for at, job in enumerate(self.members)}
-        leader_of = {job: min(b.jobs, key=rank.__getitem__) for b in batches for job in b.jobs}
+    def assignments(self, batches: Sequence[PoolBatch]) -> Assignments:
+        rank = {op: at for at, op in enumerate(self.members)}
+        leader_of = {op: min(b.ops, key=rank.__getitem__) for b in batches for op in b.ops}
         for leader, members in self.members.items():
-            yield from ((joins, int(leader_of[job] == leader)) for job, joins in members.items())
+            yield from ((joins, int(leader_of[op] == leader)) for op, joins in members.items())
 
-    def read(self, solver: cp_model.CpSolver) -> Iterator[Placed]:
+    def read_batches(self, solver: cp_model.CpSolver) -> Iterator[PoolBatch]:
         start = 0
         for members in self.members.values():
-            if jobs := [job for job, joins in members.items() if solver.value(joins)]:
-                yield Placed(0, start, jobs)
-                start += int(self.shop.duration[jobs, 0].max())
+            if ops := [op for op, joins in members.items() if solver.value(joins)]:
+                yield PoolBatch(0, start, ops)
+                start += int(self.shop.duration[ops, 0].max())
 
     def tune(self, parameters: Any) -> None:
         parameters.linearization_level = 2

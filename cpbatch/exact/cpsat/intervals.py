@@ -1,7 +1,10 @@
-"""Optional batch intervals. Each batch is named after its leading job, which breaks the symmetry.
+"""The interval model: optional batch intervals, with no-overlap or cumulative constraints.
 
-The leader is the batch's longest job, and of those the last released. So a batch's duration is a
-constant, and its cost is an element of a table over its start.
+Each operation may lead one batch on each pool of machines. The leader is the batch's longest
+operation, and of those the last released, which breaks the symmetry between batches. A batch's
+duration is then a constant, and its cost is an element of a table over its start.
+
+This is the only model that takes side constraints. Each adds itself, from `constraints/`.
 """
 
 from collections import defaultdict
@@ -12,231 +15,275 @@ from typing import Any
 import numpy as np
 from ortools.sat.python import cp_model
 
-from cpbatch.exact.cpsat.model import BatchModel, Decisions, Expression
+from cpbatch.arrays.shop import NEVER, Array, price_until, shortest_durations, tail_times
+from cpbatch.bounds.simple import min_batch_counts
+from cpbatch.constraints.registry import constraints_in
+from cpbatch.constraints.variables import Expression, IntervalVariables, OptionalBatch
+from cpbatch.exact.cpsat.element import MAX_ELEMENT_ENTRIES, element
+from cpbatch.exact.cpsat.fragment import PoolBatch
+from cpbatch.exact.cpsat.model import Assignments, BatchModel
 from cpbatch.exact.cpsat.packing import limit_load, possible_mates
-from cpbatch.exact.cpsat.part import Placed
-from cpbatch.exact.cpsat.rules import Candidate, Rules
-from cpbatch.exact.cpsat.tariff import LONGEST_TABLE, look_up
+from cpbatch.exact.cpsat.solver import choose_subsolvers
 from cpbatch.model import measures
-from cpbatch.model.bounds import fewest_batches
-from cpbatch.model.shop import NEVER, shortest_durations, work_after
-from cpbatch.model.totals import price_until
 
 
-class Intervals(BatchModel):
+class IntervalModel(BatchModel):
     def build(self) -> None:
-        shop, part = self.shop, self.part
-        earliest = np.maximum(shop.jobs["release"], part.opens) + shortest_durations(shop)
-        self.first_end = {job: min(int(earliest[job]), part.closes) for job in part.jobs.tolist()}
-        self.end = {
-            job: self.model.new_int_var(first, part.closes, "")
-            for job, first in self.first_end.items()
-        }
-        self.batches: list[Candidate] = []
-        for pool in range(len(part.pools)):
-            batches = list(self._open_batches(pool))
-            self._share_machines(pool, batches)
-            if measures.COST in part.uses and part.closes - part.opens <= LONGEST_TABLE // 2:
-                self._share_periods(pool, batches)
+        fragment = self.fragment
+        self.constraints = constraints_in(self.shop)
+        self._add_end_variables()
+        window = fragment.window_end - fragment.window_start
+        has_start_literals = (
+            measures.COST in fragment.used_measures and window <= MAX_ELEMENT_ENTRIES // 2
+        )
+        self.batches: list[OptionalBatch] = []
+        for pool in range(len(fragment.pools)):
+            batches = list(self._optional_batches(pool))
+            self._no_overlap(pool, batches)
+            if has_start_literals:
+                self._no_overlap_by_period(pool, batches)
             self.batches += batches
-        self._place_each_job_once()
-        self._count_batches()
-        self.rules = Rules(self, self.batches, self.end, lambda: self._makespan)
+        self._assign_each_operation_once()
+        self._bound_batch_counts()
+        self._add_side_constraints()
 
-    def _open_batches(self, pool: int) -> Iterator[Candidate]:
-        shop, model, first = self.shop, self.model, self.part.pools[pool][0]
-        machine, jobs = shop.machines[first], self.part.jobs_for(pool)
-        jobs = jobs[np.lexsort((-shop.jobs["release"][jobs], -shop.duration[jobs, first]))]
-        for at, leader in enumerate(jobs.tolist()):
-            self.keep_within_budget()
-            duration, absent = int(shop.duration[leader, first]), self.part.closes + 1
-            earliest = max(self.part.opens, int(shop.jobs["release"][leader]))
-            mates = possible_mates(shop, first, leader, jobs[at + 1 :])
-            mates = mates[shop.jobs["release"][mates] + duration <= self.part.closes]
-            members = {job: model.new_bool_var("") for job in [leader, *mates.tolist()]}
-            start = model.new_int_var(earliest, absent - duration, "")
-            batch = Candidate(
+    def _add_end_variables(self) -> None:
+        shop, first, last = self.shop, self.fragment.window_start, self.fragment.window_end
+        earliest = np.maximum(shop.operations["release"], first) + shortest_durations(shop)
+        self.earliest_end = {op: min(int(earliest[op]), last) for op in self.fragment.ops.tolist()}
+        self.end = {op: self.model.new_int_var(e, last, "") for op, e in self.earliest_end.items()}
+
+    def _optional_batches(self, pool: int) -> Iterator[OptionalBatch]:
+        shop, model, fragment = self.shop, self.model, self.fragment
+        machine, release = fragment.pools[pool][0], shop.operations["release"]
+        ops = fragment.operations_for(pool)
+        ops = ops[np.lexsort((-release[ops], -shop.duration[ops, machine]))]
+        for rank, leader in enumerate(ops.tolist()):
+            self.check_budget()
+            duration = int(shop.duration[leader, machine])
+            mates = self._possible_mates(machine, leader, ops[rank + 1 :])
+            mates = mates[release[mates] + duration <= fragment.window_end]
+            members = {op: model.new_bool_var("") for op in [leader, *mates.tolist()]}
+            earliest = max(fragment.window_start, int(release[leader]))
+            absent_start = fragment.window_end - duration + 1
+            batch = OptionalBatch(
                 pool,
-                machine,
+                shop.machines[machine],
                 duration,
                 earliest,
-                absent - duration,
-                start,
-                members[leader],
-                members,
+                absent_start,
+                start=model.new_int_var(earliest, absent_start, ""),
+                present=members[leader],
+                members=members,
             )
             self._tie_members_to_batch(batch)
-            limit_load(model, shop, first, members)
+            limit_load(model, shop, machine, members)
+            for constraint in self.constraints:
+                constraint.constrain_batch(model, shop, machine, members)
             yield batch
 
-    def _tie_members_to_batch(self, batch: Candidate) -> None:
-        model = self.model
-        model.add(batch.start < batch.absent).only_enforce_if(batch.present)
-        model.add(batch.start == batch.absent).only_enforce_if(~batch.present)
-        for job, joins in batch.members.items():
-            model.add_implication(joins, batch.present)
-            model.add(self.end[job] == batch.start + batch.duration).only_enforce_if(joins)
-            if (release := int(self.shop.jobs["release"][job])) > batch.earliest:
-                model.add(batch.start >= release).only_enforce_if(joins)
+    def _possible_mates(self, machine: int, leader: int, others: Array) -> Array:
+        mates = possible_mates(self.shop, machine, leader, others)
+        for constraint in self.constraints:
+            mates = mates[constraint.compatible(self.shop, machine, leader, mates)]
+        return mates
 
-    def _share_machines(self, pool: int, batches: Sequence[Candidate]) -> None:
-        model, machines = self.model, len(self.part.pools[pool])
-        spans = [
+    def _tie_members_to_batch(self, batch: OptionalBatch) -> None:
+        model = self.model
+        model.add(batch.start < batch.absent_start).only_enforce_if(batch.present)
+        model.add(batch.start == batch.absent_start).only_enforce_if(~batch.present)
+        for op, is_member in batch.members.items():
+            model.add_implication(is_member, batch.present)
+            model.add(self.end[op] == batch.start + batch.duration).only_enforce_if(is_member)
+            if (release := int(self.shop.operations["release"][op])) > batch.earliest:
+                model.add(batch.start >= release).only_enforce_if(is_member)
+
+    def _no_overlap(self, pool: int, batches: Sequence[OptionalBatch]) -> None:
+        """No more batches run at once than the pool has machines."""
+        model, machine_count = self.model, len(self.fragment.pools[pool])
+        intervals = [
             model.new_optional_fixed_size_interval_var(b.start, b.duration, b.present, "")
             for b in batches
         ]
-        for start, end in self.part.blocked(pool):
-            spans.append(model.new_fixed_size_interval_var(start, end - start, ""))
-        if machines == 1:
-            model.add_no_overlap(spans)
+        for start, end in self.fragment.blocked(pool):
+            intervals.append(model.new_fixed_size_interval_var(start, end - start, ""))
+        if machine_count == 1:
+            model.add_no_overlap(intervals)
         else:
-            model.add_cumulative(spans, [1] * len(spans), machines)
+            model.add_cumulative(intervals, [1] * len(intervals), machine_count)
 
-    def _share_periods(self, pool: int, batches: Sequence[Candidate]) -> None:
-        """The same again for the relaxation, on the literals that the cost's elements need."""
+    def _no_overlap_by_period(self, pool: int, batches: Sequence[OptionalBatch]) -> None:
+        """Redundant. It tightens the LP, on the start literals that the cost needs anyway."""
         running = defaultdict(list)
         for batch in batches:
-            starts = [self.model.new_bool_var("") for _ in range(batch.earliest, batch.absent)]
-            self.model.add_map_domain(batch.start, [*starts, ~batch.present], batch.earliest)
-            for start, starts_then in enumerate(starts, batch.earliest):
+            starts = range(batch.earliest, batch.absent_start)
+            literals = [self.model.new_bool_var("") for _ in starts]
+            self.model.add_map_domain(batch.start, [*literals, ~batch.present], batch.earliest)
+            for start, starts_then in zip(starts, literals):
                 for period in range(start, start + batch.duration):
                     running[period].append(starts_then)
-            self.keep_within_budget()
+            self.check_budget()
         for literals in running.values():
-            self.model.add(sum(literals) <= len(self.part.pools[pool]))
+            self.model.add(sum(literals) <= len(self.fragment.pools[pool]))
 
-    def _place_each_job_once(self) -> None:
+    def _assign_each_operation_once(self) -> None:
         options = defaultdict(list)
         for batch in self.batches:
-            for job, joins in batch.members.items():
-                options[job].append(joins)
-        for job in self.end:
-            self.model.add_exactly_one(options[job])
+            for op, is_member in batch.members.items():
+                options[op].append(is_member)
+        for op in self.end:
+            self.model.add_exactly_one(options[op])
 
-    def _count_batches(self) -> None:
-        """Redundant, but the solver would not see that each family needs so many batches."""
-        family, stages = self.shop.jobs["family"], self.shop.jobs["stage"][self.part.jobs]
-        hosts = defaultdict(list)
+    def _bound_batch_counts(self) -> None:
+        """Redundant: the bin-packing bound on each family's batches, which CP-SAT would not see."""
+        ops, operations = self.fragment.ops, self.shop.operations
+        presences = defaultdict(list)
         for batch in self.batches:
-            for name in set(family[list(batch.members)]):
-                hosts[batch.machine["stage"], name].append(batch.present)
+            for family in set(operations["family"][list(batch.members)]):
+                presences[batch.machine_row["stage"], family].append(batch.present)
+        stages = operations["stage"][ops]
         for stage in np.unique(stages):
-            for name, fewest in fewest_batches(self.shop, self.part.jobs[stages == stage]).items():
-                self.model.add(sum(hosts[stage, name]) >= fewest)
+            for family, count in min_batch_counts(self.shop, ops[stages == stage]).items():
+                self.model.add(sum(presences[stage, family]) >= count)
 
-    def added_by_free_jobs(self, measure: int) -> Expression:
+    def _add_side_constraints(self) -> None:
+        fragment = self.fragment
+        variables = IntervalVariables(
+            self.model,
+            self.shop,
+            fragment.window_start,
+            fragment.window_end,
+            fragment.pools,
+            fragment.frozen,
+            self.batches,
+            self.end,
+            makespan=lambda: self._makespan,
+            check_budget=self.check_budget,
+        )
+        for constraint in self.constraints:
+            constraint.constrain_schedule(variables)
+        self._constraint_measures = variables.measures
+
+    def additive_measure(self, measure: int) -> Expression:
         if measure == measures.BUSY_TIME:
             return sum(batch.duration * batch.present for batch in self.batches)
         if measure == measures.ENERGY:
-            return sum(batch.duration * self._draw(batch) for batch in self.batches)
+            return sum(batch.duration * self._power(batch) for batch in self.batches)
         if measure == measures.COST:
             return sum(self._cost(batch) for batch in self.batches)
         if measure == measures.SETUP_COST:
-            return self.rules.setup_cost
-        return sum(self._job_term(measure, job) for job in self.end)
+            return self._constraint_measures.get(measure, 0)
+        return sum(self._operation_term(measure, op) for op in self.end)
 
-    def _job_term(self, measure: int, job: int) -> Expression:
-        lot, end, model = self.shop.jobs[job], self.end[job], self.model
-        weight, due = int(lot["weight"]), int(lot["due"])
+    def _operation_term(self, measure: int, op: int) -> Expression:
+        operation, end, model = self.shop.operations[op], self.end[op], self.model
+        weight, due = int(operation["weight"]), int(operation["due"])
         if measure == measures.COMPLETION:
             return weight * end
-        if due >= self.part.closes:
+        if due >= self.fragment.window_end:
             return 0
         if measure == measures.LATE_JOBS:
-            late = model.new_bool_var("")
-            model.add(end <= due).only_enforce_if(~late)
-            return late
-        tardiness = model.new_int_var(0, self.part.closes - due, "")
+            is_late = model.new_bool_var("")
+            model.add(end <= due).only_enforce_if(~is_late)
+            return is_late
+        tardiness = model.new_int_var(0, self.fragment.window_end - due, "")
         model.add(tardiness >= end - due)
         return weight * tardiness
 
-    def _draw(self, batch: Candidate) -> Expression:
-        per_job = int(batch.machine["power_per_job"]) * sum(batch.members.values())
-        return int(batch.machine["power"]) * batch.present + per_job
+    def _power(self, batch: OptionalBatch) -> Expression:
+        of_members = int(batch.machine_row["power_per_job"]) * sum(batch.members.values())
+        return int(batch.machine_row["added_power"]) * batch.present + of_members
 
-    def _cost(self, batch: Candidate) -> Expression:
-        self.keep_within_budget()
-        starts, paid = np.arange(batch.earliest, batch.absent), self.shop.price_sum
-        table = paid[starts + batch.duration] - paid[starts]
-        price = look_up(self.model, batch.start, batch.earliest, np.append(table, 0))
-        self.model.add(price >= int(table.min()) * batch.present)
-        power, per_job = int(batch.machine["power"]), int(batch.machine["power_per_job"])
-        cost = (power + per_job) * price
-        for joins in list(batch.members.values())[1:] if per_job else ():
-            share = self.model.new_int_var(min(0, int(table.min())), max(0, int(table.max())), "")
-            self.model.add(share == price).only_enforce_if(joins)
-            self.model.add(share == 0).only_enforce_if(~joins)
-            cost += per_job * share
+    def _cost(self, batch: OptionalBatch) -> Expression:
+        """Its power times the price of its periods, which is an element over its start."""
+        self.check_budget()
+        model, price_sum = self.model, self.shop.price_sum
+        starts = np.arange(batch.earliest, batch.absent_start)
+        prices = price_sum[starts + batch.duration] - price_sum[starts]
+        price = element(model, batch.start, batch.earliest, np.append(prices, 0))
+        model.add(price >= int(prices.min()) * batch.present)  # Redundant, for the LP.
+        per_job = int(batch.machine_row["power_per_job"])
+        cost = (int(batch.machine_row["added_power"]) + per_job) * price
+        for is_member in list(batch.members.values())[1:] if per_job else ():
+            paid = model.new_int_var(min(0, int(prices.min())), max(0, int(prices.max())), "")
+            model.add(paid == price).only_enforce_if(is_member)
+            model.add(paid == 0).only_enforce_if(~is_member)
+            cost += per_job * paid
         return cost
 
-    def maximum(self, measure: int) -> Expression:
+    def maximum_measure(self, measure: int) -> Expression:
         if measure == measures.MAKESPAN:
             return self._makespan
         if measure == measures.PEAK_POWER:
-            return self.rules.peak
+            return self._constraint_measures[measure]
         if measure == measures.FAMILY_FINISH:
             return self._family_finish()
-        due = self.shop.jobs["due"].tolist()
-        spans = [(self.first_end[job] - due[job], self.part.closes - due[job]) for job in self.end]
-        frozen = self.frozen_totals[measure]
-        lateness = self.model.new_int_var(*(max(frozen, *side) for side in zip(*spans)), "")
-        for job, end in self.end.items():
-            if due[job] < NEVER:
-                self.model.add(lateness >= end - due[job])
+        return self._max_lateness()
+
+    def _max_lateness(self) -> Expression:
+        due, frozen = (
+            self.shop.operations["due"].tolist(),
+            self.frozen_totals[measures.MAX_LATENESS],
+        )
+        lowest = max(frozen, *(end - due[op] for op, end in self.earliest_end.items()))
+        highest = max(frozen, *(self.fragment.window_end - due[op] for op in self.end))
+        lateness = self.model.new_int_var(lowest, highest, "")
+        for op, end in self.end.items():
+            if due[op] < NEVER:
+                self.model.add(lateness >= end - due[op])
         return lateness
 
     @cached_property
     def _makespan(self) -> cp_model.IntVar:
         frozen = self.frozen_totals[measures.MAKESPAN]
-        makespan = self.model.new_int_var(frozen, max(frozen, self.part.closes), "")
+        makespan = self.model.new_int_var(frozen, max(frozen, self.fragment.window_end), "")
         self.model.add_max_equality(makespan, [frozen, *self.end.values()])
-        tails = work_after(self.shop)
-        for pool, machines in enumerate(self.part.pools):
-            own = [batch for batch in self.batches if batch.pool == pool]
-            busy = sum(batch.duration * batch.present for batch in own)
-            jobs = self.part.jobs_for(pool)
-            # No makespan is under the first release and the shortest way out together.
-            idle = self.shop.jobs["release"][jobs].min() + tails[jobs].min() if own else 0
+        # Redundant: a pool's work fits between its first release and its shortest tail.
+        heads, tails = self.shop.operations["release"], tail_times(self.shop)
+        for pool, machines in enumerate(self.fragment.pools):
+            batches = [batch for batch in self.batches if batch.pool == pool]
+            busy = sum(batch.duration * batch.present for batch in batches)
+            ops = self.fragment.operations_for(pool)
+            idle = heads[ops].min() + tails[ops].min() if batches else 0
             self.model.add(busy <= len(machines) * (makespan - int(idle)))
         return makespan
 
     def price_until_makespan(self) -> Expression:
         frozen = self.frozen_totals[measures.MAKESPAN]
-        table = price_until(self.shop, np.arange(frozen, max(frozen, self.part.closes) + 1))
-        return look_up(self.model, self._makespan, frozen, table)
+        makespans = np.arange(frozen, max(frozen, self.fragment.window_end) + 1)
+        return element(self.model, self._makespan, frozen, price_until(self.shop, makespans))
 
     def _family_finish(self) -> Expression:
-        finishes: dict[tuple[int, int], cp_model.IntVar] = {}
+        """Under this measure each pool is one machine, with the same index."""
+        finishes: dict[tuple[int, int], cp_model.IntVar] = {}  # By machine and family.
         for batch in self.batches:
-            for job, joins in batch.members.items():
-                place = batch.pool, int(self.shop.jobs["family"][job])
-                if place not in finishes:
-                    frozen = int(self.frozen_finishes[place])
-                    finishes[place] = self.model.new_int_var(frozen, self.shop.horizon, "")
-                self.model.add(finishes[place] >= self.end[job]).only_enforce_if(joins)
-        rises = (finish - int(self.frozen_finishes[place]) for place, finish in finishes.items())
-        return sum(rises) + int(self.frozen_finishes.sum())
+            for op, is_member in batch.members.items():
+                key = batch.pool, int(self.shop.operations["family"][op])
+                if key not in finishes:
+                    frozen = int(self.frozen_finishes[key])
+                    finishes[key] = self.model.new_int_var(frozen, self.shop.horizon, "")
+                self.model.add(finishes[key] >= self.end[op]).only_enforce_if(is_member)
+        increases = (finish - int(self.frozen_finishes[key]) for key, finish in finishes.items())
+        return sum(increases) + int(self.frozen_finishes.sum())
 
-    def decisions(self, batches: Sequence[Placed]) -> Decisions:
-        waiting = {(batch.pool, job): batch for batch in batches for job in batch.jobs}
-        for batch in self.batches:  # Leaders come before the jobs that may join them.
-            placed = waiting.get((batch.pool, next(iter(batch.members))))
-            for job in placed.jobs if placed else ():
-                del waiting[batch.pool, job]
-            yield batch.start, placed.start if placed else batch.absent
-            for job, joins in batch.members.items():
-                yield joins, int(placed is not None and job in placed.jobs)
+    def assignments(self, batches: Sequence[PoolBatch]) -> Assignments:
+        unmatched = {(batch.pool, op): batch for batch in batches for op in batch.ops}
+        for batch in self.batches:  # Leaders come before the operations that may join them.
+            match = unmatched.get((batch.pool, next(iter(batch.members))))
+            for op in match.ops if match else ():
+                del unmatched[batch.pool, op]
+            yield batch.start, match.start if match else batch.absent_start
+            for op, is_member in batch.members.items():
+                yield is_member, int(match is not None and op in match.ops)
 
-    def read(self, solver: cp_model.CpSolver) -> Iterator[Placed]:
+    def read_batches(self, solver: cp_model.CpSolver) -> Iterator[PoolBatch]:
         for batch in self.batches:
             if solver.value(batch.present):
-                jobs = [job for job, joins in batch.members.items() if solver.value(joins)]
-                yield Placed(batch.pool, solver.value(batch.start), jobs)
+                ops = [op for op, is_member in batch.members.items() if solver.value(is_member)]
+                yield PoolBatch(batch.pool, solver.value(batch.start), ops)
 
     def tune(self, parameters: Any) -> None:
         parameters.linearization_level = 2
         parameters.cp_model_probing_level = 0
         parameters.max_presolve_iterations = 1
-        if 1 < parameters.num_workers < 8:
-            parameters.subsolvers.extend(["no_lp", "max_lp", "core", "quick_restart"])
-            parameters.num_full_subsolvers = min(4, parameters.num_workers)
+        choose_subsolvers(parameters, ["no_lp", "max_lp", "core", "quick_restart"])

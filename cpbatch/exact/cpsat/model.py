@@ -8,64 +8,64 @@ from typing import Any
 
 from ortools.sat.python import cp_model
 
-from cpbatch.exact.cpsat.part import Part, Placed
+from cpbatch.arrays.plan import Plan
+from cpbatch.arrays.shop import UNTIL_MAKESPAN, price_until
+from cpbatch.constraints.variables import Expression
+from cpbatch.exact.cpsat.fragment import Fragment, PoolBatch
 from cpbatch.exact.cpsat.solver import new_solver, run_solver
 from cpbatch.exact.formulation import Answer, TooLargeError
+from cpbatch.instance.evaluation import batch_totals, family_finishes
+from cpbatch.instance.goal import Limit, Objective
 from cpbatch.model import measures
-from cpbatch.model.goal import Limit, Objective
-from cpbatch.model.plan import Plan
-from cpbatch.model.shop import UNTIL_MAKESPAN
-from cpbatch.model.totals import batch_totals, family_finishes, price_until
 from cpbatch.runtime.budget import Budget
 
 log = logging.getLogger(__name__)
 
-Expression = Any  # A linear expression of CP-SAT's, or an integer.
-Decisions = Iterable[tuple[cp_model.IntVar, int]]
+Assignments = Iterable[tuple[cp_model.IntVar, int]]
 
-MOST_VARIABLES = 1_000_000
+MAX_VARIABLES = 1_000_000
 
 
 class BatchModel(ABC):
     """A subclass makes its variables and constraints, and states each measure of the free jobs."""
 
-    def __init__(self, part: Part, budget: Budget) -> None:
-        self.part, self.shop = part, part.shop
+    def __init__(self, fragment: Fragment, budget: Budget) -> None:
+        self.fragment, self.shop = fragment, fragment.shop
         self.model = cp_model.CpModel()
-        self.frozen_totals = batch_totals(part.shop, part.frozen).tolist()
-        self.frozen_finishes = family_finishes(part.shop, part.frozen)
+        self.frozen_totals = batch_totals(fragment.shop, fragment.frozen).tolist()
+        self.frozen_finishes = family_finishes(fragment.shop, fragment.frozen)
         self._budget = budget
         self.build()
-        self._totals = {measure: self._total(measure) for measure in sorted(part.uses)}
+        self._totals = {measure: self._total(measure) for measure in sorted(fragment.used_measures)}
 
     @abstractmethod
     def build(self) -> None: ...
 
     @abstractmethod
-    def added_by_free_jobs(self, measure: int) -> Expression:
+    def additive_measure(self, measure: int) -> Expression:
         """For a measure that adds up by batch. It may overstate, since all are minimised."""
 
     @abstractmethod
-    def maximum(self, measure: int) -> Expression:
+    def maximum_measure(self, measure: int) -> Expression:
         """The family finish, makespan, maximum lateness or peak, frozen batches included."""
 
     @abstractmethod
     def price_until_makespan(self) -> Expression: ...
 
     @abstractmethod
-    def decisions(self, batches: Sequence[Placed]) -> Decisions:
+    def assignments(self, batches: Sequence[PoolBatch]) -> Assignments:
         """Values that fix these batches. Raises `KeyError` if the model cannot hold them."""
 
     @abstractmethod
-    def read(self, solver: cp_model.CpSolver) -> Iterable[Placed]: ...
+    def read_batches(self, solver: cp_model.CpSolver) -> Iterable[PoolBatch]: ...
 
     @abstractmethod
     def tune(self, parameters: Any) -> None: ...
 
-    def keep_within_budget(self) -> None:
+    def check_budget(self) -> None:
         """Call this often while building."""
-        if len(self.model.proto.variables) > MOST_VARIABLES:
-            raise TooLargeError(f"The exact model would pass {MOST_VARIABLES:,} variables.")
+        if len(self.model.proto.variables) > MAX_VARIABLES:
+            raise TooLargeError(f"The exact model would pass {MAX_VARIABLES:,} variables.")
         if self._budget.expired():
             raise TooLargeError("There was no time to build the exact model.")
 
@@ -99,37 +99,42 @@ class BatchModel(ABC):
         if status not in (cp_model.OPTIMAL, cp_model.FEASIBLE):
             return Answer(proven=status == cp_model.INFEASIBLE)
         bound = solver.best_objective_bound
-        plan = self.part.assemble(self.read(solver))
+        plan = self.fragment.assemble(self.read_batches(solver))
         return Answer(status == cp_model.OPTIMAL, plan, math.ceil(bound - 1e-6 - abs(bound) / 1e12))
 
     def complete(self, plan: Plan, budget: Budget) -> list[int]:
         """A value for every variable: those that the plan's decisions leave open are solved for."""
         model = self.model.clone()
         try:
-            for variable, value in self.decisions(self.part.batches_of(plan)):
+            for variable, value in self.assignments(self.fragment.batches_of(plan)):
                 model.add_hint(variable, value)
         except KeyError:
             return []
         model.minimize(sum(self._totals.values()))
-        solver = new_solver(budget.alone(0))
+        solver = new_solver(budget.for_worker(0))
         solver.parameters.fix_variables_to_their_hinted_value = True
         if run_solver(solver, model, budget) not in (cp_model.OPTIMAL, cp_model.FEASIBLE):
             return []
         return list(solver.response_proto.solution)
 
     def _value(self, objective: Objective) -> Expression:
-        return sum(objective.factors[measure] * self._totals[measure] for measure in objective.uses)
+        return sum(
+            objective.factors[measure] * self._totals[measure]
+            for measure in objective.used_measures
+        )
 
     def _total(self, measure: int) -> Expression:
-        if measures.FAMILY_FINISH <= measure <= measures.PEAK_POWER:
-            return self.maximum(measure)
-        total = self.added_by_free_jobs(measure) + self.frozen_totals[measure]
-        total += self.shop.lead * (measure == measures.BUSY_TIME)
+        if measure in measures.MAXIMUM_MEASURES:
+            return self.maximum_measure(measure)
+        total = self.additive_measure(measure) + self.frozen_totals[measure]
+        total += self.shop.elapsed * (measure == measures.BUSY_TIME)
         shop, is_cost = self.shop, measure == measures.COST
         if not shop.idle_power or measure not in (measures.ENERGY, measures.COST):
             return total
         if shop.idle_end != UNTIL_MAKESPAN:
             idle = int(price_until(shop, shop.idle_end)) if is_cost else shop.idle_end
         else:
-            idle = self.price_until_makespan() if is_cost else self.maximum(measures.MAKESPAN)
+            idle = (
+                self.price_until_makespan() if is_cost else self.maximum_measure(measures.MAKESPAN)
+            )
         return total + shop.idle_power * idle

@@ -1,38 +1,34 @@
-"""Family and capacity constraints for a batch that is named after a leading job."""
+"""Family and capacity constraints for a batch that is named after its leading operation."""
 
 from collections.abc import Mapping
 
 import numpy as np
 from ortools.sat.python import cp_model
 
-from cpbatch.model.shop import Array, Shop
+from cpbatch.arrays.shop import Array, Shop
 
 
 def possible_mates(shop: Shop, machine: int, leader: int, others: Array) -> Array:
-    tool, lot, lots = shop.machines[machine], shop.jobs[leader], shop.jobs[others]
-    room = np.minimum(lots["limit"], min(lot["limit"], tool["capacity"]))
-    related = (lots["family"] == lot["family"]) | bool(tool["mixes"])
-    related &= lots["bond"] == lot["bond"]
-    longest = np.maximum(shop.duration[others, machine], shop.duration[leader, machine])
-    related &= longest <= np.minimum(lots["max_duration"], lot["max_duration"])
-    return others[related & (lots["size"] + lot["size"] <= room) & (tool["max_jobs"] > 1)]
+    """Those of the other operations that could share a batch with the leader on the machine."""
+    machine_row, leading = shop.machines[machine], shop.operations[leader]
+    operations = shop.operations[others]
+    capacity = np.minimum(operations["capacity"], min(leading["capacity"], machine_row["capacity"]))
+    may_mix = (operations["family"] == leading["family"]) | bool(machine_row["mix_families"])
+    has_room = (operations["size"] + leading["size"] <= capacity) & (machine_row["max_jobs"] > 1)
+    return others[may_mix & has_room]
 
 
 def limit_load(
     model: cp_model.CpModel, shop: Shop, machine: int, members: Mapping[int, cp_model.IntVar]
 ) -> None:
-    """The first member is the leader, and the batch is empty without it."""
-    tool, lots, joins = shop.machines[machine], shop.jobs[list(members)], list(members.values())
-    load = cp_model.LinearExpr.weighted_sum(joins, lots["size"].tolist())
-    room = int(min(lots["limit"][0], tool["capacity"]))
-    model.add(load <= room * joins[0])
-    model.add(sum(joins) <= int(tool["max_jobs"]) * joins[0])
-    for limit, joined in zip(lots["limit"].tolist(), joins):
-        if limit < room:
-            model.add(load <= limit).only_enforce_if(joined)
-    needed = int(max(lots["least"][0], tool["min_load"]))
-    if needed:
-        model.add(load >= needed * joins[0])
-    for least, joined in zip(lots["least"].tolist(), joins):
-        if least > needed:
-            model.add(load >= least).only_enforce_if(joined)
+    """`members` has a literal for each operation. Without the first, the batch is empty."""
+    machine_row, operations = shop.machines[machine], shop.operations[list(members)]
+    literals = list(members.values())
+    load = cp_model.LinearExpr.weighted_sum(literals, operations["size"].tolist())
+    capacity = int(min(operations["capacity"][0], machine_row["capacity"]))
+    model.add(load <= capacity * literals[0])
+    model.add(sum(literals) <= int(machine_row["max_jobs"]) * literals[0])
+    # On a machine that mixes families, another member's family may hold less than the leader's.
+    for family_capacity, is_member in zip(operations["capacity"].tolist(), literals):
+        if family_capacity < capacity:
+            model.add(load <= family_capacity).only_enforce_if(is_member)

@@ -1,11 +1,15 @@
 """Running CP-SAT within a budget."""
 
+from collections.abc import Sequence
+from typing import Any
+
 from ortools.sat.python import cp_model
 
 from cpbatch.runtime.budget import Budget
 from cpbatch.runtime.threads import stopped_on_expiry
 
 _WORK_IN_ITERATION = 5.0  # In CP-SAT's deterministic seconds.
+_WORKERS_FOR_PORTFOLIO = 8  # From so many on, CP-SAT's own choice of subsolvers is kept.
 
 # For a time-indexed model whose LP is nearly whole. It finds the optimum several times sooner with
 # these and no hint.
@@ -27,6 +31,13 @@ def new_solver(budget: Budget) -> cp_model.CpSolver:
     if not budget.timed:
         parameters.max_deterministic_time = _WORK_IN_ITERATION * budget.effort
     return solver
+
+
+def choose_subsolvers(parameters: Any, names: Sequence[str]) -> None:
+    """With few workers CP-SAT runs little of its portfolio, so name the best of it, in order."""
+    if 1 < parameters.num_workers < _WORKERS_FOR_PORTFOLIO:
+        parameters.subsolvers.extend(names)
+        parameters.num_full_subsolvers = min(len(names), parameters.num_workers)
 
 
 def run_solver(solver: cp_model.CpSolver, model: cp_model.CpModel, budget: Budget) -> int:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cpbatch.model.shop import Array
+from cpbatch.arrays.shop import Array
 from cpbatch.runtime.jit import inner, kernel
 from cpbatch.runtime.references import by_reference
 
@@ -23,7 +23,7 @@ LABEL = np.dtype(
 class Steps(NamedTuple):
     """A step is a batch on a machine. It may start at positions `[first, stop)`."""
 
-    jobs: Array
+    ops: Array
     first: Array
     stop: Array
     duration: Array
@@ -56,10 +56,10 @@ def look_back(steps: Steps, guide: Guide, low: int, high: int) -> None:
             rest = guide.rest[done, row]
             for position in range(len(rest)):
                 rest[position] = 0 if done + 1 == len(guide.rest) else np.inf
-            for step in range(len(steps.jobs)):
-                if not steps.jobs[step] & done:
+            for step in range(len(steps.ops)):
+                if not steps.ops[step] & done:
                     here = rest[steps.first[step] : steps.stop[step]]
-                    later = guide.rest[done | steps.jobs[step], row]
+                    later = guide.rest[done | steps.ops[step], row]
                     later, own = (
                         later[steps.first[step] + steps.duration[step] :],
                         guide.sums[step, row],
@@ -77,10 +77,10 @@ def extend(steps: Steps, guide: Guide, labels: Labels, low: int, high: int) -> b
     steps, guide, labels = by_reference(steps), by_reference(guide), by_reference(labels)
     for done in range(low, high):
         labels.edges[done + 1], count = labels.edges[done], 0
-        for step in range(len(steps.jobs)):
-            before = done ^ steps.jobs[step]
+        for step in range(len(steps.ops)):
+            before = done ^ steps.ops[step]
             if (
-                steps.jobs[step] & done == steps.jobs[step]
+                steps.ops[step] & done == steps.ops[step]
                 and labels.edges[before] < labels.edges[before + 1]
             ):
                 labels.steps[count], labels.passed[count] = step, labels.edges[before]
@@ -96,7 +96,7 @@ def _label_set(steps: Steps, guide: Guide, labels: Labels, done: int, count: int
     for end in range(guide.rest.shape[2]):
         for at in range(count):
             step = labels.steps[at]
-            start, before = end - steps.duration[step], done ^ steps.jobs[step]
+            start, before = end - steps.duration[step], done ^ steps.ops[step]
             if not steps.first[step] <= start < steps.stop[step]:
                 continue
             offset, oldest, newest = start - steps.first[step], labels.passed[at], labels.passed[at]

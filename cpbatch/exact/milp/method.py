@@ -8,16 +8,16 @@ from ortools.linear_solver.python import model_builder
 from ortools.math_opt.python import mathopt
 from pydantic import field_validator
 
+from cpbatch.arrays.shop import Shop
 from cpbatch.exact.driver import with_model
 from cpbatch.exact.milp.flow_shop import FlowShop
 from cpbatch.exact.milp.ovens import Ovens
 from cpbatch.exact.milp.positional import Positional
 from cpbatch.exact.milp.program import Program
 from cpbatch.exact.milp.rocholl import General, SpecialCase
+from cpbatch.instance.goal import Goal, Outcome
 from cpbatch.io.text import write_text
 from cpbatch.model.fields import Record
-from cpbatch.model.goal import Goal, Outcome
-from cpbatch.model.shop import Shop
 from cpbatch.pareto.archive import Archive
 from cpbatch.runtime.budget import Budget
 
@@ -46,23 +46,25 @@ class MilpParameters(Record):
 
 def milp_refusal(shop: Shop, goal: Goal, parameters: MilpParameters) -> str | None:
     names = list(MODELS) if parameters.model == "auto" else [parameters.model]
-    obstacles = {name: MODELS[name].obstacle(shop, goal.uses) for name in names}
-    if not all(obstacles.values()):
+    infeasibility_causes = {name: MODELS[name].obstacle(shop, goal.used_measures) for name in names}
+    if not all(infeasibility_causes.values()):
         return None
-    able = [name for name in names if goal.uses <= MODELS[name].MEASURES] or names
-    able = [name for name in able if "this size" in str(obstacles[name])] or able
+    able = [name for name in names if goal.used_measures <= MODELS[name].MEASURES] or names
+    able = [name for name in able if "this size" in str(infeasibility_causes[name])] or able
     nearest = "general" if "general" in able else able[-1]
-    return f'honour {obstacles[nearest]} in its "{nearest}" model'
+    return f'honour {infeasibility_causes[nearest]} in its "{nearest}" model'
 
 
 def run_milp(shop: Shop, goal: Goal, budget: Budget, parameters: MilpParameters) -> Outcome:
     """The whole shop at once and with no heuristic start, as in the papers."""
     name: str = parameters.model
     if name == "auto":
-        name = next(name for name, model in MODELS.items() if not model.obstacle(shop, goal.uses))
+        name = next(
+            name for name, model in MODELS.items() if not model.obstacle(shop, goal.used_measures)
+        )
 
     def build(shop: Shop, goal: Goal, budget: Budget) -> Program:
-        program = MODELS[name](shop, goal.uses, parameters.solver, budget.share(0.6))
+        program = MODELS[name](shop, goal.used_measures, parameters.solver, budget.share(0.6))
         if parameters.write:
             _write(program.posed(goal.objectives[0], goal.limits), parameters.write)
         return program

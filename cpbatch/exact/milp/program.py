@@ -9,11 +9,12 @@ from typing import Any, ClassVar
 
 from ortools.math_opt.python import mathopt
 
+from cpbatch.arrays.plan import Plan
+from cpbatch.arrays.shop import Shop
+from cpbatch.constraints.registry import constraint_names
 from cpbatch.exact.formulation import Answer, TooLargeError
+from cpbatch.instance.goal import Limit, Objective
 from cpbatch.model import measures
-from cpbatch.model.goal import Limit, Objective
-from cpbatch.model.plan import Plan
-from cpbatch.model.shop import Shop, rules_in
 from cpbatch.runtime.budget import Budget
 from cpbatch.runtime.threads import in_background
 
@@ -22,7 +23,7 @@ Values = Callable[[mathopt.Variable], int]
 total = mathopt.fast_sum
 
 SOLVERS = {"scip": mathopt.SolverType.GSCIP, "highs": mathopt.SolverType.HIGHS}
-_MOST_COEFFICIENTS = 10_000_000
+_MAX_COEFFICIENTS = 10_000_000
 _NODES_IN_ITERATION = 10_000
 VARIABLE_WEIGHT = 30  # A variable takes as much memory as so many coefficients.
 _GRACE_SECONDS = 0.5
@@ -35,32 +36,37 @@ class Program(ABC):
     MEASURES: ClassVar[set[int]]
     RULES: ClassVar[set[str]] = set()
 
-    def __init__(self, shop: Shop, uses: set[int], solver: str, budget: Budget) -> None:
-        self.shop, self.uses, self.solver, self._budget = shop, uses, solver, budget
+    def __init__(self, shop: Shop, used_measures: set[int], solver: str, budget: Budget) -> None:
+        self.shop, self.used_measures, self.solver, self._budget = (
+            shop,
+            used_measures,
+            solver,
+            budget,
+        )
         self.model = mathopt.Model(name=type(self).__name__)
         self.totals: dict[int, Expression] = {}
         self.build()
-        self.totals = {m: mathopt.as_flat_linear_expression(self.totals[m]) for m in uses}
+        self.totals = {m: mathopt.as_flat_linear_expression(self.totals[m]) for m in used_measures}
         self._proto = self.model.export_model()
 
     @classmethod
-    def obstacle(cls, shop: Shop, uses: set[int]) -> str | None:
+    def obstacle(cls, shop: Shop, used_measures: set[int]) -> str | None:
         """What the paper's model has no place for."""
         for name, measure in measures.MEASURE_OF.items():
-            if measure in uses - cls.MEASURES:
+            if measure in used_measures - cls.MEASURES:
                 return f"the objective {name}"
-        for rule in rules_in(shop):
+        for rule in constraint_names(shop):
             if rule not in cls.RULES:
                 return rule
-        if cause := cls.foreign_feature(shop, uses):
+        if cause := cls.foreign_feature(shop, used_measures):
             return cause
-        if (size := cls.size(shop)) > _MOST_COEFFICIENTS:
-            return f"this size (about {size:,} coefficients; the limit is {_MOST_COEFFICIENTS:,})"
+        if (size := cls.size(shop)) > _MAX_COEFFICIENTS:
+            return f"this size (about {size:,} coefficients; the limit is {_MAX_COEFFICIENTS:,})"
         return None
 
     @staticmethod
     @abstractmethod
-    def foreign_feature(shop: Shop, uses: set[int]) -> str | None: ...
+    def foreign_feature(shop: Shop, used_measures: set[int]) -> str | None: ...
 
     @staticmethod
     @abstractmethod
@@ -98,7 +104,7 @@ class Program(ABC):
         model = mathopt.Model.from_model_proto(self._proto)
 
         def value(objective: Objective) -> Expression:
-            parts = [(objective.factors[m], self.totals[m]) for m in objective.uses]
+            parts = [(objective.factors[m], self.totals[m]) for m in objective.used_measures]
             return total(
                 factor * weight * model.get_variable(variable.id)
                 for factor, part in parts

@@ -7,18 +7,18 @@ from typing import ClassVar
 import numpy as np
 from ortools.math_opt.python import mathopt
 
+from cpbatch.arrays.plan import Plan, empty_plan
+from cpbatch.arrays.shop import NEVER, Shop, price_until
 from cpbatch.exact.milp.program import VARIABLE_WEIGHT, Expression, Program, Values, total
-from cpbatch.model import measures
-from cpbatch.model.goal import follows_makespan
-from cpbatch.model.plan import Plan, empty_plan
-from cpbatch.model.shop import NEVER, Shop
-from cpbatch.model.structure import (
+from cpbatch.instance.evaluation import operation_terms, with_idle_draw
+from cpbatch.instance.goal import follows_makespan
+from cpbatch.instance.special_cases import (
     alike_in_families,
-    fixed_batches,
+    full_batches,
     has_identical_machines,
     why_batches_vary,
 )
-from cpbatch.model.totals import job_terms, price_until, with_idle_draw
+from cpbatch.model import measures
 
 _BY_JOB = (measures.TARDINESS, measures.COMPLETION)
 _BY_ENERGY = {measures.ENERGY, measures.COST}
@@ -28,16 +28,18 @@ class _TimeIndexed(Program):
     MEASURES: ClassVar = {*_BY_JOB, *_BY_ENERGY, measures.BUSY_TIME}
 
     @staticmethod
-    def foreign_feature(shop: Shop, uses: set[int]) -> str | None:
+    def foreign_feature(shop: Shop, used_measures: set[int]) -> str | None:
         if not has_identical_machines(shop):
             return "machines that differ"
-        if shop.machines["mixes"].any():
+        if shop.machines["mix_families"].any():
             return '"mix_families"'
         if not alike_in_families(shop, shop.duration):
             return 'a "duration" that differs within a family'
-        if uses & _BY_ENERGY and shop.machines["power_per_job"].any():
+        if used_measures & _BY_ENERGY and shop.machines["power_per_job"].any():
             return '"power_per_job"'
-        return 'an "idle_power" until the makespan' if follows_makespan(shop, uses) else None
+        return (
+            'an "idle_power" until the makespan' if follows_makespan(shop, used_measures) else None
+        )
 
     def time_batches(self, durations: Sequence[int], releases: Sequence[int]) -> None:
         """The variables y, the machines' constraint (10), and the cost in (4)."""
@@ -61,7 +63,7 @@ class _TimeIndexed(Program):
         runs = [(t, t + d, y) for s, d in zip(self.starts, durations) for (t, _), y in s.items()]
         paid = price_until(shop, np.arange(shop.horizon + 1)).tolist()
         idle = with_idle_draw(shop, np.zeros(measures.MEASURES, np.int64)).tolist()
-        power = int(shop.machines["power"][0])
+        power = int(shop.machines["added_power"][0])
         busy = self.totals[measures.BUSY_TIME] = total((end - start) * y for start, end, y in runs)
         cost = total((paid[end] - paid[start]) * y for start, end, y in runs)
         self.totals[measures.ENERGY] = power * busy + idle[measures.ENERGY]
@@ -72,10 +74,10 @@ class _TimeIndexed(Program):
 
     def plan_of(self, batches: Sequence[Sequence[int]], value: Values) -> Plan:
         plan = empty_plan(self.shop)
-        for jobs, starts in zip(batches, self.starts):
+        for ops, starts in zip(batches, self.starts):
             for (time, machine), started in starts.items():
                 if value(started):
-                    plan.machine[list(jobs)], plan.start[list(jobs)] = machine, time
+                    plan.machine[list(ops)], plan.start[list(ops)] = machine, time
         return plan
 
 
@@ -84,42 +86,46 @@ class General(_TimeIndexed):
 
     @staticmethod
     def size(shop: Shop) -> int:
-        mates = np.bincount(shop.jobs["family"])[shop.jobs["family"]]
+        mates = np.bincount(shop.operations["family"])[shop.operations["family"]]
         each = shop.duration[:, 0] + mates + VARIABLE_WEIGHT
         return int(each.sum()) * shop.horizon * len(shop.machines)
 
     def build(self) -> None:
-        shop, horizon, tool = self.shop, self.shop.horizon, self.shop.machines[0]
-        jobs, durations = range(len(shop.jobs)), shop.duration[:, 0].tolist()
+        shop, horizon, machine_row = self.shop, self.shop.horizon, self.shop.machines[0]
+        ops, durations = range(len(shop.operations)), shop.duration[:, 0].tolist()
         family, size, release, weight, due = (
-            shop.jobs[field].tolist() for field in ("family", "size", "release", "weight", "due")
+            shop.operations[field].tolist()
+            for field in ("family", "size", "release", "weight", "due")
         )
-        self.time_batches(durations, [0] * len(jobs))
+        self.time_batches(durations, [0] * len(ops))
         self.joins = [
-            {job: self.binary("x", batch, job) for job in jobs if family[job] == family[batch]}
-            for batch in jobs
+            {op: self.binary("x", batch, op) for op in ops if family[op] == family[batch]}
+            for batch in ops
         ]
-        completion = [self.number("C", job) for job in jobs]
-        tardiness = [self.number("T", job) for job in jobs]
-        self.require(total(joins.get(job, 0) for joins in self.joins) == 1 for job in jobs)  # (5)
+        completion = [self.number("C", op) for op in ops]
+        tardiness = [self.number("T", op) for op in ops]
+        self.require(total(joins.get(op, 0) for joins in self.joins) == 1 for op in ops)  # (5)
         for batch, joins in enumerate(self.joins):
-            room, end = min(tool["capacity"], shop.jobs["limit"][batch]), self.number("Cb", batch)
+            room, end = (
+                min(machine_row["capacity"], shop.operations["capacity"][batch]),
+                self.number("Cb", batch),
+            )
             start = total(time * y for (time, _), y in self.starts[batch].items())
-            self.require([total(size[job] * x for job, x in joins.items()) <= int(room)])  # (6)
-            if tool["max_jobs"] < len(joins):
-                self.require([total(joins.values()) <= int(tool["max_jobs"])])
+            self.require([total(size[op] * x for op, x in joins.items()) <= int(room)])  # (6)
+            if machine_row["max_jobs"] < len(joins):
+                self.require([total(joins.values()) <= int(machine_row["max_jobs"])])
             self.require(x <= self.runs(batch) for x in joins.values())  # (8)
             self.require([end <= horizon, end == start + durations[batch]])  # (9), (12)
             self.require([self.runs(batch) <= 1])  # Missing from the paper.
-            if tool["power"] < 0 or np.diff(shop.price_sum).min(initial=0) < 0:
+            if machine_row["added_power"] < 0 or np.diff(shop.price_sum).min(initial=0) < 0:
                 self.require([self.runs(batch) <= total(joins.values())])  # Or empty ones pay.
-            for job, x in joins.items():
-                self.require([release[job] * x + durations[batch] <= end])  # (11)
-                self.require([end <= completion[job] + horizon * (1 - x)])  # (13)
-                self.require([completion[job] <= end + horizon * (1 - x)])  # (14)
-        self.require(completion[j] - due[j] <= tardiness[j] for j in jobs if due[j] < NEVER)  # (15)
-        self.totals[measures.TARDINESS] = total(weight[job] * tardiness[job] for job in jobs)
-        self.totals[measures.COMPLETION] = total(weight[job] * completion[job] for job in jobs)
+            for op, x in joins.items():
+                self.require([release[op] * x + durations[batch] <= end])  # (11)
+                self.require([end <= completion[op] + horizon * (1 - x)])  # (13)
+                self.require([completion[op] <= end + horizon * (1 - x)])  # (14)
+        self.require(completion[j] - due[j] <= tardiness[j] for j in ops if due[j] < NEVER)  # (15)
+        self.totals[measures.TARDINESS] = total(weight[op] * tardiness[op] for op in ops)
+        self.totals[measures.COMPLETION] = total(weight[op] * completion[op] for op in ops)
 
     def read(self, value: Values) -> Plan:
         return self.plan_of(
@@ -131,24 +137,26 @@ class SpecialCase(_TimeIndexed):
     """(18) to (21): the batches are known beforehand."""
 
     @staticmethod
-    def foreign_feature(shop: Shop, uses: set[int]) -> str | None:
-        return _TimeIndexed.foreign_feature(shop, uses) or why_batches_vary(shop, uses)
+    def foreign_feature(shop: Shop, used_measures: set[int]) -> str | None:
+        return _TimeIndexed.foreign_feature(shop, used_measures) or why_batches_vary(
+            shop, used_measures
+        )
 
     @staticmethod
     def size(shop: Shop) -> int:
-        each = shop.duration[[jobs[0] for jobs in fixed_batches(shop)], 0] + VARIABLE_WEIGHT
+        each = shop.duration[[ops[0] for ops in full_batches(shop)], 0] + VARIABLE_WEIGHT
         return int(each.sum()) * shop.horizon * len(shop.machines)
 
     def build(self) -> None:
-        shop, self.batches = self.shop, fixed_batches(self.shop)
-        firsts = [jobs[0] for jobs in self.batches]
+        shop, self.batches = self.shop, full_batches(self.shop)
+        firsts = [ops[0] for ops in self.batches]
         durations = shop.duration[firsts, 0].tolist()
-        self.time_batches(durations, shop.jobs["release"][firsts].tolist())
+        self.time_batches(durations, shop.operations["release"][firsts].tolist())
         self.require(self.runs(batch) == 1 for batch in range(len(self.batches)))  # (19)
         for measure in _BY_JOB:
             self.totals[measure] = total(
-                int(job_terms(measure, shop.jobs[jobs], time + duration).sum()) * y
-                for jobs, duration, starts in zip(self.batches, durations, self.starts)
+                int(operation_terms(measure, shop.operations[ops], time + duration).sum()) * y
+                for ops, duration, starts in zip(self.batches, durations, self.starts)
                 for (time, _), y in starts.items()
             )
 

@@ -6,13 +6,13 @@ from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
+from cpbatch.arrays.scaling import as_written
 from cpbatch.io.json_files import load_json
 from cpbatch.io.prices.tariffs import Rates, Series, Tariff, choose, scale_of
 from cpbatch.io.tables.repeating import Repeating
 from cpbatch.io.tables.settings import Settings
 from cpbatch.io.tables.times import instant
 from cpbatch.model.errors import InputError
-from cpbatch.model.scaling import as_written
 
 log = logging.getLogger(__name__)
 

@@ -6,6 +6,7 @@ from collections import defaultdict
 from collections.abc import Mapping
 from typing import Any
 
+from cpbatch.checking.validation import validated
 from cpbatch.io.prices.tariffs import Tariff
 from cpbatch.io.tables import cells
 from cpbatch.io.tables.columns import AT_MOST, FROM, LASTS, TABLES, UNTIL
@@ -15,9 +16,9 @@ from cpbatch.io.tables.settings import Settings
 from cpbatch.io.tables.sheets import Sheet
 from cpbatch.io.tables.table import Table, cell_at, noting_faults
 from cpbatch.io.tables.times import TimeReader
-from cpbatch.model.errors import InputError, unknown
+from cpbatch.model.errors import InputError, unknown_name
 from cpbatch.model.fields import list_faults
-from cpbatch.model.problem import Problem
+from cpbatch.model.problem import ProblemData
 
 log = logging.getLogger(__name__)
 
@@ -38,7 +39,7 @@ _REQUIRED = {
 
 def assemble(
     place: str, sheets: Mapping[str, Sheet], settings: Settings, prices: Tariff | list[float] | None
-) -> Problem:
+) -> ProblemData:
     for kind in ("jobs", "machines"):
         if kind not in sheets:
             raise InputError(f'{place}: the table "{kind}" is missing.')
@@ -71,7 +72,7 @@ def assemble(
         with noting_faults(faults, "the power limit", settings.power_limit):
             fields["power_limit"] = kilowatts(settings.power_limit, "", settings.decimal)
     try:
-        problem = Problem(**to_periods(fields, settings, times, prices))
+        problem = validated(to_periods(fields, settings, times, prices))
     except InputError as error:
         known = {fault.split(",")[0].split(":")[0] for fault in faults}
         traced = (_traced(line, tables, entries, place) for line in str(error).splitlines())
@@ -115,7 +116,7 @@ def _add_windows(
                     named[name].setdefault(table.kind, []).append(found)
                 else:
                     table.faults.append(
-                        f"{table.where(number, 'machine')}: {unknown('machine', name, named)}"
+                        f"{table.where(number, 'machine')}: {unknown_name('machine', name, named)}"
                     )
 
 

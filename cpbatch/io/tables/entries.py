@@ -5,13 +5,13 @@ import re
 from fractions import Fraction
 from typing import Any
 
+from cpbatch.checking.scoring import as_number
 from cpbatch.io.tables import cells, columns
 from cpbatch.io.tables.cells import CellError
 from cpbatch.io.tables.columns import FROM, TABLES, UNTIL
 from cpbatch.io.tables.repeating import Repeating
 from cpbatch.io.tables.table import Column, Table, cell_at, noting_faults
 from cpbatch.io.tables.times import Span, TimeReader
-from cpbatch.model.scoring import as_number
 
 log = logging.getLogger(__name__)
 

@@ -7,6 +7,7 @@ from datetime import tzinfo
 from fractions import Fraction
 from typing import Any
 
+from cpbatch.checking.scoring import as_number
 from cpbatch.io.prices.tariffs import Tariff, by_period
 from cpbatch.io.tables.cells import CellError
 from cpbatch.io.tables.columns import FROM, UNTIL
@@ -24,7 +25,6 @@ from cpbatch.io.tables.times import (
     without_needless_zone,
 )
 from cpbatch.model.errors import InputError
-from cpbatch.model.scoring import as_number
 
 log = logging.getLogger(__name__)
 
@@ -167,19 +167,20 @@ def _unrolled(
     windows: list[Any], field: str, start: int, end: int, zone: tzinfo
 ) -> list[list[Span]]:
     """Each repeat of a shift as a window. Shifts that touch are one window."""
-    merged: list[list[Fraction]] = []
+    merge_phases: list[list[Fraction]] = []
     shifts = (
         w.between(local(start, zone), local(end, zone)) for w in windows if isinstance(w, Repeating)
     )
     for opens, closes in sorted(
         (instant(a, zone), instant(b, zone)) for shift in shifts for a, b in shift
     ):
-        if merged and opens <= merged[-1][1]:
-            merged[-1][1] = max(merged[-1][1], closes)
+        if merge_phases and opens <= merge_phases[-1][1]:
+            merge_phases[-1][1] = max(merge_phases[-1][1], closes)
         elif closes > start and opens < end:
-            merged.append([max(Fraction(start), opens), closes])
+            merge_phases.append([max(Fraction(start), opens), closes])
     inwards = field == "available"
     spans = [
-        [Span(a, True, inwards), Span(min(Fraction(end), b), True, not inwards)] for a, b in merged
+        [Span(a, True, inwards), Span(min(Fraction(end), b), True, not inwards)]
+        for a, b in merge_phases
     ]
     return [window for window in windows if not isinstance(window, Repeating)] + spans

@@ -15,8 +15,9 @@ from cpbatch.io.tables.table import Table, noting_faults
 from cpbatch.io.tables.times import instant
 from cpbatch.model.errors import InputError
 from cpbatch.model.fields import list_faults
-from cpbatch.model.problem import Problem
-from cpbatch.model.schedule import Batch, Result, Schedule
+from cpbatch.model.problem import ProblemData
+from cpbatch.model.result import Result
+from cpbatch.model.schedule import Batch, Schedule
 
 EDITABLE = ("Dispatch", "Lots")
 FINGERPRINT = "Fingerprint of the schedule as written"
@@ -27,7 +28,7 @@ def fingerprint(batches: Iterable[Batch]) -> str:
     return "x" + hashlib.sha256(repr(content).encode()).hexdigest()[:12]
 
 
-def read_edited(problem: Problem, path: Path) -> Result:
+def read_edited(problem: ProblemData, path: Path) -> Result:
     """Machines, lots and starts are read. Each batch's end follows from them."""
     if path.suffix.lower() not in WORKBOOKS:
         sheet = read_csv(path, is_known=lambda title: read_header("schedule", title))
@@ -46,7 +47,7 @@ def read_edited(problem: Problem, path: Path) -> Result:
     return Result(schedules=tuple(edited or versions.values()))
 
 
-def _schedules(problem: Problem, sheet: Sheet) -> tuple[Schedule, ...]:
+def _schedules(problem: ProblemData, sheet: Sheet) -> tuple[Schedule, ...]:
     table = Table("schedule", sheet, None)
     table.require("machine", "jobs" if table.column("jobs") else "job")
     order = cells.date_order(cell for _, row in table.rows for cell in row)
@@ -86,7 +87,7 @@ def _as_read(names: Iterable[str]) -> dict[str, str]:
     return {cells.text(name).strip(): name for name in given} | given
 
 
-def _period(problem: Problem, cell: Any, order: str | None) -> int:
+def _period(problem: ProblemData, cell: Any, order: str | None) -> int:
     if problem.clock and cells.is_dated(cell):
         zone, clock = ZoneInfo(problem.clock.timezone), problem.clock
         minutes = instant(cells.moment(cell, order), zone) - instant(clock.time_of(0), zone)
@@ -98,7 +99,7 @@ def _period(problem: Problem, cell: Any, order: str | None) -> int:
     return int(period)
 
 
-def _batch(problem: Problem, name: str, start: int, jobs: list[str]) -> Batch:
+def _batch(problem: ProblemData, name: str, start: int, jobs: list[str]) -> Batch:
     machines = [machine for machine in problem.machines if machine.name == name]
     lots = [problem.lots[job] for job in jobs if job in problem.lots]
     lengths = (problem.duration_of(lot, machine) or 0 for machine in machines for lot in lots)

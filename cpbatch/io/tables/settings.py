@@ -9,7 +9,7 @@ from cpbatch.io.json_files import blamed_on
 from cpbatch.io.tables import cells
 from cpbatch.io.tables.columns import folded, split_unit
 from cpbatch.io.tables.sheets import Sheet
-from cpbatch.model.errors import InputError, unknown
+from cpbatch.model.errors import InputError, unknown_name
 from cpbatch.model.fields import Count, Record
 from cpbatch.model.problem import Clock
 
@@ -66,7 +66,7 @@ class Settings(Record):
             if folded(words) in _HEADERS or not values:
                 continue
             if folded(words) not in fields:
-                cause = unknown("setting", words, Settings.model_fields)
+                cause = unknown_name("setting", words, Settings.model_fields)
                 raise InputError(f"{sheet.place} row {number}: {cause}")
             name, value = fields[folded(words)], values[0]
             if unit and name in ("horizon", "power_limit") and not cells.is_dated(value):

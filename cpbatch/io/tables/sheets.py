@@ -13,7 +13,7 @@ from typing import Any
 
 from cpbatch.io.text import cause_of, read_text
 from cpbatch.model.errors import InputError
-from cpbatch.model.limits import MOST_CELLS, MOST_UNPACKED_BYTES
+from cpbatch.model.limits import MAX_CELLS, MAX_UNPACKED_BYTES
 
 WORKBOOKS = (".xlsx", ".xlsm")
 
@@ -78,8 +78,8 @@ def read_workbook(path: Path) -> dict[str, Sheet]:
 
     try:
         with zipfile.ZipFile(path) as archive:
-            if sum(entry.file_size for entry in archive.infolist()) > MOST_UNPACKED_BYTES:
-                raise InputError(f"{path}: it unpacks to over {MOST_UNPACKED_BYTES // 10**6} MB.")
+            if sum(entry.file_size for entry in archive.infolist()) > MAX_UNPACKED_BYTES:
+                raise InputError(f"{path}: it unpacks to over {MAX_UNPACKED_BYTES // 10**6} MB.")
         with warnings.catch_warnings(action="ignore"), path.open("rb") as file:
             book = openpyxl.load_workbook(file, read_only=True, data_only=True)
             return {
@@ -103,8 +103,8 @@ def _read_tab(place: str, tab: Any) -> Sheet:
 
 
 def _limit_cells(place: str, cells: int) -> None:
-    if cells > MOST_CELLS:
-        raise InputError(f"{place}: it has over {MOST_CELLS:,} cells.")
+    if cells > MAX_CELLS:
+        raise InputError(f"{place}: it has over {MAX_CELLS:,} cells.")
 
 
 def _as_shown(cell: Any) -> Any:

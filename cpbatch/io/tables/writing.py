@@ -12,7 +12,7 @@ from cpbatch.io.tables import columns
 from cpbatch.io.tables.columns import AT_MOST, FROM, LASTS, TABLES, UNTIL
 from cpbatch.io.tables.times import without_needless_zone
 from cpbatch.io.text import write_bytes, write_text
-from cpbatch.model.problem import Problem
+from cpbatch.model.problem import ProblemData
 
 Rows = Iterable[Sequence[Any]]
 
@@ -66,7 +66,7 @@ def write_workbook(path: Path, tables: Mapping[str, Rows]) -> None:
     write_bytes(path, content.getvalue())
 
 
-def clock_time(problem: Problem, period: int) -> datetime | str | int:
+def clock_time(problem: ProblemData, period: int) -> datetime | str | int:
     """A local time; with its offset, as text, if the clock shows it twice."""
     if problem.clock is None:
         return period
@@ -74,7 +74,7 @@ def clock_time(problem: Problem, period: int) -> datetime | str | int:
     return time.isoformat(" ", "minutes") if time.tzinfo else time
 
 
-def write_tables(problem: Problem, path: Path) -> None:
+def write_tables(problem: ProblemData, path: Path) -> None:
     """A workbook, or a folder of CSV files."""
     tables = _tables(problem)
     if path.suffix:
@@ -87,7 +87,7 @@ def _spelt(cell: Any) -> Any:
     return f"{cell:%Y-%m-%d %H:%M}" if isinstance(cell, datetime) else cell
 
 
-def _tables(problem: Problem) -> dict[str, list[Sequence[Any]]]:
+def _tables(problem: ProblemData) -> dict[str, list[Sequence[Any]]]:
     fields, clock = problem.to_dict(), problem.clock
     tables: dict[str, list[Sequence[Any]]] = {}
     for kind in ("jobs", "machines", "families", "setups", "fixed"):
@@ -126,7 +126,7 @@ def _tables(problem: Problem) -> dict[str, list[Sequence[Any]]]:
 
 
 def _cells(
-    problem: Problem, table: str, entry: Mapping[str, Any]
+    problem: ProblemData, table: str, entry: Mapping[str, Any]
 ) -> Iterable[tuple[tuple[str, str], Any]]:
     minutes = problem.clock.period_minutes if problem.clock else 1
     for field, value in entry.items():

@@ -4,19 +4,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from cpbatch.exact.cpsat.part import Part
+from cpbatch.arrays.plan import Plan, to_timetable
+from cpbatch.arrays.shop import Shop
+from cpbatch.exact.cpsat.fragment import Fragment
 from cpbatch.lns.neighbourhoods.window import a_run_of, around
-from cpbatch.model.plan import Plan, lay_out
-from cpbatch.model.shop import Shop
 
 
 def one_family(
-    shop: Shop, uses: set[int], plan: Plan, random: np.random.Generator, size: int
-) -> Part:
-    layout = lay_out(shop, plan)
-    families = shop.jobs["family"][layout.firsts]
-    batches = a_run_of(layout, np.flatnonzero(families == random.choice(families)), random, size)
+    shop: Shop, used_measures: set[int], plan: Plan, random: np.random.Generator, size: int
+) -> Fragment:
+    timetable = to_timetable(shop, plan)
+    families = shop.operations["family"][timetable.first_ops]
+    batches = a_run_of(timetable, np.flatnonzero(families == random.choice(families)), random, size)
     return replace(
-        around(shop, uses, plan, layout, batches),
-        starts=lambda *_: np.unique(layout.start[batches]),
+        around(shop, used_measures, plan, timetable, batches),
+        starts=lambda *_: np.unique(timetable.start[batches]),
     )

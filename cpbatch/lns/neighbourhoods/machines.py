@@ -2,16 +2,18 @@
 
 import numpy as np
 
-from cpbatch.exact.cpsat.part import Part
+from cpbatch.arrays.plan import Plan, to_timetable
+from cpbatch.arrays.shop import Shop
+from cpbatch.exact.cpsat.fragment import Fragment
 from cpbatch.lns.neighbourhoods.window import a_run_of, around
-from cpbatch.model.plan import Plan, lay_out
-from cpbatch.model.shop import Shop
 
 
 def two_machines(
-    shop: Shop, uses: set[int], plan: Plan, random: np.random.Generator, size: int
-) -> Part:
-    layout, job = lay_out(shop, plan), random.integers(len(shop.jobs))
-    machines = [plan.machine[job], random.choice(np.flatnonzero(shop.duration[job]))]
-    batches = a_run_of(layout, np.flatnonzero(np.isin(layout.machine, machines)), random, size)
-    return around(shop, uses, plan, layout, batches)
+    shop: Shop, used_measures: set[int], plan: Plan, random: np.random.Generator, size: int
+) -> Fragment:
+    timetable, op = to_timetable(shop, plan), random.integers(len(shop.operations))
+    machines = [plan.machine[op], random.choice(np.flatnonzero(shop.duration[op]))]
+    batches = a_run_of(
+        timetable, np.flatnonzero(np.isin(timetable.machine, machines)), random, size
+    )
+    return around(shop, used_measures, plan, timetable, batches)

@@ -4,16 +4,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from cpbatch.exact.cpsat.part import Part
+from cpbatch.arrays.plan import Plan
+from cpbatch.arrays.shop import Shop
+from cpbatch.exact.cpsat.fragment import Fragment
 from cpbatch.lns.neighbourhoods.window import time_window
-from cpbatch.model.plan import Plan
-from cpbatch.model.shop import Shop
 
 
 def whole_batches(
-    shop: Shop, uses: set[int], plan: Plan, random: np.random.Generator, size: int
-) -> Part:
-    part = time_window(shop, uses, plan, random, size)
-    if len(part.jobs) == len(shop.jobs):
-        part = replace(part, opens=0, closes=shop.horizon)
-    return replace(part, keeps_batches=True)
+    shop: Shop, used_measures: set[int], plan: Plan, random: np.random.Generator, size: int
+) -> Fragment:
+    fragment = time_window(shop, used_measures, plan, random, size)
+    if len(fragment.ops) == len(shop.operations):
+        fragment = replace(fragment, window_start=0, window_end=shop.horizon)
+    return replace(fragment, keeps_batches=True)

@@ -2,16 +2,16 @@
 
 import numpy as np
 
-from cpbatch.exact.cpsat.part import Part
+from cpbatch.arrays.plan import Plan, to_timetable
+from cpbatch.arrays.shop import Shop
+from cpbatch.exact.cpsat.fragment import Fragment
 from cpbatch.lns.neighbourhoods.window import a_run_of, around
-from cpbatch.model.plan import Plan, lay_out
-from cpbatch.model.shop import Shop
 
 
 def one_stage(
-    shop: Shop, uses: set[int], plan: Plan, random: np.random.Generator, size: int
-) -> Part:
-    layout = lay_out(shop, plan)
-    stages = shop.machines["stage"][layout.machine]
-    batches = a_run_of(layout, np.flatnonzero(stages == random.choice(stages)), random, size)
-    return around(shop, uses, plan, layout, batches)
+    shop: Shop, used_measures: set[int], plan: Plan, random: np.random.Generator, size: int
+) -> Fragment:
+    timetable = to_timetable(shop, plan)
+    stages = shop.machines["stage"][timetable.machine]
+    batches = a_run_of(timetable, np.flatnonzero(stages == random.choice(stages)), random, size)
+    return around(shop, used_measures, plan, timetable, batches)

@@ -2,30 +2,32 @@
 
 import numpy as np
 
-from cpbatch.exact.cpsat.part import Part
-from cpbatch.model.plan import Layout, Plan, lay_out
-from cpbatch.model.shop import Array, Shop
+from cpbatch.arrays.plan import Plan, Timetable, to_timetable
+from cpbatch.arrays.shop import Array, Shop
+from cpbatch.exact.cpsat.fragment import Fragment
 
 
 def time_window(
-    shop: Shop, uses: set[int], plan: Plan, random: np.random.Generator, size: int
-) -> Part:
-    layout = lay_out(shop, plan)
-    batches = a_run_of(layout, np.arange(len(layout.start)), random, size)
-    return around(shop, uses, plan, layout, batches)
+    shop: Shop, used_measures: set[int], plan: Plan, random: np.random.Generator, size: int
+) -> Fragment:
+    timetable = to_timetable(shop, plan)
+    batches = a_run_of(timetable, np.arange(len(timetable.start)), random, size)
+    return around(shop, used_measures, plan, timetable, batches)
 
 
-def a_run_of(layout: Layout, batches: Array, random: np.random.Generator, size: int) -> Array:
+def a_run_of(timetable: Timetable, batches: Array, random: np.random.Generator, size: int) -> Array:
     """Those that start nearest to a random one of them, with about `size` jobs in all."""
-    distance = np.abs(layout.start[batches] - layout.start[random.choice(batches)])
+    distance = np.abs(timetable.start[batches] - timetable.start[random.choice(batches)])
     batches = batches[np.argsort(distance + random.random(len(batches)))]
-    jobs = np.cumsum(np.diff(layout.edges)[batches])
-    return batches[: max(2, int(np.searchsorted(jobs, size, side="right")))]
+    ops = np.cumsum(np.diff(timetable.offsets)[batches])
+    return batches[: max(2, int(np.searchsorted(ops, size, side="right")))]
 
 
-def around(shop: Shop, uses: set[int], plan: Plan, layout: Layout, batches: Array) -> Part:
+def around(
+    shop: Shop, used_measures: set[int], plan: Plan, timetable: Timetable, batches: Array
+) -> Fragment:
     """Free these batches, in a window a batch's length wider than theirs."""
-    starts, ends = layout.start[batches], layout.end[batches]
+    starts, ends = timetable.start[batches], timetable.end[batches]
     margin = int((ends - starts).mean())
     opens, closes = max(0, int(starts.min()) - margin), min(shop.horizon, int(ends.max()) + margin)
-    return Part(shop, uses, plan, layout.members_of(batches), opens, closes)
+    return Fragment(shop, used_measures, plan, timetable.members_of(batches), opens, closes)

@@ -1,0 +1,118 @@
+"""The shop: a problem as arrays of integers, which is all that a method sees of it.
+
+Times are in periods. Sizes, weights, powers, prices and costs are scaled as in `scaling.py`.
+Throughout the solvers, `op` and `machine` are indices, and `operation` and `machine_row` are the
+records at them.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+NEVER = 1 << 56  # Stands for a due date or a limit that is not there.
+PEAK_ONLY = NEVER - 1  # As a power limit: there is none, but an objective needs the peak.
+UNTIL_MAKESPAN = -1  # As `Shop.idle_end`.
+
+
+def record_type(**fields: type[int] | type[float]) -> np.dtype[Any]:
+    """The dtype of a record whose fields are 64-bit integers and floats.
+
+    Kernels take arrays of records, since numba passes each separate array as seven arguments.
+    """
+    columns = [(name, "i8" if kind is int else "f8") for name, kind in fields.items()]
+    return np.dtype((np.record, np.dtype(columns, align=True)))
+
+
+class Operation(NamedTuple):
+    """One job at one stage, by the names that the problem uses."""
+
+    job: str
+    stage: str | None  # None if the problem has no stages.
+
+
+# The same in integers. A job's operations are consecutive, in the order of its route. Two whose
+# records and durations are equal are interchangeable, so a new field tells them apart by itself.
+OPERATION = record_type(
+    family=int,  # Index, in order of first appearance.
+    size=int,  # Scaled size.
+    capacity=int,  # Its family's limit on a batch's total size.
+    weight=int,  # Scaled weight of the job, on its last operation; 0 on the others.
+    release=int,  # Earliest start, with the job's earlier operations allowed for.
+    due=int,  # The job's due date, on its last operation; otherwise NEVER.
+    deadline=int,  # Latest end, or NEVER.
+    max_duration=int,  # The most periods that its batch may last, or NEVER.
+    min_load=int,  # Its family's least total size of a batch.
+    stage=int,  # Index.
+    previous=int,  # The job's operation before this one, or -1.
+    next=int,  # The job's operation after this one, or -1.
+    max_wait=int,  # The most periods between the end of `previous` and its start, or NEVER.
+    fixed_batch=int,  # The number of its fixed batch, from 1; 0 if it is free.
+    elapsed=int,  # Periods that its fixed batch ran before 0. Its duration is only the rest.
+)
+MACHINE = record_type(
+    kind=int,  # Machines of one kind run the same batches, with the same duration and power.
+    capacity=int,  # The largest total size of a batch.
+    max_jobs=int,  # The most operations in a batch.
+    mix_families=int,  # 1 if a batch may hold several families.
+    added_power=int,  # Scaled power that a batch draws above `idle_power`. It may be negative.
+    power_per_job=int,  # Scaled power that each operation in the batch adds.
+    idle_power=int,  # Scaled power that it draws at all times.
+    stage=int,  # Index.
+    min_load=int,  # The least total size of a batch.
+    setup_table=int,  # Index into the shop's setup tables. Table 0 has no setups.
+    first_window=int,  # Its calendar is windows[first_window:stop_window]; 0 if it has none.
+    stop_window=int,
+)
+
+
+class Shop(NamedTuple):
+    """A whole problem, or one independent group of its machines with their operations."""
+
+    operations: Array  # OPERATION records.
+    machines: Array  # MACHINE records.
+    duration: Array  # Periods, by operation and machine; 0 where the machine is not eligible.
+    price_sum: Array  # At t: the scaled price of the periods [0, t). A single 0 without prices.
+    setup_time: Array  # Periods, by table, family before and family after. Row -1: first batch.
+    setup_cost: Array  # Scaled cost, indexed likewise.
+    windows: Array  # Rows [from, to) in which machines are available, rising for each calendar.
+    horizon: int  # Every batch ends by this period.
+    idle_end: int  # The period until which idle power is drawn, or UNTIL_MAKESPAN.
+    power_limit: int  # Scaled power; or PEAK_ONLY; or NEVER if the total power is not needed.
+    # These follow from the arrays, and `instance.decomposition.with_summary` fills them.
+    idle_power: int = 0  # Of all machines together.
+    elapsed: int = 0  # Periods that running batches were busy before 0, in all.
+    has_side_constraints: bool = False  # Whether any rule of `constraints/` is in use.
+
+
+def shortest_durations(shop: Shop) -> Array:
+    """By operation: its duration on its fastest machine."""
+    return np.where(shop.duration > 0, shop.duration, NEVER).min(axis=1)
+
+
+def tail_times(shop: Shop) -> Array:
+    """By operation: the least time that its job's later operations take."""
+    following, shortest = shop.operations["next"], shortest_durations(shop)
+    tails = np.zeros(len(following), np.int64)
+    for _ in range(shop.operations["stage"].max()):
+        tails = np.where(following >= 0, tails[following] + shortest[following], 0)
+    return tails
+
+
+def max_batch_size(shop: Shop) -> int:
+    """No batch can hold more operations than this."""
+    loads = np.cumsum(np.sort(shop.operations["size"]))
+    fitting = np.searchsorted(loads, shop.machines["capacity"], side="right")
+    return int(np.minimum(fitting, shop.machines["max_jobs"]).max())
+
+
+def price_changes(shop: Shop) -> Array:
+    """The periods whose price differs from the one before."""
+    return np.flatnonzero(np.diff(shop.price_sum, 2)) + 1
+
+
+def price_until(shop: Shop, time: Array | int) -> Array:
+    """The price of the periods [0, time). Those past the last price cost nothing."""
+    return shop.price_sum[np.minimum(time, len(shop.price_sum) - 1)]

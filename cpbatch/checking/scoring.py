@@ -1,0 +1,97 @@
+"""Objective values of a feasible schedule, in exact decimal and rational arithmetic."""
+
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import replace
+from decimal import Decimal, localcontext
+from fractions import Fraction
+from itertools import accumulate
+
+from cpbatch.checking.timelines import EXACT, exact, power_profile, timelines, with_their_setups
+from cpbatch.model.errors import InputError
+from cpbatch.model.objectives import parse_objective
+from cpbatch.model.problem import ProblemData
+from cpbatch.model.schedule import Schedule
+
+
+def as_number(value: Fraction) -> int | float:
+    """An exact value as a result gives it."""
+    return int(value) if value.denominator == 1 else float(value)
+
+
+class Scorer:
+    """Scores any number of schedules of one problem, by its objectives and some weighted sums."""
+
+    def __init__(self, problem: ProblemData, sums: Iterable[str] = ()) -> None:
+        self.problem = problem
+        self.sums = {}  # By text: the factor of each objective.
+        for text in sums:
+            with suppress(InputError):  # A result from elsewhere may hold names unknown here.
+                self.sums[text] = parse_objective(text, problem)
+        self.machines = {machine.name: machine for machine in problem.machines}
+        self.hours = Fraction(problem.clock.period_minutes, 60) if problem.clock else Fraction(1)
+        with localcontext(EXACT):
+            # At t: the price of the periods [0, t).
+            self.paid_until = [Decimal(0), *accumulate(map(exact, problem.prices or ()))]
+
+    def objectives(self, schedule: Schedule) -> dict[str, Fraction]:
+        """Every named objective that the problem defines."""
+        with localcontext(EXACT):
+            values = self._time_objectives(schedule) | self._power_objectives(schedule)
+        for text, factors in self.sums.items():
+            values[text] = sum((f * values[name] for name, f in factors.items()), Fraction(0))
+        return values
+
+    def scored(self, schedule: Schedule) -> Schedule:
+        """The schedule with its objectives as a result gives them."""
+        values = {name: as_number(value) for name, value in self.objectives(schedule).items()}
+        return replace(schedule, objectives=values)
+
+    def _time_objectives(self, schedule: Schedule) -> dict[str, Fraction]:
+        jobs = self.problem.lots
+        tardiness = completion = Decimal(0)
+        lateness = []
+        last_end: dict[tuple[str, str | None], int] = {}
+        done = {}
+        for batch in sorted(schedule.batches, key=lambda batch: batch.end):
+            for name in batch.jobs:
+                done[name] = last_end[batch.machine, jobs[name].family] = batch.end
+        for name, end in done.items():
+            job = jobs[name]
+            completion += exact(job.weight) * end
+            if job.due is not None:
+                lateness.append(end - job.due)
+                if end > job.due:
+                    tardiness += exact(job.weight) * (end - job.due)
+        in_periods: dict[str, Decimal | int] = {
+            "weighted_tardiness": tardiness,
+            "weighted_completion": completion,
+            "makespan": max(last_end.values()),
+            "busy_time": sum(batch.end - batch.start for batch in schedule.batches),
+            "family_finish": sum(last_end.values()),
+        }
+        if lateness:
+            in_periods["max_lateness"] = max(lateness)
+        values = {name: Fraction(value) * self.hours for name, value in in_periods.items()}
+        late_jobs = sum(by > 0 for by in lateness)
+        return values | {"late_jobs": Fraction(late_jobs), "setup_cost": self._setup_cost(schedule)}
+
+    def _power_objectives(self, schedule: Schedule) -> dict[str, Fraction]:
+        profile = power_profile(self.problem, schedule)
+        energy = sum(draw * (end - start) for start, end, draw in profile)
+        values = {
+            "energy": Fraction(energy) * self.hours,
+            "peak_power": Fraction(max(draw for _, _, draw in profile)),
+        }
+        if self.problem.prices:
+            paid = self.paid_until
+            cost = sum(draw * (paid[end] - paid[start]) for start, end, draw in profile)
+            values["energy_cost"] = Fraction(cost) * self.hours
+        return values
+
+    def _setup_cost(self, schedule: Schedule) -> Fraction:
+        cost = Decimal(0)
+        for name, timeline in timelines(schedule.batches).items() if self.problem.setups else ():
+            for _, setup in with_their_setups(self.problem, self.machines[name], timeline):
+                cost += exact(setup.cost) if setup else 0
+        return Fraction(cost)

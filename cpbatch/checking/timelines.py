@@ -1,0 +1,56 @@
+"""Machine sequences and the power profile of a schedule, for the checker and the scorer."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from decimal import Context, Decimal, localcontext
+from functools import lru_cache
+from itertools import accumulate, pairwise
+
+from cpbatch.model.problem import Machine, ProblemData, Setup
+from cpbatch.model.schedule import Batch, Schedule
+
+EXACT = Context(prec=1500)  # Holds any sum of products of two floats.
+
+
+@lru_cache(maxsize=1 << 16)
+def exact(number: float) -> Decimal:
+    """The decimal that was written, and not its nearest binary fraction."""
+    return Decimal(repr(number))
+
+
+def timelines(batches: Iterable[Batch]) -> dict[str, list[Batch]]:
+    """By machine name: its batches in order of start."""
+    by_machine = defaultdict(list)
+    for batch in sorted(batches, key=lambda batch: batch.start):
+        by_machine[batch.machine].append(batch)
+    return by_machine
+
+
+def with_their_setups(
+    problem: ProblemData, machine: Machine, timeline: Iterable[Batch]
+) -> Iterator[tuple[Batch, Setup | None]]:
+    """Each batch of a machine's timeline, with the setup that it needs, if any."""
+    family = machine.initial_family
+    for batch in timeline:
+        first = problem.lots.get(batch.jobs[0]) if batch.jobs else None
+        before, family = family, first.family if first else None
+        yield batch, problem.setup_between(machine, before, family) if batch.start >= 0 else None
+
+
+def power_profile(problem: ProblemData, schedule: Schedule) -> list[tuple[int, int, Decimal]]:
+    """The draw of all machines together, as (from, to, draw)."""
+    machines, until = {machine.name: machine for machine in problem.machines}, problem.end
+    if until is None or problem.idle_until == "makespan":
+        until = max(batch.end for batch in schedule.batches)
+    with localcontext(EXACT):
+        changes = defaultdict(Decimal, {until: Decimal(0)})
+        for machine in problem.machines:
+            changes[0] += exact(machine.idle_power)
+        for batch in schedule.batches:
+            machine = machines[batch.machine]
+            running = exact(machine.power) + exact(machine.power_per_job) * len(batch.jobs)
+            changes[max(0, batch.start)] += running - exact(machine.idle_power)
+            changes[batch.end] -= running - exact(machine.idle_power)
+        times = sorted(changes)
+        draws = accumulate(changes[time] for time in times)
+        return [(start, end, draw) for (start, end), draw in zip(pairwise(times), draws)]

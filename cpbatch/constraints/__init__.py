@@ -1,0 +1,1 @@
+"""The side constraints, one in each file. `base.py` says what each must provide."""

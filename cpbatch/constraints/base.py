@@ -1,0 +1,144 @@
+"""What a side constraint provides: its arrays, its properties, its CP-SAT form and its wording.
+
+The textbook problem has families, capacities, eligibility, releases and a horizon. Every rule
+beyond those is a `SideConstraint`, and the rest of the package learns of it through `registry.py`.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from cpbatch.arrays.plan import Timetable
+from cpbatch.arrays.scaling import Scale
+from cpbatch.arrays.shop import NEVER, Array, Operation, Shop
+from cpbatch.constraints.variables import IntervalVariables, Literal, Model
+from cpbatch.model.problem import Job, ProblemData
+
+
+class Source(NamedTuple):
+    """What the shop's arrays are filled from."""
+
+    problem: ProblemData
+    operations: Sequence[Operation]
+    jobs: Sequence[Job]  # By operation: its job.
+    family_index: Mapping[str | None, int]  # By name.
+    size_scale: Scale
+    setup_cost_scale: Scale
+    needs_peak: bool  # Whether an objective or a bound names peak_power.
+
+    def job_limits(self, field: str) -> Array:
+        """By operation: an optional field of its job, with NEVER where that is not given."""
+        values = (getattr(job, field) for job in self.jobs)
+        return np.array([NEVER if value is None else value for value in values], np.int64)
+
+
+class AddedTime(NamedTuple):
+    """How far a rule can stretch a schedule, in periods. The default horizon allows for it."""
+
+    wait_until: int = 0  # The latest time for which it can make a batch wait.
+    per_operation: int = 0  # The most that it adds to each operation.
+    latest_time: int = 0  # The latest time in its arrays, which must not overflow a sum.
+    before_zero: int = 0  # How long before 0 a batch may have begun, likewise.
+
+
+class Properties(NamedTuple):
+    """What solvers must know about a rule in use. A wrong entry gives false proofs.
+
+    No entry has a default, so that none can be forgotten.
+    """
+
+    # Whether it forbids solving any group of machines apart from the others.
+    couples_all_machines: bool
+    # By operation: another whose machines must be solved together with its own, or -1.
+    linked_operation: Array | None
+    # Whether starting a batch later than it could may be needed to keep the rule.
+    rewards_waiting: bool
+    # By machine: batches can be swapped at will only between machines with the same label.
+    machine_labels: Array | None
+    # Its MACHINE fields that affect when a batch can run, but not which. Kinds ignore them.
+    timing_fields: tuple[str, ...]
+    added_time: AddedTime
+
+
+class Assumption(NamedTuple):
+    """One instance of a rule, which the search for a conflict can drop from the problem."""
+
+    phrase: str  # For the user.
+    path: tuple[Any, ...]  # The keys that lead to it in the problem file.
+
+
+class SideConstraint(ABC):
+    """One rule. The methods with a body are for rules that need them, and do nothing by default.
+
+    `fill`, `fill_power` and `assumptions` are called for every problem, and the methods after
+    them only where `is_used`.
+    """
+
+    fields: tuple[str, ...]  # Its fields in the problem file.
+
+    def name(self, shop: Shop) -> str:
+        """What a method's refusal calls it."""
+        return " or ".join(f'"{field}"' for field in self.fields)
+
+    @abstractmethod
+    def is_used(self, shop: Shop) -> bool:
+        """Whether the rule restricts this shop, which may be one group of the problem."""
+
+    def fill(self, shop: Shop, source: Source) -> Shop:
+        """Enter the rule in the arrays, before the horizon and the powers are known."""
+        return shop
+
+    def fill_power(self, shop: Shop, source: Source, power_scale: Scale) -> Shop:
+        """Enter what needs the horizon or the powers' scale."""
+        return shop
+
+    @abstractmethod
+    def assumptions(self, problem: ProblemData, content: Mapping[str, Any]) -> Iterable[Assumption]:
+        """The rule's instances in `content`, which is the problem's file."""
+
+    @abstractmethod
+    def properties(self, shop: Shop) -> Properties: ...
+
+    @abstractmethod
+    def violation(self, shop: Shop, timetable: Timetable) -> int:
+        """By about how many periods well-formed batches break the rule; 0 only if they keep it."""
+
+    def compatible(self, shop: Shop, machine: int, op: int, others: Array) -> Array:
+        """For each of the other operations: whether it may share a batch with `op`."""
+        return np.ones(len(others), bool)
+
+    def earliest_ends(self, shop: Shop) -> Array | int:
+        """By operation: a lower bound on its end, or NEVER if the rule leaves it no time."""
+        return 0
+
+    def constrain_batch(
+        self, model: Model, shop: Shop, machine: int, members: Mapping[int, Literal]
+    ) -> None:
+        """Add CP-SAT constraints on one optional batch, whose first member is its leader."""
+
+    def constrain_schedule(self, variables: IntervalVariables) -> None:
+        """Add CP-SAT constraints between batches, or on their times."""
+
+    def infeasibility_causes(
+        self, shop: Shop, problem: ProblemData, operations: Sequence[Operation]
+    ) -> Iterable[str]:
+        """Sentences, each of which proves without search that there is no schedule."""
+        return ()
+
+
+def field_assumptions(
+    content: Mapping[str, Any], table: str, field: str, wording: Callable[[Any], str]
+) -> Iterator[Assumption]:
+    """One for each job, family or machine that has the field. `wording` is given its value."""
+    noun = {"jobs": "job", "families": "family", "machines": "machine"}[table]
+    for index, entry in enumerate(content.get(table, ())):
+        if field in entry:
+            phrase = f'{noun} "{entry["name"]}" {wording(entry[field])}'
+            yield Assumption(phrase, (table, index, field))
+
+
+def total_excess(amounts: Array) -> int:
+    """The sum of the amounts that are above 0."""
+    return int(np.maximum(amounts, 0).sum())

@@ -1,0 +1,141 @@
+"""Machine calendars: a batch and its setup lie inside one availability window.
+
+Downtime is cut out of the windows first, so that solvers see only windows. A batch that is already
+running ignores the calendar.
+"""
+
+from collections.abc import Iterable, Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from cpbatch.arrays.plan import Timetable
+from cpbatch.arrays.shop import NEVER, Array, Shop
+from cpbatch.constraints.base import (
+    AddedTime,
+    Assumption,
+    Properties,
+    SideConstraint,
+    Source,
+    field_assumptions,
+    total_excess,
+)
+from cpbatch.constraints.setups import setups_before
+from cpbatch.constraints.variables import (
+    BatchInterval,
+    Expression,
+    IntervalVariables,
+)
+from cpbatch.model.problem import Machine, ProblemData
+
+Windows = tuple[tuple[int, int], ...]  # Each is [from, to), in periods.
+_ALWAYS: Windows = ((0, NEVER),)
+_NOT_AT_ALL: Windows = ((0, 0),)
+
+
+class Calendars(SideConstraint):
+    fields = ("available", "downtime")
+
+    def is_used(self, shop: Shop) -> bool:
+        return bool(shop.machines["first_window"].any())
+
+    def fill(self, shop: Shop, source: Source) -> Shop:
+        """Machines with the same calendar share its rows. Row 0 is for those that have none."""
+        first_row, rows = {_ALWAYS: 0}, [*_ALWAYS]
+        for machine, machine_row in zip(source.problem.machines, shop.machines):
+            windows = _windows_without_downtime(machine) or _NOT_AT_ALL
+            if windows not in first_row:
+                first_row[windows] = len(rows)
+                rows += windows
+            machine_row["first_window"] = first_row[windows]
+            machine_row["stop_window"] = first_row[windows] + len(windows)
+        return shop._replace(windows=np.array(rows, np.int64))
+
+    def assumptions(self, problem: ProblemData, content: Mapping[str, Any]) -> Iterable[Assumption]:
+        def wording(verb: str, windows: Windows) -> str:
+            spans = (f"{problem.when(start)} to {problem.when(end)}" for start, end in windows)
+            return f"{verb} during {', '.join(spans)}"
+
+        for field, verb in (("available", "is available only"), ("downtime", "is down")):
+            yield from field_assumptions(content, "machines", field, partial(wording, verb))
+
+    def properties(self, shop: Shop) -> Properties:
+        return Properties(
+            couples_all_machines=False,
+            linked_operation=None,
+            rewards_waiting=False,
+            machine_labels=shop.machines["first_window"],
+            timing_fields=("first_window", "stop_window"),
+            added_time=AddedTime(
+                wait_until=int(shop.windows[:, 0].max()),
+                latest_time=int(shop.windows[shop.windows < NEVER].max()),
+            ),
+        )
+
+    def violation(self, shop: Shop, timetable: Timetable) -> int:
+        """How far each batch overruns the window that it begins in, or precedes the first."""
+        begin = timetable.start - setups_before(shop, timetable, shop.setup_time)
+        outside = np.zeros(len(begin), np.int64)
+        for machine in np.flatnonzero(shop.machines["first_window"]).tolist():
+            windows, batches = _windows_of(shop, machine), timetable.machine == machine
+            window = np.searchsorted(windows[:, 0], begin[batches], side="right") - 1
+            early, late = (
+                windows[0, 0] - begin[batches],
+                timetable.end[batches] - windows[window, 1],
+            )
+            outside[batches] = np.where(window < 0, early, late)
+        return total_excess(outside * (shop.operations["elapsed"][timetable.first_ops] == 0))
+
+    def earliest_ends(self, shop: Shop) -> Array | int:
+        ends = np.full(len(shop.operations), NEVER)
+        for machine, duration in enumerate(shop.duration.T):
+            for opens, closes in _windows_of(shop, machine).tolist():
+                end = np.maximum(shop.operations["release"], opens) + duration
+                ends = np.minimum(ends, np.where((duration > 0) & (end <= closes), end, NEVER))
+        return np.where(shop.operations["fixed_batch"], 0, ends)  # Validation has checked those.
+
+    def constrain_schedule(self, variables: IntervalVariables) -> None:
+        shop = variables.shop
+        for machine, intervals in variables.intervals.items():
+            if shop.machines["first_window"][machine]:
+                without_setups = [(interval, 0) for interval in intervals]
+                for interval, setup_time in variables.setup_times.get(machine, without_setups):
+                    if not shop.operations["elapsed"][interval.op]:
+                        _choose_window(variables, machine, interval, setup_time)
+
+
+def _windows_of(shop: Shop, machine: int) -> Array:
+    machine_row = shop.machines[machine]
+    return shop.windows[machine_row["first_window"] : machine_row["stop_window"]]
+
+
+def _windows_without_downtime(machine: Machine) -> Windows:
+    """In rising order, and without any that lies inside another."""
+    pieces = []
+    for start, end in _ALWAYS if machine.available is None else machine.available:
+        start = max(0, start)
+        for down, up in sorted(machine.downtime):
+            if down < end and up > start:
+                pieces.append((start, down))
+                start = up
+        pieces.append((start, end))
+    kept: list[tuple[int, int]] = []
+    for start, end in sorted(pieces, key=lambda piece: (piece[0], -piece[1])):
+        if start < end and (not kept or end > kept[-1][1]):
+            kept.append((start, end))
+    return tuple(kept)
+
+
+def _choose_window(
+    variables: IntervalVariables, machine: int, interval: BatchInterval, setup_time: Expression
+) -> None:
+    """A literal for each window that could hold the batch. If it is present, one of them holds."""
+    model, shop, is_inside = variables.model, variables.shop, []
+    for opens, closes in _windows_of(shop, machine).tolist():
+        if closes - opens >= interval.duration and closes > variables.window_start:
+            is_inside.append(model.new_bool_var(""))
+            model.add(interval.start - setup_time >= opens).only_enforce_if(is_inside[-1])
+            last_start = min(closes, shop.horizon) - interval.duration
+            model.add(interval.start <= last_start).only_enforce_if(is_inside[-1])
+    model.add(sum(is_inside) == interval.present)

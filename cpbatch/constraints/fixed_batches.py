@@ -1,0 +1,63 @@
+"""Fixed batches, which are running or promised.
+
+One eligible machine, and a release and a deadline that leave no slack, hold each in its place. So
+`deadlines.py` enforces their times, and this rule only has to keep other operations out of them.
+"""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from cpbatch.arrays.plan import Timetable
+from cpbatch.arrays.shop import Array, Operation, Shop
+from cpbatch.constraints.base import AddedTime, Assumption, Properties, SideConstraint, Source
+from cpbatch.model.problem import ProblemData
+
+
+class FixedBatches(SideConstraint):
+    fields = ("fixed",)
+
+    def is_used(self, shop: Shop) -> bool:
+        return bool(shop.operations["fixed_batch"].any())
+
+    def fill(self, shop: Shop, source: Source) -> Shop:
+        operations, duration, problem = shop.operations, shop.duration, source.problem
+        if not problem.fixed:
+            return shop
+        op_index = {operation: op for op, operation in enumerate(source.operations)}
+        machine_index = {machine.name: index for index, machine in enumerate(problem.machines)}
+        for number, batch in enumerate(problem.fixed, 1):
+            machine = machine_index[batch.machine]
+            stage = problem.machines[machine].stage
+            members = [op_index[Operation(job, stage)] for job in batch.jobs]
+            start, end = max(0, batch.start), batch.start + duration[members, machine].max()
+            duration[members] = 0
+            duration[members, machine] = end - start
+            operations["fixed_batch"][members] = number
+            operations["elapsed"][members] = start - batch.start
+            operations["release"][members], operations["deadline"][members] = start, end
+        return shop
+
+    def assumptions(self, problem: ProblemData, content: Mapping[str, Any]) -> Iterable[Assumption]:
+        for index, batch in enumerate(problem.fixed):
+            phrase = f'the batch on "{batch.machine}" at {problem.when(batch.start)} is fixed'
+            yield Assumption(phrase, ("fixed", index))
+
+    def properties(self, shop: Shop) -> Properties:
+        has_fixed = shop.duration[shop.operations["fixed_batch"] > 0].any(axis=0)
+        return Properties(
+            couples_all_machines=False,
+            linked_operation=None,
+            rewards_waiting=False,
+            machine_labels=np.where(has_fixed, np.arange(len(shop.machines)), -1),
+            timing_fields=(),
+            added_time=AddedTime(before_zero=int(shop.operations["elapsed"].max())),
+        )
+
+    def violation(self, shop: Shop, timetable: Timetable) -> int:
+        return 0  # A fixed batch that has moved breaks its release or its deadline.
+
+    def compatible(self, shop: Shop, machine: int, op: int, others: Array) -> Array:
+        fixed_batch = shop.operations["fixed_batch"]
+        return fixed_batch[others] == fixed_batch[op]

@@ -1,0 +1,307 @@
+"""Building the integer form of a problem: operations, arrays, a horizon and exact scaling.
+
+Each kind of decimal gets the largest unit that loses nothing. Where a measure could then overflow,
+the unit is coarser, the instance says so, and the result claims no proof.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import NamedTuple
+
+import numpy as np
+
+from cpbatch.arrays.plan import Plan, to_timetable
+from cpbatch.arrays.scaling import Scale, choose_scale
+from cpbatch.arrays.shop import (
+    MACHINE,
+    NEVER,
+    OPERATION,
+    UNTIL_MAKESPAN,
+    Array,
+    Operation,
+    Shop,
+    max_batch_size,
+    shortest_durations,
+)
+from cpbatch.constraints.base import AddedTime, Source
+from cpbatch.constraints.registry import SIDE_CONSTRAINTS, constraint_properties
+from cpbatch.instance.decomposition import with_summary
+from cpbatch.model import measures
+from cpbatch.model.errors import InputError
+from cpbatch.model.limits import MAX_BATCH_SLOTS
+from cpbatch.model.problem import Job, ProblemData
+from cpbatch.model.schedule import Batch
+
+LARGEST_TOTAL = 1 << 53  # Of any measure. Floats hold every integer up to here.
+
+
+@dataclass(frozen=True)
+class Instance:
+    """A shop, with what it takes to turn its plans and totals back into the user's terms."""
+
+    problem: ProblemData
+    shop: Shop
+    operations: tuple[Operation, ...]  # In the order of the shop's.
+    units: tuple[Fraction, ...]  # By measure: what one integer is worth in the user's units.
+    ceilings: tuple[int, ...]  # By measure: no plan's total is further from 0.
+    rounded: frozenset[str]  # The kinds of number that lost digits, such as "prices".
+
+
+class _Scales(NamedTuple):
+    sizes: Scale
+    weights: Scale
+    powers: Scale
+    prices: Scale
+    setup_costs: Scale
+
+
+class _TimeCeilings(NamedTuple):
+    """Upper bounds, in periods, that hold for infeasible plans too."""
+
+    end: int  # On any time.
+    job_time: int  # On a sum of completions or tardinesses, before weights.
+    power_time: int  # On the sum of all times for which a power is drawn.
+
+
+def build_instance(problem: ProblemData, needs_peak: bool = False) -> Instance:
+    """`needs_peak` says that an objective or a bound names peak_power."""
+    source = _source_of(problem, needs_peak)
+    shop = _textbook_shop(source)
+    for constraint in SIDE_CONSTRAINTS:
+        shop = constraint.fill(shop, source)
+    _clip_rounded_sizes(shop)
+    _propagate_releases(shop)
+    shop, ceilings = _with_horizon(with_summary(shop), source)
+
+    scales = _choose_scales(source, ceilings)
+    _fill_due_dates_and_weights(shop, source, scales.weights)
+    shop = _with_powers_and_prices(shop, problem, scales)
+    for constraint in SIDE_CONSTRAINTS:
+        shop = constraint.fill_power(shop, source, scales.powers)
+    shop = with_summary(shop)
+    _fill_kinds(shop)
+    _refuse_excess(problem, shop)
+
+    rounded = (kind.replace("_", " ") for kind, scale in scales._asdict().items() if scale.rounded)
+    return Instance(
+        problem,
+        shop,
+        tuple(source.operations),
+        _measure_units(problem, shop, scales),
+        _measure_ceilings(shop, scales, ceilings),
+        frozenset(rounded),
+    )
+
+
+def to_batches(instance: Instance, plan: Plan) -> tuple[Batch, ...]:
+    """A plan's batches by name, with the true starts of those that were running before 0."""
+    timetable, machines = to_timetable(instance.shop, plan), instance.problem.machines
+    starts = timetable.start - instance.shop.operations["elapsed"][timetable.first_ops]
+    jobs = [instance.operations[op].job for op in timetable.ops.tolist()]
+    offsets = timetable.offsets.tolist()
+    rows = zip(timetable.machine.tolist(), starts.tolist(), timetable.end.tolist())
+    return tuple(
+        Batch(machines[machine].name, start, end, tuple(jobs[offsets[batch] : offsets[batch + 1]]))
+        for batch, (machine, start, end) in enumerate(rows)
+    )
+
+
+def _source_of(problem: ProblemData, needs_peak: bool) -> Source:
+    operations = [
+        Operation(name, stage)
+        for name, job in problem.lots.items()
+        for stage in problem.route_of(job)
+    ]
+    jobs = [problem.lots[operation.job] for operation in operations]
+    families = dict.fromkeys(job.family for job in jobs)
+    largest = LARGEST_TOTAL // len(operations)
+    return Source(
+        problem,
+        operations,
+        jobs,
+        family_index={family: index for index, family in enumerate(families)},
+        size_scale=choose_scale((job.size for job in jobs), largest),
+        setup_cost_scale=choose_scale((setup.cost for setup in problem.setups), largest),
+        needs_peak=needs_peak,
+    )
+
+
+def _textbook_shop(source: Source) -> Shop:
+    """Families, sizes, capacities, releases and durations. The other arrays are still empty."""
+    problem, jobs, scale = source.problem, source.jobs, source.size_scale
+    operations, machines = np.zeros(len(jobs), OPERATION), np.zeros(len(problem.machines), MACHINE)
+    operations["family"] = [source.family_index[job.family] for job in jobs]
+    operations["release"] = [max(0, job.release) for job in jobs]
+    operations["deadline"] = NEVER
+    machines["max_jobs"] = [min(m.max_jobs or len(jobs), len(jobs)) for m in problem.machines]
+    has_families = len(source.family_index) > 1
+    machines["mix_families"] = [m.mix_families and has_families for m in problem.machines]
+
+    # Any rounding is on the safe side: sizes up and capacities down.
+    operations["size"] = scale.to_integers((job.size for job in jobs), math.ceil)
+    total_size = int(operations["size"].sum())
+
+    def scaled(capacities: Sequence[float | None]) -> list[int]:
+        integers = scale.to_integers((capacity or 0 for capacity in capacities), math.floor)
+        return [
+            min(n, total_size) if given else total_size for n, given in zip(integers, capacities)
+        ]
+
+    machines["capacity"] = scaled([machine.capacity for machine in problem.machines])
+    operations["capacity"] = scaled(
+        [f.capacity if f else None for f in map(problem.family_of, jobs)]
+    )
+    empty = np.zeros(0, np.int64)
+    return Shop(
+        operations,
+        machines,
+        _durations(problem, jobs),
+        price_sum=empty,
+        setup_time=empty,
+        setup_cost=empty,
+        windows=empty,
+        horizon=0,
+        idle_end=UNTIL_MAKESPAN,
+        power_limit=NEVER,
+    )
+
+
+def _durations(problem: ProblemData, jobs: Sequence[Job]) -> Array:
+    """By operation and machine, with 0 where it is not eligible. Like jobs share the work."""
+    rows: dict[object, Array] = {}
+    profiles = [(job.family, job.size, job.machines, str(job.duration)) for job in jobs]
+    for profile, job in zip(profiles, jobs):
+        if profile not in rows:
+            durations = [
+                problem.duration_of(job, machine) or 0
+                if (machine.families is None or job.family in machine.families)
+                and (job.machines is None or machine.name in job.machines)
+                and job.size <= (machine.capacity or math.inf)
+                else 0
+                for machine in problem.machines
+            ]
+            rows[profile] = np.array(durations, np.int64)
+    return np.array([rows[profile] for profile in profiles])
+
+
+def _clip_rounded_sizes(shop: Shop) -> None:
+    """An operation that just fills a machine must still fit it after rounding."""
+    operations = shop.operations
+    tightest = np.where(shop.duration > 0, shop.machines["capacity"], NEVER).min(axis=1)
+    operations["size"] = np.minimum(
+        operations["size"], np.minimum(tightest, operations["capacity"])
+    )
+
+
+def _propagate_releases(shop: Shop) -> None:
+    """No operation starts before its job's previous one can have ended."""
+    release, following = shop.operations["release"], shop.operations["next"]
+    shortest = shortest_durations(shop)
+    for op in np.flatnonzero(following >= 0):
+        release[following[op]] = max(release[following[op]], release[op] + shortest[op])
+
+
+def _with_horizon(shop: Shop, source: Source) -> tuple[Shop, _TimeCeilings]:
+    """Without prices, no schedule need outlast running each operation alone, one after another."""
+    problem, count = source.problem, len(shop.operations)
+    added = [AddedTime(), *(properties.added_time for properties in constraint_properties(shop))]
+    last_event = max(shop.operations["release"].max(), *(time.wait_until for time in added))
+    work = shop.duration.max(axis=1).sum() + count * sum(time.per_operation for time in added)
+    serial_makespan = int(last_event + work)
+    horizon = serial_makespan if problem.end is None else problem.end
+    if not problem.prices:
+        horizon = min(horizon, serial_makespan)
+    idle_end = problem.end
+    if idle_end is None or problem.idle_until == "makespan":
+        idle_end = UNTIL_MAKESPAN
+
+    # A plan under repair may run past the horizon.
+    end = max(horizon, idle_end, *(time.latest_time for time in added)) + serial_makespan
+    end += max(time.before_zero for time in added)
+    earliest_due = min(0, int(source.job_limits("due").min()))
+    ceilings = _TimeCeilings(
+        end,
+        job_time=count * (end - earliest_due),
+        power_time=(count + 2 * len(shop.machines)) * end,
+    )
+    return shop._replace(horizon=horizon, idle_end=idle_end), ceilings
+
+
+def _choose_scales(source: Source, ceilings: _TimeCeilings) -> _Scales:
+    problem = source.problem
+    weights = choose_scale((job.weight for job in source.jobs), LARGEST_TOTAL // ceilings.job_time)
+    # The largest power times the largest price must fit. If both must be rounded, they share alike.
+    largest_product = LARGEST_TOTAL // ceilings.power_time
+    powers = [p for m in problem.machines for p in (m.power, m.power_per_job, m.idle_power)]
+    prices = (problem.prices or ())[: problem.end]
+    beside_exact_prices = largest_product // choose_scale(prices).largest
+    power_scale = choose_scale(powers, max(math.isqrt(largest_product), beside_exact_prices))
+    price_scale = choose_scale(prices, largest_product // power_scale.largest)
+    return _Scales(source.size_scale, weights, power_scale, price_scale, source.setup_cost_scale)
+
+
+def _fill_due_dates_and_weights(shop: Shop, source: Source, scale: Scale) -> None:
+    """A job is complete with its last operation, so only that one carries them."""
+    is_last = shop.operations["next"] < 0
+    shop.operations["due"] = np.where(is_last, source.job_limits("due"), NEVER)
+    shop.operations["weight"] = is_last * scale.to_integers(job.weight for job in source.jobs)
+
+
+def _with_powers_and_prices(shop: Shop, problem: ProblemData, scales: _Scales) -> Shop:
+    machines, scaled = shop.machines, scales.powers.to_integers
+    machines["idle_power"] = scaled(machine.idle_power for machine in problem.machines)
+    machines["power_per_job"] = scaled(machine.power_per_job for machine in problem.machines)
+    machines["added_power"] = scaled(m.power for m in problem.machines) - machines["idle_power"]
+    prices = scales.prices.to_integers((problem.prices or ())[: shop.horizon])
+    return shop._replace(price_sum=np.cumsum([0, *prices], dtype=np.int64))
+
+
+def _fill_kinds(shop: Shop) -> None:
+    """Machines are of one kind if their records, and their free operations' durations, agree."""
+    machines, durations = shop.machines.copy(), shop.duration[shop.operations["fixed_batch"] == 0]
+    for properties in constraint_properties(shop):
+        for field in properties.timing_fields:
+            machines[field] = 0
+    kinds: dict[bytes, int] = {}
+    keys = [row.tobytes() + column.tobytes() for row, column in zip(machines, durations.T)]
+    shop.machines["kind"] = [kinds.setdefault(key, len(kinds)) for key in keys]
+
+
+def _refuse_excess(problem: ProblemData, shop: Shop) -> None:
+    """The limits on input that only the arrays show."""
+    if (slots := len(shop.operations) * max_batch_size(shop)) > MAX_BATCH_SLOTS:
+        raise InputError(
+            f"jobs x the most that fit in one batch is {slots:,}, and the limit is "
+            f'{MAX_BATCH_SLOTS:,}; give the machines a "max_jobs".'
+        )
+    problem.when(shop.horizon)  # Raises now if the schedule could not be dated.
+
+
+def _measure_units(problem: ProblemData, shop: Shop, scales: _Scales) -> tuple[Fraction, ...]:
+    period = Fraction(problem.clock.period_minutes, 60) if problem.clock else Fraction(1)
+    units = {
+        measures.TARDINESS: period * scales.weights.unit,
+        measures.COMPLETION: period * scales.weights.unit,
+        measures.LATE_JOBS: Fraction(1),
+        measures.ENERGY: period * scales.powers.unit,
+        measures.COST: period * scales.powers.unit * scales.prices.unit,
+        measures.PEAK_POWER: scales.powers.unit,
+        measures.SETUP_COST: scales.setup_costs.unit if shop.setup_cost.any() else Fraction(0),
+    }
+    return tuple(units.get(measure, period) for measure in range(measures.MEASURES))
+
+
+def _measure_ceilings(shop: Shop, scales: _Scales, time: _TimeCeilings) -> tuple[int, ...]:
+    energy = time.power_time * scales.powers.largest
+    ceilings = {
+        measures.TARDINESS: time.job_time * scales.weights.largest,
+        measures.COMPLETION: time.job_time * scales.weights.largest,
+        measures.LATE_JOBS: len(shop.operations),
+        measures.ENERGY: energy,
+        measures.COST: energy * scales.prices.largest,
+        measures.PEAK_POWER: energy // time.end,
+        measures.SETUP_COST: len(shop.operations) * scales.setup_costs.largest,
+    }
+    return tuple(ceilings.get(measure, time.job_time) for measure in range(measures.MEASURES))

@@ -1,0 +1,119 @@
+"""Decomposition into independent groups of machines, and pools of interchangeable ones.
+
+The groups are the connected components of the graph in which two machines are joined if they can
+run the same operation, or if a side constraint links their operations.
+"""
+
+from collections.abc import Iterable, Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from cpbatch.arrays.plan import Plan, empty_plan
+from cpbatch.arrays.shop import Array, Shop
+from cpbatch.constraints.registry import SIDE_CONSTRAINTS, constraint_properties
+from cpbatch.instance.goal import Goal, Solution, follows_makespan
+from cpbatch.model import measures
+from cpbatch.runtime.threads import balance_loads
+
+
+class Group(NamedTuple):
+    """Machines that can be scheduled apart from all others, with their operations."""
+
+    shop: Shop
+    ops: Array  # Their indices in the whole shop, rising.
+    machines: Array  # Likewise.
+
+    def project(self, goal: Goal, solutions: Iterable[Solution]) -> Iterator[Solution]:
+        """This group's part of each solution of the whole shop."""
+        for _, _, (machine, start) in solutions:
+            plan = Plan(np.searchsorted(self.machines, machine[self.ops]), start[self.ops])
+            yield goal.evaluate(self.shop, plan)
+
+
+def decompose(shop: Shop, goal: Goal, max_groups: int = 0) -> list[Group]:
+    """The independent groups, or the whole shop as one if the goal is not a sum over them.
+
+    If there are more than `max_groups` (0 sets no limit), they are bundled into so many.
+    """
+    eligible = shop.duration > 0
+    machine_label = np.zeros(len(shop.machines), np.int64)
+    if _is_separable(shop, goal):
+        machine_label = _components(shop)
+    op_label = machine_label[eligible.argmax(axis=1)]
+    machine_label[~eligible.any(axis=0)] = op_label[0]  # Unused machines still draw idle power.
+    labels, sizes = np.unique(op_label, return_counts=True)
+    bundles = list(labels)
+    if 0 < max_groups < len(labels):
+        bundles = [labels[chosen] for chosen in balance_loads(sizes.tolist(), max_groups)]
+    groups = []
+    for bundle in bundles:
+        ops = np.flatnonzero(np.isin(op_label, bundle))
+        machines = np.flatnonzero(np.isin(machine_label, bundle))
+        groups.append(Group(restrict(shop, ops, machines), ops, machines))
+    return groups
+
+
+def _is_separable(shop: Shop, goal: Goal) -> bool:
+    """Whether each objective is a sum over the groups, and nothing limits them together."""
+    return not (
+        goal.limits
+        or measures.MAX_LATENESS in goal.used_measures
+        or follows_makespan(shop, goal.used_measures)
+        or any(properties.couples_all_machines for properties in constraint_properties(shop))
+    )
+
+
+def _components(shop: Shop) -> Array:
+    """By machine: the lowest machine in its connected component."""
+    joined = eligible = shop.duration > 0
+    for properties in constraint_properties(shop):
+        if (linked := properties.linked_operation) is not None:
+            joined = joined | (eligible[linked] & (linked >= 0)[:, None])
+    label = np.arange(len(shop.machines))
+    for machines in {row.tobytes(): row for row in joined}.values():
+        label[np.isin(label, label[machines])] = label[machines].min()
+    return label
+
+
+def merge_plans(shop: Shop, groups: Sequence[Group], plans: Sequence[Plan]) -> Plan:
+    """The whole shop's plan, from one plan for each group."""
+    whole = empty_plan(shop)
+    for group, plan in zip(groups, plans):
+        whole.machine[group.ops] = group.machines[plan.machine]
+        whole.start[group.ops] = plan.start
+    return whole
+
+
+def restrict(shop: Shop, ops: Array, machines: Array) -> Shop:
+    """The shop that has only these operations and machines. Links to other operations are cut."""
+    new_index = np.full(len(shop.operations) + 1, -1)  # The last entry maps -1 to itself.
+    new_index[ops] = np.arange(len(ops))
+    operations = shop.operations[ops]
+    for link in ("previous", "next"):
+        operations[link] = new_index[operations[link]]
+    duration = np.ascontiguousarray(shop.duration[np.ix_(ops, machines)])
+    return with_summary(
+        shop._replace(operations=operations, machines=shop.machines[machines], duration=duration)
+    )
+
+
+def with_summary(shop: Shop) -> Shop:
+    """The shop with the fields that follow from its arrays brought up to date."""
+    elapsed = dict(
+        zip(shop.operations["fixed_batch"].tolist(), shop.operations["elapsed"].tolist())
+    )
+    return shop._replace(
+        idle_power=int(shop.machines["idle_power"].sum()),
+        elapsed=sum(elapsed.values()),
+        has_side_constraints=any(constraint.is_used(shop) for constraint in SIDE_CONSTRAINTS),
+    )
+
+
+def machine_pools(shop: Shop) -> Sequence[Array]:
+    """Sets of identical machines, between which batches can be swapped at will."""
+    labels = [p.machine_labels for p in constraint_properties(shop) if p.machine_labels is not None]
+    pools: dict[object, list[int]] = {}
+    for machine, key in enumerate(zip(shop.machines["kind"], *labels)):
+        pools.setdefault(key, []).append(machine)
+    return [np.array(machines) for machines in pools.values()]

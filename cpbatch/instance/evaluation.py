@@ -1,0 +1,87 @@
+"""Full evaluation of a plan: all its measures, computed afresh with numpy.
+
+The local search computes the same totals incrementally, and is tested against this.
+"""
+
+import numpy as np
+
+from cpbatch.arrays.plan import Plan, Timetable, to_timetable
+from cpbatch.arrays.shop import NEVER, UNTIL_MAKESPAN, Array, Shop, price_until
+from cpbatch.constraints.base import total_excess
+from cpbatch.constraints.power_limit import power_levels
+from cpbatch.constraints.registry import constraints_in
+from cpbatch.constraints.setups import setups_before
+from cpbatch.model import measures
+
+
+def plan_totals(shop: Shop, plan: Plan) -> Array:
+    """By measure. The plan's batches must be well formed, but may break any other rule."""
+    timetable = to_timetable(shop, plan)
+    totals = with_idle_draw(shop, batch_totals(shop, timetable))
+    if shop.has_side_constraints:
+        totals[measures.VIOLATION] += _violation(shop, timetable)
+    if shop.power_limit < NEVER:
+        totals[measures.PEAK_POWER] = power_levels(shop, timetable)[1].max()
+    return totals
+
+
+def batch_totals(shop: Shop, timetable: Timetable) -> Array:
+    """The measures of some batches, without idle power. Only the horizon counts as a rule."""
+    counts, durations = np.diff(timetable.offsets), timetable.end - timetable.start
+    operations, machines = shop.operations[timetable.ops], shop.machines[timetable.machine]
+    completion = np.repeat(timetable.end, counts)
+    lateness = completion - operations["due"]
+    power = machines["added_power"] + machines["power_per_job"] * counts
+    price = price_until(shop, timetable.end) - price_until(shop, timetable.start)
+    overrun = np.zeros(len(shop.machines), np.int64)
+    np.maximum.at(overrun, timetable.machine, timetable.end - shop.horizon)
+
+    totals = np.zeros(measures.MEASURES, np.int64)
+    totals[measures.TARDINESS] = operations["weight"] @ np.maximum(lateness, 0)
+    totals[measures.COMPLETION] = operations["weight"] @ completion
+    totals[measures.LATE_JOBS] = np.count_nonzero(lateness > 0)
+    totals[measures.BUSY_TIME] = durations.sum()
+    totals[measures.ENERGY] = power @ durations
+    totals[measures.COST] = power @ price
+    totals[measures.SETUP_COST] = setups_before(shop, timetable, shop.setup_cost).sum()
+    totals[measures.FAMILY_FINISH] = family_finishes(shop, timetable).sum()
+    totals[measures.MAKESPAN] = timetable.end.max(initial=0)
+    totals[measures.MAX_LATENESS] = lateness.max(initial=-NEVER)
+    totals[measures.VIOLATION] = overrun.sum()
+    return totals
+
+
+def with_idle_draw(shop: Shop, totals: Array) -> Array:
+    """Add what belongs to no batch of the plan: idle power, and busy time before 0."""
+    until = totals[measures.MAKESPAN] if shop.idle_end == UNTIL_MAKESPAN else shop.idle_end
+    totals = totals.copy()
+    totals[measures.BUSY_TIME] += shop.elapsed
+    totals[measures.ENERGY] += shop.idle_power * until
+    totals[measures.COST] += shop.idle_power * price_until(shop, until)
+    return totals
+
+
+def operation_terms(measure: int, operations: Array, end: Array | int) -> Array:
+    """What each operation adds to one of `measures.BY_OPERATION`, if it ends then."""
+    if measure == measures.COMPLETION:
+        return operations["weight"] * end
+    if measure == measures.LATE_JOBS:
+        return end > operations["due"]
+    return operations["weight"] * np.maximum(0, end - operations["due"])
+
+
+def family_finishes(shop: Shop, timetable: Timetable) -> Array:
+    """By machine and family: the last end of that family there, or 0."""
+    counts, family = np.diff(timetable.offsets), shop.operations["family"]
+    finish = np.zeros((len(shop.machines), family.max() + 1), np.int64)
+    cells = (np.repeat(timetable.machine, counts), family[timetable.ops])
+    np.maximum.at(finish, cells, np.repeat(timetable.end, counts))
+    return finish
+
+
+def _violation(shop: Shop, timetable: Timetable) -> int:
+    """Without side constraints, every method keeps releases and avoids overlaps by construction."""
+    start = timetable.by_operation(timetable.start, len(shop.operations))
+    too_early = total_excess(shop.operations["release"] - start)
+    overlap = total_excess(timetable.previous_end - timetable.start)
+    return too_early + overlap + sum(c.violation(shop, timetable) for c in constraints_in(shop))

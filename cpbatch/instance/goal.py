@@ -1,0 +1,117 @@
+"""What a method is asked for (a `Goal`) and what it returns (an `Outcome`), in integers."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from fractions import Fraction
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from cpbatch.arrays.plan import Plan
+from cpbatch.arrays.shop import UNTIL_MAKESPAN, Array, Shop
+from cpbatch.constraints.registry import constraint_properties
+from cpbatch.instance.evaluation import plan_totals
+from cpbatch.model import measures
+from cpbatch.model.result import Phase
+
+
+class Objective(NamedTuple):
+    """A weighted sum of measures."""
+
+    name: str  # As the user wrote it.
+    factors: tuple[int, ...]  # By measure. None is negative.
+    unit: Fraction  # What one integer of the sum is worth in the user's units.
+
+    def value(self, totals: Array) -> int:
+        return int(totals @ self.factors)
+
+    @property
+    def used_measures(self) -> set[int]:
+        return {measure for measure, factor in enumerate(self.factors) if factor}
+
+
+class Limit(NamedTuple):
+    """An epsilon constraint: an upper limit on an objective."""
+
+    objective: Objective
+    at_most: int  # In the objective's integers.
+
+
+class Solution(NamedTuple):
+    """A plan, evaluated for a goal."""
+
+    excess: float  # Its VIOLATION plus its relative excess over each limit; 0 if it is feasible.
+    values: tuple[int, ...]  # By objective.
+    plan: Plan
+
+    @property
+    def rank(self) -> tuple[float, tuple[int, ...]]:
+        """A sort key: feasibility first, and then the objectives lexicographically."""
+        return self.excess, self.values
+
+
+@dataclass(frozen=True)
+class Goal:
+    """Minimise the objectives lexicographically, or find the front of two, under the limits."""
+
+    objectives: tuple[Objective, ...]
+    limits: tuple[Limit, ...] = ()
+    is_front: bool = False
+    rounded: tuple[str, ...] = ()  # The kinds of number that lost digits and matter to this goal.
+    known: tuple[Solution, ...] = field(default=(), compare=False)  # The warm start.
+    is_replan: bool = False  # Whether `known` comes from an earlier result, and so is good already.
+
+    @cached_property
+    def used_measures(self) -> set[int]:
+        """The measures in any objective or limit."""
+        objectives = [*self.objectives, *(limit.objective for limit in self.limits)]
+        return set().union(*(objective.used_measures for objective in objectives))
+
+    @cached_property
+    def _factors(self) -> Array:
+        return np.array([objective.factors for objective in self.objectives])
+
+    def starting_from(self, solutions: Iterable[Solution]) -> "Goal":
+        return replace(self, known=(*solutions, *self.known))
+
+    def solution_of(self, plan: Plan, totals: Array) -> Solution:
+        """For a plan whose totals are known."""
+        excess = float(totals[measures.VIOLATION])
+        for objective, at_most in self.limits:
+            excess += max(0, objective.value(totals) - at_most) / (1 + abs(at_most))
+        return Solution(excess, tuple((self._factors @ totals).tolist()), plan)
+
+    def evaluate(self, shop: Shop, plan: Plan) -> Solution:
+        return self.solution_of(plan, plan_totals(shop, plan))
+
+
+@dataclass
+class Outcome:
+    """What a method found."""
+
+    solutions: Sequence[Solution] = ()  # Feasible: the best one, or a front.
+    complete: bool = False  # Whether they are proven optimal; with none, that there are none.
+    proven: set[tuple[int, ...]] = field(default_factory=set)  # Points of an incomplete front.
+    lower_bounds: dict[str, int] = field(default_factory=dict)  # By objective, in its integers.
+    phases: Sequence[Phase] = ()
+    notes: Sequence[str] = ()  # Sentences for the user.
+    method: str = ""  # The one that `auto` chose.
+
+
+def follows_makespan(shop: Shop, used_measures: set[int]) -> bool:
+    """Whether these measures depend on the makespan, directly or through idle power."""
+    idles_until_makespan = shop.idle_end == UNTIL_MAKESPAN and shop.idle_power > 0
+    uses_power = bool(used_measures & {measures.ENERGY, measures.COST})
+    return measures.MAKESPAN in used_measures or (idles_until_makespan and uses_power)
+
+
+def waiting_can_pay(shop: Shop, used_measures: set[int]) -> bool:
+    """Whether inserted idle time may lower one of these measures, or be needed to keep a rule."""
+    if any(properties.rewards_waiting for properties in constraint_properties(shop)):
+        return True
+    if measures.COST not in used_measures:
+        return False
+    prices = np.diff(shop.price_sum)
+    paid_to_idle = follows_makespan(shop, {measures.COST}) and (prices < 0).any()
+    return bool(paid_to_idle or np.diff(prices).any())

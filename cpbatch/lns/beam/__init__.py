@@ -1,0 +1,1 @@
+"""Beam search through time, guided by the Lagrangian multipliers."""

@@ -1,0 +1,114 @@
+"""The result of a run, field for field as in the result file."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import asdict, dataclass, field
+from typing import TYPE_CHECKING, Any, Literal
+
+from cpbatch.model.schedule import Schedule
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+FORMAT = 1
+
+ResultStatus = Literal["optimal", "feasible", "infeasible", "unknown"]
+
+
+@dataclass(frozen=True)
+class Phase:
+    """What one phase or operator of a search cost, and what it gained.
+
+    Attributes:
+        name: The phase or operator.
+        calls: How often it ran.
+        improvements: How many of those calls improved the best schedule or the front.
+        seconds: Its time, summed over the workers.
+        gain: The sum of its relative improvements, in the objective or the hypervolume.
+    """
+
+    name: str
+    calls: int = 0
+    improvements: int = 0
+    seconds: float = 0.0
+    gain: float = 0.0
+
+    def __add__(self, other: Phase) -> Phase:
+        return Phase(
+            self.name,
+            self.calls + other.calls,
+            self.improvements + other.improvements,
+            self.seconds + other.seconds,
+            self.gain + other.gain,
+        )
+
+
+def merge_phases(phases: Iterable[Phase]) -> list[Phase]:
+    """Add up the phases that have the same name."""
+    totals: dict[str, Phase] = {}
+    for phase in phases:
+        totals[phase.name] = totals.get(phase.name, Phase(phase.name)) + phase
+    return list(totals.values())
+
+
+@dataclass(frozen=True)
+class Result:
+    """What `solve` and `front` return.
+
+    Attributes:
+        status: "optimal" (proven; for a front, proven complete), "feasible", "infeasible" (proven)
+            or "unknown".
+        method: The method that ran. For "auto", the one that it chose.
+        seconds: Wall time, without one-off compilation.
+        minimised: The objectives that were asked for, in order.
+        lower_bounds: By objective, a value that no schedule of the problem undercuts.
+        notes: Sentences for the user, such as why there is no schedule.
+        phases: The time and the gain of each part of the search.
+        schedules: One from `solve`. From `front`, non-dominated ones by rising first objective.
+            Empty if the status is "infeasible" or "unknown".
+        start: With a clock, the time of period 0 in ISO 8601. Otherwise empty.
+    """
+
+    status: ResultStatus = "unknown"
+    method: str = ""
+    seconds: float = 0.0
+    minimised: tuple[str, ...] = ()
+    lower_bounds: dict[str, int | float] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+    phases: tuple[Phase, ...] = ()
+    schedules: tuple[Schedule, ...] = ()
+    start: str = ""
+
+    @property
+    def gaps(self) -> dict[str, float]:
+        """By objective: (best value - lower bound) / the larger of the two in magnitude."""
+        gaps = {}
+        for name, bound in self.lower_bounds.items():
+            if found := [s.objectives[name] for s in self.schedules if name in s.objectives]:
+                gaps[name] = (min(found) - bound) / (max(abs(min(found)), abs(bound)) or 1)
+        return gaps
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the content of the result file."""
+        return {
+            "format": FORMAT,
+            "status": self.status,
+            "method": self.method,
+            "seconds": self.seconds,
+            "start": self.start,
+            "minimised": list(self.minimised),
+            "lower_bounds": dict(self.lower_bounds),
+            "gaps": self.gaps,
+            "notes": list(self.notes),
+            "phases": [asdict(phase) for phase in self.phases],
+            "schedules": [schedule.to_dict() for schedule in self.schedules],
+        }
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return a row for each schedule and a column for each objective, the minimised first."""
+        import pandas as pd
+
+        rows = [{**dict.fromkeys(self.minimised), **s.objectives} for s in self.schedules]
+        frame = pd.DataFrame(rows) if rows else pd.DataFrame(columns=list(self.minimised))
+        return frame.rename_axis("schedule")

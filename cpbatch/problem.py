@@ -1,0 +1,69 @@
+"""The public `Problem`: the model's record, joined to its validation and to the table reader.
+
+It stands above `checking/` and `io/` because it calls both, and both read the record.
+"""
+
+from typing import Any
+
+from cpbatch.checking.validation import refuse_inconsistencies, refuse_overlong_lists
+from cpbatch.model.problem import ProblemData
+
+
+class Problem(ProblemData):
+    """Machines, jobs and prices. It cannot be changed; build another from `to_dict()`.
+
+    Times are whole periods from 0. Dictionaries may stand for the inner records.
+
+    Args:
+        machines: The `Machine`s; at least one.
+        jobs: The `Job`s; at least one.
+        families: The `Family` records. Without any, jobs may name families freely.
+        prices: The price of a unit of energy in each period.
+        horizon: Every batch ends by then. By default the length of `prices`, or else no limit.
+        clock: A `Clock`, which ties periods to real time.
+        stages: The stages' names, in process order.
+        setups: The `Setup`s between families.
+        fixed: The `Fixed` batches, which are running or promised.
+        power_limit: The most that all machines together may draw.
+        idle_until: Machines draw their idle power until "horizon" (the default where there is
+            one) or "makespan".
+        format: The version of the problem file, 1.
+
+    Raises:
+        InputError: If a field is missing, unknown or not valid, or if the fields contradict one
+            another, as when a job fits no machine. The message names each fault.
+    """
+
+    def __init__(self, /, **fields: Any) -> None:
+        refuse_overlong_lists(fields)
+        super().__init__(**fields)
+        refuse_inconsistencies(self)
+
+    __init__.__pydantic_base_init__ = True  # type: ignore[attr-defined]  # As in `Record`.
+
+    @classmethod
+    def from_frames(cls, jobs: Any, machines: Any, **more: Any) -> "Problem":
+        """Build a problem from pandas data frames with the columns of the CSV tables.
+
+        Args:
+            jobs: A row for each job, with columns such as "Lot", "Recipe" and "Due".
+            machines: A row for each machine, with columns such as "Tool" and "Capacity".
+            **more: The frames `families`, `prices`, `setups`, `fixed`, `available`, `downtime` and
+                `settings`, and any setting of `cpbatch.read`, such as `start` or `timezone`.
+                `prices` may also be the path of a price file.
+
+        Returns:
+            The problem, with its times in whole periods.
+
+        Raises:
+            InputError: If a frame cannot be read. The message names the row and the column.
+        """
+        from cpbatch.io.reading import read_frames  # The readers are slow to load.
+
+        return as_problem(read_frames({"jobs": jobs, "machines": machines} | more))
+
+
+def as_problem(data: ProblemData) -> Problem:
+    """What a reader has returned, as the public class. It is not validated again."""
+    fields = {name: getattr(data, name) for name in ProblemData.model_fields}
+    return Problem.model_construct(data.model_fields_set, **fields)

@@ -1,0 +1,1 @@
+"""Running one method on a Dask cluster or an executor."""
