@@ -6,6 +6,7 @@ that is over a hundred a call, which slows both compiling and running several ti
 
 from typing import Any
 
+import numba
 from numba.core import cgutils, types
 from numba.core.imputils import impl_ret_borrowed
 from numba.core.typing.templates import AttributeTemplate
@@ -51,10 +52,13 @@ def _load_field(context: Any, builder: Any, kind: _Reference, pointer: Any, fiel
 
 
 @intrinsic
-def by_reference(_: Any, bundle: Any) -> Any:
+def _by_reference(_: Any, bundle: Any) -> Any:
     """In a kernel: a stand-in with the same fields, valid until the kernel returns."""
 
     def generate(_: Any, builder: Any, __: Any, arguments: Any) -> Any:
         return cgutils.alloca_once_value(builder, arguments[0])
 
     return _Reference(bundle)(bundle), generate
+
+
+by_reference = (lambda bundle: bundle) if numba.config.DISABLE_JIT else _by_reference

@@ -31,7 +31,7 @@ def records(bundle, *fields):
 
 
 def test_atc_index_by_hand():
-    shop = records(shop_of([(4, 3, 20), (4, 1, 0)]), "jobs")
+    shop = records(shop_of([(4, 3, 20), (4, 1, 0)]), "operations")
     assert math.exp(log_urgency(shop, 0, 4, 6, 5.0)) == pytest.approx(3 / 4 * math.exp(-10 / 5))
     assert math.exp(log_urgency(shop, 1, 4, 6, 5.0)) == pytest.approx(1 / 4)
 
