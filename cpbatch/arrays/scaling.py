@@ -1,4 +1,4 @@
-"""Scaling decimals to integers: without loss where they fit, and rounded where they would overflow."""
+"""Scaling decimals to integers: without loss where they fit, and rounded where they do not."""
 
 import math
 from collections.abc import Callable, Iterable

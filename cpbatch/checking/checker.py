@@ -148,12 +148,13 @@ def _load_faults(problem: ProblemData, machine: Machine, jobs: Sequence[Job]) ->
     if machine.max_jobs is not None and len(jobs) > machine.max_jobs:
         yield f"it holds {len(jobs)} jobs, but the machine takes {machine.max_jobs}."
     load = sum([exact(job.size) for job in jobs])
+    loaded = f"its load is {int_if_whole(float(load))}"
     for holder in (machine, *map(problem.family_of, families.values())):
         whose = f'family "{holder.name}"' if holder and holder is not machine else "the machine"
         if holder and holder.capacity is not None and load > exact(holder.capacity):
-            yield f"its load is {int_if_whole(float(load))}, but {whose} holds {int_if_whole(holder.capacity)}."
+            yield f"{loaded}, but {whose} holds {int_if_whole(holder.capacity)}."
         if holder and load < exact(holder.min_load):
-            yield f"its load is {int_if_whole(float(load))}, but {whose} needs {int_if_whole(holder.min_load)}."
+            yield f"{loaded}, but {whose} needs {int_if_whole(holder.min_load)}."
 
 
 def _member_faults(

@@ -176,7 +176,8 @@ def _why_none_eligible(problem: ProblemData, job: Job, machines: list[Machine]) 
         return f'has size {size}, but a batch of family "{family.name}" holds {most}'
     largest = max(machine.capacity or math.inf for machine in machines)
     if job.size > largest:
-        return f"has size {size}, but the largest machine that may run it holds {int_if_whole(largest)}"
+        most = int_if_whole(largest)
+        return f"has size {size}, but the largest machine that may run it holds {most}"
     return None
 
 

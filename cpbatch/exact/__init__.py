@@ -1,1 +1,1 @@
-"""Methods that prove their answers."""
+"""Exact methods: the lexicographic and epsilon-constraint drivers, and the models that they ask."""

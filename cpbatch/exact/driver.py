@@ -1,4 +1,8 @@
-"""An exact method from a way to build its model: group by group, in order or for a front."""
+"""The driver of every exact method: decomposition into groups, and a proof for each.
+
+A prover improves one group's archive until that is proven optimal. `with_model` makes one from any
+formulation, with the lexicographic method or, for a front, the epsilon-constraint method.
+"""
 
 from collections.abc import Callable
 
@@ -6,7 +10,7 @@ from cpbatch.arrays.shop import Shop
 from cpbatch.bounds.simple import objective_bounds
 from cpbatch.exact.epsilon import prove_front
 from cpbatch.exact.formulation import Formulation, TooLargeError
-from cpbatch.exact.lexicographic import prove_in_order
+from cpbatch.exact.lexicographic import prove_lexicographic
 from cpbatch.instance.decomposition import decompose
 from cpbatch.instance.goal import Goal, Outcome
 from cpbatch.pareto.archive import Archive
@@ -15,7 +19,9 @@ from cpbatch.runtime.budget import Budget
 from cpbatch.runtime.faults import log_and_continue
 
 Prover = Callable[[Shop, Archive, Budget], Outcome]
-Builder = Callable[[Shop, Goal, Budget], Formulation]
+Builder = Callable[[Shop, Goal, Budget], Formulation]  # It may raise `TooLargeError`.
+
+_IMPATIENT_SHARE = 0.5  # Of the time, for a lexicographic proof that is not patient.
 
 
 def prove(shop: Shop, goal: Goal, budget: Budget, prover: Prover) -> Outcome:
@@ -23,15 +29,15 @@ def prove(shop: Shop, goal: Goal, budget: Budget, prover: Prover) -> Outcome:
     groups = sorted(decompose(shop, goal), key=lambda group: len(group.ops))
     archives = [Archive(goal, group.project(goal, goal.known)) for group in groups]
     budget.report("proving", CombinedArchive(shop, goal, groups, archives))
-    outcomes, left = [], len(shop.operations)
+    outcomes, remaining = [], len(shop.operations)
     for group, archive in zip(groups, archives):
         outcome = None
         with log_and_continue("A proof"):
-            outcome = prover(group.shop, archive, budget.share(len(group.ops) / left))
+            outcome = prover(group.shop, archive, budget.share(len(group.ops) / remaining))
         outcomes.append(outcome or _unproven(group.shop, archive, "A proof failed."))
-        left -= len(group.ops)
+        remaining -= len(group.ops)
         if outcomes[-1].complete and not outcomes[-1].solutions:
-            return outcomes[-1]
+            return outcomes[-1]  # If one group is infeasible, so is the whole.
     return combine_outcomes(shop, goal, groups, outcomes)
 
 
@@ -42,7 +48,7 @@ def _unproven(shop: Shop, archive: Archive, note: str) -> Outcome:
 
 
 def with_model(build: Builder, patient: bool = True) -> Prover:
-    """Unless it is `patient`, the prover gives up early on a proof that seems out of reach."""
+    """Unless it is `patient`, the prover gives up early, to leave time for a search."""
 
     def prover(shop: Shop, archive: Archive, budget: Budget) -> Outcome:
         try:
@@ -51,6 +57,8 @@ def with_model(build: Builder, patient: bool = True) -> Prover:
             return _unproven(shop, archive, str(error))
         if archive.goal.is_front:
             return prove_front(shop, formulation, archive, budget, patient)
-        return prove_in_order(shop, formulation, archive, budget.share(1 if patient else 0.5))
+        return prove_lexicographic(
+            shop, formulation, archive, budget.share(1 if patient else _IMPATIENT_SHARE)
+        )
 
     return prover

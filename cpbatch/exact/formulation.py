@@ -1,4 +1,4 @@
-"""What the exact drivers need of a model, whether CP-SAT or a MILP solver runs it."""
+"""The interface between the exact drivers and a CP-SAT or MILP model, with a check of claims."""
 
 import logging
 from collections.abc import Sequence
@@ -15,18 +15,18 @@ log = logging.getLogger(__name__)
 
 
 class Answer(NamedTuple):
-    """`proven` means that the plan is optimal, or that there is none."""
+    """The result of one solve."""
 
-    proven: bool = False
-    plan: Plan | None = None
-    bound: int | None = None
+    proven: bool = False  # Whether the plan is optimal; without a plan, that there is none.
+    plan: Plan | None = None  # The best that was found.
+    bound: int | None = None  # A lower bound under the solve's limits, in the objective's integers.
 
 
 class Formulation(Protocol):
     def minimise(
         self, objective: Objective, limits: Sequence[Limit], hint: Plan | None, budget: Budget
     ) -> Answer:
-        """The hint keeps the limits. Several threads may ask at once."""
+        """One solve. A hint must keep the limits. Several threads may call this at once."""
 
 
 class TooLargeError(Exception):
@@ -41,20 +41,24 @@ def minimise_checked(
     hint: Plan | None,
     budget: Budget,
 ) -> Answer:
-    """The model's answer, without any claim that a known schedule contradicts."""
+    """The model's answer, without any proof or bound that its own plan or the hint contradicts.
+
+    Solvers have faults, so both plans are evaluated afresh. A solve that fails gives no answer.
+    """
     answer = Answer()
     with log_and_continue(f"A solve for {objective.name}"):
         answer = formulation.minimise(objective, limits, hint, budget)
-    known = [plan_totals(shop, plan) for plan in (answer.plan, hint) if plan is not None]
-    if not known:
+    totals = [plan_totals(shop, plan) for plan in (answer.plan, hint) if plan is not None]
+    if not totals:
         return answer
-    least = min(objective.value(totals) for totals in known)
-    sound = answer.bound is None or answer.bound <= least
+    # If the answer has a plan, its totals are the first.
+    best = min(objective.value(totals) for totals in totals)
+    is_consistent = answer.bound is None or answer.bound <= best
     if answer.plan is not None:
-        sound &= all(limited.value(known[0]) <= at_most for limited, at_most in limits)
+        is_consistent &= all(limited.value(totals[0]) <= at_most for limited, at_most in limits)
     if answer.proven:
-        sound &= answer.plan is not None and objective.value(known[0]) == least
-    if not sound:
+        is_consistent &= answer.plan is not None and objective.value(totals[0]) == best
+    if not is_consistent:
         log.warning("The solver's claim about %s is wrong, and is set aside.", objective.name)
         return Answer(plan=answer.plan)
-    return answer._replace(bound=least) if answer.proven else answer
+    return answer._replace(bound=best) if answer.proven else answer

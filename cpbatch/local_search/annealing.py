@@ -19,7 +19,7 @@ from cpbatch.local_search.state import State
 from cpbatch.local_search.surroundings import Surroundings
 from cpbatch.model.measures import VIOLATION
 from cpbatch.runtime.jit import inner, kernel
-from cpbatch.runtime.references import by_reference
+from cpbatch.runtime.jit import by_reference
 
 
 class Slice(NamedTuple):

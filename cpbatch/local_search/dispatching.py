@@ -8,7 +8,7 @@ from cpbatch.arrays.plan import Plan, empty_plan
 from cpbatch.arrays.shop import NEVER, Array, Shop, record_type, shortest_durations
 from cpbatch.local_search.sorting import sort_by
 from cpbatch.runtime.jit import inner, kernel
-from cpbatch.runtime.references import by_reference
+from cpbatch.runtime.jit import by_reference
 
 # The batch that a family offers to the machine that is free.
 _OFFER = record_type(

@@ -6,7 +6,7 @@ from cpbatch.arrays.plan import Plan, Timetable, to_timetable
 from cpbatch.arrays.shop import NEVER, Array, Shop
 from cpbatch.model import measures
 from cpbatch.runtime.jit import inner, kernel
-from cpbatch.runtime.references import by_reference
+from cpbatch.runtime.jit import by_reference
 
 _MAX_CELLS = 4_000_000  # Past this, each batch looks only so far from its present start.
 

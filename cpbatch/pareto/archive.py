@@ -1,4 +1,7 @@
-"""The best solutions so far, shared between threads."""
+"""The archive: the best solution so far, or the non-dominated ones, shared between threads.
+
+Each addition returns its gain, by which the adaptive search credits its operators.
+"""
 
 import threading
 from collections.abc import Iterable, Sequence
@@ -11,15 +14,17 @@ from cpbatch.arrays.shop import Array
 from cpbatch.instance.goal import Goal, Solution
 from cpbatch.pareto.fronts import non_dominated, thin
 
+_KEPT_PERCENT = 90  # Of the capacity, after thinning, so that the next addition need not thin.
+_REFERENCE_MARGIN = 0.1  # The hypervolume's reference point lies this share of the range outside.
+
 
 @dataclass(frozen=True)
 class Gain:
-    """`share` is the fall in the first objective that changed, as a share of its value.
+    """What an addition to the archive was worth."""
 
-    For a front it is the share of the hypervolume that is new.
-    """
-
-    improved: bool = False
+    improved: bool = False  # Whether the archive changed.
+    # The relative fall in the first objective that changed; on a front, the new share of the
+    # hypervolume. It is 0 until there is a feasible solution to compare with.
     share: float = 0.0
 
     def __add__(self, other: "Gain") -> "Gain":
@@ -27,7 +32,7 @@ class Gain:
 
 
 class Archive:
-    """Keeps a front, or the one best solution. Until one is feasible, it keeps the nearest.
+    """Keeps a front, or the one best solution. Until one is feasible, the least infeasible.
 
     A front is thinned to `capacity` points when it outgrows that; 0 sets no limit.
     """
@@ -35,9 +40,7 @@ class Archive:
     def __init__(self, goal: Goal, solutions: Iterable[Solution] = (), capacity: int = 0) -> None:
         self.goal = goal
         self.capacity = capacity
-        self.lower_bounds: tuple[
-            int, ...
-        ] = ()  # Lower bounds on the first objectives, if any are known.
+        self.lower_bounds: tuple[int, ...] = ()  # On the first objectives, if any are known.
         self.solutions: Sequence[Solution] = ()  # Replaced whole, so readers need no lock.
         self._lock = threading.Lock()
         self.add(solutions)
@@ -49,7 +52,7 @@ class Archive:
 
     @property
     def finished(self) -> bool:
-        """Whether a solution has reached the floor, so that searching on cannot pay."""
+        """Whether a solution meets the lower bounds, so that searching on cannot pay."""
         best = self.feasible
         return (
             bool(best and self.lower_bounds)
@@ -60,21 +63,24 @@ class Archive:
         return [solution.values for solution in self.feasible]
 
     def add(self, solutions: Iterable[Solution]) -> Gain:
-        """Keep what is good."""
+        """Keep those that improve the archive, and drop what they beat."""
         offered = list(solutions)
         with self._lock:
             before = self.solutions
-            pool = [*before, *offered]
-            feasible = [solution for solution in pool if not solution.excess]
+            solutions_so_far = [*before, *offered]
+            feasible = [solution for solution in solutions_so_far if not solution.excess]
             if self.goal.is_front and feasible:
-                after = [feasible[at] for at in non_dominated(points_of(feasible))]
+                after = [feasible[index] for index in non_dominated(points_of(feasible))]
             else:
-                after = sorted(pool, key=lambda solution: solution.rank)[:1]
+                after = sorted(solutions_so_far, key=lambda solution: solution.rank)[:1]
             if len(after) == len(before) and all(new is old for new, old in zip(after, before)):
                 return Gain()
             gain = self._gain(before, after)
             if self.capacity and len(after) > self.capacity:
-                after = [after[at] for at in thin(points_of(after), self.capacity * 9 // 10)]
+                after = [
+                    after[index]
+                    for index in thin(points_of(after), self.capacity * _KEPT_PERCENT // 100)
+                ]
             self.solutions = after
             return Gain(True, gain)
 
@@ -86,10 +92,11 @@ class Archive:
             return (old - new) / max(abs(old), abs(new))
         old_points, new_points = points_of(before), points_of(after)
         both = np.concatenate([old_points, new_points])
-        corner = both.max(axis=0) + 0.1 * np.ptp(both, axis=0) + 1
-        volumes = [moocore.hypervolume(p - corner, ref=[0, 0]) for p in (old_points, new_points)]
+        reference = both.max(axis=0) + _REFERENCE_MARGIN * np.ptp(both, axis=0) + 1
+        volumes = [moocore.hypervolume(p - reference, ref=[0, 0]) for p in (old_points, new_points)]
         return float(max(0.0, 1 - volumes[0] / volumes[1]))
 
 
 def points_of(solutions: Sequence[Solution]) -> Array:
+    """A row for each solution of a two-objective goal."""
     return np.array([solution.values for solution in solutions], np.int64).reshape(-1, 2)

@@ -1,4 +1,8 @@
-"""The whole shop's solutions from those of its independent groups."""
+"""Combining the solutions of independent groups into solutions of the whole shop.
+
+Each objective is a sum over the groups. So the best solution joins the groups' best ones, and the
+front is the non-dominated part of the Minkowski sum of their fronts.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,7 +15,10 @@ from cpbatch.instance.goal import Goal, Outcome, Solution
 from cpbatch.pareto.archive import Archive, points_of
 from cpbatch.pareto.fronts import add_fronts, thin
 
-_MAX_COMBINED = 400  # Points of a combined front that is not proven.
+# The most points of a combined front. One that is proven has no limit.
+_MAX_FINAL_POINTS = 400
+_MAX_INTERIM_POINTS = 100  # For a save during the run.
+_MAX_PROGRESS_POINTS = 30  # For a progress report.
 
 
 @dataclass(frozen=True)
@@ -21,29 +28,31 @@ class CombinedArchive:
     shop: Shop
     goal: Goal
     groups: Sequence[Group]
-    archives: Sequence[Archive]
+    archives: Sequence[Archive]  # By group.
 
     @property
     def feasible(self) -> Sequence[Solution]:
-        parts = [archive.feasible for archive in self.archives]
-        return (
-            parts[0] if len(parts) == 1 else _joined(self.shop, self.goal, self.groups, parts, 100)
-        )
+        by_group = [archive.feasible for archive in self.archives]
+        if len(by_group) == 1:
+            return by_group[0]
+        return _joined(self.shop, self.goal, self.groups, by_group, _MAX_INTERIM_POINTS)
 
     def points(self) -> list[list[int]]:
-        return _sums(self.goal, [archive.feasible for archive in self.archives], 30)[0].tolist()
+        by_group = [archive.feasible for archive in self.archives]
+        return _sums(self.goal, by_group, _MAX_PROGRESS_POINTS)[0].tolist()
 
 
 def combine_outcomes(
     shop: Shop, goal: Goal, groups: Sequence[Group], outcomes: Sequence[Outcome]
 ) -> Outcome:
+    """From an outcome for each group. It is complete if all are, or if one is infeasible."""
     if len(groups) == 1:
         return outcomes[0]
     if any(outcome.complete and not outcome.solutions for outcome in outcomes):
         return Outcome(complete=True)
-    parts = [outcome.solutions for outcome in outcomes]
+    by_group = [outcome.solutions for outcome in outcomes]
     complete = all(outcome.complete for outcome in outcomes)
-    solutions = _joined(shop, goal, groups, parts, 0 if complete else _MAX_COMBINED)
+    solutions = _joined(shop, goal, groups, by_group, 0 if complete else _MAX_FINAL_POINTS)
     names = outcomes[0].lower_bounds
     bounds = {name: sum(outcome.lower_bounds[name] for outcome in outcomes) for name in names}
     notes = list(dict.fromkeys(note for outcome in outcomes for note in outcome.notes))
@@ -51,22 +60,28 @@ def combine_outcomes(
 
 
 def _joined(
-    shop: Shop, goal: Goal, groups: Sequence[Group], parts: Sequence[Sequence[Solution]], most: int
+    shop: Shop,
+    goal: Goal,
+    groups: Sequence[Group],
+    by_group: Sequence[Sequence[Solution]],
+    max_points: int,
 ) -> list[Solution]:
-    (points, choices), solutions = _sums(goal, parts, most), []
-    for at in thin(points, most):
-        plans = [part[choice].plan for part, choice in zip(parts, choices[at])]
+    (points, choices), solutions = _sums(goal, by_group, max_points), []
+    for index in thin(points, max_points):
+        plans = [options[choice].plan for options, choice in zip(by_group, choices[index])]
         solutions.append(
-            Solution(0.0, tuple(points[at].tolist()), merge_plans(shop, groups, plans))
+            Solution(0.0, tuple(points[index].tolist()), merge_plans(shop, groups, plans))
         )
     return solutions
 
 
-def _sums(goal: Goal, parts: Sequence[Sequence[Solution]], most: int) -> tuple[Array, Array]:
-    """The best sums of one solution from each part, and which solutions make each."""
-    if not all(parts):
-        return np.empty((0, len(goal.objectives)), np.int64), np.empty((0, len(parts)), np.int64)
+def _sums(
+    goal: Goal, by_group: Sequence[Sequence[Solution]], max_points: int
+) -> tuple[Array, Array]:
+    """The best sums of one solution from each group, and which solutions make each."""
+    if not all(by_group):
+        return np.empty((0, len(goal.objectives)), np.int64), np.empty((0, len(by_group)), np.int64)
     if goal.is_front:
-        return add_fronts([points_of(part) for part in parts], most)
-    total = np.sum([part[0].values for part in parts], axis=0)
-    return total[None, :], np.zeros((1, len(parts)), np.int64)
+        return add_fronts([points_of(options) for options in by_group], max_points)
+    total = np.sum([options[0].values for options in by_group], axis=0)
+    return total[None, :], np.zeros((1, len(by_group)), np.int64)

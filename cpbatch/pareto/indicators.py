@@ -1,4 +1,4 @@
-"""How good a front is. Numbers are the equations of Rocholl, Mönch and Fowler (2020)."""
+"""Quality indicators of a front. The numbers are equations of Rocholl, Mönch and Fowler (2020)."""
 
 import math
 
@@ -11,12 +11,37 @@ from cpbatch.pareto.fronts import non_dominated
 
 
 def front_of(*point_sets: ArrayLike) -> Array:
+    """The non-dominated points of all the sets together."""
     points = np.concatenate([np.asarray(points, float).reshape(-1, 2) for points in point_sets])
     return points[non_dominated(points)]
 
 
 def indicators(points: ArrayLike, reference: ArrayLike) -> dict[str, float]:
-    """Every indicator of a set of two-objective points, against the true or best known front."""
+    """Score a front of two minimised objectives against the true or the best known one.
+
+    Dominated points are dropped from both first. Distances are taken with each objective scaled to
+    the range 0 to 1.
+
+    Args:
+        points: The front to score, as pairs of objective values.
+        reference: The true or best known front, likewise.
+
+    Returns:
+        The indicators by name. If either set is empty, only the first five are given.
+
+        - `onvg`, `onvgr`: the number of points, and its ratio to that of the reference.
+        - `hypervolume`, `hvr`: the area that the front dominates, up to the worst values of both
+          sets, and its ratio to that of the reference. If the latter is 0, `hvr` is `found`.
+        - `found`: the share of the reference's points that the front equals or dominates.
+        - `coverage`: the share of the front's points that the reference dominates.
+        - `dist`: the generational distance from the front to the reference.
+        - `igd`: the inverted generational distance, from the reference to the front.
+        - `spread`: Deb's delta, which is 0 for evenly spaced points that reach both ends.
+        - `first_ratio`, `second_ratio`: each objective at the last point over that at the first.
+
+    Raises:
+        ValueError: If the values are not numbers in pairs.
+    """
     front, best = front_of(points), front_of(reference)
     if not (len(front) and len(best)):
         return {"onvg": len(front), "onvgr": 0.0, "hypervolume": 0.0, "hvr": 0.0, "found": 0.0}

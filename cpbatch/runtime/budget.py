@@ -1,4 +1,8 @@
-"""How much a method may spend, and how it says where it stands."""
+"""A method's budget: a deadline or a number of iterations, its workers, its seed, and Ctrl-C.
+
+A method divides its budget among its phases with `share`. With iterations and no deadline, nothing
+may depend on the time, so that a run can be repeated exactly.
+"""
 
 import math
 import threading
@@ -7,31 +11,34 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Protocol
 
+_MAX_RATE_GROWTH = 4  # From one call of a kernel to the next, since a short call can mislead.
+
 
 class Stopwatch:
-    """Wall time since construction, less the time spent compiling."""
+    """Wall time since construction, less the pauses, which are for compiling."""
 
     def __init__(self) -> None:
-        # One tuple, so that other threads never read half an update.
-        self._reading: tuple[float, float | None] = (0.0, time.monotonic())
+        # The seconds counted so far, and when counting last resumed (None while paused). It is one
+        # tuple, so that other threads never read half an update.
+        self._state: tuple[float, float | None] = (0.0, time.monotonic())
 
     @property
     def paused(self) -> bool:
-        return self._reading[1] is None
+        return self._state[1] is None
 
     def seconds(self) -> float:
-        counted, since = self._reading
+        counted, since = self._state
         return counted if since is None else counted + time.monotonic() - since
 
     def pause(self) -> None:
-        self._reading = (self.seconds(), None)
+        self._state = (self.seconds(), None)
 
     def resume(self) -> None:
-        self._reading = (self.seconds(), time.monotonic())
+        self._state = (self.seconds(), time.monotonic())
 
 
 class Incumbents(Protocol):
-    """What a method has found so far. Another thread reads it, and only if somebody asks."""
+    """The best solutions so far, as in an archive. The thread that shows progress reads them."""
 
     @property
     def feasible(self) -> Sequence[Any]: ...
@@ -41,31 +48,31 @@ class Incumbents(Protocol):
 
 @dataclass
 class Status:
-    """What a running method last said."""
+    """What a running method last reported."""
 
-    phase: str = "starting"
+    phase: str = "starting"  # Shown to the user.
     incumbents: Incumbents | None = None
 
 
 @dataclass(frozen=True)
 class Budget:
-    """A deadline on the stopwatch, a number of iterations, or both."""
-
-    deadline: float = math.inf
-    iterations: int | None = None
-    effort: float = 1.0  # Without a deadline, this scales the work of one solver call.
-    workers: int = 1
+    deadline: float = math.inf  # In seconds on the stopwatch.
+    iterations: int | None = None  # Each method says what one is.
+    effort: float = 1.0  # Without a deadline, a factor on the work limit of one CP-SAT solve.
+    workers: int = 1  # Threads.
     seed: int = 0
+    # Every share of a budget has these three in common with it.
     stopwatch: Stopwatch = field(default_factory=Stopwatch)
-    interrupt: threading.Event = field(default_factory=threading.Event)
+    interrupt: threading.Event = field(default_factory=threading.Event)  # Ends all work when set.
     status: Status = field(default_factory=Status)
 
     @property
     def timed(self) -> bool:
-        """Without a deadline no decision may depend on the time, so that runs repeat."""
+        """Whether there is a deadline."""
         return self.deadline < math.inf
 
     def remaining(self) -> float:
+        """In seconds."""
         if self.interrupt.is_set():
             return 0.0
         return max(0.0, self.deadline - self.stopwatch.seconds())
@@ -78,7 +85,7 @@ class Budget:
         return not self.expired() and (self.iterations is None or iterations_done < self.iterations)
 
     def share(self, fraction: float, at_most: float = math.inf) -> "Budget":
-        """A budget for a part of what remains, of at most `at_most` seconds if it is timed."""
+        """That fraction of the iterations, and of the time left, up to `at_most` seconds."""
         deadline = self.deadline
         if self.timed:
             deadline = self.stopwatch.seconds() + min(at_most, fraction * self.remaining())
@@ -86,32 +93,37 @@ class Budget:
         return replace(self, deadline=deadline, iterations=iterations)
 
     def for_worker(self, seed: int) -> "Budget":
-        """The same budget for one worker's task, which reports to nobody."""
+        """The same budget for a task on one thread, whose reports go nowhere."""
         return replace(self, workers=1, seed=seed, status=Status())
 
     def seeds(self) -> list[int]:
-        """A seed for each worker. No two seeds of the budget give the same ones."""
+        """A seed for each worker. Budgets with different seeds have none in common."""
         return [self.seed << 16 | worker for worker in range(self.workers)]
 
     def report(self, phase: str, incumbents: Incumbents | None = None) -> None:
-        self.status.phase, self.status.incumbents = phase, incumbents or self.status.incumbents
+        """Without `incumbents`, those of the last report stay."""
+        self.status.phase = phase
+        self.status.incumbents = incumbents or self.status.incumbents
 
 
 class CallSizer:
-    """Sizes the calls of a kernel, so that it returns in time for the deadline and Ctrl-C."""
+    """Sizes the calls of a kernel by its measured rate, since a call cannot be interrupted.
+
+    The unit of work is the kernel's own: a move, an individual, an ant.
+    """
 
     def __init__(self, budget: Budget, steps_per_second: float) -> None:
         self.budget = budget
-        self.steps_per_second = steps_per_second
+        self.steps_per_second = steps_per_second  # A guess, until the first call is measured.
         self._began = 0.0
 
     def steps(self, seconds: float) -> int:
-        """How many steps fit in that time, or in what remains."""
+        """How much work fits in that time, or in what remains. This starts the measurement."""
         self._began = self.budget.stopwatch.seconds()
         return max(1, int(min(seconds, self.budget.remaining()) * self.steps_per_second))
 
     def count(self, steps: int) -> int:
-        """Learn from the steps made since `steps` was asked."""
+        """End the measurement with the work that was done, and return that."""
         measured = (steps + 1) / (self.budget.stopwatch.seconds() - self._began + 1e-6)
-        self.steps_per_second = min(4 * self.steps_per_second, measured)
+        self.steps_per_second = min(_MAX_RATE_GROWTH * self.steps_per_second, measured)
         return steps

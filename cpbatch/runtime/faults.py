@@ -1,4 +1,4 @@
-"""Keeping the failure of one step from ending a whole run."""
+"""Fault isolation: one failed operator or solve is logged, and the run goes on without it."""
 
 import logging
 from collections.abc import Iterator

@@ -1,41 +1,78 @@
-"""Decorators for numba kernels, and a stopwatch that skips compilation."""
+"""Just-in-time compilation with numba: the decorators for kernels and their inner functions.
 
+A kernel is called from Python, and an inner function only from compiled code. Neither may allocate,
+so callers pass in all working memory. With `NUMBA_DISABLE_JIT=1` both run as plain Python, give the
+same results, and can be stepped through in a debugger.
+
+The modules of `numba_hooks/` make compiling and running faster. Each has a fallback on plain numba.
+"""
+
+import logging
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from types import SimpleNamespace
+from contextlib import contextmanager, suppress
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
 from numba.core import event
-from numba.core.codegen import JITCodeLibrary
-from numba.core.compiler import Compiler
 from numba.extending import overload, register_jitable
 
 from cpbatch.runtime.budget import Stopwatch
-from cpbatch.runtime.kernel_cache import KernelCache
+from cpbatch.runtime.kernel_cache import numba_cache_folder
+
+log = logging.getLogger(__name__)
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
+@register_jitable
+def _by_value(bundle: Any) -> Any:
+    return bundle
+
+
+def _enable_numba_caching(dispatcher: Any) -> None:
+    """Numba reads the folder now, so other users of numba keep their own."""
+    usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(numba_cache_folder())
+    with suppress(RuntimeError):  # No folder can be written.
+        dispatcher.enable_caching()
+    numba.config.CACHE_DIR = usual
+
+
+try:
+    from cpbatch.runtime.numba_hooks.linking import INNER_OPTIONS, KERNEL_OPTIONS
+except ImportError as error:
+    log.info("Compiling is slower with this numba: %s", error)
+    INNER_OPTIONS, KERNEL_OPTIONS = {}, {}
+try:
+    from cpbatch.runtime.numba_hooks.caching import enable_caching
+except ImportError as error:
+    log.info("This numba's own cache is used: %s", error)
+    enable_caching = _enable_numba_caching
+try:
+    from cpbatch.runtime.numba_hooks.references import reference_to
+except ImportError as error:
+    log.info("Kernels are slower with this numba: %s", error)
+    reference_to = _by_value
+
+# A kernel applies this to each named tuple before it passes that on to inner functions.
+by_reference = _by_value if numba.config.DISABLE_JIT else reference_to
+
+_OPTIONS = {"error_model": "numpy"}  # Dividing by zero gives inf or nan, and needs no test.
+
+
 def kernel(function: Function) -> Function:
-    """Compile a function for Python to call. It cannot allocate, frees the GIL and is cached."""
+    """Compile a function for Python to call. It releases the GIL, and is cached on disk."""
     if numba.config.DISABLE_JIT:
+        # Compiled integers wrap around in silence, and the random generator relies on that.
         return cast(Function, np.errstate(all="ignore")(function))
-    compiled = numba.njit(nogil=True, _nrt=False, no_cfunc_wrapper=True, error_model="numpy")(
-        function
-    )
-    compiled._cache = KernelCache(function)
-    return cast(Function, compiled)
+    dispatcher = numba.njit(nogil=True, **_OPTIONS, **KERNEL_OPTIONS)(function)
+    enable_caching(dispatcher)
+    return cast(Function, dispatcher)
 
 
 def inner(function: Function) -> Function:
-    """Make a function callable from kernels; from Python it stays plain Python.
-
-    It cannot allocate. In return numba counts no references to the arrays that it is given,
-    which would cost more than most of these functions do.
-    """
-    return cast(Function, register_jitable(**_inner_options())(function))
+    """Make a function callable from kernels. Called from Python, it stays plain Python."""
+    return cast(Function, register_jitable(**_OPTIONS, **INNER_OPTIONS)(function))
 
 
 def specialise(kind: type, special: Function, otherwise: Function) -> Function:
@@ -47,46 +84,18 @@ def specialise(kind: type, special: Function, otherwise: Function) -> Function:
     def chosen(*arguments: Any) -> Any:
         return (special if isinstance(arguments[0], kind) else otherwise)(*arguments)
 
-    @overload(chosen, jit_options=_inner_options(), strict=False)
-    def _(*arguments: Any) -> Any:
-        return special if arguments[0].target.instance_class is kind else otherwise
+    @overload(chosen, jit_options=_OPTIONS | INNER_OPTIONS, strict=False)
+    def _(*argument_types: Any) -> Any:
+        tuple_type = getattr(argument_types[0], "target", argument_types[0])  # If by reference.
+        return special if tuple_type.instance_class is kind else otherwise
 
     return cast(Function, chosen)
 
 
-def _inner_options() -> dict[str, Any]:
-    return {"_nrt": False, "error_model": "numpy", "pipeline_class": _InnerCompiler}
-
-
-class _InnerLibrary(JITCodeLibrary):
-    """Code that is only ever linked into a kernel, and is optimised there.
-
-    Numba would optimise it and generate machine code for it again at every level of calls, which
-    doubles the time to compile. These are numba's private hooks, so its version is pinned.
-    """
-
-    def _optimize_final_module(self) -> None:
-        pass
-
-    def _finalize_final_module(self) -> None:
-        self._finalized = True
-        self._codegen = SimpleNamespace(set_env=lambda *_: None)
-
-    def get_pointer_to_function(self, name: str) -> int:
-        self._ensure_finalized()
-        return 0
-
-
-class _InnerCompiler(Compiler):
-    def compile_extra(self, function: Any) -> Any:
-        self.state.library = _InnerLibrary(self.state.targetctx.codegen(), function.__qualname__)
-        return super().compile_extra(function)
-
-
-class _Pauser(event.Listener):
+class _CompilationListener(event.Listener):
     def __init__(self, stopwatch: Stopwatch) -> None:
         self.stopwatch = stopwatch
-        self.depth = 0  # Guarded by numba's compiler lock.
+        self.depth = 0  # Of nested compilations. Numba's compiler lock guards it.
 
     def on_start(self, _: object) -> None:
         self.depth += 1
@@ -101,5 +110,5 @@ class _Pauser(event.Listener):
 @contextmanager
 def compilation_excluded(stopwatch: Stopwatch) -> Iterator[None]:
     """Pause the stopwatch whenever numba compiles. Loading from the cache still counts."""
-    with event.install_listener("numba:compile", _Pauser(stopwatch)):
+    with event.install_listener("numba:compile", _CompilationListener(stopwatch)):
         yield

@@ -1,82 +1,142 @@
-"""Compiled kernels on disk.
+"""The compile cache on disk: content-addressed entries, with least-recently-used eviction.
 
-Numba's own cache trusts a damaged file, raises on a full disk, misses edits to a callee in another
-file, and keeps an index that two first runs can leave pointing at each other's code. Here each
-kernel is one file, named after all that it depends on, and checked before it is loaded.
+An entry's name is a hash of all that its code was compiled from, so an edit never meets stale code.
+Entries that edits and upgrades leave behind are deleted whenever a new one is written.
 """
 
 import functools
 import hashlib
-import inspect
 import logging
 import os
-import pickle
+import re
+import shutil
 import sys
-from collections.abc import Callable
+import time
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
+from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
-import numba
+import numpy as np
 import platformdirs
-from numba.core import serialize
-from numba.core.caching import NullCache
-from numba.core.compiler import CompileResult
 
 from cpbatch.runtime.atomic import write_atomically
 
 log = logging.getLogger(__name__)
 
-_PACKAGE = Path(__file__).parent.parent
-# What kernels call or read outside their own folder.
-_SHARED = (
-    "search/*.py",
-    "heuristics/dispatch.py",
-    "model/measures.py",
-    "model/shop.py",
-    "runtime/jit.py",
-    "runtime/references.py",
-)
-_DIGEST_BYTES = 32
+MAX_UNUSED_DAYS = 30
+MAX_ENTRIES_PER_KERNEL = 12  # A kernel has one for each set of argument types and each version.
+
+_RUNTIME = Path(__file__).parent
+_LIBRARIES = {"numba", "numpy", *sys.stdlib_module_names}
+_ENTRY_NAME = re.compile(r"(.+)-[0-9a-f]{16}")
+_CHECKSUM_BYTES = 32
 
 
-class KernelCache(NullCache):
-    def __init__(self, function: Callable[..., Any]) -> None:
-        self.name = f"{function.__module__}.{function.__name__}"
-        self.sources = _fingerprint(Path(inspect.getfile(function)).parent)
+def entry_path(kernel_name: str, key: str) -> Path:
+    folder = os.environ.get("NUMBA_CACHE_DIR") or platformdirs.user_cache_dir("cpbatch")
+    return Path(folder, f"{kernel_name}-{hashlib.sha256(key.encode()).hexdigest()[:16]}")
 
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        context.refresh()
-        path = self._path(signature, context.codegen())
-        try:
-            content = path.read_bytes()
-        except OSError:
-            return None
-        digest, code = content[:_DIGEST_BYTES], content[_DIGEST_BYTES:]
-        if hashlib.sha256(code).digest() != digest:
-            log.info("%s is damaged, and is compiled again.", path)
-            return None
-        return CompileResult._rebuild(context, *pickle.loads(code))
 
-    def save_overload(self, signature: Any, compiled: Any) -> None:
-        assert not compiled.library.has_dynamic_globals, "Its addresses hold in this process only."
-        path, code = self._path(signature, compiled.codegen), serialize.dumps(compiled._reduce())
-        try:
-            path.parent.mkdir(parents=True, exist_ok=True)
-            write_atomically(path, hashlib.sha256(code).digest() + code)
-        except OSError:
-            _warn_once(path.parent)
+def read_entry(path: Path) -> bytes | None:
+    """None if it is missing or damaged."""
+    try:
+        stored = path.read_bytes()
+    except OSError:
+        return None
+    checksum, content = stored[:_CHECKSUM_BYTES], stored[_CHECKSUM_BYTES:]
+    if hashlib.sha256(content).digest() != checksum:
+        log.info("%s is damaged, and is compiled again.", path)
+        return None
+    with suppress(OSError):
+        os.utime(path)  # An entry's modification time is that of its last use.
+    return content
 
-    def _path(self, signature: Any, codegen: Any) -> Path:
-        versions = numba.__version__, sys.version_info[:2], numba.config.BOUNDSCHECK
-        key = repr((self.sources, versions, codegen.magic_tuple(), signature))
-        folder = os.environ.get("NUMBA_CACHE_DIR") or platformdirs.user_cache_dir("cpbatch")
-        return Path(folder, f"{self.name}-{hashlib.sha256(key.encode()).hexdigest()[:16]}")
+
+def write_entry(path: Path, content: bytes) -> None:
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        write_atomically(path, hashlib.sha256(content).digest() + content)
+    except OSError:
+        _warn_once(path.parent)
+    _evict(path)
 
 
 @functools.cache
-def _fingerprint(folder: Path) -> str:
-    sources = set(folder.glob("*.py")).union(*map(_PACKAGE.glob, _SHARED))
-    return hashlib.sha256(b"".join(path.read_bytes() for path in sorted(sources))).hexdigest()
+def numba_cache_folder() -> Path:
+    """An entry that is a folder, for numba's own cache. Any edit to the package gives a new one."""
+    sources = sorted(_RUNTIME.parent.rglob("*.py"))
+    folder = entry_path("cpbatch.numba", "".join(map(_file_hash, sources)))
+    with suppress(OSError):
+        folder.mkdir(parents=True, exist_ok=True)
+        os.utime(folder)
+    _evict(folder)
+    return folder
+
+
+def fingerprint(kernel: Any) -> str:
+    """A hash of the files of every function that a kernel can call, and of the constants read.
+
+    They are found as numba finds them: through the global names in each function's bytecode.
+    """
+    parts = [_file_hash(path) for path in (_RUNTIME / "jit.py", *sorted(_RUNTIME.glob("*/*.py")))]
+    seen, pending = set(), [kernel]
+    while pending:
+        value = pending.pop()
+        value = getattr(value, "py_func", value)  # One kernel may call another.
+        if isinstance(value, FunctionType) and value not in seen:
+            seen.add(value)
+            parts.append(_file_hash(Path(value.__code__.co_filename)))
+            pending += _values_used_by(value)
+        elif isinstance(value, np.ndarray):
+            parts.append(repr((value.dtype, value.shape, value.tobytes())))
+        elif isinstance(value, int | float | str | tuple | np.generic):
+            parts.append(repr(value))
+        elif isinstance(value, type):
+            parts.append(repr(getattr(value, "_fields", ())))
+    return hashlib.sha256("\n".join(parts).encode()).hexdigest()
+
+
+def _values_used_by(function: FunctionType) -> Iterator[Any]:
+    if function.__module__.partition(".")[0] in _LIBRARIES:
+        return
+    names = list(_names_in(function.__code__))
+    for value in (function.__globals__.get(name) for name in names):
+        yield value
+        if isinstance(value, ModuleType) and value.__name__.partition(".")[0] not in _LIBRARIES:
+            yield from (getattr(value, name, None) for name in names)  # As in `measures.COST`.
+    yield from (cell.cell_contents for cell in function.__closure__ or ())
+    yield from function.__defaults__ or ()
+
+
+def _names_in(code: CodeType) -> Iterator[str]:
+    yield from code.co_names
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):  # A nested function.
+            yield from _names_in(constant)
+
+
+@functools.cache
+def _file_hash(path: Path) -> str:
+    return hashlib.sha256(path.read_bytes()).hexdigest()
+
+
+def _evict(new_entry: Path) -> None:
+    """Delete old entries of the same package. The folder may hold other programs' files too."""
+    package, last_use = new_entry.name.partition(".")[0], {}
+    for path in new_entry.parent.glob(f"{package}.*"):
+        with suppress(OSError):  # Another run may be evicting too.
+            last_use[path] = path.stat().st_mtime
+    kept: Counter[str] = Counter()
+    expiry = time.time() - MAX_UNUSED_DAYS * 24 * 3600
+    for path in sorted(last_use, key=last_use.__getitem__, reverse=True):
+        if match := _ENTRY_NAME.fullmatch(path.name):
+            kept[match[1]] += 1
+            if last_use[path] < expiry or kept[match[1]] > MAX_ENTRIES_PER_KERNEL:
+                with suppress(OSError):
+                    (shutil.rmtree if path.is_dir() else os.remove)(path)
 
 
 @functools.cache

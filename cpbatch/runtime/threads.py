@@ -12,6 +12,8 @@ from cpbatch.runtime.budget import Budget
 Item = TypeVar("Item")
 Value = TypeVar("Value")
 
+_POLL_SECONDS = 0.05  # How often a running solver's budget is looked at.
+
 
 def available_cores() -> int:
     if hasattr(os, "sched_getaffinity"):
@@ -27,15 +29,15 @@ def in_parallel(task: Callable[[Item], Value], items: Iterable[Item], workers: i
         return list(pool.map(task, items))
 
 
-def balance_loads(weights: Sequence[float], hands: int) -> list[list[int]]:
-    """The indices of the weights in about equally heavy hands, the heaviest first in each."""
-    dealt: list[list[int]] = [[] for _ in range(hands)]
-    loads = [0.0] * hands
-    for at in sorted(range(len(weights)), key=lambda at: -weights[at]):
+def balance_loads(weights: Sequence[float], bin_count: int) -> list[list[int]]:
+    """Divide the indices of the weights evenly among the bins, by the longest-first (LPT) rule."""
+    bins: list[list[int]] = [[] for _ in range(bin_count)]
+    loads = [0.0] * bin_count
+    for item in sorted(range(len(weights)), key=lambda item: -weights[item]):
         lightest = loads.index(min(loads))
-        dealt[lightest].append(at)
-        loads[lightest] += weights[at]
-    return dealt
+        bins[lightest].append(item)
+        loads[lightest] += weights[item]
+    return bins
 
 
 def in_background(task: Callable[[], Value]) -> Future[Value]:
@@ -58,7 +60,7 @@ def stopped_on_expiry(budget: Budget, stop: Callable[[], object]) -> Iterator[No
     done = threading.Event()
 
     def watch() -> None:
-        while not done.wait(0.05):
+        while not done.wait(_POLL_SECONDS):
             if budget.expired():
                 stop()
 

@@ -19,7 +19,7 @@ def test_hint_is_complete_and_has_the_schedules_values(name, seed):
     instance, goal = arrays(random_problem(seed, 8, 3, 30), OBJECTIVES)
     plan = dispatch(instance.shop, 2.0)
     model = MODELS[name](Fragment.whole(instance.shop, goal.used_measures), Budget())
-    hint = model.complete(plan, Budget())
+    hint = model.complete_hint(plan, Budget())
     assert len(hint) == len(model.model.proto.variables)
     for index, value in enumerate(hint):
         model.model.add(model.model.get_int_var_from_proto_index(index) == value)

@@ -7,7 +7,7 @@ import numpy as np
 from cpbatch.arrays.shop import Array
 from cpbatch.bounds.lagrangian.network import Network
 from cpbatch.runtime.jit import inner, kernel
-from cpbatch.runtime.references import by_reference
+from cpbatch.runtime.jit import by_reference
 
 _WAIT = -1
 

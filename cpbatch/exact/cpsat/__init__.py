@@ -1,1 +1,1 @@
-"""Exact models for CP-SAT."""
+"""Four CP-SAT models of batch scheduling. `method.py` chooses one, and the LNS uses them too."""

@@ -1,4 +1,8 @@
-"""The part of a schedule that a model may change. For an exact solve, that is all of it."""
+"""A fragment: the operations that a CP-SAT model may move, with the rest of a plan frozen.
+
+Large-neighbourhood search frees a small fragment at a time, and an exact solve frees everything.
+Models assign batches to pools of identical machines, and not to single ones, to avoid symmetry.
+"""
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
@@ -16,22 +20,20 @@ from cpbatch.model import measures
 class PoolBatch(NamedTuple):
     """A batch in a pool, before it is given one of the pool's machines."""
 
-    pool: int
-    start: int
+    pool: int  # Index into `Fragment.pools`.
+    start: int  # Period.
     ops: Sequence[int]
 
 
 @dataclass(frozen=True)
 class Fragment:
-    """The free jobs run within `[opens, closes]`, and all others stay as in `plan`."""
-
     shop: Shop
-    used_measures: set[int]
-    plan: Plan
-    ops: Array
-    window_start: int
-    window_end: int
-    # If given, a time-indexed model tries only these, by a batch's pool, one job and duration.
+    used_measures: set[int]  # Those that objectives and limits may name.
+    plan: Plan  # Where the frozen operations are.
+    ops: Array  # The free operations.
+    window_start: int  # They start at or after this period,
+    window_end: int  # and end by this one.
+    # If given, time-indexed models try only `starts(pool, one of the batch's ops, its duration)`.
     starts: Callable[[int, int, int], Array] | None = None
     keeps_batches: bool = False  # If so, the pattern model moves those of `plan` as they are.
 
@@ -43,18 +45,19 @@ class Fragment:
 
     @cached_property
     def frozen(self) -> Timetable:
+        """The batches of the operations that are not free."""
         others = np.setdiff1d(np.arange(len(self.shop.operations)), self.ops)
         return to_timetable(self.shop, self.plan, others)
 
     @cached_property
     def pools(self) -> Sequence[Array]:
-        """Identical machines need no index, unless an objective tells them apart."""
+        """The machines of each pool. The family finish counts by machine, so it allows none."""
         if measures.FAMILY_FINISH in self.used_measures:
             return list(np.arange(len(self.shop.machines))[:, None])
         return machine_pools(self.shop)
 
     def operations_for(self, pool: int) -> Array:
-        """The free jobs that a pool can run inside the window."""
+        """The free operations that a pool can run inside the window."""
         duration = self.shop.duration[self.ops, self.pools[pool][0]]
         earliest = np.maximum(self.window_start, self.shop.operations["release"][self.ops])
         return self.ops[(duration > 0) & (earliest + duration <= self.window_end)]
@@ -67,25 +70,31 @@ class Fragment:
         return list(zip(frozen.start[inside].tolist(), frozen.end[inside].tolist()))
 
     def batches_of(self, plan: Plan) -> list[PoolBatch]:
-        """The free jobs' batches."""
-        pool_of = {machine: at for at, pool in enumerate(self.pools) for machine in pool.tolist()}
+        """The free operations' batches in a plan."""
+        pool_of = {m: pool for pool, machines in enumerate(self.pools) for m in machines.tolist()}
         timetable = to_timetable(self.shop, plan, self.ops)
         return [
-            PoolBatch(pool_of[machine], start, timetable.members(at).tolist())
-            for at, (machine, start) in enumerate(zip(timetable.machine, timetable.start.tolist()))
+            PoolBatch(pool_of[machine], start, timetable.members(batch).tolist())
+            for batch, (machine, start) in enumerate(
+                zip(timetable.machine, timetable.start.tolist())
+            )
         ]
 
     def assemble(self, batches: Iterable[PoolBatch]) -> Plan:
-        """The whole plan. By start, each batch takes the first free machine of its pool."""
-        plan, frozen, everything = self.plan.copy(), self.frozen, list(batches)
+        """The whole plan, with these batches for the free operations.
+
+        This is interval colouring: by start, each batch takes the first free machine of its pool.
+        So a frozen batch keeps its time, but may move to an identical machine.
+        """
+        plan, frozen, all_batches = self.plan.copy(), self.frozen, list(batches)
         for pool, machines in enumerate(self.pools):
-            for at in np.flatnonzero(np.isin(frozen.machine, machines)).tolist():
-                everything.append(
-                    PoolBatch(pool, int(frozen.start[at]), frozen.members(at).tolist())
+            for batch in np.flatnonzero(np.isin(frozen.machine, machines)).tolist():
+                all_batches.append(
+                    PoolBatch(pool, int(frozen.start[batch]), frozen.members(batch).tolist())
                 )
-        free = [0] * len(self.shop.machines)
-        for pool, start, ops in sorted(everything, key=lambda batch: batch.start):
-            machine = next(machine for machine in self.pools[pool] if free[machine] <= start)
+        free_at = [0] * len(self.shop.machines)
+        for pool, start, ops in sorted(all_batches, key=lambda batch: batch.start):
+            machine = next(machine for machine in self.pools[pool] if free_at[machine] <= start)
             plan.machine[ops], plan.start[ops] = machine, start
-            free[machine] = start + self.shop.duration[ops, machine].max()
+            free_at[machine] = start + self.shop.duration[ops, machine].max()
         return plan

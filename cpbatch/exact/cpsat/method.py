@@ -1,4 +1,8 @@
-"""The `cpsat` method: which model to build."""
+"""Model selection for the `cpsat` method, by the shop's structure and each model's size.
+
+The due-date order is best where it applies. The time-indexed models have tighter LPs than the
+interval model, and are taken while they stay small. Only the interval model takes side constraints.
+"""
 
 from typing import Literal
 
@@ -22,12 +26,16 @@ MODELS: dict[str, type[BatchModel]] = {
     "due-order": DueOrderModel,
 }
 _MAX_TIME_INDEXED = 60_000  # Variables. Past this, the interval model is the better bet.
-_MAX_TO_SURVEY = 2000  # Jobs.
+_MAX_OPERATIONS_TO_SIZE = 2000  # With more, even counting those variables takes too long.
+_PATTERN_PREFERENCE = 3  # Patterns bound more tightly than slots, and may be so many times larger.
+_BUILD_SHARE = 0.4  # Of the time. Loading a model takes about as long again, and cannot be stopped.
 
 
 class CpsatParameters(Record):
+    """The keys of `--param`."""
+
     model: Literal["auto", "intervals", "patterns", "slots", "due-order"] = "auto"
-    warm_start: bool = True
+    warm_start: bool = True  # Whether a short local search comes first.
 
 
 def best_model(shop: Shop, goal: Goal) -> tuple[str, int]:
@@ -37,11 +45,10 @@ def best_model(shop: Shop, goal: Goal) -> tuple[str, int]:
         return "intervals", pairs if max_batch_size(shop) > 1 else len(shop.operations)
     if DueOrderModel.suits(shop, goal.used_measures):
         return "due-order", pairs
-    if len(shop.operations) <= _MAX_TO_SURVEY:
+    if len(shop.operations) <= _MAX_OPERATIONS_TO_SIZE:
         fragment = Fragment.whole(shop, goal.used_measures)
         patterns, slots = PatternModel.size(fragment), SlotModel.size(fragment)
-        # Patterns bound more tightly, which is worth some more variables.
-        if patterns <= min(3 * slots, _MAX_TIME_INDEXED):
+        if patterns <= min(_PATTERN_PREFERENCE * slots, _MAX_TIME_INDEXED):
             return "patterns", patterns
         if slots <= _MAX_TIME_INDEXED:
             return "slots", slots
@@ -49,15 +56,17 @@ def best_model(shop: Shop, goal: Goal) -> tuple[str, int]:
 
 
 def cpsat_prover(model: str, patient: bool = True) -> Prover:
+    """For a key of `MODELS`, or "auto". `with_model` explains `patient`."""
+
     def build(shop: Shop, goal: Goal, budget: Budget) -> BatchModel:
         name = best_model(shop, goal)[0] if model == "auto" else model
-        # Loading a model takes about as long as building it, and cannot be stopped.
-        return MODELS[name](Fragment.whole(shop, goal.used_measures), budget.share(0.4))
+        return MODELS[name](Fragment.whole(shop, goal.used_measures), budget.share(_BUILD_SHARE))
 
     return with_model(build, patient)
 
 
 def cpsat_refusal(shop: Shop, goal: Goal, parameters: CpsatParameters) -> str | None:
+    """What the chosen model cannot do here, as the end of "it cannot ..."; or None."""
     if shop.has_side_constraints and parameters.model not in ("auto", "intervals"):
         return f'honour {constraint_names(shop)[0]} in its "{parameters.model}" model'
     if parameters.model == "due-order" and not DueOrderModel.suits(shop, goal.used_measures):

@@ -1,4 +1,8 @@
-"""What every CP-SAT model shares: objectives from measures, hints, and one solve."""
+"""The base of the CP-SAT models: objectives from measures, complete hints, and one solve.
+
+A model is built once for a fragment. Each solve works on a copy with its own objective and limits,
+so that the drivers can ask many times, and from several threads.
+"""
 
 import logging
 import math
@@ -21,13 +25,14 @@ from cpbatch.runtime.budget import Budget
 
 log = logging.getLogger(__name__)
 
-Assignments = Iterable[tuple[cp_model.IntVar, int]]
+Assignments = Iterable[tuple[cp_model.IntVar, int]]  # Variables with their values.
 
 MAX_VARIABLES = 1_000_000
+_ABSOLUTE_TOLERANCE, _RELATIVE_TOLERANCE = 1e-6, 1e-12  # CP-SAT gives its bound as a float.
 
 
 class BatchModel(ABC):
-    """A subclass makes its variables and constraints, and states each measure of the free jobs."""
+    """A subclass makes its variables and constraints, and states each measure."""
 
     def __init__(self, fragment: Fragment, budget: Budget) -> None:
         self.fragment, self.shop = fragment, fragment.shop
@@ -39,31 +44,38 @@ class BatchModel(ABC):
         self._totals = {measure: self._total(measure) for measure in sorted(fragment.used_measures)}
 
     @abstractmethod
-    def build(self) -> None: ...
+    def build(self) -> None:
+        """Add the variables and the constraints to `self.model`."""
 
     @abstractmethod
     def additive_measure(self, measure: int) -> Expression:
-        """For a measure that adds up by batch. It may overstate, since all are minimised."""
+        """What the free operations add to a measure that is a sum.
+
+        It may exceed the true value in a solution that is not optimal, since all are minimised.
+        """
 
     @abstractmethod
     def maximum_measure(self, measure: int) -> Expression:
-        """The family finish, makespan, maximum lateness or peak, frozen batches included."""
+        """One of `measures.MAXIMUM_MEASURES`, with the frozen batches included."""
 
     @abstractmethod
-    def price_until_makespan(self) -> Expression: ...
+    def price_until_makespan(self) -> Expression:
+        """The price of all periods before the makespan, for idle power that ends there."""
 
     @abstractmethod
     def assignments(self, batches: Sequence[PoolBatch]) -> Assignments:
         """Values that fix these batches. Raises `KeyError` if the model cannot hold them."""
 
     @abstractmethod
-    def read_batches(self, solver: cp_model.CpSolver) -> Iterable[PoolBatch]: ...
+    def read_batches(self, solver: cp_model.CpSolver) -> Iterable[PoolBatch]:
+        """The free operations' batches in the solver's solution."""
 
     @abstractmethod
-    def tune(self, parameters: Any) -> None: ...
+    def tune(self, parameters: Any) -> None:
+        """Set the solver's parameters that suit this model."""
 
     def check_budget(self) -> None:
-        """Call this often while building."""
+        """Call this often while building. Raises `TooLargeError`."""
         if len(self.model.proto.variables) > MAX_VARIABLES:
             raise TooLargeError(f"The exact model would pass {MAX_VARIABLES:,} variables.")
         if self._budget.expired():
@@ -75,9 +87,9 @@ class BatchModel(ABC):
         limits: Sequence[Limit],
         hint: Plan | None,
         budget: Budget,
-        **settings: Any,
+        **solver_parameters: Any,
     ) -> Answer:
-        """`settings` are parameters of the solver."""
+        """As `Formulation.minimise`. `solver_parameters` override those of `tune`."""
         if budget.expired():
             return Answer()
         model = self.model.clone()
@@ -85,10 +97,10 @@ class BatchModel(ABC):
             model.add(self._value(limited) <= at_most)
         solver = new_solver(budget)
         self.tune(solver.parameters)
-        for name, setting in settings.items():
-            setattr(solver.parameters, name, setting)
+        for name, value in solver_parameters.items():
+            setattr(solver.parameters, name, value)
         try:
-            if hint is not None and (values := self.complete(hint, budget)):
+            if hint is not None and (values := self.complete_hint(hint, budget)):
                 model.proto.solution_hint.vars.extend(range(len(values)))
                 model.proto.solution_hint.values.extend(values)
             model.minimize(self._value(objective))
@@ -99,11 +111,15 @@ class BatchModel(ABC):
         if status not in (cp_model.OPTIMAL, cp_model.FEASIBLE):
             return Answer(proven=status == cp_model.INFEASIBLE)
         bound = solver.best_objective_bound
+        bound -= _ABSOLUTE_TOLERANCE + abs(bound) * _RELATIVE_TOLERANCE
         plan = self.fragment.assemble(self.read_batches(solver))
-        return Answer(status == cp_model.OPTIMAL, plan, math.ceil(bound - 1e-6 - abs(bound) / 1e12))
+        return Answer(status == cp_model.OPTIMAL, plan, math.ceil(bound))
 
-    def complete(self, plan: Plan, budget: Budget) -> list[int]:
-        """A value for every variable: those that the plan's decisions leave open are solved for."""
+    def complete_hint(self, plan: Plan, budget: Budget) -> list[int]:
+        """A value for every variable, or nothing if the model cannot hold the plan.
+
+        CP-SAT makes little use of a partial hint, so a first solve fills in the other variables.
+        """
         model = self.model.clone()
         try:
             for variable, value in self.assignments(self.fragment.batches_of(plan)):
@@ -127,14 +143,15 @@ class BatchModel(ABC):
         if measure in measures.MAXIMUM_MEASURES:
             return self.maximum_measure(measure)
         total = self.additive_measure(measure) + self.frozen_totals[measure]
-        total += self.shop.elapsed * (measure == measures.BUSY_TIME)
+        if measure == measures.BUSY_TIME:
+            return total + self.shop.elapsed
+        if measure in (measures.ENERGY, measures.COST) and self.shop.idle_power:
+            return total + self.shop.idle_power * self._per_idle_power(measure)
+        return total
+
+    def _per_idle_power(self, measure: int) -> Expression:
+        """The energy or the cost of drawing one unit for as long as idle power is drawn."""
         shop, is_cost = self.shop, measure == measures.COST
-        if not shop.idle_power or measure not in (measures.ENERGY, measures.COST):
-            return total
         if shop.idle_end != UNTIL_MAKESPAN:
-            idle = int(price_until(shop, shop.idle_end)) if is_cost else shop.idle_end
-        else:
-            idle = (
-                self.price_until_makespan() if is_cost else self.maximum_measure(measures.MAKESPAN)
-            )
-        return total + shop.idle_power * idle
+            return int(price_until(shop, shop.idle_end)) if is_cost else shop.idle_end
+        return self.price_until_makespan() if is_cost else self.maximum_measure(measures.MAKESPAN)

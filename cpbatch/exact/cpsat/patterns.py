@@ -1,4 +1,9 @@
-"""Set partitioning: a count for each possible batch at each start."""
+"""The pattern model: time-indexed set partitioning, with a count for each batch at each start.
+
+A pattern is one way to fill a batch. It is made of items, where an item is a single operation or,
+if the best batches are known beforehand, a whole batch. Interchangeable items form a class, and the
+chosen patterns must cover each class exactly. The LP is tight, but there can be many patterns.
+"""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
@@ -9,7 +14,7 @@ from ortools.sat.python import cp_model
 from cpbatch.exact.cpsat.fragment import Fragment, PoolBatch
 from cpbatch.exact.cpsat.model import MAX_VARIABLES, Assignments
 from cpbatch.exact.cpsat.time_indexed import (
-    TimeIndexed,
+    TimeIndexedModel,
     operation_classes,
     start_times,
     weighted_sum,
@@ -17,98 +22,121 @@ from cpbatch.exact.cpsat.time_indexed import (
 from cpbatch.exact.formulation import TooLargeError
 from cpbatch.instance.special_cases import enumerate_batches, full_batches, why_batches_vary
 
-_MAX_PATTERNS = 5000
+_MAX_PATTERNS = 5000  # Over all pools.
+
+Item = list[int]  # Operations that stay together.
+Pattern = tuple[int, ...]  # The class of each item in a batch, rising.
 
 
-class _Menu(NamedTuple):
-    """Things to place come in classes of alike ones. A thing is a job, or a fixed batch."""
+class _PatternSet(NamedTuple):
+    classes: list[list[Item]]
+    patterns: list[tuple[int, Pattern]]  # Each with the pool that can run it.
 
-    classes: list[list[list[int]]]
-    patterns: list[tuple[int, tuple[int, ...]]]  # A pool, and the class of each thing.
-
-    def sample(self, pattern: Sequence[int]) -> list[int]:
-        return [op for guest in pattern for op in self.classes[guest][0]]
+    def sample(self, pattern: Pattern) -> list[int]:
+        """The operations of one batch of the pattern."""
+        return [op for item_class in pattern for op in self.classes[item_class][0]]
 
 
-class PatternModel(TimeIndexed):
+class PatternModel(TimeIndexedModel):
     @staticmethod
     def size(fragment: Fragment) -> int:
-        if (menu := _menu(fragment)) is None:
+        """About how many variables the model has."""
+        if (pattern_set := _pattern_set(fragment)) is None:
             return MAX_VARIABLES + 1
-        return sum(len(_spans(fragment, pool, menu.sample(p))[0]) for pool, p in menu.patterns)
+        return sum(
+            len(_starts_and_duration(fragment, pool, pattern_set.sample(pattern))[0])
+            for pool, pattern in pattern_set.patterns
+        )
 
     def build(self) -> None:
-        if (menu := _menu(self.fragment)) is None:
+        if (pattern_set := _pattern_set(self.fragment)) is None:
             raise TooLargeError(f"There are over {_MAX_PATTERNS:,} ways to fill a batch.")
-        self.counts, self.menu = [], menu
-        self.runs: dict[tuple[int, tuple[int, ...], int], cp_model.IntVar] = {}
-        covers: dict[int, list[tuple[cp_model.IntVar, int]]] = defaultdict(list)
-        for pool, pattern in menu.patterns:
+        self.counts, self.classes = [], pattern_set.classes
+        # By pool, pattern and start: how many such batches run.
+        self.batches: dict[tuple[int, Pattern, int], cp_model.IntVar] = {}
+        # By class: the counts that cover it, and how many of its items each batch takes.
+        covering: dict[int, list[tuple[cp_model.IntVar, int]]] = defaultdict(list)
+        for pool, pattern in pattern_set.patterns:
             self.check_budget()
-            ops, needs = menu.sample(pattern), Counter(pattern)
-            most = min(len(menu.classes[guest]) // need for guest, need in needs.items())
-            most = min(most, len(self.fragment.pools[pool]))
-            starts, duration = _spans(self.fragment, pool, ops)
+            ops, multiplicities = pattern_set.sample(pattern), Counter(pattern)
+            copies = (len(self.classes[c]) // taken for c, taken in multiplicities.items())
+            upper_bound = min(*copies, len(self.fragment.pools[pool]))
+            starts, duration = _starts_and_duration(self.fragment, pool, ops)
             for start in starts:
-                count = self.new_count(most, pool, start, start + duration, True, ops)
-                self.runs[pool, pattern, start] = count
-                for guest, need in needs.items():
-                    covers[guest].append((count, need))
-        for guest, things in enumerate(menu.classes):
-            counts = [count for count, _ in covers[guest]]
-            self.model.add(weighted_sum(counts, [need for _, need in covers[guest]]) == len(things))
-        self.share_machines()
+                count = self.new_count(upper_bound, pool, start, start + duration, True, ops)
+                self.batches[pool, pattern, start] = count
+                for item_class, taken in multiplicities.items():
+                    covering[item_class].append((count, taken))
+        for item_class, items in enumerate(self.classes):
+            counts = [count for count, _ in covering[item_class]]
+            factors = [taken for _, taken in covering[item_class]]
+            self.model.add(weighted_sum(counts, factors) == len(items))
+        self.add_machine_capacity()
 
     def assignments(self, batches: Sequence[PoolBatch]) -> Assignments:
-        classes = enumerate(self.menu.classes)
-        class_of = {thing[0]: guest for guest, things in classes for thing in things}
+        # An item is known by its first operation.
+        class_of = {item[0]: index for index, items in enumerate(self.classes) for item in items}
         values: Counter[int] = Counter()
         for pool, start, ops in batches:
             pattern = tuple(sorted(class_of[op] for op in ops if op in class_of))
-            values[self.runs[pool, pattern, start].index] += 1
-        return [(count, values[count.index]) for count in self.runs.values()]
+            values[self.batches[pool, pattern, start].index] += 1
+        return [(count, values[count.index]) for count in self.batches.values()]
 
     def read_batches(self, solver: cp_model.CpSolver) -> Iterator[PoolBatch]:
-        waiting, values = [iter(things) for things in self.menu.classes], self.values(solver)
-        for (pool, pattern, start), count in self.runs.items():
+        unplaced = [iter(items) for items in self.classes]
+        values = list(solver.response_proto.solution)  # Far quicker than asking for each.
+        for (pool, pattern, start), count in self.batches.items():
             for _ in range(values[count.index]):
-                yield PoolBatch(pool, start, [j for guest in pattern for j in next(waiting[guest])])
+                yield PoolBatch(pool, start, [op for c in pattern for op in next(unplaced[c])])
 
 
-def _spans(fragment: Fragment, pool: int, ops: list[int]) -> tuple[Sequence[int], int]:
+def _starts_and_duration(
+    fragment: Fragment, pool: int, ops: list[int]
+) -> tuple[Sequence[int], int]:
     duration = int(fragment.shop.duration[ops, fragment.pools[pool][0]].max())
-    ready = int(fragment.shop.operations["release"][ops].max())
-    return start_times(fragment, pool, ops[0], ready, duration), duration
+    release = int(fragment.shop.operations["release"][ops].max())
+    return start_times(fragment, pool, ops[0], release, duration), duration
 
 
-def _menu(fragment: Fragment) -> _Menu | None:
-    shop = fragment.shop
+def _pattern_set(fragment: Fragment) -> _PatternSet | None:
+    """None if there are too many patterns."""
     if fragment.keeps_batches:
-        return _batches_as_they_are(fragment)
-    if len(fragment.ops) == len(shop.operations) and not why_batches_vary(
-        shop, fragment.used_measures
-    ):
-        alike = defaultdict(list)
-        for ops in full_batches(shop):
-            operations = shop.operations[ops]
-            alike[operations["family"][0], len(ops), operations["weight"].sum()].append(ops)
-        patterns = [
-            (pool, (at,)) for pool in range(len(fragment.pools)) for at in range(len(alike))
-        ]
-        return _Menu(list(alike.values()), list(patterns))
+        return _current_batches(fragment)
+    is_whole = len(fragment.ops) == len(fragment.shop.operations)
+    if is_whole and not why_batches_vary(fragment.shop, fragment.used_measures):
+        return _dominant_batches(fragment)
+    return _all_batches(fragment)
+
+
+def _current_batches(fragment: Fragment) -> _PatternSet:
+    """The items are the batches of the fragment's plan, each on its own pool."""
+    class_of = {op: index for index, ops in enumerate(operation_classes(fragment)) for op in ops}
+    classes = defaultdict(list)
+    for pool, _, ops in fragment.batches_of(fragment.plan):
+        classes[pool, *sorted(class_of[op] for op in ops)].append(list(ops))
+    patterns = [(pool, (index,)) for index, (pool, *_) in enumerate(classes)]
+    return _PatternSet(list(classes.values()), list(patterns))
+
+
+def _dominant_batches(fragment: Fragment) -> _PatternSet:
+    """The items are the full batches that are known to lose no optimum."""
+    classes = defaultdict(list)
+    for ops in full_batches(fragment.shop):
+        operations = fragment.shop.operations[ops]
+        classes[operations["family"][0], len(ops), operations["weight"].sum()].append(ops)
+    patterns = [(pool, (c,)) for pool in range(len(fragment.pools)) for c in range(len(classes))]
+    return _PatternSet(list(classes.values()), list(patterns))
+
+
+def _all_batches(fragment: Fragment) -> _PatternSet | None:
+    """The items are single operations."""
     classes = operation_classes(fragment)
-    menu = _Menu([[[op] for op in ops] for ops in classes], [])
+    patterns: list[tuple[int, Pattern]] = []
     for pool, machines in enumerate(fragment.pools):
-        found = enumerate_batches(shop, machines[0], classes, _MAX_PATTERNS - len(menu.patterns))
+        found = enumerate_batches(
+            fragment.shop, machines[0], classes, _MAX_PATTERNS - len(patterns)
+        )
         if found is None:
             return None
-        menu.patterns.extend((pool, pattern) for pattern in found)
-    return menu
-
-
-def _batches_as_they_are(fragment: Fragment) -> _Menu:
-    class_of = {op: at for at, ops in enumerate(operation_classes(fragment)) for op in ops}
-    alike = defaultdict(list)
-    for pool, _, ops in fragment.batches_of(fragment.plan):
-        alike[pool, *sorted(class_of[op] for op in ops)].append(list(ops))
-    return _Menu(list(alike.values()), [(pool, (at,)) for at, (pool, *_) in enumerate(alike)])
+        patterns += [(pool, pattern) for pattern in found]
+    return _PatternSet([[[op] for op in ops] for ops in classes], patterns)

@@ -1,4 +1,4 @@
-"""Running CP-SAT within a budget."""
+"""CP-SAT's parameters and time limit: one solve within a budget, stopped on Ctrl-C."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -8,11 +8,11 @@ from ortools.sat.python import cp_model
 from cpbatch.runtime.budget import Budget
 from cpbatch.runtime.threads import stopped_on_expiry
 
-_WORK_IN_ITERATION = 5.0  # In CP-SAT's deterministic seconds.
+_WORK_PER_SOLVE = 5.0  # Without a deadline, in CP-SAT's deterministic seconds.
 _WORKERS_FOR_PORTFOLIO = 8  # From so many on, CP-SAT's own choice of subsolvers is kept.
 
-# For a time-indexed model whose LP is nearly whole. It finds the optimum several times sooner with
-# these and no hint.
+# Parameters for LP-guided diving. Where a time-indexed model's LP is nearly integral, CP-SAT finds
+# the optimum several times sooner with these and no hint.
 DIVING = {
     "search_branching": cp_model.LP_SEARCH,
     "add_lp_constraints_lazily": False,
@@ -29,7 +29,7 @@ def new_solver(budget: Budget) -> cp_model.CpSolver:
     parameters.catch_sigint_signal = False  # Its handler would replace Python's for good.
     parameters.absolute_gap_limit = 0  # The gap is taken in floats, which large values outgrow.
     if not budget.timed:
-        parameters.max_deterministic_time = _WORK_IN_ITERATION * budget.effort
+        parameters.max_deterministic_time = _WORK_PER_SOLVE * budget.effort
     return solver
 
 
@@ -41,6 +41,7 @@ def choose_subsolvers(parameters: Any, names: Sequence[str]) -> None:
 
 
 def run_solver(solver: cp_model.CpSolver, model: cp_model.CpModel, budget: Budget) -> int:
+    """CP-SAT's status. Raises `OverflowError` if the model's numbers are too large for it."""
     if budget.expired():
         return cp_model.UNKNOWN
     if budget.timed:

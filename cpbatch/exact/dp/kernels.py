@@ -10,7 +10,7 @@ import numpy as np
 
 from cpbatch.arrays.shop import Array
 from cpbatch.runtime.jit import inner, kernel
-from cpbatch.runtime.references import by_reference
+from cpbatch.runtime.jit import by_reference
 
 # A partial schedule: its last batch ends at `born`, and from `dies` on another is as good.
 LABEL = np.dtype(

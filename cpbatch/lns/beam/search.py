@@ -14,7 +14,7 @@ from cpbatch.lns.beam.nodes import NO_BATCH, Beam, copy_node, keep_best, new_bea
 from cpbatch.local_search.sorting import sort_by
 from cpbatch.runtime.budget import Budget
 from cpbatch.runtime.jit import inner, kernel
-from cpbatch.runtime.references import by_reference
+from cpbatch.runtime.jit import by_reference
 
 
 def beam_search(

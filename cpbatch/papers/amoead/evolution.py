@@ -8,7 +8,7 @@ from cpbatch.local_search.rng import randint, uniform
 from cpbatch.papers.amoead.graph import JOB, OPENS, copy, evaluate, put, take
 from cpbatch.papers.amoead.neighbours import Desk, refresh, shorten, split_batches
 from cpbatch.runtime.jit import inner, kernel
-from cpbatch.runtime.references import by_reference
+from cpbatch.runtime.jit import by_reference
 
 EFFORTS = (0.2, 0.3, 0.4, 0.5, 0.6)  # The levels of theta.
 _REWARDS = (0.0, 6.0, 6.0, 10.0)  # By state: 1 if the makespan fell, plus 2 if the energy did.

@@ -13,7 +13,7 @@ from cpbatch.local_search.sorting import sort_by
 from cpbatch.papers.tardiness.improvement import Polish, improve
 from cpbatch.papers.tardiness.lanes import Lanes, append, clear_lanes, free_at, write_plan
 from cpbatch.runtime.jit import inner, kernel
-from cpbatch.runtime.references import by_reference
+from cpbatch.runtime.jit import by_reference
 
 GLOBAL_BEST, ITERATION_BEST, MIXED = range(3)
 _STAGNATION = 250  # Iterations without a new best, after which MMAS smooths its trails.

@@ -11,7 +11,7 @@ from cpbatch.local_search.sorting import sort_by
 from cpbatch.papers.tardiness.improvement import Polish, improve
 from cpbatch.papers.tardiness.lanes import Lanes, append, clear_lanes, write_plan
 from cpbatch.runtime.jit import inner, kernel
-from cpbatch.runtime.references import by_reference
+from cpbatch.runtime.jit import by_reference
 
 
 class Herd(NamedTuple):

@@ -12,7 +12,7 @@ from cpbatch.papers.tardiness.lanes import (
     total_tardiness,
 )
 from cpbatch.runtime.jit import inner, kernel
-from cpbatch.runtime.references import by_reference
+from cpbatch.runtime.jit import by_reference
 
 
 class Polish(NamedTuple):

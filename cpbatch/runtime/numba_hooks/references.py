@@ -1,12 +1,12 @@
 """Passing a named tuple between compiled functions as one pointer.
 
 Numba passes every word of every array in a tuple as an argument of its own. For the tuples here
-that is over a hundred a call, which slows both compiling and running several times over.
+that is over a hundred a call, which slows both compiling and running several times over. So this
+module adds a numba type for a pointer to a tuple on the kernel's stack, with the tuple's fields.
 """
 
 from typing import Any
 
-import numba
 from numba.core import cgutils, types
 from numba.core.imputils import impl_ret_borrowed
 from numba.core.typing.templates import AttributeTemplate
@@ -18,10 +18,15 @@ from numba.extending import (
     register_model,
 )
 
+from cpbatch.runtime.numba_hooks import require
+
+require(cgutils, "alloca_once_value", "gep_inbounds")
+require(models, "PrimitiveModel")
+
 
 class _Reference(types.Type):
     def __init__(self, target: Any) -> None:
-        self.target = target
+        self.target = target  # The numba type of the tuple.
         super().__init__(name=f"Reference[{target.instance_class.__name__}]")
 
     @property
@@ -31,12 +36,16 @@ class _Reference(types.Type):
 
 @register_model(_Reference)
 class _ReferenceModel(models.PrimitiveModel):
+    """In LLVM a reference is a pointer to the tuple's structure."""
+
     def __init__(self, manager: Any, kind: _Reference) -> None:
         super().__init__(manager, kind, manager.lookup(kind.target).get_value_type().as_pointer())
 
 
 @infer_getattr
 class _FieldTypes(AttributeTemplate):
+    """For type inference, `reference.field` has the type of the tuple's field."""
+
     key = _Reference
 
     def generic_resolve(self, kind: _Reference, field: str) -> Any:
@@ -52,13 +61,10 @@ def _load_field(context: Any, builder: Any, kind: _Reference, pointer: Any, fiel
 
 
 @intrinsic
-def _by_reference(_: Any, bundle: Any) -> Any:
+def reference_to(_: Any, bundle: Any) -> Any:
     """In a kernel: a stand-in with the same fields, valid until the kernel returns."""
 
     def generate(_: Any, builder: Any, __: Any, arguments: Any) -> Any:
         return cgutils.alloca_once_value(builder, arguments[0])
 
     return _Reference(bundle)(bundle), generate
-
-
-by_reference = (lambda bundle: bundle) if numba.config.DISABLE_JIT else _by_reference

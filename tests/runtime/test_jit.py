@@ -1,0 +1,105 @@
+"""Kernels without numba's private hooks, and without compiling."""
+
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import cpbatch
+from tests.problems import paper_problem, random_problem, ruled_problem
+
+# One private name of each hook is hidden while cpbatch looks for it. Numba itself needs them back.
+WITHOUT_HOOKS = """
+from typing import NamedTuple
+from numba.core import cgutils, codegen, compiler
+
+hidden = [
+    (codegen.CPUCodeLibrary, "_optimize_final_module"),
+    (compiler.CompileResult, "_rebuild"),
+    (cgutils, "alloca_once_value"),
+]
+originals = [vars(owner)[name] for owner, name in hidden]
+for owner, name in hidden:
+    delattr(owner, name)
+from cpbatch.runtime import jit
+for (owner, name), original in zip(hidden, originals):
+    setattr(owner, name, original)
+
+class Pair(NamedTuple):
+    left: int
+    right: int
+
+class Swapped(Pair):
+    pass
+
+first = jit.specialise(Swapped, lambda pair: pair.right, lambda pair: pair.left)
+
+@jit.inner
+def doubled(pair):
+    return 2 * first(pair)
+
+@jit.kernel
+def run(pair):
+    return doubled(jit.by_reference(pair))
+
+import sys
+hooks = [name for name in sys.modules if ".numba_hooks." in name]
+print(hooks, run(Pair(1, 2)), run(Swapped(1, 2)), len(run.stats.cache_hits))
+"""
+
+
+def test_plain_numba_compiles_and_caches_where_the_private_hooks_are_missing(tmp_path):
+    (tmp_path / "program.py").write_text(WITHOUT_HOOKS)
+    line = [sys.executable, "-c", "import program"]
+    variables = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    for cache_hits in (0, 2):
+        printed = subprocess.check_output(line, env=variables, cwd=tmp_path, text=True)
+        assert printed == f"[] 2 4 {cache_hits}\n"
+    assert [path.name.partition("-")[0] for path in tmp_path.glob("cache/*")] == ["cpbatch.numba"]
+
+
+def schedules_of_every_kernel():
+    """Short seeded runs that between them call each kernel."""
+    from cpbatch.local_search import annealer
+
+    plain, full_batches = random_problem(1, 6, 2, 14), paper_problem(0, "positional")
+    trade_off, few = ["weighted_tardiness", "energy_cost"], {"population": 4}
+    runs = [
+        (cpbatch.front, plain, trade_off, "lns", {"gga": False, "neighbourhoods": False}),
+        (cpbatch.solve, plain, "weighted_tardiness", "lns", {"gga": False}),
+        (cpbatch.solve, ruled_problem(3, 5, 2, 20, 0.6), "peak_power", "lns", {}),
+        (cpbatch.front, plain, trade_off, "gga-hyb", few | {"min_posp": True}),
+        (cpbatch.front, random_problem(1), trade_off, "dp", {"warm_start": False}),
+        (cpbatch.solve, full_batches, "weighted_tardiness", "atc-ga", few),
+        (cpbatch.solve, full_batches, "weighted_tardiness", "acs", {}),
+        (cpbatch.solve, full_batches, "weighted_tardiness", "mmas", {}),
+        (cpbatch.front, paper_problem(0, "special"), ["makespan", "energy"], "amoead", few),
+    ]
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(annealer, "MOVES_PER_ITERATION", 200)  # Plain Python is slow.
+        results = [
+            run(problem, names, method=method, param=param, iterations=1, workers=1)
+            for run, problem, names, method, param in runs
+        ]
+    return [[schedule.to_dict() for schedule in result.schedules] for result in results]
+
+
+def test_kernels_give_the_same_schedules_as_plain_python():
+    program = """
+import json, logging
+from tests.runtime.test_jit import schedules_of_every_kernel
+logging.basicConfig()
+print(json.dumps(schedules_of_every_kernel()))"""
+    ended = subprocess.run(
+        [sys.executable, "-W", "error::RuntimeWarning", "-c", program],
+        env=os.environ | {"NUMBA_DISABLE_JIT": "1"},
+        cwd=Path(__file__).parents[2],
+        capture_output=True,
+        text=True,
+    )
+    assert ended.stderr == ""
+    compiled = schedules_of_every_kernel()
+    assert all(compiled) and json.loads(ended.stdout) == compiled
