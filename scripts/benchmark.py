@@ -3,14 +3,33 @@
 import argparse
 from pathlib import Path
 
-from suites import exact, files, large, papers, parts, records, rivals, rules, stages
-from suites.bench import Bench, warm_up
+from suites import (
+    ablation,
+    baselines,
+    exact,
+    files,
+    flow_shops,
+    large,
+    papers,
+    published,
+    quick,
+    side_constraints,
+)
+from suites.harness import Harness, warm_up
 
-SUITES = {
-    suite.__name__.replace("_", "-"): suite
-    for module in (exact, files, large, papers, parts, records, rivals, rules, stages)
-    for suite in module.SUITES
-}
+MODULES = (
+    quick,
+    published,
+    baselines,
+    large,
+    ablation,
+    exact,
+    flow_shops,
+    side_constraints,
+    papers,
+    files,
+)
+SUITES = {suite.__name__.replace("_", "-"): suite for module in MODULES for suite in module.SUITES}
 
 
 def main() -> None:
@@ -19,14 +38,23 @@ def main() -> None:
     parser.add_argument("suites", nargs="+", choices=SUITES)
     parser.add_argument("--every", type=int, default=1, help="take every n-th problem")
     parser.add_argument("--verify", type=Path, help="a second checker, run as: it PROBLEM RESULT")
-    parser.add_argument("--keep", type=Path, help="a folder in which the rivals' runs are kept")
+    parser.add_argument("--keep", type=Path, help="a folder in which baselines' runs are kept")
+    parser.add_argument("--save", type=Path, default=Path("quick.jsonl"), help="for `quick`")
+    parser.add_argument("--against", type=Path, default=quick.REFERENCE, help="an earlier --save")
     arguments = parser.parse_args()
-    bench = Bench(arguments.data, arguments.every, arguments.verify, arguments.keep)
+    harness = Harness(
+        arguments.data,
+        arguments.every,
+        arguments.verify,
+        arguments.keep,
+        arguments.save,
+        arguments.against,
+    )
     warm_up()
     for name in arguments.suites:
         print(f"\n## {name}: {SUITES[name].__doc__}", flush=True)
-        SUITES[name](bench)
-        bench.print_phases()
+        SUITES[name](harness)
+        harness.print_phases()
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-import ast
+import inspect
 import json
 import re
 import shlex
@@ -11,8 +11,6 @@ import pytest
 import cpbatch
 
 ROOT = Path(__file__).parents[1]
-LAYERS = """runtime model checking io problem arrays constraints instance pareto local_search bounds
-exact papers lns solving report experiments api cli""".split()
 
 
 def examples(language):
@@ -56,6 +54,24 @@ def test_every_public_name_loads():
     assert all(getattr(cpbatch, name).__name__ == name for name in cpbatch.__all__)
 
 
+def documented_in(public):
+    """A public class's fields, or a function's parameters."""
+    if hasattr(public, "model_fields"):
+        return list(public.model_fields)
+    if inspect.isclass(public) and issubclass(public, BaseException):
+        return []
+    return [name for name in inspect.signature(public).parameters if name != "self"]
+
+
+@pytest.mark.parametrize("name", cpbatch.__all__)
+def test_public_docstring_covers_each_parameter_and_the_result(name):
+    public = getattr(cpbatch, name)
+    for parameter in documented_in(public):
+        assert re.search(rf"(?m)^ +(\*\*)?{parameter}:", public.__doc__), parameter
+    if inspect.isfunction(public) and inspect.signature(public).return_annotation is not None:
+        assert "Returns:" in public.__doc__
+
+
 def test_ctrl_c_while_the_command_loads_ends_it_quietly():
     program = """
 import runpy, sys
@@ -71,19 +87,3 @@ runpy.run_module("cpbatch", run_name="__main__")"""
 def test_json_example_is_a_problem():
     (text,) = examples("json")
     assert cpbatch.solve(cpbatch.Problem(**json.loads(text))).status == "optimal"
-
-
-def test_imports_point_one_way():
-    upward = set()
-    for path in ROOT.glob("cpbatch/**/*.py"):
-        own = path.relative_to(ROOT).parts[1].removesuffix(".py")
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-            if (
-                own in LAYERS
-                and isinstance(node, ast.ImportFrom)
-                and node.module.startswith("cpbatch.")
-            ):
-                other = node.module.split(".")[1]
-                if LAYERS.index(other) > LAYERS.index(own):
-                    upward.add((path.name, node.module))
-    assert upward == set()

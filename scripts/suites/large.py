@@ -6,38 +6,40 @@ from pathlib import Path
 import numpy as np
 
 import cpbatch
-from suites.bench import TARDINESS, Bench, command, points, row
+from suites.harness import TARDINESS, Harness, command, points, print_row
 
 DISPATCHED_TARDINESS = 586
 
 
-def fab(bench: Bench) -> None:
+def fab(harness: Harness) -> None:
     """the front of a whole fab in 60 s"""
-    path = bench.data / "fab/fab.json"
+    path = harness.data / "fab/fab.json"
     with tempfile.TemporaryDirectory() as folder:
         usage = command("front", path, "--time-limit", 60, "--out", folder)
         result = cpbatch.read_result(folder)
     front = points(result)
-    row("least tardiness, and its cost", *front[0])
+    print_row("least tardiness, and its cost", *front[0])
     cheapest = [point for point in front if point[0] <= DISPATCHED_TARDINESS][-1]
-    row(f"cheapest within {DISPATCHED_TARDINESS} h", *cheapest)
-    row("least cost", front[-1][1])
-    row("lower bounds", *result.lower_bounds.values(), "gaps", *result.gaps.values())
-    row("seconds, MB", usage.seconds, usage.megabytes, bench.verify(cpbatch.read(path), result))
+    print_row(f"cheapest within {DISPATCHED_TARDINESS} h", *cheapest)
+    print_row("least cost", front[-1][1])
+    print_row("lower bounds", *result.lower_bounds.values(), "gaps", *result.gaps.values())
+    print_row(
+        "seconds, MB", usage.seconds, usage.megabytes, harness.verify(cpbatch.read(path), result)
+    )
 
 
-def start(bench: Bench) -> None:
+def start(harness: Harness) -> None:
     """a first run and a later one, for one iteration of the fab's front"""
-    arguments = ["front", bench.data / "fab/fab.json", "--iterations", 1, "--points", 2]
+    arguments = ["front", harness.data / "fab/fab.json", "--iterations", 1, "--points", 2]
     with tempfile.TemporaryDirectory() as cache:
         first, later = (command(*arguments, cache=cache) for _ in range(2))
         first_line = command(*arguments[:2], "--time-limit", 5, cache=cache).messages.split()
-    row("seconds compiling", first.seconds - later.seconds)
-    row("says so", "Compiling" in first.messages, "later", "Compiling" in later.messages)
-    row("seconds to the first schedule, later", first_line[0])
+    print_row("seconds compiling", first.seconds - later.seconds)
+    print_row("says so", "Compiling" in first.messages, "later", "Compiling" in later.messages)
+    print_row("seconds to the first schedule, later", first_line[0])
 
 
-def growth(_: Bench) -> None:
+def growth(_: Harness) -> None:
     """set-up time and memory for 130, 1,300, 13,000 and 200,000 jobs"""
     for jobs, families, machines, seconds in (
         (130, 4, 2, 3),
@@ -48,37 +50,41 @@ def growth(_: Bench) -> None:
         problem = one_group(jobs, families, machines)
         with tempfile.TemporaryDirectory() as folder:
             cpbatch.write(problem, path := Path(folder, "problem.json"))
-            how = "--objective", TARDINESS, "--method", "lns", "--time-limit", seconds
-            usage = command("solve", path, *how, "--out", folder)
+            options = "--objective", TARDINESS, "--method", "lns", "--time-limit", seconds
+            usage = command("solve", path, *options, "--out", folder)
             result = cpbatch.read_result(folder)
         rule = cpbatch.solve(problem, TARDINESS, method="atc")
-        row(jobs, "first schedule", usage.messages.split()[0], "MB", usage.megabytes)
-        row("  seconds", result.seconds, "with start-up and the report", usage.seconds)
-        row(
+        print_row(jobs, "first schedule", usage.messages.split()[0], "MB", usage.megabytes)
+        print_row("  seconds", result.seconds, "with start-up and the report", usage.seconds)
+        print_row(
             "  tardiness", *points(result)[0], "atc", *points(rule)[0], "gap", *result.gaps.values()
         )
 
 
 def one_group(jobs: int, families: int, machines: int) -> cpbatch.Problem:
     """Furnaces with overlapping recipes, in minutes, that are loaded to about 90 %."""
-    random = np.random.default_rng(jobs)
-    durations = random.integers(180, 600, families)
+    rng = np.random.default_rng(jobs)
+    durations = rng.integers(180, 600, families)
     span = int(jobs * durations.mean() / 6 / machines / 0.9)
-    tools = [
-        {"name": f"M{at}", "max_jobs": 6, "power": 60}
-        | {"families": [f"F{f}" for f in range(families) if (f - at) % min(machines, 10) < 3]}
-        for at in range(machines)
+    machine_fields = [
+        {"name": f"M{index}", "max_jobs": 6, "power": 60}
+        | {"families": [f"F{f}" for f in range(families) if (f - index) % min(machines, 10) < 3]}
+        for index in range(machines)
     ]
-    lots = [
-        {"name": f"J{at}", "family": f"F{random.integers(families)}", "release": release}
-        | {"due": release + int(random.integers(300, 2000)), "weight": int(random.integers(1, 4))}
-        for at, release in enumerate(random.integers(span, size=jobs).tolist())
+    job_fields = [
+        {"name": f"J{index}", "family": f"F{rng.integers(families)}", "release": release}
+        | {"due": release + int(rng.integers(300, 2000)), "weight": int(rng.integers(1, 4))}
+        for index, release in enumerate(rng.integers(span, size=jobs).tolist())
     ]
-    recipes = [{"name": f"F{at}", "duration": time} for at, time in enumerate(durations.tolist())]
+    family_fields = [
+        {"name": f"F{index}", "duration": time} for index, time in enumerate(durations.tolist())
+    ]
     hourly = np.round(0.1 + 0.05 * np.sin(np.arange(2 * span // 60 + 48) * np.pi / 12), 3)
     clock = {"start": "2026-03-02T06:00", "period_minutes": 1}
     prices = np.repeat(hourly, 60).tolist()
-    return cpbatch.Problem(clock=clock, machines=tools, families=recipes, jobs=lots, prices=prices)
+    return cpbatch.Problem(
+        clock=clock, machines=machine_fields, families=family_fields, jobs=job_fields, prices=prices
+    )
 
 
 SUITES = [fab, start, growth]

@@ -1,4 +1,4 @@
-"""What each part of the search is worth, and a second worker."""
+"""Ablation: what each part of the search is worth, and a second worker."""
 
 import shutil
 from collections.abc import Callable, Iterator, Sequence
@@ -13,7 +13,7 @@ from plotly.subplots import make_subplots
 import cpbatch
 from cpbatch.io.benchmarks import read_benchmark
 from cpbatch.pareto.indicators import front_of
-from suites.bench import TARDINESS, Bench, points, row
+from suites.harness import TARDINESS, Harness, points, print_row
 
 SECONDS = 5
 TIMES = np.arange(0.3, SECONDS, 0.05)
@@ -36,39 +36,39 @@ VARIANTS = {
 }
 
 
-def parts(bench: Bench) -> None:
+def parts(harness: Harness) -> None:
     """each variant of the search for 5 s; it redraws docs/convergence.png"""
     curves = {}
-    row("", *VARIANTS)
-    for name, cases in _sets(bench):
+    print_row("", *VARIANTS)
+    for name, cases in _sets(harness):
         curves[name] = np.mean([_scores(run, best) for run, best in cases], axis=0)
-        row(name, *curves[name][:, -1].tolist())
+        print_row(name, *curves[name][:, -1].tolist())
     _draw(curves)
 
 
-def _sets(bench: Bench) -> Iterator[tuple[str, list[tuple[Callable, float | None]]]]:
-    best, front = bench.best_known("chiang"), partial(partial, cpbatch.front, points=0)
+def _sets(harness: Harness) -> Iterator[tuple[str, list[tuple[Callable, float | None]]]]:
+    best, front = harness.best_known("chiang"), partial(partial, cpbatch.front, points=0)
     yield (
         "chiang",
         [
             (partial(cpbatch.solve, *read_benchmark(path, "chiang"), TARDINESS), best[path.name])
-            for path in bench.files("chiang/*.txt")[5::10]
+            for path in harness.files("chiang/*.txt")[5::10]
         ],
     )
     large = cpbatch.generate("rocholl-large", sample=3).values()
     yield "rocholl-large", [(front(problem), None) for problem in large]
-    (long,) = read_benchmark(bench.data / "makespan-tou/Data_p61.txt", "makespan-tou")
+    (long,) = read_benchmark(harness.data / "makespan-tou/Data_p61.txt", "makespan-tou")
     yield "makespan-tou 61", [(front(long, "makespan,energy_cost"), None)]
-    yield "fab", [(partial(cpbatch.front, cpbatch.read(bench.data / "fab/fab.json")), None)]
+    yield "fab", [(partial(cpbatch.front, cpbatch.read(harness.data / "fab/fab.json")), None)]
 
 
 def _scores(run: Callable[..., cpbatch.Result], best: float | None) -> np.ndarray:
     """By variant and time, and last at the end: value over best, or the hypervolume ratio."""
     traces = []
-    for how in VARIANTS.values():
-        heard: list[cpbatch.Progress] = []
-        result = run(time_limit=SECONDS, progress=heard.append, **how)
-        traces.append([*((p.seconds, p.points) for p in heard if p.points), (0, points(result))])
+    for options in VARIANTS.values():
+        reports: list[cpbatch.Progress] = []
+        result = run(time_limit=SECONDS, progress=reports.append, **options)
+        traces.append([*((p.seconds, p.points) for p in reports if p.points), (0, points(result))])
     joint = None if best else front_of(*(np.array(trace[-1][1]) for trace in traces))
 
     def score(found: Sequence[Sequence[float]]) -> float:

@@ -1,4 +1,4 @@
-"""What the suites share."""
+"""What the suites share: the data and flags of a run, the command in a fresh process, printing."""
 
 import csv
 import json
@@ -19,26 +19,31 @@ from cpbatch.model.result import Phase, merge_phases
 TARDINESS = "weighted_tardiness"
 
 # A child's peak memory starts at its parent's, so a small process stands between.
-_GAUGE = """import resource, subprocess, sys
-subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL)
-print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"""
+_MEMORY_PROBE = """import resource, subprocess, sys
+status = subprocess.call(sys.argv[1:], stdout=subprocess.DEVNULL)
+print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+sys.exit(status)"""
 
 Item = TypeVar("Item")
 Point = tuple[float, ...]
 
 
 class Usage(NamedTuple):
-    seconds: float
-    megabytes: float
-    messages: str
+    """What one run of the command took."""
+
+    seconds: float  # Wall time, with start-up.
+    megabytes: float  # Peak resident memory.
+    messages: str  # Its standard error.
 
 
 @dataclass(frozen=True)
-class Bench:
-    data: Path
-    every: int
-    verifier: Path | None
-    kept: Path | None
+class Harness:
+    data: Path  # The folder that holds the sets.
+    every: int  # Suites take every so many of their problems.
+    verifier: Path | None  # A second checker.
+    kept: Path | None  # A folder for the baselines' runs.
+    save: Path  # Where the quick suite writes its results,
+    against: Path  # and the earlier ones that it compares them with.
     phases: list[Phase] = field(default_factory=list)
 
     def sample(self, items: Sequence[Item]) -> Sequence[Item]:
@@ -53,20 +58,20 @@ class Bench:
         _, *rows = csv.reader((self.data / folder / "best_known.csv").read_text().splitlines())
         return {name: float(best) for name, best, *_ in rows}
 
-    def rival(
+    def baseline(
         self,
         name: str,
         run: Callable[..., cpbatch.Result],
         problem: cpbatch.Problem,
         method: str,
-        **how: Any,
+        **options: Any,
     ) -> list[Point]:
         """The points of a paper's method after 60 s, or those of a kept run."""
         path = self.kept and self.kept / f"{method}-{name}.json"
         if path and path.exists():
             return [tuple(point) for point in json.loads(path.read_text())]
-        run(problem, method=method, iterations=1, **how)  # Loads its kernels.
-        found = points(run(problem, method=method, time_limit=60, **how))
+        run(problem, method=method, iterations=1, **options)  # Loads its kernels.
+        found = points(run(problem, method=method, time_limit=60, **options))
         if path:
             write_text(path, json.dumps(found))
         return found
@@ -74,9 +79,9 @@ class Bench:
     def print_phases(self) -> None:
         """The phases of the results that were verified since the last time, added up."""
         if self.phases:
-            row("phase", "calls", "improved", "seconds", "gain")
+            print_row("phase", "calls", "improved", "seconds", "gain")
         for phase in merge_phases(self.phases):
-            row(*astuple(phase))
+            print_row(*astuple(phase))
         self.phases.clear()
 
     def verify(self, problem: cpbatch.Problem, result: cpbatch.Result) -> str:
@@ -97,14 +102,14 @@ def warm_up() -> None:
     cpbatch.front(problem, iterations=1, points=2)
 
 
-def command(*arguments: object, cache: str | None = None) -> Usage:
-    """Run cpbatch in a process of its own."""
+def command(*arguments: object, cache: str | None = None, may_find_none: bool = False) -> Usage:
+    """Run cpbatch in a process of its own. It exits with 1 if it finds no schedule."""
     began, line = time.monotonic(), [sys.executable, "-m", "cpbatch", *map(str, arguments)]
     variables = os.environ | ({"NUMBA_CACHE_DIR": cache} if cache else {})
     done = subprocess.run(
-        [sys.executable, "-c", _GAUGE, *line], env=variables, capture_output=True, text=True
+        [sys.executable, "-c", _MEMORY_PROBE, *line], env=variables, capture_output=True, text=True
     )
-    if done.returncode:
+    if done.returncode not in ((0, 1) if may_find_none else (0,)):
         sys.exit(f"{' '.join(line)} failed:\n{done.stderr}")
     return Usage(time.monotonic() - began, int(done.stdout) / 1024, done.stderr)
 
@@ -118,5 +123,5 @@ def given_front(problem: Path) -> list[Point]:
     return [tuple(map(float, row)) for row in rows]
 
 
-def row(*cells: object) -> None:
+def print_row(*cells: object) -> None:
     print(*(f"{c:.5g}" if isinstance(c, float) else c for c in cells), sep="\t", flush=True)
