@@ -37,13 +37,13 @@ PAPERS = {
 
 def request_for(seed):
     """A problem, its objectives, and whether their front is wanted."""
-    chance, kind = random.Random(seed), seed % 5
-    shape = chance.randint(2, 4), chance.randint(1, 2), chance.randint(5, 8)
+    rng, kind = random.Random(seed), seed % 5
+    shape = rng.randint(2, 4), rng.randint(1, 2), rng.randint(5, 8)
     if kind == 0:
         problem, names = random_problem(seed, *shape), OBJECTIVES
     elif kind == 1:
         problem = plain_problem(seed, *shape)
-        names = chance.choice([BY_TIME, BY_TIME, ["max_lateness", "makespan", "busy_time"]])
+        names = rng.choice([BY_TIME, BY_TIME, ["max_lateness", "makespan", "busy_time"]])
     elif kind == 2:
         problem = ruled_problem(seed, min(3, shape[0]), *shape[1:])
         names = [*OBJECTIVES, "setup_cost", "peak_power"]
@@ -53,10 +53,10 @@ def request_for(seed):
             ["makespan", "energy"],
         )
     else:
-        model = chance.choice(list(PAPERS))
+        model = rng.choice(list(PAPERS))
         problem, names = paper_problem(seed, model, shape[2] - 1), PAPERS[model]
-    names = chance.sample(names, min(len(names), chance.choice([1, 2, 2])))
-    return problem, names, len(names) == 2 and chance.random() < 0.5
+    names = rng.sample(names, min(len(names), rng.choice([1, 2, 2])))
+    return problem, names, len(names) == 2 and rng.random() < 0.5
 
 
 def answers(seed, by_brute_force):
@@ -78,8 +78,8 @@ def answers(seed, by_brute_force):
         )
     search = run(problem, names, method="lns", iterations=2, workers=1, seed=seed)
     for name, floor in [*floors, *search.lower_bounds.items()]:
-        at = names.index(name)
-        if any(point[at] < floor for point in [*found["intervals"], *values(search, names)]):
+        index = names.index(name)
+        if any(point[index] < floor for point in [*found["intervals"], *values(search, names)]):
             found["lower bound"] = name, floor
     return found
 

@@ -1,10 +1,19 @@
 import json
 import logging
+import os
+import shutil
+import tempfile
 
 import pytest
 
 from cpbatch.cli.app import main
-from tests.problems import example
+from tests.problems import SHARED_SCORES, example
+
+
+def pytest_configure(config):
+    if not hasattr(config, "workerinput"):  # Workers inherit the folder.
+        os.environ[SHARED_SCORES] = folder = tempfile.mkdtemp(prefix="cpbatch-scores-")
+        config.add_cleanup(lambda: shutil.rmtree(folder, ignore_errors=True))
 
 
 @pytest.fixture(autouse=True)

@@ -1,15 +1,21 @@
 """Seeded random problems, and their right answers by brute force."""
 
 import functools
+import hashlib
 import itertools
+import os
+import pickle
 import random
 import re
+from pathlib import Path
 
 from cpbatch import Batch, InputError, Problem, Schedule
 from cpbatch.checking.checker import broken_rules
-from cpbatch.checking.scoring import Scorer, as_number
+from cpbatch.checking.scoring import Scorer
 from cpbatch.instance.request import formulate
+from cpbatch.runtime.atomic import write_atomically
 
+SHARED_SCORES = "CPBATCH_TEST_SCORES"  # An environment variable.
 OBJECTIVES = [
     "weighted_tardiness",
     "weighted_completion",
@@ -44,52 +50,50 @@ def example(**changes):
 @functools.cache
 def random_problem(seed, jobs=4, machines=2, horizon=7):
     """Every single-stage feature turns up in some."""
-    chance = random.Random(seed)
+    rng = random.Random(seed)
     while True:
         try:
-            return Problem(**_draw(chance, jobs, machines, horizon))
+            return Problem(**_random_fields(rng, jobs, machines, horizon))
         except InputError:
             continue
 
 
-def _draw(chance, jobs, machines, horizon):
-    def sometimes(odds, **fields):
-        return fields if chance.random() < odds else {}
+def _random_fields(rng, jobs, machines, horizon):
+    def sometimes(probability, **fields):
+        return fields if rng.random() < probability else {}
 
     def machine():
         return (
-            {"capacity": chance.choice([3, 4, 4.5]), "power": chance.choice([0, 1, 1, 2.5])}
-            | sometimes(0.3, max_jobs=chance.randint(1, 2))
+            {"capacity": rng.choice([3, 4, 4.5]), "power": rng.choice([0, 1, 1, 2.5])}
+            | sometimes(0.3, max_jobs=rng.randint(1, 2))
             | sometimes(0.3, mix_families=True)
             | sometimes(0.3, power_per_job=0.5)
-            | sometimes(0.3, idle_power=chance.choice([0.25, 2]))
+            | sometimes(0.3, idle_power=rng.choice([0.25, 2]))
             | sometimes(0.1, families=["a"])
         )
 
     def job(number):
-        by_machine = {
-            name: chance.randint(1, 3) for name in chance.sample(names, len(names) // 2 + 1)
-        }
+        by_machine = {name: rng.randint(1, 3) for name in rng.sample(names, len(names) // 2 + 1)}
         return (
-            {"name": f"J{number}", "family": chance.choice("aab")}
-            | ({} if unit_sizes else {"size": chance.choice([0, 1, 1.5, 2, 3])})
-            | sometimes(0.7, weight=chance.choice([0, 0.3, 2, 5]))
-            | sometimes(0.4, release=chance.randint(0, horizon // 2))
-            | sometimes(1 if number == 0 else 0.8, due=chance.randint(-1, horizon))
-            | sometimes(0.2, duration=chance.randint(1, 3))
+            {"name": f"J{number}", "family": rng.choice("aab")}
+            | ({} if unit_sizes else {"size": rng.choice([0, 1, 1.5, 2, 3])})
+            | sometimes(0.7, weight=rng.choice([0, 0.3, 2, 5]))
+            | sometimes(0.4, release=rng.randint(0, horizon // 2))
+            | sometimes(1 if number == 0 else 0.8, due=rng.randint(-1, horizon))
+            | sometimes(0.2, duration=rng.randint(1, 3))
             | sometimes(0.15 * unlike, duration=by_machine)
-            | sometimes(0.15 * unlike, machines=[chance.choice(names)])
+            | sometimes(0.15 * unlike, machines=[rng.choice(names)])
         )
 
-    names, unlike = [f"M{number}" for number in range(machines)], chance.random() < 0.6
-    unit_sizes, first = chance.random() < 0.3, machine()
-    levels = chance.choice([[1, 4, 9], [-3, 0, 2.5, 7]])
-    prices = [price for _ in range(horizon) for price in [chance.choice(levels)] * 2][:horizon]
+    names, unlike = [f"M{number}" for number in range(machines)], rng.random() < 0.6
+    unit_sizes, first = rng.random() < 0.3, machine()
+    levels = rng.choice([[1, 4, 9], [-3, 0, 2.5, 7]])
+    prices = [price for _ in range(horizon) for price in [rng.choice(levels)] * 2][:horizon]
     return (
         {
             "machines": [{"name": name} | (machine() if unlike else first) for name in names],
             "families": [
-                {"name": name, "duration": chance.randint(1, 3)} | sometimes(0.3, capacity=3)
+                {"name": name, "duration": rng.randint(1, 3)} | sometimes(0.3, capacity=3)
                 for name in "ab"
             ],
             "jobs": [job(number) for number in range(jobs)],
@@ -101,64 +105,64 @@ def _draw(chance, jobs, machines, horizon):
 
 
 @functools.cache
-def ruled_problem(seed, jobs=3, machines=2, horizon=7, odds=0.25):
+def ruled_problem(seed, jobs=3, machines=2, horizon=7, probability=0.25):
     """A random mix of the further rules; on odd seeds, with two stages."""
-    chance = random.Random(seed)
+    rng = random.Random(seed)
     while True:
-        fields = _draw(chance, jobs, machines + seed % 2, horizon)
+        fields = _random_fields(rng, jobs, machines + seed % 2, horizon)
         if seed % 2:
-            _add_stages(chance, fields)
-        _add_rules(chance, fields, horizon, lambda: chance.random() < odds)
+            _add_stages(rng, fields)
+        _add_rules(rng, fields, horizon, lambda: rng.random() < probability)
         try:
             return Problem(**fields)
         except InputError:
             continue
 
 
-def _add_stages(chance, fields):
+def _add_stages(rng, fields):
     fields["stages"] = ["wet", "hot"]
-    for at, machine in enumerate(fields["machines"]):
-        machine["stage"] = fields["stages"][at % 2]
+    for index, machine in enumerate(fields["machines"]):
+        machine["stage"] = fields["stages"][index % 2]
     for family in fields["families"]:
-        family["duration"] = {"wet": 1, "hot": chance.randint(1, 2)}
+        family["duration"] = {"wet": 1, "hot": rng.randint(1, 2)}
     for job in fields["jobs"]:
-        job |= chance.choice([{}, {}, {"max_wait": chance.randint(0, 2)}, {"duration": {"hot": 2}}])
+        job |= rng.choice([{}, {}, {"max_wait": rng.randint(0, 2)}, {"duration": {"hot": 2}}])
 
 
-def _add_rules(chance, fields, horizon, now_and_then):
+def _add_rules(rng, fields, horizon, now_and_then):
     machine, job, cut = (
-        chance.choice(fields["machines"]),
+        rng.choice(fields["machines"]),
         fields["jobs"][0],
-        chance.randint(1, horizon),
+        rng.randint(1, horizon),
     )
     if now_and_then():
         machine["downtime"] = [[cut - 1, cut]]
     if now_and_then():
-        chance.choice(fields["machines"])["available"] = [
-            [chance.randint(0, 1), cut],
+        rng.choice(fields["machines"])["available"] = [
+            [rng.randint(0, 1), cut],
             [cut, horizon],
         ]
     if now_and_then():
-        chance.choice([machine, *fields["families"]])["min_load"] = chance.choice([1, 2])
+        rng.choice([machine, *fields["families"]])["min_load"] = rng.choice([1, 2])
     if now_and_then():
-        chance.choice(fields["jobs"])["deadline"] = chance.randint(horizon // 2, horizon)
+        rng.choice(fields["jobs"])["deadline"] = rng.randint(horizon // 2, horizon)
     if now_and_then():
-        chance.choice(fields["jobs"])["max_duration"] = 2
+        rng.choice(fields["jobs"])["max_duration"] = 2
     if now_and_then():
-        fields["power_limit"] = chance.choice([1.25, 1.5, 2]) * len(fields["machines"])
+        fields["power_limit"] = rng.choice([1.25, 1.5, 2]) * len(fields["machines"])
     if now_and_then():
         fields["fixed"] = [
-            {"machine": machine["name"], "start": chance.randint(-1, 2), "jobs": [job["name"]]}
+            {"machine": machine["name"], "start": rng.randint(-1, 2), "jobs": [job["name"]]}
         ]
     if now_and_then() or now_and_then():
-        machine["initial_family"] = chance.choice("ab")
+        machine["initial_family"] = rng.choice("ab")
         names = [m["name"] for m in fields["machines"] if not m.get("mix_families")]
         fields["setups"] = [
             {
                 "from": a,
                 "to": b,
-                "duration": chance.randint(0, 1),
-                "cost": chance.choice([0, 1.5, 4]),
+                "duration": rng.randint(0, 1),
+                "cost": rng.choice([0, 1.5, 4]),
             }
             | {"machines": names}
             for a, b in ("ab", "ba", "aa", "ab")
@@ -168,42 +172,42 @@ def _add_rules(chance, fields, horizon, now_and_then):
 @functools.cache
 def paper_problem(seed, model, horizon=7):
     """A problem of the kind that the model is for."""
-    chance, general = random.Random(seed), model == "general"
+    rng, general = random.Random(seed), model == "general"
     machines = [{"name": name, "capacity": 3 if general else 2} for name in "MN"]
     if model == "ovens":
         machines[0] |= {"families": ["a"]}
         machines[1] |= {"mix_families": seed % 2 == 0}
     jobs = [
-        {"name": f"J{number}", "family": chance.choice("aab"), "weight": chance.randint(0, 4)}
-        | {"due": 0 if model == "special" else chance.randint(0, 4)}
-        | ({"size": chance.randint(1, 2), "release": chance.randint(0, 2)} if general else {})
+        {"name": f"J{number}", "family": rng.choice("aab"), "weight": rng.randint(0, 4)}
+        | {"due": 0 if model == "special" else rng.randint(0, 4)}
+        | ({"size": rng.randint(1, 2), "release": rng.randint(0, 2)} if general else {})
         for number in range(4)
     ]
-    durations = [2, 2] if model == "ovens" else [chance.randint(1, 2) for _ in "ab"]
+    durations = [2, 2] if model == "ovens" else [rng.randint(1, 2) for _ in "ab"]
     return Problem(
         machines=machines,
         families=[{"name": name, "duration": d} for name, d in zip("ab", durations)],
         jobs=jobs,
-        prices=[chance.randint(-2 if general else 0, 6) for _ in range(horizon)],
+        prices=[rng.randint(-2 if general else 0, 6) for _ in range(horizon)],
     )
 
 
 def plain_problem(seed, jobs=4, machines=2, horizon=7):
     """A random problem that has lost most features, so that the papers' models often take it."""
-    chance, fields = random.Random(seed), random_problem(seed, jobs, machines, horizon).to_dict()
+    rng, fields = random.Random(seed), random_problem(seed, jobs, machines, horizon).to_dict()
     keeps = {"release", "size", "weight", "due", "prices", "power", "idle_power", "max_jobs"}
-    lost = {name for name in sorted(keeps) if chance.random() < 0.25}
+    lost = {name for name in sorted(keeps) if rng.random() < 0.25}
     lost |= {"duration", "machines", "mix_families", "families", "power_per_job"}
 
     def thinned(entry):
         return {name: value for name, value in entry.items() if name not in lost}
 
-    tool = thinned(fields["machines"][0])
-    fields["machines"] = [tool | {"name": entry["name"]} for entry in fields["machines"]]
+    template = thinned(fields["machines"][0])
+    fields["machines"] = [template | {"name": entry["name"]} for entry in fields["machines"]]
     fields["jobs"] = [thinned(job) | {"due": job.get("due", 0)} for job in fields["jobs"]]
     if "prices" in lost:
         fields |= {"prices": [1] * 3 * jobs, "idle_until": None}
-    if chance.random() < 0.3:
+    if rng.random() < 0.3:
         fields["families"] = [family | {"duration": 2} for family in fields["families"]]
     return Problem(**fields)
 
@@ -218,11 +222,22 @@ def every_score(problem_seed, *shape):
 
 
 def scores_of(problem):
-    """The objectives of every schedule that the checker accepts."""
+    """The objectives of every schedule that the checker accepts.
+
+    The workers of one test run share them, through a folder that `conftest.py` makes.
+    """
+    if not (folder := os.environ.get(SHARED_SCORES)):
+        return _distinct_scores(problem)
+    path = Path(folder, hashlib.sha256(problem.model_dump_json().encode()).hexdigest())
+    if not path.exists():
+        write_atomically(path, pickle.dumps(_distinct_scores(problem)))
+    return pickle.loads(path.read_bytes())
+
+
+def _distinct_scores(problem):
     scorer = Scorer(problem, OBJECTIVES)
-    scores = (scorer.objectives(Schedule(batches)) for batches in _schedules(problem))
-    distinct = {tuple(score.items()) for score in scores}
-    return [{name: as_number(value) for name, value in score} for score in distinct]
+    scores = (scorer.scored(Schedule(batches)).objectives for batches in _schedules(problem))
+    return [dict(score) for score in {tuple(score.items()) for score in scores}]
 
 
 def _schedules(problem):
@@ -244,26 +259,32 @@ def _schedules(problem):
         if not left:
             yield batches
             return
-        (name, stage), others = left[0], [other for other, at in left[1:] if at == left[0][1]]
+        (name, stage), others = left[0], [other for other, index in left[1:] if index == left[0][1]]
         for count in range(len(others) + 1):
             for mates in itertools.combinations(others, count):
-                rest = [visit for visit in left[1:] if visit[1] != stage or visit[0] not in mates]
+                rest = [
+                    operation
+                    for operation in left[1:]
+                    if operation[1] != stage or operation[0] not in mates
+                ]
                 ready = max(
                     (old.end for old in batches if {name, *mates} & {*old.jobs}), default=-9
                 )
                 for new in options((name, *mates), stage):
-                    lane = [old for old in batches if old.machine == new.machine]
-                    is_free = all(old.end <= new.start or new.end <= old.start for old in lane)
+                    on_machine = [old for old in batches if old.machine == new.machine]
+                    is_free = all(
+                        old.end <= new.start or new.end <= old.start for old in on_machine
+                    )
                     if is_free and new.start >= ready:
                         yield from extend(rest, (*batches, new))
 
-    visits = [
+    operations = [
         (name, stage)
         for stage in problem.stages or [None]
         for name, job in problem.lots.items()
         if stage in problem.route_of(job)
     ]
-    return (found for found in extend(visits, ()) if not broken_rules(problem, Schedule(found)))
+    return (found for found in extend(operations, ()) if not broken_rules(problem, Schedule(found)))
 
 
 def values(result, names):

@@ -9,12 +9,9 @@ from cpbatch.constraints.registry import SIDE_CONSTRAINTS
 
 ROOT = Path(__file__).parents[1]
 GUIDE = (ROOT / "docs/architecture.md").read_text(encoding="utf-8")
-# From the bottom up. The empty name is the package itself, with its public names.
-LAYERS = (
-    """runtime model checking io problem arrays constraints instance pareto local_search bounds
-exact papers lns solving report experiments api""".split()
-    + ["", "cli", "__main__"]
-)
+# From the bottom up.
+LAYERS = """runtime model checking io problem arrays constraints instance pareto local_search bounds
+exact papers lns solving report experiments api __init__ cli __main__""".split()
 TREES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): ast.parse(
         path.read_text(encoding="utf-8")
@@ -37,7 +34,7 @@ def imports_of(module):
 
 
 def layer_of(module):
-    return [*module.split("."), ""][1]
+    return [*module.split("."), "__init__"][1]
 
 
 def test_imports_point_down():
@@ -68,7 +65,7 @@ def test_every_rule_has_its_own_file_and_is_registered():
 
 def test_guide_lists_the_layers_in_order():
     listed = re.findall(r"(?m)^\| `(\w+)(?:/|\.py)` \|", GUIDE.partition("\n## Glossary")[0])
-    assert listed[::-1] == [layer for layer in LAYERS if layer not in ("", "__main__")]
+    assert listed[::-1] == [layer for layer in LAYERS if not layer.startswith("_")]
 
 
 def test_files_and_functions_that_the_guide_names_exist():
