@@ -10,25 +10,40 @@ from tests.problems import best_in_order, example, paper_problem, scores_of, tru
 
 OVENS = Path(__file__).parents[2] / "data/ovens"
 solvers = pytest.mark.parametrize("solver", ["scip", "highs"])
+time_indexed_models = pytest.mark.parametrize("model", ["general", "special"])
 
 
-scores = functools.cache(lambda *key: scores_of(paper_problem(*key)))
+@functools.cache
+def brute_force_scores(seed, model, horizon):
+    return scores_of(paper_problem(seed, model, horizon))
+
+
+def front_case(seed, model):
+    """A problem for the model, two objectives, and their front by brute force."""
+    horizon = 4 + seed % 3
+    names = [("weighted_tardiness", "weighted_completion")[seed % 2], "energy_cost"]
+    front = true_front(brute_force_scores(seed, model, horizon), names)
+    return paper_problem(seed, model, horizon), names, front
 
 
 @solvers
-@pytest.mark.parametrize("model", ["general", "special"])
+@time_indexed_models
 @pytest.mark.parametrize("seed", range(4))
-def test_front_agrees_with_brute_force_and_the_other_methods(seed, model, solver):
-    problem = paper_problem(seed, model, horizon=4 + seed % 3)
-    names = [("weighted_tardiness", "weighted_completion")[seed % 2], "energy_cost"]
-    expected = true_front(scores(seed, model, 4 + seed % 3), names)
+def test_front_agrees_with_brute_force(seed, model, solver):
+    problem, names, front = front_case(seed, model)
     result = cpbatch.front(problem, names, method="milp", param={"solver": solver})
     assert f'"{model}"' in result.notes[0]
-    assert values(result, names) == expected
-    assert result.status == ("optimal" if expected else "infeasible")
-    for method in ("cpsat", "dp"):
-        other = cpbatch.front(problem, names, method=method, param={"warm_start": False})
-        assert values(other, names) == expected
+    assert values(result, names) == front
+    assert result.status == ("optimal" if front else "infeasible")
+
+
+@pytest.mark.parametrize("method", ["cpsat", "dp"])
+@time_indexed_models
+@pytest.mark.parametrize("seed", range(4))
+def test_other_exact_methods_find_the_same_front(seed, model, method):
+    problem, names, front = front_case(seed, model)
+    result = cpbatch.front(problem, names, method=method, param={"warm_start": False})
+    assert values(result, names) == front
 
 
 @solvers
@@ -41,7 +56,7 @@ def test_optimum_agrees_with_brute_force(model, names, seed, solver):
     problem = paper_problem(seed, model, horizon=6)
     result = cpbatch.solve(problem, names, method="milp", param={"solver": solver, "model": model})
     assert result.status == "optimal"
-    assert values(result, names) == best_in_order(scores(seed, model, 6), names)
+    assert values(result, names) == best_in_order(brute_force_scores(seed, model, 6), names)
 
 
 @pytest.mark.parametrize("method", ["cpsat", "milp"])

@@ -1,193 +1,115 @@
-"""The `dp` method.
+"""The `dp` method: bounded dynamic programming, which proves an optimum or a whole front.
 
-A backward pass finds the best completion of every state for a few weighted sums. A forward pass
-then keeps the non-dominated partial schedules that could still beat the known solutions.
+A schedule is a path through states, each a set of scheduled operations and a position in time. The
+criteria are the goal's objectives and limited objectives, at most two. A backward pass finds the
+best completion of every state for a few weighted sums of them. A forward pass then keeps the
+non-dominated partial schedules (labels) that could still beat the known solutions, so the better
+those are, the less work it has. Time and memory double with each operation.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import numpy as np
 
-from cpbatch.arrays.plan import Plan, empty_plan
-from cpbatch.arrays.shop import Array, Shop
+from cpbatch.arrays.shop import Shop
 from cpbatch.bounds.simple import objective_bounds
 from cpbatch.constraints.registry import constraint_names
-from cpbatch.exact.dp.kernels import LABEL, Guide, Labels, Steps, extend, look_back
-from cpbatch.instance.evaluation import operation_terms, with_idle_draw
+from cpbatch.exact.dp.bounds import UNBOUNDED, fill_cost_to_go, new_bounds, with_corners
+from cpbatch.exact.dp.labels import extend_labels, front_plans, new_labels
+from cpbatch.exact.dp.states import (
+    MAX_STATES,
+    build_transitions,
+    criteria_of,
+    possible_batches,
+    state_count,
+)
+from cpbatch.instance.evaluation import with_idle_draw
 from cpbatch.instance.goal import Goal, Outcome, follows_makespan
-from cpbatch.instance.special_cases import enumerate_batches
 from cpbatch.model import measures
 from cpbatch.pareto.archive import Archive
-from cpbatch.pareto.fronts import boxes_under, thin
 from cpbatch.runtime.budget import Budget, CallSizer
 
-MAX_JOBS = 20
-MAX_STATES = 40_000_000  # Sets of jobs x machines x periods; 20 bytes each.
-MAX_STEPS = 20_000  # Batches x machines.
-_MAX_VALUES = 10_000_000  # Steps x periods.
-_MAX_LABELS = 16_000_000
-_MAX_SLOPES = 10
+_MAX_OPERATIONS = 20
+# These are maxima, and do not add up batch by batch.
+_NON_ADDITIVE = {measures.MAKESPAN, measures.MAX_LATENESS, measures.FAMILY_FINISH}
+# By forward pass: how far under the known front it looks, as a share of that front's extent. A pass
+# with a margin is quick, and what it finds tightens the next. The last pass gives the proof.
 _MARGINS = (0.03, 0.01, 0)
-_FAR = 1e30
+_CALL_SECONDS = 0.05  # How long one call of a kernel should take.
+_SETS_PER_SECOND = 200  # A first guess, until the rate is measured.
+_MAX_SETS_PER_CALL = 2048  # Some sets take far longer than those that the rate was measured on.
 
 
 def dp_refusal(shop: Shop, goal: Goal) -> str | None:
-    """For one group of machines."""
+    """What the method cannot do for this group, worded to follow "cannot"; None if it can run."""
     if shop.has_side_constraints:
         return f"honour {constraint_names(shop)[0]}"
-    if maxima := goal.used_measures & {
-        measures.MAKESPAN,
-        measures.MAX_LATENESS,
-        measures.FAMILY_FINISH,
-    }:
-        return f"take {next(n for n, measure in measures.MEASURE_OF.items() if measure in maxima)}"
+    for name, measure in measures.MEASURE_OF.items():
+        if measure in goal.used_measures & _NON_ADDITIVE:
+            return f"take {name}"
     if follows_makespan(shop, goal.used_measures):
         return 'honour an "idle_power" that lasts until the makespan'
-    if len(_dimensions(goal)) > 2:
+    if len(criteria_of(goal)) > 2:
         return "take more than two objectives, counting those with bounds"
-    if len(shop.operations) > MAX_JOBS:
-        return f"take more than {MAX_JOBS} jobs that share machines"
-    if _positions(shop) << len(shop.operations) > MAX_STATES:
+    if len(shop.operations) > _MAX_OPERATIONS:
+        return f"take more than {_MAX_OPERATIONS} jobs that share machines"
+    if state_count(shop) > MAX_STATES:
         return f"take this size: 2^jobs x machines x periods passes {MAX_STATES:,}"
-    if _batches(shop) is None:
+    if possible_batches(shop) is None:
         return "take this many ways to fill a batch"
     return None
 
 
 def dp_work(shop: Shop) -> int:
-    """About how many additions the backward pass makes for each sum."""
-    sets = sum(1 << len(shop.operations) - len(ops) for _, ops in _batches(shop) or ())
-    return sets * shop.horizon
+    """About how many additions the backward pass makes for each weighted sum."""
+    # A batch is tried at each period, after each set that has none of its operations.
+    batches = possible_batches(shop) or []
+    return shop.horizon * sum(1 << (len(shop.operations) - len(ops)) for _, ops in batches)
 
 
 def prove_by_dp(shop: Shop, archive: Archive, budget: Budget) -> Outcome:
-    goal, sets = archive.goal, 1 << len(shop.operations)
-    factors = np.zeros((2, measures.MEASURES), np.int64)
-    factors[: len(_dimensions(goal))] = _dimensions(goal)
-    steps = _steps(shop, factors)
-    guide = _guide(shop, steps, archive)
-    scratch = np.empty(1 << 16, np.int64), *np.empty((2, len(steps.ops)), np.int64)
-    labels = Labels(np.empty(_MAX_LABELS, LABEL), np.zeros(sets + 1, np.int64), *scratch)
-    idle = factors @ with_idle_draw(shop, np.zeros(measures.MEASURES, np.int64))
-    labels.all[0], labels.edges[1] = (*idle, 0, _positions(shop), -1, -1), 1
+    """Improve the archive until it is proven, or until time or memory runs out."""
+    goal, set_count = archive.goal, 1 << len(shop.operations)
+    criteria = criteria_of(goal)
+    factors = np.zeros((2, measures.MEASURES), np.int64)  # A missing second criterion is always 0.
+    factors[: len(criteria)] = criteria
+    idle_values = factors @ with_idle_draw(shop, np.zeros(measures.MEASURES, np.int64))
+    transitions = build_transitions(shop, factors)
+    bounds = new_bounds(shop, transitions, archive)
+    labels = new_labels(shop, transitions, idle_values)
+    lower_bounds = objective_bounds(shop, goal)
 
-    floors = objective_bounds(shop, goal)
-    for low, high in _slices(0, sets, budget):
-        look_back(steps, guide, sets - high, sets - low)
+    for first, stop in _call_ranges(0, set_count, budget):
+        fill_cost_to_go(transitions, bounds, set_count - stop, set_count - first)
     if budget.expired():
-        return Outcome(archive.feasible, lower_bounds=floors)
+        return Outcome(archive.feasible, lower_bounds=lower_bounds)
     for objective in goal.objectives:
-        least = min(_FAR, float(guide.rest[0, _dimensions(goal).index(objective.factors), 0]))
-        least += idle[_dimensions(goal).index(objective.factors)] - guide.slack[:2].max()
-        floors[objective.name] = max(floors[objective.name], int(np.ceil(least)))
-    # Looking only well under the known front is quick, and sharpens the next look.
-    span = np.ptp(archive.points(), axis=0) if archive.feasible else 0
-    for margin in _MARGINS if np.any(span) else (0,):
-        corners = (_corners(archive) - margin * span) @ guide.weights.T
-        guide = guide._replace(corners=np.ascontiguousarray(corners))
-        has_room = all(extend(steps, guide, labels, *ends) for ends in _slices(1, sets, budget))
-        if not has_room or budget.expired():
-            notes = [] if has_room else ["The dynamic program ran out of room."]
-            return Outcome(archive.feasible, lower_bounds=floors, notes=notes)
-        last = np.arange(labels.edges[sets - 1], labels.edges[sets])
-        last = last[labels.all["dies"][last] == _positions(shop)]
-        archive.add(goal.evaluate(shop, _plan(shop, steps, labels, label)) for label in last)
-    return Outcome(archive.feasible, True, lower_bounds=floors)
+        # The cost-to-go of the empty schedule is the objective's own optimum, but for rounding.
+        criterion = criteria.index(objective.factors)
+        optimum = min(UNBOUNDED, float(bounds.cost_to_go[0, criterion, 0]))
+        optimum += idle_values[criterion] - bounds.tolerance[:2].max()
+        lower_bounds[objective.name] = max(lower_bounds[objective.name], int(np.ceil(optimum)))
 
-
-def _dimensions(goal: Goal) -> list[tuple[int, ...]]:
-    named = [*goal.objectives, *(limit.objective for limit in goal.limits)]
-    return list(dict.fromkeys(objective.factors for objective in named))
-
-
-def _positions(shop: Shop) -> int:
-    return len(shop.machines) * (shop.horizon + 1)
-
-
-def _batches(shop: Shop) -> list[tuple[int, list[int]]] | None:
-    most = min(MAX_STEPS, _MAX_VALUES // (shop.horizon + 1))
-    batches: list[tuple[int, list[int]]] = []
-    kinds = shop.machines["kind"].tolist()
-    for machine, kind in enumerate(kinds):
-        # Identical machines are taken in the order of their first jobs.
-        singles = [[op] for op in range(kinds[:machine].count(kind), len(shop.operations))]
-        if (found := enumerate_batches(shop, machine, singles, most - len(batches))) is None:
-            return None
-        batches += [(machine, [singles[at][0] for at in batch]) for batch in found]
-    return batches
-
-
-def _steps(shop: Shop, factors: Array) -> Steps:
-    batches = _batches(shop) or []
-    masks, first, stop, durations = np.zeros((4, len(batches)), np.int64)
-    values = np.zeros((len(batches), 2, shop.horizon + 1), np.int64)
-    steps = Steps(masks, first, stop, durations, values)
-    for at, (machine, ops) in enumerate(batches):
-        operations, machine_row = shop.operations[ops], shop.machines[machine]
-        duration = shop.duration[ops, machine].max()
-        starts = np.arange(operations["release"].max(), shop.horizon - duration + 1)
-        draw, ends = (
-            machine_row["added_power"] + machine_row["power_per_job"] * len(ops),
-            starts + duration,
+    extent = np.ptp(archive.points(), axis=0) if archive.feasible else 0
+    margins = _MARGINS if np.any(extent) else (0,)
+    for margin in margins:
+        bounds = with_corners(bounds, archive, margin * extent)
+        labels_fit = all(
+            extend_labels(transitions, bounds, labels, first, stop)
+            for first, stop in _call_ranges(1, set_count, budget)
         )
-        totals = np.zeros((measures.MEASURES, len(starts)), np.int64)
-        totals[measures.BUSY_TIME], totals[measures.ENERGY] = duration, draw * duration
-        if factors[:, measures.COST].any():
-            totals[measures.COST] = draw * (shop.price_sum[ends] - shop.price_sum[starts])
-        for measure in (measures.TARDINESS, measures.COMPLETION, measures.LATE_JOBS):
-            totals[measure] = operation_terms(measure, operations, ends[:, None]).sum(axis=1)
-        steps.ops[at], steps.duration[at] = sum(1 << op for op in ops), duration
-        steps.first[at] = machine * (shop.horizon + 1) + min(
-            shop.horizon, operations["release"].max()
-        )
-        steps.stop[at] = steps.first[at] + len(starts)
-        steps.values[at, :, : len(starts)] = factors @ totals
-    return steps
+        if not labels_fit or budget.expired():
+            notes = [] if labels_fit else ["The dynamic program ran out of room."]
+            return Outcome(archive.feasible, lower_bounds=lower_bounds, notes=notes)
+        archive.add(goal.evaluate(shop, plan) for plan in front_plans(shop, transitions, labels))
+    return Outcome(archive.feasible, complete=True, lower_bounds=lower_bounds)
 
 
-def _guide(shop: Shop, steps: Steps, archive: Archive) -> Guide:
-    weights, points = np.eye(2), np.array(archive.points())
-    if archive.goal.is_front and len(points) > 1:
-        # The slopes of the known front, from as many stretches as there is memory for.
-        room = 5 * MAX_STATES // (_positions(shop) << len(shop.operations)) - 2
-        ends = points[thin(points, 1 + min(room, _MAX_SLOPES))]
-        weights = np.vstack([weights, np.abs(np.diff(ends, axis=0))[:, ::-1]])
-    sums = np.einsum("wo,sot->swt", weights, steps.values).astype(np.float32, order="C")
-    rest = np.empty((1 << len(shop.operations), len(weights), _positions(shop)), np.float32)
-    corners = _corners(archive)
-    slack = np.abs(sums).max(axis=(0, 2)).astype(float) * len(shop.operations) ** 2 * 2e-7
-    slack += np.abs(weights) @ np.abs(np.where(corners < _FAR, corners, 0)).max(axis=0) * 1e-12
-    return Guide(weights, sums, rest, slack, corners)
-
-
-def _corners(archive: Archive) -> Array:
-    """The worst points, in the two dimensions, that would still improve the archive."""
-    goal, points = archive.goal, archive.points()
-    dimensions, caps = _dimensions(goal), np.full(2, _FAR)
-    for objective, at_most in goal.limits:
-        at = dimensions.index(objective.factors)
-        caps[at] = min(caps[at], at_most)
-    corners: Sequence[Sequence[float]] = boxes_under(points) if goal.is_front else [(_FAR, _FAR)]
-    if points and len({objective.factors for objective in goal.objectives}) == 1:
-        corners = [(points[0][0] - 1, _FAR)]
-    elif points and not goal.is_front:
-        second = next(v for o, v in zip(goal.objectives, points[0]) if o.factors == dimensions[1])
-        corners = [(points[0][0] - 1, _FAR), (points[0][0], second - 1)]
-    return np.minimum(np.array(corners, float), caps)
-
-
-def _slices(first: int, stop: int, budget: Budget) -> Iterator[tuple[int, int]]:
-    pace = CallSizer(budget, 200)
+def _call_ranges(first: int, stop: int, budget: Budget) -> Iterator[tuple[int, int]]:
+    """Cut the sets `[first, stop)` into ranges for short kernel calls, until the budget ends."""
+    sizer = CallSizer(budget, _SETS_PER_SECOND)
     while first < stop and not budget.expired():
-        last = min(stop, first + min(2048, pace.steps(0.05)))
-        yield first, last
-        first += pace.count(last - first)
-
-
-def _plan(shop: Shop, steps: Steps, labels: Labels, label: int) -> Plan:
-    plan = empty_plan(shop)
-    while label:
-        step, end, label = labels.all[label][["step", "born", "parent"]].tolist()
-        ops = np.flatnonzero(steps.ops[step] >> np.arange(len(shop.operations)) & 1)
-        plan.machine[ops], plan.start[ops] = divmod(end - steps.duration[step], shop.horizon + 1)
-    return plan
+        count = min(stop - first, _MAX_SETS_PER_CALL, sizer.steps(_CALL_SECONDS))
+        yield first, first + count
+        sizer.count(count)
+        first += count

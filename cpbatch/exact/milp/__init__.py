@@ -1,1 +1,4 @@
-"""The papers' mixed-integer programs, on the SCIP and HiGHS inside OR-Tools."""
+"""The papers' mixed-integer linear programs (MILPs), solved by the SCIP and HiGHS in OR-Tools.
+
+`base.py` has what the models share, `method.py` chooses one, and each other module is one paper's.
+"""

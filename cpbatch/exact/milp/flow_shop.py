@@ -1,4 +1,9 @@
-"""The positional flow-shop model of Liu, Li, Lu and Gong, rebuilt from its prose."""
+"""The positional MILP of Liu, Li, Lu and Gong: makespan and energy in a flow shop with batches.
+
+Each machine has a row of positions, one for every operation that it could run, and the operations
+at one position form a batch. Big-M constraints tie an operation's times to those of its position.
+The model is rebuilt from the paper's prose, and the numbers are those of its constraints.
+"""
 
 from collections import defaultdict
 from typing import ClassVar
@@ -8,106 +13,116 @@ from ortools.math_opt.python import mathopt
 
 from cpbatch.arrays.plan import Plan, empty_plan
 from cpbatch.arrays.shop import UNTIL_MAKESPAN, Shop
-from cpbatch.exact.milp.program import VARIABLE_WEIGHT, Expression, Program, Values, total
+from cpbatch.exact.milp.base import COEFFICIENTS_PER_VARIABLE, Expression, Milp, ValueOf, total
 from cpbatch.model import measures
 
+_SIZE_PER_ASSIGNMENT = 4 * COEFFICIENTS_PER_VARIABLE  # One x, with its constraints.
 
-class FlowShop(Program):
+
+class FlowShop(Milp):
+    """The variables, by their names in a written file:
+
+    x[op, machine, position]  1 if the operation is in the batch at this position.
+    z[op, machine, position]  1 if it sets that batch's duration; only where batches save power.
+    ST[op], ET[op]            The operation's start and end.
+    MST[machine, position]    The batch's start.
+    P[machine, position]      The batch's duration.
+    D[op, machine]            The time that the operation spends on this machine.
+    Cmax                      The makespan.
+    """
+
     MEASURES: ClassVar = {measures.MAKESPAN, measures.ENERGY}
-    RULES: ClassVar = {'"stages"'}
+    SIDE_CONSTRAINTS: ClassVar = {'"stages"'}
 
     @staticmethod
-    def foreign_feature(shop: Shop, used_measures: set[int]) -> str | None:
+    def unsupported_feature(shop: Shop, used_measures: set[int]) -> str | None:
         for machine, machine_row in enumerate(shop.machines):
+            if machine_row["max_jobs"] <= 1:
+                continue
             operations = shop.operations[shop.duration[:, machine] > 0]
-            if (
-                machine_row["max_jobs"] > 1
-                and len(set(operations["family"])) > 1
-                and not machine_row["mix_families"]
-            ):
+            if len(set(operations["family"])) > 1 and not machine_row["mix_families"]:
                 return '"families" that may not share a batch'
-            if (
-                machine_row["max_jobs"] > 1
-                and (operations["capacity"] < machine_row["capacity"]).any()
-            ):
+            if (operations["capacity"] < machine_row["capacity"]).any():
                 return 'a family\'s "capacity"'
         return None
 
     @staticmethod
-    def size(shop: Shop) -> int:
-        return int(((shop.duration > 0).sum(axis=0) ** 2).sum()) * 4 * VARIABLE_WEIGHT
+    def estimated_size(shop: Shop) -> int:
+        eligible_counts = (shop.duration > 0).sum(axis=0)
+        return int((eligible_counts**2).sum()) * _SIZE_PER_ASSIGNMENT
 
-    def build(self) -> None:
-        shop, ops = self.shop, range(len(self.shop.operations))
-        self.start, self.end = ([self.number(name, op) for op in ops] for name in ("ST", "ET"))
-        self.joins: dict[tuple[int, int], dict[int, mathopt.Variable]] = {}
-        energy = total(self._fill_positions(machine) for machine in range(len(shop.machines)))
-        options, makespan = defaultdict(list), self.number("Cmax", most=shop.horizon)
-        for joins in self.joins.values():
-            for op, x in joins.items():
-                options[op].append(x)
-        self.require(total(options[op]) == 1 for op in ops)  # (2)
-        for op, (release, after) in enumerate(shop.operations[["release", "next"]].tolist()):
-            self.require([release <= self.start[op]])
-            self.require(
-                [self.end[op] <= (self.start[after] if after >= 0 else makespan)]
-            )  # (3), (9)
-        until = makespan if shop.idle_end == UNTIL_MAKESPAN else shop.idle_end
-        self.totals = {
+    def build(self) -> dict[int, Expression]:
+        shop = self.shop
+        ops = range(len(shop.operations))
+        self._start = [self.variable("ST", op) for op in ops]
+        self._end = [self.variable("ET", op) for op in ops]
+        # By machine and position, and then by operation: x.
+        self._assigned: dict[tuple[int, int], dict[int, mathopt.Variable]] = {}
+        batch_energy = total([self._add_machine(machine) for machine in range(len(shop.machines))])
+        makespan = self.variable("Cmax", at_most=shop.horizon)
+
+        assignments_of = defaultdict(list)
+        for assigned in self._assigned.values():
+            for op, x in assigned.items():
+                assignments_of[op].append(x)
+        self.add_all(total(assignments_of[op]) == 1 for op in ops)  # (2)
+        for op, (release, next_op) in enumerate(shop.operations[["release", "next"]].tolist()):
+            self.add(release <= self._start[op])
+            if next_op >= 0:
+                self.add(self._end[op] <= self._start[next_op])  # (3)
+            else:
+                self.add(self._end[op] <= makespan)  # (9)
+        idle_end = makespan if shop.idle_end == UNTIL_MAKESPAN else shop.idle_end
+        return {
             measures.MAKESPAN: makespan,
-            measures.ENERGY: energy + shop.idle_power * until,
+            measures.ENERGY: batch_energy + shop.idle_power * idle_end,
         }
 
-    def _fill_positions(self, machine: int) -> Expression:
-        """Returns the energy that the machine's batches add, as in section IV.D.4."""
-        shop, machine_row, big = self.shop, self.shop.machines[machine], self.shop.horizon
-        ops, size = (
-            np.flatnonzero(shop.duration[:, machine]).tolist(),
-            shop.operations["size"].tolist(),
-        )
-        duration, longest = shop.duration[:, machine].tolist(), int(shop.duration[:, machine].max())
-        stays = {op: self.number("D", op, machine) for op in ops}
-        free, lengths = 0, []
+    def _add_machine(self, machine: int) -> Expression:
+        """Add the machine's positions. Returns the energy of its batches, as in section IV.D.4."""
+        shop, machine_row = self.shop, self.shop.machines[machine]
+        ops = np.flatnonzero(shop.duration[:, machine]).tolist()
+        sizes, op_durations = shop.operations["size"].tolist(), shop.duration[:, machine].tolist()
+        horizon, longest = shop.horizon, max(op_durations)  # The two big Ms.
+        time_on_machine = {op: self.variable("D", op, machine) for op in ops}
+        previous_end, batch_durations = 0, []
         for position in range(len(ops)):
-            joins = {op: self.binary("x", op, machine, position) for op in ops}
-            begin, length = (
-                self.number("MST", machine, position),
-                self.number("P", machine, position),
-            )
-            self.require(
-                [total(size[op] * x for op, x in joins.items()) <= int(machine_row["capacity"])]
-            )  # (4)
-            self.require(
-                [total(joins.values()) <= int(machine_row["max_jobs"]), free <= begin]
-            )  # (5), (6)
-            for op, x in joins.items():
-                self.require([duration[op] * x <= length, length - longest * (1 - x) <= stays[op]])
-                self.require([self.start[op] - big * (1 - x) <= begin])  # (7)
-                self.require([begin <= self.start[op] + big * (1 - x)])  # (8)
-                self.require([begin + length - big * (1 - x) <= self.end[op]])
-            if (
-                machine_row["added_power"] < 0
-            ):  # Or a batch would outlast its longest job, to save idle energy.
-                leads = {op: self.binary("z", op, machine, position) for op in ops}
-                self.require([total(leads.values()) <= 1, *(leads[op] <= joins[op] for op in ops)])
-                self.require([length <= total(duration[op] * z for op, z in leads.items())])
-            self.joins[machine, position], free = joins, begin + length
-            lengths.append(length)
-        return int(machine_row["added_power"]) * total(lengths) + int(
-            machine_row["power_per_job"]
-        ) * total(stays.values())
+            assigned = {op: self.binary("x", op, machine, position) for op in ops}
+            start = self.variable("MST", machine, position)
+            duration = self.variable("P", machine, position)
+            load = total(sizes[op] * x for op, x in assigned.items())
+            self.add(load <= int(machine_row["capacity"]))  # (4)
+            self.add(total(assigned.values()) <= int(machine_row["max_jobs"]))  # (5)
+            self.add(previous_end <= start)  # (6)
+            for op, x in assigned.items():
+                self.add(op_durations[op] * x <= duration)
+                self.add(duration - longest * (1 - x) <= time_on_machine[op])
+                self.add(self._start[op] - horizon * (1 - x) <= start)  # (7)
+                self.add(start <= self._start[op] + horizon * (1 - x))  # (8)
+                self.add(start + duration - horizon * (1 - x) <= self._end[op])
+            if machine_row["added_power"] < 0:
+                # Running draws less than idling, so a batch would outlast its longest operation.
+                is_longest = {op: self.binary("z", op, machine, position) for op in ops}
+                self.add(total(is_longest.values()) <= 1)
+                self.add_all(is_longest[op] <= assigned[op] for op in ops)
+                self.add(duration <= total(op_durations[op] * z for op, z in is_longest.items()))
+            self._assigned[machine, position] = assigned
+            previous_end = start + duration
+            batch_durations.append(duration)
+        machine_energy = int(machine_row["added_power"]) * total(batch_durations)
+        return machine_energy + int(machine_row["power_per_job"]) * total(time_on_machine.values())
 
-    def read(self, value: Values) -> Plan:
-        """Every batch as early as it can be, since the solver's times need not be whole."""
-        shop, plan = self.shop, empty_plan(self.shop)
-        free, end = [0] * len(shop.machines), np.zeros(len(shop.operations) + 1, np.int64)
-        for machine, position in sorted(self.joins, key=lambda at: shop.machines["stage"][at[0]]):
-            if ops := [op for op, x in self.joins[machine, position].items() if value(x)]:
-                start = max(
-                    free[machine],
-                    *shop.operations["release"][ops],
-                    *end[shop.operations["previous"][ops]],
-                )
+    def read_plan(self, value_of: ValueOf) -> Plan:
+        """Start every batch as early as it can, since the solver's times need not be integers."""
+        shop, operations = self.shop, self.shop.operations
+        plan = empty_plan(shop)
+        free_at = [0] * len(shop.machines)
+        op_end = np.zeros(len(operations) + 1, np.int64)  # The extra 0 is for a `previous` of -1.
+        stage_of = shop.machines["stage"]
+        for machine, position in sorted(self._assigned, key=lambda key: stage_of[key[0]]):
+            if ops := [op for op, x in self._assigned[machine, position].items() if value_of(x)]:
+                ready = np.maximum(operations["release"][ops], op_end[operations["previous"][ops]])
+                start = max(free_at[machine], ready.max())
                 plan.machine[ops], plan.start[ops] = machine, start
-                end[ops] = free[machine] = start + shop.duration[ops, machine].max()
+                op_end[ops] = free_at[machine] = start + shop.duration[ops, machine].max()
         return plan

@@ -1,4 +1,10 @@
-"""The cure-oven models of Topaloğlu Yıldız and Güleç: Model II on machines that mix families."""
+"""The cure-oven MILPs of Topaloğlu Yıldız and Güleç, for the makespan and the families' finishes.
+
+Every batch takes the same time, so each machine (an oven) runs in numbered cycles. The operations
+of a family (the magazines of a product) are interchangeable, so the model only counts how many are
+in each cycle. A machine that runs one family at a time follows the paper's Model I, and one that
+mixes families its Model II. The numbers are those of the paper's constraints.
+"""
 
 from itertools import product
 from typing import ClassVar
@@ -7,18 +13,28 @@ import numpy as np
 
 from cpbatch.arrays.plan import Plan, empty_plan
 from cpbatch.arrays.shop import Shop
-from cpbatch.exact.milp.program import VARIABLE_WEIGHT, Program, Values, total
+from cpbatch.exact.milp.base import COEFFICIENTS_PER_VARIABLE, Expression, Milp, ValueOf, total
 from cpbatch.instance.special_cases import alike_in_families, batch_places, families_of
 from cpbatch.model import measures
 
+_SIZE_PER_CYCLE = 3 * COEFFICIENTS_PER_VARIABLE  # One x and one Q, with their constraints.
 
-class Ovens(Program):
-    """The magazines that an order needs, (5), are counted when the problem is read."""
+
+class Ovens(Milp):
+    """The variables, by their names in a written file. Cycles count from 1.
+
+    x[family, machine, cycle]  1 if the machine runs the family in this cycle.
+    Q[family, machine, cycle]  How many of the family's operations it runs then.
+    CPO[family, machine]       The last cycle in which the machine runs the family.
+    Cmax                       The last cycle of all.
+
+    The magazines that an order needs, (5), are counted when the problem is read.
+    """
 
     MEASURES: ClassVar = {measures.MAKESPAN, measures.FAMILY_FINISH}
 
     @staticmethod
-    def foreign_feature(shop: Shop, used_measures: set[int]) -> str | None:
+    def unsupported_feature(shop: Shop, used_measures: set[int]) -> str | None:
         if len(np.unique(shop.duration[shop.duration > 0])) > 1:
             return 'more than one "duration"'
         if not alike_in_families(shop, shop.duration):
@@ -32,49 +48,74 @@ class Ovens(Program):
         return None
 
     @staticmethod
-    def size(shop: Shop) -> int:
-        cycles = min(shop.horizon // int(shop.duration.max()), len(shop.operations))
-        return len(families_of(shop)) * len(shop.machines) * cycles * 3 * VARIABLE_WEIGHT
+    def estimated_size(shop: Shop) -> int:
+        return len(families_of(shop)) * len(shop.machines) * _cycle_count(shop) * _SIZE_PER_CYCLE
 
-    def build(self) -> None:
-        shop, self.products = self.shop, families_of(self.shop)
-        self.cycle = int(shop.duration.max())
-        products, ovens = range(len(self.products)), range(len(shop.machines))
-        cycles = range(1, min(shop.horizon // self.cycle, len(shop.operations)) + 1)
-        keys = list(product(products, ovens, cycles))
-        room = {
-            (i, o): batch_places(shop, self.products[i][0], o) for i, o in product(products, ovens)
+    def build(self) -> dict[int, Expression]:
+        shop = self.shop
+        self._family_ops = families_of(shop)
+        families, machines = range(len(self._family_ops)), range(len(shop.machines))
+        cycles = range(1, _cycle_count(shop) + 1)
+        keys = list(product(families, machines, cycles))
+        capacity = {  # In operations.
+            (family, machine): batch_places(shop, self._family_ops[family][0], machine)
+            for family, machine in product(families, machines)
         }
         runs = {key: self.binary("x", *key) for key in keys}
-        self.loads = loads = {key: self.number("Q", *key, whole=True) for key in keys}
-        makespan, last = self.number("Cmax"), {key: self.number("CPO", *key) for key in room}
+        self._quantity = quantity = {key: self.variable("Q", *key, is_integer=True) for key in keys}
+        last_cycle = self.variable("Cmax")
+        family_last_cycle = {pair: self.variable("CPO", *pair) for pair in capacity}
 
-        self.require(c * runs[i, o, c] <= makespan for i, o, c in keys)  # (2)
-        self.require(c * runs[i, o, c] <= last[i, o] for i, o, c in keys)  # (10)
-        self.require(loads[i, o, c] <= room[i, o] * runs[i, o, c] for i, o, c in keys)  # (8)
-        for o, c in product(ovens, cycles):
-            running = total(runs[i, o, c] for i in products)
-            if shop.machines["mix_families"][o]:
-                self.require([total(loads[i, o, c] for i in products) <= room[0, o]])  # (14)
+        for (_, _, cycle), x in runs.items():
+            self.add(cycle * x <= last_cycle)  # (2)
+        for (family, machine, cycle), x in runs.items():
+            self.add(cycle * x <= family_last_cycle[family, machine])  # (10)
+        for (family, machine, cycle), x in runs.items():
+            self.add(quantity[family, machine, cycle] <= capacity[family, machine] * x)  # (8)
+
+        # What one cycle can hold. No machine runs more families than in the cycle before.
+        for machine, cycle in product(machines, cycles):
+            family_count = total(runs[family, machine, cycle] for family in families)
+            if shop.machines["mix_families"][machine]:
+                load = total(quantity[family, machine, cycle] for family in families)
+                self.add(load <= capacity[0, machine])  # (14). All families have this capacity.
             else:
-                self.require([running <= 1])  # (3)
-            if c > 1:
-                self.require([running <= total(runs[i, o, c - 1] for i in products)])  # (7)
-        for i, magazines in enumerate(self.products):
-            for o in ovens:
-                most = len(cycles) if shop.duration[magazines[0], o] else 0
-                self.require([total(runs[i, o, c] for c in cycles) <= most])  # (4)
-            turns = list(product(ovens, cycles))
-            self.require(
-                [total(room[i, o] * runs[i, o, c] for o, c in turns) >= len(magazines)]
-            )  # (6)
-            self.require([total(loads[i, o, c] for o, c in turns) == len(magazines)])  # (9)
-        self.totals[measures.MAKESPAN] = self.cycle * makespan
-        self.totals[measures.FAMILY_FINISH] = self.cycle * total(last.values())
+                self.add(family_count <= 1)  # (3)
+            if cycle > 1:
+                count_before = total(runs[family, machine, cycle - 1] for family in families)
+                self.add(family_count <= count_before)  # (7)
 
-    def read(self, value: Values) -> Plan:
-        plan, waiting = empty_plan(self.shop), [iter(ops) for ops in self.products]
-        for (family, oven, cycle), load in self.loads.items():
-            ops = [next(waiting[family]) for _ in range(value(load))]
-            plan.machine[ops], plan.start[ops] = oven, (cycle - 1) * self.cycle
+        # Every operation runs, on an eligible machine.
+        for family, ops in enumerate(self._family_ops):
+            for machine in machines:
+                allowed = len(cycles) if shop.duration[ops[0], machine] else 0
+                self.add(total(runs[family, machine, cycle] for cycle in cycles) <= allowed)  # (4)
+            offered = total(
+                capacity[family, machine] * runs[family, machine, cycle]
+                for machine, cycle in product(machines, cycles)
+            )
+            self.add(offered >= len(ops))  # (6)
+            loaded = total(quantity[key] for key in product([family], machines, cycles))
+            self.add(loaded == len(ops))  # (9)
+
+        return {
+            measures.MAKESPAN: _cycle_duration(shop) * last_cycle,
+            measures.FAMILY_FINISH: _cycle_duration(shop) * total(family_last_cycle.values()),
+        }
+
+    def read_plan(self, value_of: ValueOf) -> Plan:
+        plan, duration = empty_plan(self.shop), _cycle_duration(self.shop)
+        unplaced = [iter(ops) for ops in self._family_ops]
+        for (family, machine, cycle), quantity in self._quantity.items():
+            ops = [next(unplaced[family]) for _ in range(value_of(quantity))]
+            plan.machine[ops], plan.start[ops] = machine, (cycle - 1) * duration
         return plan
+
+
+def _cycle_duration(shop: Shop) -> int:
+    return int(shop.duration.max())
+
+
+def _cycle_count(shop: Shop) -> int:
+    """As many as fit in the horizon, but no more than one for each operation."""
+    return min(shop.horizon // _cycle_duration(shop), len(shop.operations))

@@ -1,11 +1,16 @@
-"""The positional model of Mönch and Almeder, (2) to (10)."""
+"""The positional MILP of Mönch and Almeder, (2) to (10), for total weighted tardiness.
+
+The machines are identical, a family has one duration, and every operation is ready at time 0. Each
+machine has a row of positions that run back to back, and the operations at one position form a
+batch. Full batches suffice in this problem, so their count is enough positions for any machine.
+"""
 
 from itertools import product
 from typing import ClassVar
 
 from cpbatch.arrays.plan import Plan, empty_plan
 from cpbatch.arrays.shop import NEVER, Shop
-from cpbatch.exact.milp.program import VARIABLE_WEIGHT, Program, Values, total
+from cpbatch.exact.milp.base import COEFFICIENTS_PER_VARIABLE, Expression, Milp, ValueOf, total
 from cpbatch.instance.special_cases import (
     batch_places,
     families_of,
@@ -14,58 +19,74 @@ from cpbatch.instance.special_cases import (
 )
 from cpbatch.model import measures
 
+_SIZE_PER_ASSIGNMENT = 2 * COEFFICIENTS_PER_VARIABLE  # One X, with its constraints.
 
-class Positional(Program):
+
+class Positional(Milp):
+    """The variables, by their names in a written file:
+
+    X[op, position, machine]      1 if the operation is in the batch at this position.
+    Y[position, machine, family]  1 if that batch is of this family.
+    C[position, machine]          The batch's end.
+    T[op]                         The operation's tardiness.
+    """
+
     MEASURES: ClassVar = {measures.TARDINESS}
 
     @staticmethod
-    def foreign_feature(shop: Shop, used_measures: set[int]) -> str | None:
+    def unsupported_feature(shop: Shop, used_measures: set[int]) -> str | None:
         if cause := why_not_full_batches(shop):
             return cause
+        # The model has no horizon, so even the longest sequence must end within it.
         longest = min(shop.duration[:, 0].sum(), len(full_batches(shop)) * shop.duration.max())
         return 'a "horizon" that may bind' if shop.horizon < longest else None
 
     @staticmethod
-    def size(shop: Shop) -> int:
-        return len(full_batches(shop)) * shop.duration.size * 2 * VARIABLE_WEIGHT
+    def estimated_size(shop: Shop) -> int:
+        return len(full_batches(shop)) * shop.duration.size * _SIZE_PER_ASSIGNMENT
 
-    def build(self) -> None:
-        shop, families = self.shop, families_of(self.shop)
-        ops, machines = range(len(shop.operations)), range(len(shop.machines))
-        durations = [int(shop.duration[members[0], 0]) for members in families]
-        self.positions = range(len(full_batches(shop)))
-        slots, due = list(product(self.positions, machines)), shop.operations["due"].tolist()
-        self.joins = {slot: [self.binary("X", op, *slot) for op in ops] for slot in slots}
-        ends = {slot: self.number("C", *slot) for slot in slots}
-        tardiness = [self.number("T", op) for op in ops]
-        latest = len(self.positions) * max(durations)
-        size = max(batch_places(shop, members[0]) for members in families)
+    def build(self) -> dict[int, Expression]:
+        shop = self.shop
+        ops, family_ops = range(len(shop.operations)), families_of(shop)
+        durations = [int(shop.duration[members[0], 0]) for members in family_ops]
+        batch_size = max(batch_places(shop, members[0]) for members in family_ops)
+        due, weights = shop.operations["due"].tolist(), shop.operations["weight"].tolist()
+        position_count = len(full_batches(shop))
+        latest_end = position_count * max(durations)
+        batches = list(product(range(position_count), range(len(shop.machines))))
 
-        self.require(total(self.joins[slot][op] for slot in slots) == 1 for op in ops)  # (3)
-        for position, machine in slots:
-            joins, end = self.joins[position, machine], ends[position, machine]
-            runs = [self.binary("Y", position, machine, at) for at in range(len(families))]
-            self.require([total(joins) <= size, total(runs) == 1])  # (4), (5)
-            self.require(
-                joins[j] <= y for members, y in zip(families, runs) for j in members
-            )  # (6)
-            lengths = [duration * y for duration, y in zip(durations, runs)]
+        self._assigned = {batch: [self.binary("X", op, *batch) for op in ops] for batch in batches}
+        ends = {batch: self.variable("C", *batch) for batch in batches}
+        tardiness = [self.variable("T", op) for op in ops]
+
+        for op in ops:
+            self.add(total(self._assigned[batch][op] for batch in batches) == 1)  # (3)
+        for position, machine in batches:
+            assigned, end = self._assigned[position, machine], ends[position, machine]
+            has_family = [
+                self.binary("Y", position, machine, family) for family in range(len(family_ops))
+            ]
+            self.add(total(assigned) <= batch_size)  # (4)
+            self.add(total(has_family) == 1)  # (5)
+            for members, y in zip(family_ops, has_family):
+                self.add_all(assigned[op] <= y for op in members)  # (6)
+            duration_terms = [duration * y for duration, y in zip(durations, has_family)]
             if position == 0:
-                self.require(length <= end for length in lengths)  # (7)
+                self.add_all(term <= end for term in duration_terms)  # (7)
             else:
-                self.require([ends[position - 1, machine] + total(lengths) <= end])  # (8)
-            self.require(
-                end - due[op] - max(0, latest - due[op]) * (1 - joins[op]) <= tardiness[op]
-                for op in ops
-                if due[op] < NEVER
-            )  # (9)
-        weights = shop.operations["weight"].tolist()
-        self.totals[measures.TARDINESS] = total(w * t for w, t in zip(weights, tardiness))  # (2)
+                self.add(ends[position - 1, machine] + total(duration_terms) <= end)  # (8)
+            for op in ops:
+                if due[op] < NEVER:
+                    big_m = max(0, latest_end - due[op])
+                    self.add(end - due[op] - big_m * (1 - assigned[op]) <= tardiness[op])  # (9)
+        return {measures.TARDINESS: total(weights[op] * tardiness[op] for op in ops)}  # (2)
 
-    def read(self, value: Values) -> Plan:
-        plan, free = empty_plan(self.shop), [0] * len(self.shop.machines)
-        for (_, machine), joins in self.joins.items():
-            if ops := [op for op, x in enumerate(joins) if value(x)]:
-                plan.machine[ops], plan.start[ops] = machine, free[machine]
-                free[machine] += self.shop.duration[ops[0], machine]
+    def read_plan(self, value_of: ValueOf) -> Plan:
+        """Run each machine's batches back to back, and skip its empty positions."""
+        plan = empty_plan(self.shop)
+        free_at = [0] * len(self.shop.machines)
+        for (_, machine), assigned in self._assigned.items():
+            if ops := [op for op, x in enumerate(assigned) if value_of(x)]:
+                plan.machine[ops], plan.start[ops] = machine, free_at[machine]
+                free_at[machine] += self.shop.duration[ops[0], machine]
         return plan

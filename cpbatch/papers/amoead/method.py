@@ -1,4 +1,9 @@
-"""The `amoead` method. The defaults are the paper's (section V.B)."""
+"""The `amoead` method: AMOEA/D of Liu, Li, Lu and Gong, for makespan against energy.
+
+Each worker builds a population and evolves it in short calls of the kernel in `evolution.py`.
+After each call, the non-dominated children go to an archive that all workers share. That archive,
+and not the last population, is the outcome.
+"""
 
 from typing import Annotated
 
@@ -13,136 +18,134 @@ from cpbatch.local_search.rng import new_rng
 from cpbatch.model import measures
 from cpbatch.model.fields import Count, Proportion, Record
 from cpbatch.model.result import Phase, merge_phases
-from cpbatch.papers.amoead.evolution import EFFORTS, People, Settings, chebyshev, evolve, measure
-from cpbatch.papers.amoead.graph import JOB, MACHINE, new_graph
-from cpbatch.papers.amoead.initial import RANDOM, RULES, build_chart, clustered_order
-from cpbatch.papers.amoead.neighbours import Desk
+from cpbatch.papers.amoead.encoding import MACHINE, OP
+from cpbatch.papers.amoead.evolution import decode, evolve, new_offspring
+from cpbatch.papers.amoead.graph import ENERGY, MAKESPAN
+from cpbatch.papers.amoead.initialisation import initial_encoding
+from cpbatch.papers.amoead.local_search import Workspace, new_workspace
+from cpbatch.papers.amoead.population import new_population, update_extent
+from cpbatch.papers.amoead.q_learning import greedy_probability, new_learner
 from cpbatch.pareto.archive import Archive
 from cpbatch.pareto.fronts import non_dominated
 from cpbatch.runtime.budget import Budget, CallSizer
 from cpbatch.runtime.threads import in_parallel
 
-_MAX_BIRTHS = 1024  # In one call of the kernel.
-_MAX_EFFORT = 50_000  # Jobs x machines: one child's search cannot be stopped.
+# Operations x machines. One child's local search grows with this, and cannot be interrupted.
+_MAX_SHOP_SIZE = 50_000
+_CALL_SECONDS = 0.05  # How long one call of the kernel should take.
+_CHILDREN_PER_SECOND = 20  # A first guess, until the rate is measured.
 
 
 class AmoeadParameters(Record):
-    """Switching off one of the last three gives AMOEA/D1, D2 or D3."""
+    """The defaults are the paper's (section V.B)."""
 
-    population: Annotated[int, Field(ge=2, le=10_000)] = 40
-    neighbours: Count = 5
-    patience: Count = 2
-    learning_rate: Proportion = 0.1
-    discount: Proportion = 0.9
-    hybrid_start: bool = True
-    critical_path: bool = True
-    matching: bool = True
+    population: Annotated[int, Field(ge=2, le=10_000)] = 40  # Individuals, and weight vectors.
+    neighbours: Count = 5  # T: the weight vectors that share parents and children.
+    patience: Count = 2  # L: updates on one side of a weight vector before it rotates.
+    learning_rate: Proportion = 0.1  # Of the Q-learning that sets the local search's effort.
+    discount: Proportion = 0.9  # Of that Q-learning.
+    hybrid_start: bool = True  # Off gives the variant AMOEA/D1: a random first population.
+    critical_path: bool = True  # Off gives AMOEA/D2: no local search.
+    matching: bool = True  # Off gives AMOEA/D3: the population update of plain MOEA/D.
 
 
 def amoead_refusal(shop: Shop, goal: Goal, _: AmoeadParameters) -> str | None:
+    """What the method cannot do here, worded to follow "cannot"; None if it can run."""
     if rules := [rule for rule in constraint_names(shop) if rule != '"stages"']:
         return f"honour {rules[0]}"
     if not goal.used_measures <= {measures.MAKESPAN, measures.ENERGY}:
         return "minimise anything but makespan and energy"
-    if shop.duration.size > _MAX_EFFORT:
-        return f"take this size: jobs x stages x machines passes {_MAX_EFFORT:,}"
+    if shop.duration.size > _MAX_SHOP_SIZE:
+        return f"take this size: jobs x stages x machines passes {_MAX_SHOP_SIZE:,}"
     return None
 
 
-def new_desk(shop: Shop) -> Desk:
-    chart, trial = np.zeros((2, 3, len(shop.operations)), np.int64)
-    return Desk(chart, new_graph(shop), trial, new_graph(shop))
-
-
 def run_amoead(shop: Shop, goal: Goal, budget: Budget, parameters: AmoeadParameters) -> Outcome:
-    """One population for each worker. An iteration is a generation."""
+    """An iteration of the budget is a generation: one child for each weight vector."""
     archive = Archive(goal)
     budget.report("evolving", archive)
     phases = in_parallel(
-        lambda seed: _search(shop, archive, budget.for_worker(seed), parameters),
+        lambda seed: _run_worker(shop, archive, budget.for_worker(seed), parameters),
         budget.seeds(),
         budget.workers,
     )
     return Outcome(archive.feasible, phases=merge_phases(phases))
 
 
-def _search(shop: Shop, archive: Archive, budget: Budget, given: AmoeadParameters) -> Phase:
-    random, desk, began = (
-        np.random.default_rng(budget.seed),
-        new_desk(shop),
-        budget.stopwatch.seconds(),
+def _run_worker(
+    shop: Shop, archive: Archive, budget: Budget, parameters: AmoeadParameters
+) -> Phase:
+    rng = np.random.default_rng(budget.seed)
+    workspace = new_workspace(shop)
+    began = budget.stopwatch.seconds()
+    encodings, points = _first_generation(shop, workspace, parameters, rng, budget)
+    archive.add(_non_dominated_solutions(shop, archive.goal, workspace, encodings, points))
+
+    size = len(encodings)
+    population = new_population(
+        encodings, points, parameters.neighbours, parameters.patience, parameters.matching
     )
-    charts, values = _first_generation(shop, desk, given, random, budget)
-    phase, size = Phase("amoead"), len(charts)
-    archive.add(_solution(shop, archive.goal, desk, charts[at]) for at in non_dominated(values))
-    people, rng = _match(charts, values), new_rng(random)
-    rates = float(given.learning_rate), float(given.discount)
-    settings = Settings(
-        min(size, given.neighbours), given.patience, *rates, given.critical_path, given.matching
-    )
-    pace, seconds = CallSizer(budget, 20), budget.remaining()
+    learner = new_learner(parameters.learning_rate, parameters.discount)
+    offspring = new_offspring(shop)
+    kernel_rng = new_rng(rng)
+    sizer = CallSizer(budget, _CHILDREN_PER_SECOND)
+    total_seconds = budget.remaining()
+    phase = Phase("amoead")  # Its `calls` count the children.
     while budget.allows(phase.calls // size):
-        births = min(
-            len(people.children),
-            size - phase.calls % size if budget.iterations else pace.steps(0.05),
+        if budget.iterations:
+            child_count = size - phase.calls % size  # The rest of this generation.
+            progress = phase.calls / size / budget.iterations
+        else:
+            child_count = sizer.steps(_CALL_SECONDS)
+            progress = 1 - budget.remaining() / total_seconds
+        child_count = min(child_count, len(offspring.encodings))
+        evolve(
+            shop,
+            workspace,
+            population,
+            learner,
+            offspring,
+            kernel_rng,
+            parameters.critical_path,
+            greedy_probability(progress),
+            phase.calls,
+            child_count,
         )
-        done = (
-            phase.calls / size / budget.iterations
-            if budget.iterations
-            else 1 - budget.remaining() / seconds
-        )
-        evolve(shop, desk, people, settings, rng, 1 - (1 / 3) ** done, births)  # (15)
-        best = non_dominated(people.child_values[: pace.count(births)])
-        gain = archive.add(_solution(shop, archive.goal, desk, people.children[at]) for at in best)
-        phase += Phase("amoead", births, gain.improved, gain=gain.share)
-        people.box[1] = np.maximum(1, people.values.max(axis=0) - people.box[0])
+        sizer.count(child_count)
+        encodings, points = offspring.encodings[:child_count], offspring.points[:child_count]
+        solutions = _non_dominated_solutions(shop, archive.goal, workspace, encodings, points)
+        gain = archive.add(solutions)
+        phase += Phase("amoead", child_count, gain.improved, gain=gain.share)
+        update_extent(population)
     return phase + Phase("amoead", seconds=budget.stopwatch.seconds() - began)
 
 
 def _first_generation(
-    shop: Shop, desk: Desk, given: AmoeadParameters, random: np.random.Generator, budget: Budget
+    shop: Shop,
+    workspace: Workspace,
+    parameters: AmoeadParameters,
+    rng: np.random.Generator,
+    budget: Budget,
 ) -> tuple[Array, Array]:
-    charts, values = [], []
-    for at in range(given.population):
-        is_clustered = given.hybrid_start and at // len(RULES) % 2
-        priority = (
-            clustered_order(shop, random) if is_clustered else random.random(len(shop.operations))
-        )
-        rule = RULES[at % len(RULES)] if given.hybrid_start else RANDOM
-        charts.append(build_chart(shop, priority, rule, random))
-        desk.chart[:] = charts[-1]
-        measure(shop, desk)
-        values.append(desk.graph.values[:2].copy())
+    """The encodings and their points. If time runs out there are fewer, but at least one."""
+    encodings, points = [], []
+    for individual in range(parameters.population):
+        encodings.append(initial_encoding(shop, individual, parameters.hybrid_start, rng))
+        decode(shop, workspace, encodings[-1])
+        points.append(workspace.graph.values[[MAKESPAN, ENERGY]])
         if budget.expired():
             break
-    return np.array(charts), np.array(values)
+    return np.array(encodings), np.array(points)
 
 
-def _match(charts: Array, values: Array) -> People:
-    """Each weight vector in turn takes the remaining individual that suits it best."""
-    size, shares = len(charts), np.linspace(0, 1, len(charts))
-    room = max(1, min(_MAX_BIRTHS, 1_000_000 // charts[0].size))
-    people = People(
-        charts.copy(),
-        values.copy(),
-        angle=np.arctan2(shares, 1 - shares),
-        drift=np.zeros(size, np.int64),
-        box=np.array([values.min(axis=0), np.maximum(1, np.ptp(values, axis=0))], float),
-        quality=np.zeros((4, len(EFFORTS))),
-        turn=np.zeros(2, np.int64),
-        children=np.zeros((room, *charts[0].shape), np.int64),
-        child_values=np.zeros((room, 2), np.int64),
-    )
-    left = list(range(size))
-    for who in range(size):
-        left.remove(best := min(left, key=lambda at: chebyshev(people, who, values[at])))
-        people.charts[who], people.values[who] = charts[best], values[best]
-    return people
-
-
-def _solution(shop: Shop, goal: Goal, desk: Desk, chart: Array) -> Solution:
-    desk.chart[:] = chart
-    measure(shop, desk)
-    plan = empty_plan(shop)
-    plan.machine[chart[JOB]], plan.start[:] = chart[MACHINE], desk.graph.start
-    return goal.evaluate(shop, plan)
+def _non_dominated_solutions(
+    shop: Shop, goal: Goal, workspace: Workspace, encodings: Array, points: Array
+) -> list[Solution]:
+    solutions = []
+    for encoding in encodings[non_dominated(points)]:
+        decode(shop, workspace, encoding)
+        plan = empty_plan(shop)
+        plan.machine[encoding[OP]] = encoding[MACHINE]
+        plan.start[:] = workspace.graph.start
+        solutions.append(goal.evaluate(shop, plan))
+    return solutions

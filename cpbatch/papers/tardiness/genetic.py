@@ -1,4 +1,12 @@
-"""The GA: ATC-BATC forms the batches, a chromosome gives each a machine, and DH and Swap follow."""
+"""The genetic algorithm that Mönch and Almeder compare their ant colonies with (section 3.1).
+
+The batches are those of the dispatching rule ATC-BATC. A chromosome has one gene for each batch,
+which is its machine. To evaluate it, each machine runs its batches in the rule's order, and the
+local searches DH and Swap improve the schedule; the chromosome itself stays as it was.
+
+In each generation, children come from roulette selection, one-point crossover and mutation. The
+best of the parents and children together are the next population.
+"""
 
 from typing import NamedTuple
 
@@ -8,93 +16,110 @@ from cpbatch.arrays.plan import Plan
 from cpbatch.arrays.shop import Array, Shop
 from cpbatch.local_search.rng import randint, uniform
 from cpbatch.local_search.sorting import sort_by
-from cpbatch.papers.tardiness.improvement import Polish, improve
-from cpbatch.papers.tardiness.lanes import Lanes, append, clear_lanes, write_plan
+from cpbatch.papers.tardiness.local_search import LocalSearch, improve
+from cpbatch.papers.tardiness.sequences import Sequences, append_batch, clear_machines, write_plan
 from cpbatch.runtime.jit import inner, kernel
 from cpbatch.runtime.jit import by_reference
 
 
-class Herd(NamedTuple):
-    """The population, and after it the children that will compete with it."""
+class Population(NamedTuple):
+    """The parents, with room for one generation of children."""
 
-    size: int
-    crossover: float
-    mutation: float
-    formed: Array  # The members of each batch, as ATC-BATC formed them.
-    machines: Array  # By individual and batch.
-    tardiness: Array
-    order: Array
-    born: Array  # One number.
+    size: int  # How many individuals are parents.
+    crossover: float  # The probability that a child mixes two parents, and does not copy one.
+    mutation: float  # The probability that a gene is drawn anew.
+    initial_members: Array  # By batch and slot: the operations, as ATC-BATC batched them.
+    chromosomes: Array  # By individual and batch: a machine.
+    tardiness: Array  # By individual: after local search.
+    ranking: Array  # The individuals: `size` parents, best first, and then those to overwrite.
+    evaluated: Array  # One number: how many chromosomes have been evaluated.
 
 
-def new_herd(
-    lanes: Lanes, size: int, replacement: float, crossover: float, mutation: float
-) -> Herd:
-    places = size + max(1, round(replacement * size))
-    machines = np.tile(lanes.batches["machine"], (places, 1))
-    scratch = np.zeros(places, np.int64), np.arange(places), np.zeros(1, np.int64)
-    return Herd(size, crossover, mutation, lanes.members.copy(), machines, *scratch)
+def new_population(
+    sequences: Sequences, size: int, replacement: float, crossover: float, mutation: float
+) -> Population:
+    """`sequences` is the ATC-BATC schedule. A generation has `replacement * size` children."""
+    individual_count = size + max(1, round(replacement * size))
+    return Population(
+        size=size,
+        crossover=float(crossover),
+        mutation=float(mutation),
+        initial_members=sequences.members.copy(),
+        chromosomes=np.tile(sequences.batches["machine"], (individual_count, 1)),
+        tardiness=np.zeros(individual_count, np.int64),
+        ranking=np.arange(individual_count),
+        evaluated=np.zeros(1, np.int64),
+    )
 
 
 @kernel
-def evolve_population(
+def evolve(
     shop: Shop,
-    lanes: Lanes,
-    polish: Polish,
-    herd: Herd,
+    sequences: Sequences,
+    search: LocalSearch,
+    population: Population,
     rng: Array,
-    best: Plan,
-    least: int,
-    births: int,
+    best_plan: Plan,
+    best_tardiness: int,
+    count: int,
 ) -> int:
-    """Writes any schedule under `least` to `best`, and returns the least tardiness."""
-    shop, lanes, polish = by_reference(shop), by_reference(lanes), by_reference(polish)
-    herd, children = by_reference(herd), len(herd.order) - herd.size
-    for _ in range(births):
-        born = herd.born[0]
-        place = born if born < herd.size else herd.size + (born - herd.size) % children
-        genes = herd.machines[herd.order[place]]
-        if born >= herd.size:
-            _mate(herd, rng, genes, len(lanes.length))
-        elif born:  # The first keeps the dispatching rule's machines.
-            for batch in range(len(genes)):
-                genes[batch] = randint(rng, len(lanes.length))
-        _decode(lanes, herd, genes)
-        tardiness = herd.tardiness[herd.order[place]] = improve(shop, lanes, polish)
-        if tardiness < least:
-            least = tardiness
-            write_plan(lanes, best)
-        if place + 1 == herd.size or place + 1 == len(herd.order):
-            sort_by(herd.order, place + 1, herd.tardiness)
-        herd.born[0] += 1
-    return least
+    """Make and evaluate `count` more individuals, of which the first `size` ever are the parents.
+
+    A schedule that beats `best_tardiness` is written to `best_plan`. Returns the best tardiness.
+    """
+    shop, sequences = by_reference(shop), by_reference(sequences)
+    search, population = by_reference(search), by_reference(population)
+    size, machine_count = population.size, len(sequences.length)
+    child_count = len(population.ranking) - size
+    for _ in range(count):
+        evaluated = population.evaluated[0]
+        rank = evaluated if evaluated < size else size + (evaluated - size) % child_count
+        individual = population.ranking[rank]
+        chromosome = population.chromosomes[individual]
+        if evaluated >= size:
+            _breed(population, rng, chromosome, machine_count)
+        elif evaluated > 0:  # The very first keeps the dispatching rule's machines.
+            for batch in range(len(chromosome)):
+                chromosome[batch] = randint(rng, machine_count)
+        _decode(sequences, population, chromosome)
+        tardiness = population.tardiness[individual] = improve(shop, sequences, search)
+        if tardiness < best_tardiness:
+            best_tardiness = tardiness
+            write_plan(sequences, best_plan)
+        ends_generation = rank + 1 == size or rank + 1 == len(population.ranking)
+        if ends_generation:
+            sort_by(population.ranking, rank + 1, population.tardiness)
+        population.evaluated[0] += 1
+    return best_tardiness
 
 
 @inner
-def _decode(lanes: Lanes, herd: Herd, genes: Array) -> None:
-    clear_lanes(lanes)
-    for batch in range(len(genes)):
-        append(lanes, batch, genes[batch])
-        for slot in range(lanes.batches[batch].count):
-            lanes.members[batch, slot] = herd.formed[batch, slot]
+def _decode(sequences: Sequences, population: Population, chromosome: Array) -> None:
+    clear_machines(sequences)
+    for batch in range(len(chromosome)):
+        append_batch(sequences, batch, chromosome[batch])
+        for slot in range(sequences.batches[batch].op_count):  # Undo the last individual's Swap.
+            sequences.members[batch, slot] = population.initial_members[batch, slot]
 
 
 @inner
-def _mate(herd: Herd, rng: Array, genes: Array, machines: int) -> None:
-    """One-point crossover, and mutation of single genes."""
-    first, second = herd.machines[_roulette(herd, rng)], herd.machines[_roulette(herd, rng)]
-    cut = randint(rng, len(genes)) if uniform(rng) < herd.crossover else len(genes)
-    for batch in range(len(genes)):
-        genes[batch] = first[batch] if batch < cut else second[batch]
-        if uniform(rng) < herd.mutation:
-            genes[batch] = randint(rng, machines)
+def _breed(population: Population, rng: Array, child: Array, machine_count: int) -> None:
+    """Fill the child by one-point crossover of two parents, and mutation of single genes."""
+    first_parent = population.chromosomes[_select_parent(population, rng)]
+    second_parent = population.chromosomes[_select_parent(population, rng)]
+    cut = randint(rng, len(child)) if uniform(rng) < population.crossover else len(child)
+    for batch in range(len(child)):
+        child[batch] = first_parent[batch] if batch < cut else second_parent[batch]
+        if uniform(rng) < population.mutation:
+            child[batch] = randint(rng, machine_count)
 
 
 @inner
-def _roulette(herd: Herd, rng: Array) -> int:
-    """In proportion to how much better than the worst an individual is."""
-    best, worst = herd.tardiness[herd.order[0]], herd.tardiness[herd.order[herd.size - 1]]
+def _select_parent(population: Population, rng: Array) -> int:
+    """Roulette selection, by rejection sampling. Fitness is 1 plus the lead over the worst."""
+    best = population.tardiness[population.ranking[0]]
+    worst = population.tardiness[population.ranking[population.size - 1]]
     while True:
-        who = herd.order[randint(rng, herd.size)]
-        if uniform(rng) * (worst - best + 1) <= worst - herd.tardiness[who] + 1:
-            return who
+        individual = population.ranking[randint(rng, population.size)]
+        if uniform(rng) * (worst - best + 1) <= worst - population.tardiness[individual] + 1:
+            return individual
