@@ -1,4 +1,24 @@
-"""Schedules for batch machines that trade lateness against the power bill."""
+"""Schedules for batch machines that trade lateness against the power bill.
+
+Build a `Problem`, or `read` one from a file. `solve` finds one schedule, and `front` finds those
+that trade one objective against another. Both return a `Result`.
+
+Example:
+    >>> import cpbatch
+    >>> problem = cpbatch.Problem(
+    ...     machines=[cpbatch.Machine(name="F1", max_jobs=2)],
+    ...     jobs=[cpbatch.Job(name=name, duration=2, due=2) for name in ("L1", "L2")],
+    ...     prices=[9, 9, 1, 1],
+    ... )
+    >>> result = cpbatch.front(problem, ["weighted_tardiness", "energy_cost"])
+    >>> [schedule.objectives["energy_cost"] for schedule in result.schedules]
+    [18, 10, 2]
+    >>> result.schedules[-1].batches
+    (Batch(machine='F1', start=2, end=4, jobs=('L1', 'L2')),)
+
+`check` verifies a schedule. `write_report`, `plot_front` and `plot_schedule` present a result.
+`generate` and `compare` run experiments. Only the names in `__all__` are public.
+"""
 
 import importlib
 import logging
@@ -15,13 +35,15 @@ if TYPE_CHECKING:
     from cpbatch.model.schedule import Batch, Schedule
     from cpbatch.pareto.indicators import indicators
     from cpbatch.problem import Problem
-    from cpbatch.report.outputs import plot_front, write_report
-    from cpbatch.report.plots import plot_schedule
+    from cpbatch.report.front_plot import plot_front
+    from cpbatch.report.gantt import plot_schedule
+    from cpbatch.report.outputs import write_report
     from cpbatch.solving.progress import Interrupted, Progress
 
 logging.getLogger(__name__).addHandler(logging.NullHandler())
 
-# Loaded on use, so that the command takes Ctrl-C from its start and `--help` waits for no solver.
+# The public names, by module. Each is imported on first use, so that the command handles Ctrl-C
+# from its start and `--help` waits for no solver.
 _EXPORTS = {
     "api": "check front read read_result solve write",
     "experiments.analysis": "Comparison",
@@ -33,8 +55,9 @@ _EXPORTS = {
     "model.schedule": "Batch Schedule",
     "pareto.indicators": "indicators",
     "problem": "Problem",
-    "report.outputs": "plot_front write_report",
-    "report.plots": "plot_schedule",
+    "report.front_plot": "plot_front",
+    "report.gantt": "plot_schedule",
+    "report.outputs": "write_report",
     "solving.progress": "Interrupted Progress",
 }
 

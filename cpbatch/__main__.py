@@ -1,4 +1,7 @@
-"""The start of the command, and of `python -m cpbatch`."""
+"""The entry point of the `cpbatch` command and of `python -m cpbatch`.
+
+It only makes Ctrl-C end the process at once and without a traceback. The commands are in `cli/`.
+"""
 
 import os
 import sys
@@ -12,7 +15,7 @@ def main() -> None:
 
         app.main()
     except (KeyboardInterrupt, SystemExit) as stop:
-        if getattr(stop, "code", _INTERRUPTED) != _INTERRUPTED:
+        if isinstance(stop, SystemExit) and stop.code != _INTERRUPTED:
             raise
         sys.stdout.flush()
         os._exit(_INTERRUPTED)  # A normal exit would wait for a compiler or solver to end.

@@ -1,1 +1,1 @@
-"""The command line: arguments, progress and printing."""
+"""The command line: flags, progress and printing. It starts in `app.py`."""

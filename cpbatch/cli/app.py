@@ -1,4 +1,10 @@
-"""The `cpbatch` command."""
+"""The `cpbatch` command: a Typer application, with its logging and its handling of errors.
+
+Each subcommand is a function, whose signature gives its flags and whose docstring is its help.
+They reach the solvers and pandas only through late imports, so that `--help` is quick.
+
+The exit status is 0 for success, 1 for no schedule or a broken rule, and 2 for bad input.
+"""
 
 import logging
 import sys
@@ -7,8 +13,10 @@ from typing import Annotated
 
 import typer
 
-from cpbatch.cli import checking, experiments, files, solving
+from cpbatch.cli import experiment_commands, file_commands, solve_commands
 from cpbatch.model.errors import InputError, printable
+
+_BAD_INPUT = 2  # The exit status.
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -16,15 +24,15 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (
-    solving.front,
-    solving.solve,
-    checking.check,
-    files.report,
-    files.init,
-    files.convert,
-    experiments.generate,
-    experiments.compare,
+for command in (  # In the order of `--help`.
+    solve_commands.front,
+    solve_commands.solve,
+    file_commands.check,
+    file_commands.report,
+    file_commands.init,
+    file_commands.convert,
+    experiment_commands.generate,
+    experiment_commands.compare,
 ):
     app.command()(command)
 
@@ -36,7 +44,7 @@ def _show_version(asked: bool) -> None:
 
 
 @app.callback()
-def _options(
+def _global_flags(
     _: Annotated[
         bool,
         typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
@@ -45,7 +53,7 @@ def _options(
     """Schedules for batch machines that trade lateness against the power bill."""
 
 
-class _Plain(logging.Formatter):
+class _MessageFormatter(logging.Formatter):
     """The message alone, without a traceback."""
 
     def format(self, record: logging.LogRecord) -> str:
@@ -53,8 +61,9 @@ class _Plain(logging.Formatter):
 
 
 def main(arguments: list[str] | None = None) -> None:
+    """Run the command, by default with `sys.argv`. It always ends by raising `SystemExit`."""
     handler = logging.StreamHandler()
-    handler.setFormatter(_Plain())
+    handler.setFormatter(_MessageFormatter())
     logging.getLogger("cpbatch").addHandler(handler)
     # What the readers assumed, rounded or left out is for the user to see.
     logging.getLogger("cpbatch.io").setLevel(logging.INFO)
@@ -62,9 +71,9 @@ def main(arguments: list[str] | None = None) -> None:
         app(arguments, prog_name="cpbatch")
     except InputError as error:
         print(printable(str(error)), file=sys.stderr)
-        sys.exit(2)
+        sys.exit(_BAD_INPUT)
     except MemoryError:
         print("There is not enough memory for this problem.", file=sys.stderr)
-        sys.exit(2)
+        sys.exit(_BAD_INPUT)
     finally:
         logging.getLogger("cpbatch").removeHandler(handler)

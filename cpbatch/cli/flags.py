@@ -1,4 +1,8 @@
-"""The arguments that several commands share."""
+"""The arguments and flags that several commands share.
+
+Each is a type alias that carries its name and help, so that a command declares it with an
+annotation: `seed: flags.Seed = 0`. The flags for reading a problem are added by a decorator.
+"""
 
 import inspect
 from collections.abc import Callable, Sequence
@@ -10,8 +14,9 @@ import typer
 from cpbatch.model.errors import InputError
 
 
-def flag(name: str, metavar: str | None, text: str) -> Any:
-    return typer.Option(name, metavar=metavar, help=text, show_default=False)
+def flag(name: str, metavar: str | None, help_text: str) -> Any:
+    """A Typer option. `metavar` stands for its value in the help; a switch has None."""
+    return typer.Option(name, metavar=metavar, help=help_text, show_default=False)
 
 
 ProblemPath = Annotated[
@@ -49,7 +54,7 @@ AsJson = Annotated[bool, flag("--json", None, "Print the result file, and not th
 Quiet = Annotated[bool, flag("--quiet", None, "Show no progress and no summary.")]
 
 
-_READING = {
+_READ_FLAGS = {  # By keyword of `cpbatch.read`: the metavar and the help.
     "start": ("TIME", "When the plan starts, such as 2026-03-02T06:00."),
     "timezone": ("ZONE", "The zone of local times, such as Europe/Berlin."),
     "horizon": ("END", "When the plan ends: a time, a length such as 48h, or periods."),
@@ -62,30 +67,35 @@ _READING = {
 }
 
 
-def reads_problems(command: Callable[..., None]) -> Callable[..., None]:
-    """Turn a command's `**reading` into the flags that say how to read a problem."""
+def with_read_flags(command: Callable[..., None]) -> Callable[..., None]:
+    """Replace a command's last parameter, `**read_settings`, by the flags of `_READ_FLAGS`.
+
+    Only the signature that Typer sees changes, so their values arrive in `read_settings`.
+    """
     signature = inspect.signature(command)
-    more = [
+    added = [
         inspect.Parameter(
             name,
             inspect.Parameter.KEYWORD_ONLY,
             default=None,
-            annotation=Annotated[str | None, flag(f"--{name.replace('_', '-')}", *words)],
+            annotation=Annotated[str | None, flag(f"--{name.replace('_', '-')}", metavar, text)],
         )
-        for name, words in _READING.items()
+        for name, (metavar, text) in _READ_FLAGS.items()
     ]
-    own = list(signature.parameters.values())[:-1]
-    command.__signature__ = signature.replace(parameters=own + more)  # type: ignore[attr-defined]
+    *declared, _ = signature.parameters.values()
+    signature = signature.replace(parameters=[*declared, *added])
+    command.__signature__ = signature  # type: ignore[attr-defined]
     return command
 
 
-def pairs(name: str, entries: Sequence[str] | None) -> dict[str, str]:
-    found = {}
+def parse_pairs(flag_name: str, entries: Sequence[str] | None) -> dict[str, str]:
+    """The entries of a repeated flag, each of the form KEY=VALUE, as a dictionary."""
+    pairs = {}
     for entry in entries or ():
         key, equals, value = (part.strip() for part in entry.partition("="))
         if not (key and equals and value):
-            raise InputError(f'{name} takes NAME=VALUE, not "{entry}".')
-        if key in found:
-            raise InputError(f'{name} gives "{key}" twice.')
-        found[key] = value
-    return found
+            raise InputError(f'{flag_name} takes NAME=VALUE, not "{entry}".')
+        if key in pairs:
+            raise InputError(f'{flag_name} gives "{key}" twice.')
+        pairs[key] = value
+    return pairs

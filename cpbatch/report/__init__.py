@@ -1,1 +1,1 @@
-"""What a planner gets: a page, a workbook, tables, and the same plots for notebooks."""
+"""What a planner gets from a result: a page, a workbook, CSV tables, and plots for notebooks."""

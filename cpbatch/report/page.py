@@ -1,64 +1,78 @@
-"""The report: one file that needs no network."""
+"""`report.html`: one interactive file that needs no network.
+
+The template `page.html` has two gaps. Plotly's library goes into the first. The second takes the
+plots and tables of every schedule, as gzipped JSON in base64, which the template's script unpacks
+and shows. Packing keeps the file small, and keeps users' text from ending the script that holds it.
+"""
 
 import base64
 import gzip
 import json
-from collections.abc import Mapping
 from importlib.resources import files
 from typing import Any
 
 from cpbatch.model.problem import ProblemData
 from cpbatch.model.result import Result
 from cpbatch.model.schedule import Schedule, machine_use
-from cpbatch.report.advice import verdict
-from cpbatch.report.plots import Gantt, front_spec
-from cpbatch.report.tables import lateness
-from cpbatch.report.wording import amount, plain_name
+from cpbatch.report.formatting import plain_name, value_with_unit
+from cpbatch.report.front_plot import front_spec
+from cpbatch.report.gantt import Gantt
+from cpbatch.report.recommendation import Baseline, describe_trade_off
+from cpbatch.report.tables import tardiness_by_job
 
-_MAX_LATE_LOTS = 200
+_GAP = "/*FILL*/"  # In the template.
+_MAX_LATE_JOBS = 200  # Listed for each schedule.
+_EXTRA_OBJECTIVES = ("late_jobs", "energy", "peak_power")  # Shown beside the minimised ones.
 
 
 def report_page(
-    problem: ProblemData,
-    result: Result,
-    recommended: int,
-    chosen: int,
-    baseline: Mapping[str, float] | None,
+    problem: ProblemData, result: Result, recommended: int, chosen: int, baseline: Baseline
 ) -> str:
-    gantt, has_front = Gantt(problem), len(result.minimised) == 2
+    """The page's HTML. It opens on the schedule with the index `chosen`."""
+    gantt = Gantt(problem)
+    has_front = len(result.minimised) == 2
+    about = (
+        f"{len(problem.lots):,} lots on {len(problem.machines)} machines. Status: {result.status}."
+    )
+    if problem.clock:
+        about += f" Times are in {problem.clock.timezone}."
     content = {
-        "about": f"{len(problem.lots):,} lots on {len(problem.machines)} machines."
-        + f" Status: {result.status}."
-        + (f" Times are in {problem.clock.timezone}." if problem.clock else ""),
-        "advice": verdict(problem, result, recommended, baseline),
+        "about": about,
+        "advice": describe_trade_off(problem, result, recommended, baseline),
         "recommended": recommended,
         "chosen": chosen,
-        "lateUnit": " (h)" * bool(problem.clock),
+        "lateUnit": " (h)" if problem.clock else "",
         "front": front_spec(problem, result, recommended, baseline) if has_front else None,
         "layout": gantt.layout(),
         "prices": gantt.price_traces(),
         "schedules": [_view(problem, result, gantt, schedule) for schedule in result.schedules],
     }
-    # Packed, users' text cannot end the script that holds it.
-    packed = base64.b64encode(gzip.compress(json.dumps(content).encode(), 1, mtime=0)).decode()
+    # Without a timestamp, the same result gives the same file.
+    packed = gzip.compress(json.dumps(content).encode(), compresslevel=1, mtime=0)
     library = (files("plotly") / "package_data/plotly.min.js").read_text(encoding="utf-8")
-    before, middle, after = (
-        (files("cpbatch.report") / "page.html").read_text(encoding="utf-8").split("/*FILL*/")
-    )
-    return before + library + middle + packed + after
+    template = (files("cpbatch.report") / "page.html").read_text(encoding="utf-8")
+    before, between, after = template.split(_GAP)
+    return before + library + between + base64.b64encode(packed).decode() + after
 
 
 def _view(problem: ProblemData, result: Result, gantt: Gantt, schedule: Schedule) -> dict[str, Any]:
-    values, late = schedule.objectives, list(lateness(problem, schedule).items())
-    names = [
-        name
-        for name in dict.fromkeys([*result.minimised, "late_jobs", "energy", "peak_power"])
-        if name in values
-    ]
+    """What the page shows while this schedule is selected."""
+    values = schedule.objectives
+    late = list(tardiness_by_job(problem, schedule).items())
     return {
-        "figures": [[plain_name(name), amount(problem, name, values[name])] for name in names],
+        "figures": [
+            [plain_name(name), value_with_unit(problem, name, values[name])]
+            for name in dict.fromkeys([*result.minimised, *_EXTRA_OBJECTIVES])
+            if name in values
+        ],
         "traces": gantt.traces(schedule),
         "lateCount": len(late),
-        "late": [[name, problem.lots[name].family or "", by] for name, by in late[:_MAX_LATE_LOTS]],
-        "machines": [[*use[:3], f"{use.occupancy:.0%}"] for use in machine_use(problem, schedule)],
+        "late": [
+            [name, problem.lots[name].family or "", tardiness]
+            for name, tardiness in late[:_MAX_LATE_JOBS]
+        ],
+        "machines": [
+            [use.machine, use.batches, use.jobs, f"{use.occupancy:.0%}"]
+            for use in machine_use(problem, schedule)
+        ],
     }

@@ -1,6 +1,12 @@
-"""A result as CSV tables, and the chosen schedule as a workbook."""
+"""A result as tables: CSV files for all its schedules, and a workbook for the chosen one.
+
+A planner may edit `schedules.csv` or the workbook, and `cpbatch check` reads them back by their
+column titles. In the CSV files, names pass through `as_text` so that no spreadsheet runs one as a
+formula; the workbook's writer sees to that itself.
+"""
 
 import functools
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -11,90 +17,121 @@ from cpbatch.model.problem import ProblemData
 from cpbatch.model.result import Result
 from cpbatch.model.schedule import MachineUse, Schedule, fill_of, machine_use
 
-Row = Sequence[Any]
+Row = Sequence[Any]  # The first row of a table holds its titles.
 
 
 def write_result_tables(problem: ProblemData, result: Result, folder: Path) -> None:
     write_csv(folder / "front.csv", _front_rows(result))
-    write_csv(folder / "schedules.csv", _job_rows(problem, result))
-    used_measures = (
-        (number, as_text(use.machine), *use[1:])
-        for number, schedule in enumerate(result.schedules)
-        for use in machine_use(problem, schedule)
-    )
-    write_csv(folder / "occupancy.csv", [("schedule", *MachineUse._fields), *used_measures])
+    write_csv(folder / "schedules.csv", _operation_rows(problem, result))
+    write_csv(folder / "occupancy.csv", _occupancy_rows(problem, result))
+
+
+def write_plan_workbook(
+    problem: ProblemData, result: Result, chosen: int, summary: str, path: Path
+) -> None:
+    """The schedule with the index `chosen`: by batch ("Dispatch") and by job ("Lots")."""
+    schedule = result.schedules[chosen]
+    about: list[Row] = [
+        ["Schedule", chosen],
+        ["Summary", summary],
+        ["Times", problem.clock.timezone if problem.clock else "periods"],
+        ["To score an edit", "Change Dispatch or Lots, and run: cpbatch check PROBLEM plan.xlsx"],
+        [FINGERPRINT, fingerprint(schedule.batches)],  # Tells `check` which sheet was edited.
+    ]
+    sheets = {
+        "Dispatch": _dispatch_rows(problem, schedule),
+        "Lots": _lot_rows(problem, schedule),
+        "Front": _front_rows(result),
+        "About": about,
+    }
+    write_workbook(path, sheets)
+
+
+def tardiness_by_job(problem: ProblemData, schedule: Schedule) -> dict[str, float]:
+    """For the late jobs, the latest first. In hours if there is a clock, or else in periods."""
+    period_length = problem.clock.period_minutes / 60 if problem.clock else 1
+    tardiness = {}
+    # In order of time, so that a job's last operation counts.
+    for batch in sorted(schedule.batches, key=lambda batch: batch.end):
+        for name in batch.jobs:
+            if (due := problem.lots[name].due) is not None and batch.end > due:
+                tardiness[name] = round((batch.end - due) * period_length, 2)
+    return dict(sorted(tardiness.items(), key=lambda entry: -entry[1]))
 
 
 def _front_rows(result: Result) -> Iterator[Row]:
-    named = (name for schedule in result.schedules[:1] for name in schedule.objectives)
-    names = list(dict.fromkeys([*result.minimised, *named]))
+    """A row for each schedule, with the minimised objectives first."""
+    scored = result.schedules[0].objectives if result.schedules else {}
+    names = list(dict.fromkeys([*result.minimised, *scored]))
     yield ["schedule", *names, "proven"]
-    for number, schedule in enumerate(result.schedules):
-        yield [number, *(schedule.objectives[name] for name in names), schedule.proven]
+    for index, schedule in enumerate(result.schedules):
+        yield [index, *(schedule.objectives[name] for name in names), schedule.proven]
 
 
-def _job_rows(problem: ProblemData, result: Result) -> Iterator[Row]:
+def _operation_rows(problem: ProblemData, result: Result) -> Iterator[Row]:
+    """A row for each operation of each schedule. A clock adds local times to the periods."""
     clock = problem.clock
-    labels = {
+    job_cells = {
         name: (as_text(name), as_text(job.family or "")) for name, job in problem.lots.items()
     }
 
     @functools.cache
-    def shown(period: int) -> tuple[str, ...]:
+    def time_cells(period: int) -> tuple[str, ...]:
         return (clock.time_of(period).isoformat(" ", "minutes"),) if clock else ()
 
-    times = ["start_time", "end_time"] if clock else []
-    yield ["schedule", "machine", "batch", "job", "family", "start", "end", *times]
-    for number, schedule in enumerate(result.schedules):
-        for at, batch in enumerate(schedule.batches):
-            place = number, as_text(batch.machine), at
-            span = batch.start, batch.end, *shown(batch.start), *shown(batch.end)
-            yield from ((*place, *labels[job], *span) for job in batch.jobs)
+    time_titles = ["start_time", "end_time"] if clock else []
+    yield ["schedule", "machine", "batch", "job", "family", "start", "end", *time_titles]
+    for schedule_index, schedule in enumerate(result.schedules):
+        for batch_index, batch in enumerate(schedule.batches):
+            batch_cells = schedule_index, as_text(batch.machine), batch_index
+            times = batch.start, batch.end, *time_cells(batch.start), *time_cells(batch.end)
+            for name in batch.jobs:
+                yield *batch_cells, *job_cells[name], *times
 
 
-def lateness(problem: ProblemData, schedule: Schedule) -> dict[str, float]:
-    """By how much each late lot is late, in hours if there is a clock; the latest first."""
-    unit, late = problem.clock.period_minutes / 60 if problem.clock else 1, {}
-    for batch in sorted(schedule.batches, key=lambda batch: batch.end):
-        for name in batch.jobs:
-            if (due := problem.lots[name].due) is not None and batch.end > due:
-                late[name] = round((batch.end - due) * unit, 2)
-    return dict(sorted(late.items(), key=lambda entry: -entry[1]))
+def _occupancy_rows(problem: ProblemData, result: Result) -> Iterator[Row]:
+    """A row for each machine of each schedule."""
+    yield ["schedule", *MachineUse._fields]
+    for index, schedule in enumerate(result.schedules):
+        for machine, *totals in machine_use(problem, schedule):
+            yield [index, as_text(machine), *totals]
 
 
-def write_plan(
-    problem: ProblemData, result: Result, chosen: int, sentence: str, path: Path
-) -> None:
-    schedule, machines = (
-        result.schedules[chosen],
-        {machine.name: machine for machine in problem.machines},
-    )
-    late, at = lateness(problem, schedule), functools.cache(functools.partial(clock_time, problem))
-    dispatch: list[Row] = [["Machine", "Start", "End", "Recipe", "Fill (%)", "Lots"]]
-    lots: list[Row] = []
+def _dispatch_rows(problem: ProblemData, schedule: Schedule) -> Iterator[Row]:
+    """A row for each batch."""
+    machines = {machine.name: machine for machine in problem.machines}
+    yield ["Machine", "Start", "End", "Recipe", "Fill (%)", "Lots"]
     for batch in schedule.batches:
-        jobs, times = [problem.lots[name] for name in batch.jobs], (at(batch.start), at(batch.end))
-        recipes = " + ".join(dict.fromkeys(job.family or "" for job in jobs))
-        fill = round(100 * fill_of(problem, machines[batch.machine], [batch]))
-        dispatch.append([batch.machine, *times, recipes, fill, " | ".join(batch.jobs)])
-        for name, job in zip(batch.jobs, jobs):
-            dates = at(job.release), None if job.due is None else at(job.due)
-            lots.append(
-                [name, job.family, batch.machine, *times, *dates, late.get(name, 0), batch.start]
-            )
-    order = {name: number for number, name in enumerate(problem.lots)}
-    lots = [row[:-1] for row in sorted(lots, key=lambda row: (order[row[0]], row[-1]))]
-    late_by = "Late by" + " (h)" * bool(problem.clock)
-    about = [
-        ["Schedule", chosen],
-        ["Summary", sentence],
-        ["Times", problem.clock.timezone if problem.clock else "periods"],
-        ["To score an edit", "Change Dispatch or Lots, and run: cpbatch check PROBLEM plan.xlsx"],
-        [FINGERPRINT, fingerprint(schedule.batches)],
-    ]
-    sheets: dict[str, Any] = {
-        "Dispatch": dispatch,
-        "Lots": [["Lot", "Recipe", "Machine", "Start", "End", "Ready", "Due", late_by], *lots],
-    }
-    sheets |= {"Front": _front_rows(result), "About": about}
-    write_workbook(path, sheets)
+        families = dict.fromkeys(problem.lots[name].family or "" for name in batch.jobs)
+        yield [
+            batch.machine,
+            clock_time(problem, batch.start),
+            clock_time(problem, batch.end),
+            " + ".join(families),
+            round(100 * fill_of(problem, machines[batch.machine], [batch])),
+            " | ".join(batch.jobs),
+        ]
+
+
+def _lot_rows(problem: ProblemData, schedule: Schedule) -> Iterator[Row]:
+    """A row for each operation, in the problem's order of jobs and then by start."""
+    time_of = functools.cache(functools.partial(clock_time, problem))
+    tardiness = tardiness_by_job(problem, schedule)
+    batches_of = defaultdict(list)
+    for batch in sorted(schedule.batches, key=lambda batch: batch.start):
+        for name in batch.jobs:
+            batches_of[name].append(batch)
+    late_title = "Late by (h)" if problem.clock else "Late by"
+    yield ["Lot", "Recipe", "Machine", "Start", "End", "Ready", "Due", late_title]
+    for name, job in problem.lots.items():
+        for batch in batches_of[name]:
+            yield [
+                name,
+                job.family,
+                batch.machine,
+                time_of(batch.start),
+                time_of(batch.end),
+                time_of(job.release),
+                None if job.due is None else time_of(job.due),
+                tardiness.get(name, 0),
+            ]

@@ -1,1 +1,1 @@
-"""From a user's request to a checked result: options, the table of methods, and the run."""
+"""One run, from a user's request to a checked result. It starts in `run.py`."""

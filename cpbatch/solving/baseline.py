@@ -1,4 +1,8 @@
-"""What a fab does today, to measure schedules against."""
+"""Plain dispatching: the baseline against which reports measure a schedule.
+
+It stands for what a fab does without an optimiser: the ATC-BATC rule (batched apparent tardiness
+cost) gives each machine that comes free the most urgent batch, whatever electricity costs.
+"""
 
 from collections.abc import Sequence
 
@@ -14,8 +18,11 @@ from cpbatch.model.schedule import Schedule
 def plain_dispatching(
     problem: ProblemData, objectives: Sequence[str]
 ) -> dict[str, int | float] | None:
-    """The objectives of ATC-BATC with a look-ahead of 2; None if its schedule breaks a rule."""
-    instance, goal = formulate(problem, ["makespan"], {}, False)
+    """The dispatched schedule's objectives by name, or None if it breaks a rule.
+
+    All named objectives are scored. `objectives` adds any weighted sums.
+    """
+    instance, goal = formulate(problem, ["makespan"], bounds={}, is_front=False)
     schedule = Schedule(to_batches(instance, dispatch_solution(instance.shop, goal).plan))
     if broken_rules(problem, schedule):
         return None

@@ -1,4 +1,10 @@
-"""Handing results over in time: now and then during a run, at its end, or at once after Ctrl-C."""
+"""Checkpointing: checking and saving a run's result without breaking its time limit.
+
+A result is saved now and then during a run, at its end, and at once after Ctrl-C. Every schedule
+in it passes the checker first, which takes seconds for a large front. So the `Checkpointer`
+estimates that time and has the run keep it in reserve. Where time is still short, it thins the
+front to as many points as can be checked.
+"""
 
 import logging
 from collections.abc import Mapping
@@ -11,26 +17,36 @@ from cpbatch.instance.goal import Goal, Outcome
 from cpbatch.model.errors import InputError
 from cpbatch.model.result import Result
 from cpbatch.pareto.archive import Archive
-from cpbatch.runtime.budget import Budget, Stopwatch
+from cpbatch.runtime.budget import Budget, Incumbents, Stopwatch
 from cpbatch.solving.options import Options
-from cpbatch.solving.progress import Unsaved
-from cpbatch.solving.result_builder import to_result
+from cpbatch.solving.progress import SaveError
+from cpbatch.solving.result_builder import build_result
 
 log = logging.getLogger(__name__)
 
-_SECONDS_TO_CHECK = 10e-6  # For each job of each schedule, as is the next.
-_SECONDS_TO_SAVE = 15e-6
-_REPORT_IN_SCHEDULES = 10  # The page and the workbook take as long as so many more.
-_USUAL_POINTS = 150
-_FIRST_SAVE, _LONGEST_GAP = 2.0, 60.0  # In seconds. The gaps between saves double up to that.
-_SHARE_FOR_SAVING = 0.02
-_MAX_RESERVED = 0.5  # Of the time limit.
-_LEAST_TO_FINISH = 2.0  # Seconds. A front that can be checked in these is never thinned for time.
-_HASTE = 0.45  # Seconds after Ctrl-C for checking, and as many for the report.
+# Estimates of the time that a result takes.
+_SECONDS_TO_CHECK = 10e-6  # For each operation of each schedule.
+_SECONDS_TO_SAVE = 15e-6  # Likewise.
+_REPORT_IN_SCHEDULES = 10  # The page and the workbook take as long as saving so many schedules.
+_USUAL_POINTS = 150  # In a front that is not thinned.
+
+# Interim saves. The interval is the time that has passed, so it doubles from one to the next.
+_MIN_INTERVAL = 2.0  # Seconds.
+_MAX_INTERVAL = 60.0  # Seconds.
+_INTERIM_SHARE = 0.02  # Of the interval, for checking.
+_MIN_SECONDS_LEFT = 1  # With less, the final save is near enough.
+
+# The final save.
+_MAX_RESERVED_SHARE = 0.5  # Of the time limit.
+_MIN_SECONDS_TO_FINISH = 2.0  # A front that can be checked in these is never thinned for time.
+_OVERRUN_SECONDS = 0.5  # The search is stopped if the run would end so long after its time limit.
+_SECONDS_AFTER_INTERRUPT = 0.45  # For checking, and as many for the report.
+
+_MIN_POINTS = 2  # Thinning to save time keeps at least so many.
 
 
-class Outlet(Protocol):
-    """Where results are saved. Each raises `InputError` if it cannot."""
+class ResultWriter(Protocol):
+    """Where results are saved. Each method raises `InputError` if it cannot write."""
 
     def save_interim(self, result: Result) -> None: ...
 
@@ -40,83 +56,99 @@ class Outlet(Protocol):
 @dataclass
 class Checkpointer:
     instance: Instance
-    goal: Goal
-    bounds: Mapping[str, Fraction]
+    goal: Goal  # The run replaces it once the warm start is known.
+    bounds: Mapping[str, Fraction]  # The user's upper bounds, by objective.
     options: Options
-    outlet: Outlet | None
-    stopwatch: Stopwatch
-    _next_save: float = _FIRST_SAVE
-    _saved: object = ()  # The points at the last interim save.
-    _checked: Result | None = None
+    writer: ResultWriter | None  # None if results are only returned.
+    stopwatch: Stopwatch  # The run's.
+    _next_save: float = _MIN_INTERVAL  # Seconds on the stopwatch.
+    _saved_points: object = ()  # Those of the last interim save.
+    _final_result: Result | None = None  # Kept in case Ctrl-C comes while it is being saved.
 
-    def reserve(self, points: int = 0) -> float:
-        """The seconds to keep for `finish`."""
-        points = points or (self.options.points or _USUAL_POINTS if self.goal.is_front else 1)
-        seconds = self._seconds(_SECONDS_TO_CHECK, points) + self._seconds_to_save(points)
-        return min(seconds, self.options.deadline * _MAX_RESERVED)
+    def reserved_seconds(self, points: int = 0) -> float:
+        """The time that `finish` needs for so many schedules; by default, for as many as usual."""
+        if not points:
+            points = (self.options.points or _USUAL_POINTS) if self.goal.is_front else 1
+        seconds = self._seconds_to_check(points) + self._seconds_to_save(points)
+        return min(seconds, self.options.deadline * _MAX_RESERVED_SHARE)
 
-    def keep_up(self, budget: Budget) -> None:
-        """Call this often while the method runs."""
-        incumbents, now = budget.status.incumbents, self.stopwatch.seconds()
+    def poll(self, budget: Budget) -> None:
+        """Stop the method or save an interim result, if either is due. Call this often."""
+        incumbents = budget.status.incumbents
         if incumbents is None:
             return
-        # A front that is not thinned may grow until checking it needs the time that is left.
-        is_whole = self.goal.is_front and not self.options.points
-        if is_whole and now + self.reserve(len(incumbents.points())) > self.options.deadline + 0.5:
-            budget.interrupt.set()
-        if not self.outlet or now < self._next_save or budget.remaining() < 1:
-            return
-        if (points := incumbents.points()) and points != self._saved:
-            gap = min(max(now, _FIRST_SAVE), _LONGEST_GAP)
-            self._saved, self._next_save = points, now + gap
-            solutions = Archive(self.goal, [*incumbents.feasible, *self.goal.known]).feasible
-            outcome = Outcome(solutions, notes=["This was saved before the run had ended."])
-            try:
-                self.outlet.save_interim(self._within(_SHARE_FOR_SAVING * gap, outcome))
-            except InputError as error:
-                log.warning("%s The run goes on.", error)
+        now = self.stopwatch.seconds()
+        # A front that is not thinned may grow until checking it needs all the time that is left.
+        if self.goal.is_front and not self.options.points:
+            expected_end = now + self.reserved_seconds(len(incumbents.points()))
+            if expected_end > self.options.deadline + _OVERRUN_SECONDS:
+                budget.interrupt.set()
+        if self.writer and now >= self._next_save and budget.remaining() >= _MIN_SECONDS_LEFT:
+            self._save_interim(self.writer, incumbents, now)
 
     def finish(self, outcome: Outcome) -> Result:
+        """Check and save the final result. A proven front is not thinned, however large."""
         if self.options.points and not outcome.complete:
-            seconds = max(_LEAST_TO_FINISH, self.options.deadline * _MAX_RESERVED)
-            self._checked = self._within(seconds, outcome)
+            seconds = max(_MIN_SECONDS_TO_FINISH, self.options.deadline * _MAX_RESERVED_SHARE)
+            self._final_result = self._result_within(seconds, outcome)
         else:
-            self._checked = self._result(outcome, self.options.points)
-        return self._save(self._checked, with_report=True)
+            self._final_result = self._result(outcome, self.options.points)
+        self._save(self._final_result, with_report=True)
+        return self._final_result
 
-    def in_haste(self, outcome: Outcome) -> Result:
-        result = self._checked or self._within(_HASTE, outcome)
-        if not result.schedules:  # Nothing is no reason to lose an earlier result.
-            return result
-        is_quick = self._seconds_to_save(len(result.schedules)) < _HASTE
-        return self._save(result, with_report=is_quick and not self.stopwatch.paused)
+    def finish_interrupted(self, outcome: Outcome) -> Result:
+        """Check and save as much as takes a moment, after Ctrl-C."""
+        result = self._final_result or self._result_within(_SECONDS_AFTER_INTERRUPT, outcome)
+        if result.schedules:  # An empty result must not overwrite an earlier one.
+            is_quick = self._seconds_to_save(len(result.schedules)) < _SECONDS_AFTER_INTERRUPT
+            is_compiling = self.stopwatch.paused  # The report calls a kernel, and would wait.
+            self._save(result, with_report=is_quick and not is_compiling)
+        return result
 
-    def _within(self, seconds: float, outcome: Outcome) -> Result:
+    def _save_interim(self, writer: ResultWriter, incumbents: Incumbents, now: float) -> None:
+        points = incumbents.points()
+        if not points or points == self._saved_points:
+            return
+        interval = min(max(now, _MIN_INTERVAL), _MAX_INTERVAL)
+        self._saved_points = points
+        self._next_save = now + interval
+        solutions = Archive(self.goal, [*incumbents.feasible, *self.goal.known]).feasible
+        outcome = Outcome(solutions, notes=["This was saved before the run had ended."])
+        try:
+            writer.save_interim(self._result_within(_INTERIM_SHARE * interval, outcome))
+        except InputError as error:
+            log.warning("%s The run goes on.", error)
+
+    def _result_within(self, seconds: float, outcome: Outcome) -> Result:
         """The result, with a front thinned to what can be checked in that time."""
-        affordable = min(seconds / self._seconds(_SECONDS_TO_CHECK, 1), len(outcome.solutions))
-        most = max(2, int(affordable))
-        wanted = len(outcome.solutions) if outcome.complete else self.options.points
-        if min(wanted or most + 1, len(outcome.solutions)) <= most:
+        found = wanted = len(outcome.solutions)
+        if self.options.points and not outcome.complete:
+            wanted = min(found, self.options.points)
+        affordable = max(_MIN_POINTS, int(min(seconds / self._seconds_to_check(1), found)))
+        if wanted <= affordable:
             return self._result(outcome, self.options.points)
+        # A proven front is no longer complete once thinned, but each of its points stays proven.
         proven = {s.values for s in outcome.solutions} if outcome.complete else outcome.proven
-        notes = [*outcome.notes, f"The front was thinned to {most} points to save time."]
-        return self._result(replace(outcome, complete=False, proven=proven, notes=notes), most)
+        notes = [*outcome.notes, f"The front was thinned to {affordable} points to save time."]
+        incomplete = replace(outcome, complete=False, proven=proven, notes=notes)
+        return self._result(incomplete, affordable)
 
-    def _result(self, outcome: Outcome, points: int) -> Result:
-        result = to_result(self.instance, self.goal, outcome, self.bounds, points)
+    def _result(self, outcome: Outcome, max_points: int) -> Result:
+        result = build_result(self.instance, self.goal, outcome, self.bounds, max_points)
         seconds = round(self.stopwatch.seconds(), 3)
         return replace(result, method=result.method or self.options.method, seconds=seconds)
 
-    def _save(self, result: Result, with_report: bool) -> Result:
+    def _save(self, result: Result, with_report: bool) -> None:
         try:
-            if self.outlet:
-                self.outlet.save(result, with_report)
+            if self.writer:
+                self.writer.save(result, with_report)
         except InputError as error:
-            raise Unsaved(str(error), result) from None
-        return result
+            raise SaveError(str(error), result) from None
+
+    def _seconds_to_check(self, points: int) -> float:
+        return _SECONDS_TO_CHECK * len(self.instance.operations) * points
 
     def _seconds_to_save(self, points: int) -> float:
-        return self._seconds(_SECONDS_TO_SAVE, points + _REPORT_IN_SCHEDULES) * bool(self.outlet)
-
-    def _seconds(self, each: float, points: int) -> float:
-        return each * len(self.instance.operations) * points
+        if not self.writer:
+            return 0.0
+        return _SECONDS_TO_SAVE * len(self.instance.operations) * (points + _REPORT_IN_SCHEDULES)

@@ -1,4 +1,9 @@
-"""The table of methods. Each is a function from (shop, goal, budget, parameters) to an outcome."""
+"""The registry of methods, by the name that `--method` takes.
+
+A method is a function from (shop, goal, budget, parameters) to an outcome. To add one, enter it in
+`METHODS` with the record of its parameters and, unless it takes every problem, its refusal.
+`prepare` validates the user's choice before a run starts.
+"""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -17,13 +22,19 @@ from cpbatch.papers.amoead.method import AmoeadParameters, amoead_refusal, run_a
 from cpbatch.papers.gga.method import GgaParameters, gga_refusal, run_gga
 from cpbatch.papers.tardiness import method as tardiness
 from cpbatch.runtime.budget import Budget
-from cpbatch.solving.proving import DpParameters, refuse_dp, run_auto, run_cpsat, run_dp
+from cpbatch.solving.search_then_prove import (
+    DpParameters,
+    dp_refusal_by_group,
+    run_auto,
+    run_cpsat,
+    run_dp,
+)
 
 
 class Method(NamedTuple):
-    run: Callable[[Shop, Goal, Budget, Any], Outcome]
-    parameters: type[Record]
-    # What the method cannot honour in a request, as the end of "it cannot ...".
+    run: Callable[[Shop, Goal, Budget, Any], Outcome]  # The last argument is a `parameters`.
+    parameters: type[Record]  # Its fields are the keys of `--param`. Each needs a default.
+    # Why the method cannot take a request, as the end of "it cannot ..."; None if it can.
     refusal: Callable[[Shop, Goal, Any], str | None] = lambda *_: None
 
 
@@ -31,12 +42,11 @@ METHODS = {
     "auto": Method(run_auto, Record),
     "cpsat": Method(run_cpsat, CpsatParameters, cpsat_refusal),
     "lns": Method(run_lns, LnsParameters),
-    "dp": Method(run_dp, DpParameters, refuse_dp),
+    "dp": Method(run_dp, DpParameters, dp_refusal_by_group),
     "milp": Method(run_milp, MilpParameters, milp_refusal),
-    **{
-        f"gga-{kind}": Method(partial(run_gga, representation=kind), GgaParameters, gga_refusal)
-        for kind in ("list", "bd", "hyb")
-    },
+    "gga-list": Method(partial(run_gga, representation="list"), GgaParameters, gga_refusal),
+    "gga-bd": Method(partial(run_gga, representation="bd"), GgaParameters, gga_refusal),
+    "gga-hyb": Method(partial(run_gga, representation="hyb"), GgaParameters, gga_refusal),
     "atc": Method(tardiness.run_atc, tardiness.AtcParameters, tardiness.refusal),
     "atc-ga": Method(tardiness.run_ga, tardiness.GaParameters, tardiness.refusal),
     "acs": Method(tardiness.run_ants, tardiness.AcsParameters, tardiness.refusal),
@@ -46,11 +56,11 @@ METHODS = {
 
 
 @dataclass(frozen=True)
-class Prepared:
-    """A method with its parameters, in a form that can be sent to another process."""
+class PreparedMethod:
+    """A method with its parameters, in a form that can be pickled for another process."""
 
-    name: str
-    parameters: Record
+    name: str  # A key of `METHODS`.
+    parameters: Record  # Validated.
 
     def __call__(self, shop: Shop, goal: Goal, budget: Budget) -> Outcome:
         return METHODS[self.name].run(shop, goal, budget, self.parameters)
@@ -59,29 +69,35 @@ class Prepared:
         return METHODS[self.name].refusal(shop, goal, self.parameters)
 
 
-def prepare(name: str, given: Mapping[str, Any], shop: Shop, goal: Goal) -> Prepared:
-    """The method, ready to run. Raises `InputError` if it cannot honour the request."""
+def prepare(name: str, given: Mapping[str, Any], shop: Shop, goal: Goal) -> PreparedMethod:
+    """The method, ready to run. If it refuses the request, `InputError` names those that do not."""
     if name not in METHODS:
         raise InputError(unknown_name("method", name, METHODS))
-    method = Prepared(name, parameters_of(name, given))
-    if cause := method.refusal(shop, goal):
-        able = [n for n, m in METHODS.items() if not m.refusal(shop, goal, m.parameters())]
+    prepared = PreparedMethod(name, validated_parameters(name, given))
+    if cause := prepared.refusal(shop, goal):
+        able = [
+            other
+            for other, method in METHODS.items()
+            if not method.refusal(shop, goal, method.parameters())
+        ]
         raise InputError(f'method "{name}" cannot {cause}. These can: {", ".join(able)}.')
-    return method
+    return prepared
 
 
-def parameters_of(name: str, given: Mapping[str, Any]) -> Record:
-    kind = METHODS[name].parameters
+def parameter_names(name: str) -> list[str]:
+    return list(METHODS[name].parameters.model_fields)
+
+
+def validated_parameters(name: str, given: Mapping[str, Any]) -> Record:
+    """The method's record of parameters. Raises `InputError` for an unknown key or a bad value."""
+    known = parameter_names(name)
     for key in given:
-        if key not in kind.model_fields:
-            owners = [other for other, m in METHODS.items() if key in m.parameters.model_fields]
-            if owners:
-                others = ", ".join(owners)
-                raise InputError(f'method "{name}" has no parameter "{key}"; it is for {others}.')
-            raise InputError(
-                f'method "{name}": {unknown_name("parameter", key, kind.model_fields)}'
-            )
+        if key in known:
+            continue
+        if others := ", ".join(other for other in METHODS if key in parameter_names(other)):
+            raise InputError(f'method "{name}" has no parameter "{key}"; it is for {others}.')
+        raise InputError(f'method "{name}": {unknown_name("parameter", key, known)}')
     try:
-        return kind(**given)
+        return METHODS[name].parameters(**given)
     except InputError as error:
         raise InputError(f'method "{name}": {error}') from None

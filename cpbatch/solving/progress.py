@@ -1,4 +1,4 @@
-"""What a caller hears of a run before it has ended, or if it ends badly."""
+"""What a caller learns of a run other than by its return value: progress, and two exceptions."""
 
 from dataclasses import dataclass
 
@@ -8,7 +8,15 @@ from cpbatch.model.result import Result
 
 @dataclass(frozen=True)
 class Progress:
-    """`points` has the values of the best schedule so far, or of the front, by objective."""
+    """The state of a run, as `solve` and `front` pass it to their `progress` callback.
+
+    Attributes:
+        seconds: Wall time since the call began, without one-off compilation.
+        phase: What the run is doing, such as "compiling" or "proving".
+        objectives: The objectives that are being minimised, in order.
+        points: The values of those objectives: one tuple for the best schedule so far, or one for
+            each schedule of the front. Empty until a schedule keeps every rule.
+    """
 
     seconds: float
     phase: str
@@ -17,19 +25,29 @@ class Progress:
 
     @property
     def best(self) -> dict[str, float]:
-        """The lowest value of each objective."""
+        """The lowest value of each objective so far.
+
+        Returns:
+            The values by name; empty while `points` is. On a front they may belong to different
+            schedules.
+        """
         return {name: min(values) for name, values in zip(self.objectives, zip(*self.points))}
 
 
 class Interrupted(KeyboardInterrupt):
-    """Ctrl-C ended the run. `result` holds the best that it had found."""
+    """Raised by `solve` and `front` when Ctrl-C ends a run.
+
+    Attributes:
+        result: The best that the run had found, checked as any result is. It may hold no
+            schedule. If it holds one and the run had an `out` folder, it has been saved there.
+    """
 
     def __init__(self, result: Result) -> None:
         super().__init__()
         self.result = result
 
 
-class Unsaved(InputError):
+class SaveError(InputError):
     """The run has ended, but its `result` could not be written."""
 
     def __init__(self, message: str, result: Result) -> None:

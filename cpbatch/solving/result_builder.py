@@ -1,4 +1,10 @@
-"""From a method's outcome to a result: every schedule is checked and scored afresh."""
+"""From a method's outcome, in integers, to the user's result.
+
+No method is trusted: each plan becomes a schedule, passes the checker, and is scored afresh in
+exact arithmetic. A broken rule, or a value that differs from the method's, is a bug and raises.
+If the problem's numbers had to be rounded to fit the integers, the result claims no proof and no
+lower bound.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -6,6 +12,7 @@ from fractions import Fraction
 
 import numpy as np
 
+from cpbatch.arrays.shop import Array
 from cpbatch.bounds.simple import objective_bounds
 from cpbatch.checking.checker import broken_rules
 from cpbatch.checking.scoring import Scorer, as_number
@@ -17,49 +24,83 @@ from cpbatch.pareto.archive import points_of
 from cpbatch.pareto.fronts import non_dominated, thin
 
 
-def to_result(
-    instance: Instance, goal: Goal, outcome: Outcome, bounds: Mapping[str, Fraction], points: int
+def build_result(
+    instance: Instance,
+    goal: Goal,
+    outcome: Outcome,
+    bounds: Mapping[str, Fraction],
+    max_points: int,
 ) -> Result:
+    """An unproven front is thinned to `max_points`; 0 keeps all. The caller sets `seconds`."""
     names = tuple(objective.name for objective in goal.objectives)
-    complete, notes = outcome.complete and not goal.rounded, list(outcome.notes)
+    is_complete = outcome.complete and not goal.rounded
     solutions = outcome.solutions
-    if goal.is_front and not complete:
-        solutions = _thinned(goal, solutions, points)
+    if goal.is_front and max_points and not is_complete:
+        solutions = [solutions[index] for index in _kept_by_thinning(goal, solutions, max_points)]
+
     scorer = Scorer(instance.problem, [*names, *bounds])
     schedules = []
     for solution in solutions:
-        schedule = _checked(instance, goal, scorer, solution)
-        proven = complete or (solution.values in outcome.proven and not goal.rounded)
-        schedules.append(replace(schedule, proven=proven))
-    floors = _lower_bounds(instance, goal, outcome)
+        schedule = _checked_schedule(instance, goal, scorer, solution)
+        is_proven = is_complete or (solution.values in outcome.proven and not goal.rounded)
+        schedules.append(replace(schedule, proven=is_proven))
+
+    notes = list(outcome.notes)
     if goal.rounded:
         notes.append(f"The {' and '.join(goal.rounded)} were rounded to fit, so nothing is proven.")
-        schedules, floors = _after_rounding(goal, schedules, bounds), {}
-    status: ResultStatus = "optimal" if complete else "feasible"
-    if not schedules:
-        status, floors = ("infeasible", {}) if complete else ("unknown", floors)
-    phases = [
-        replace(p, seconds=round(p.seconds, 3), gain=round(p.gain, 6)) for p in outcome.phases
-    ]
-    start = clock.time_of(0).isoformat() if (clock := instance.problem.clock) else ""
-    found = tuple(notes), tuple(phases), tuple(schedules)
-    return Result(status, outcome.method, 0.0, names, floors, *found, start)
+        schedules = _filter_by_true_values(goal, schedules, bounds)
+    status = _status(bool(schedules), is_complete)
+    has_lower_bounds = not goal.rounded and status != "infeasible"
+    clock = instance.problem.clock
+    return Result(
+        status=status,
+        method=outcome.method,
+        minimised=names,
+        lower_bounds=_lower_bounds(instance, goal, outcome) if has_lower_bounds else {},
+        notes=tuple(notes),
+        phases=tuple(
+            replace(phase, seconds=round(phase.seconds, 3), gain=round(phase.gain, 6))
+            for phase in outcome.phases
+        ),
+        schedules=tuple(schedules),
+        start=clock.time_of(0).isoformat() if clock else "",
+    )
 
 
-def _thinned(goal: Goal, front: Sequence[Solution], points: int) -> list[Solution]:
-    """Evenly; but each known solution stays covered by one that is as good, where there is room."""
-    values, known = points_of(front), points_of([s for s in goal.known if not s.excess])
-    covers: list[int] = []
-    for first, second in sorted(known.tolist()):
-        if not covers or values[covers[-1], 1] > second:
-            covers.append(int(np.searchsorted(values[:, 0], first, side="right")) - 1)
-    for spaced in range(points, 1, -1) if points else ():
-        if len(kept := np.union1d(thin(values, spaced), covers).astype(int)) <= points:
-            return [front[at] for at in kept]
-    return [front[at] for at in (covers if 0 < len(covers) <= points else thin(values, points))]
+def _status(has_schedule: bool, is_complete: bool) -> ResultStatus:
+    if has_schedule:
+        return "optimal" if is_complete else "feasible"
+    return "infeasible" if is_complete else "unknown"
 
 
-def _checked(instance: Instance, goal: Goal, scorer: Scorer, solution: Solution) -> Schedule:
+def _kept_by_thinning(goal: Goal, front: Sequence[Solution], max_points: int) -> list[int]:
+    """The indices of evenly spaced points and, if there is room, of those covering the warm start.
+
+    The latter make sure that the result is nowhere worse than the one that the run began from.
+    """
+    points = points_of(front)
+    known_points = points_of([solution for solution in goal.known if not solution.excess])
+    covering = _covering(points, known_points)
+    for spaced in range(max_points, 1, -1):
+        kept = np.union1d(thin(points, spaced), covering).astype(int)
+        if len(kept) <= max_points:
+            return kept.tolist()
+    return covering if 0 < len(covering) <= max_points else thin(points, max_points).tolist()
+
+
+def _covering(front: Array, known_points: Array) -> list[int]:
+    """A few indices into the front, such that each known point is weakly dominated by one."""
+    covering: list[int] = []
+    for first, second in sorted(known_points.tolist()):
+        if not covering or front[covering[-1], 1] > second:
+            # Of the points that are no worse in the first objective, the best in the second.
+            covering.append(int(np.searchsorted(front[:, 0], first, side="right")) - 1)
+    return covering
+
+
+def _checked_schedule(
+    instance: Instance, goal: Goal, scorer: Scorer, solution: Solution
+) -> Schedule:
     schedule = Schedule(to_batches(instance, solution.plan))
     faults = broken_rules(instance.problem, schedule)
     values = {} if faults else scorer.objectives(schedule)
@@ -76,22 +117,32 @@ def _checked(instance: Instance, goal: Goal, scorer: Scorer, solution: Solution)
 
 
 def _lower_bounds(instance: Instance, goal: Goal, outcome: Outcome) -> dict[str, int | float]:
-    floors = objective_bounds(instance.shop, goal)
+    """By objective, in the user's units: the better of the simple bound and the method's."""
+    lower_bounds = objective_bounds(instance.shop, goal)
     for name, bound in outcome.lower_bounds.items():
-        floors[name] = max(floors[name], bound)
+        lower_bounds[name] = max(lower_bounds[name], bound)
     if outcome.complete and outcome.solutions:
-        floors[goal.objectives[0].name] = outcome.solutions[0].values[0]
+        # A proven optimum is its own bound, as is each end of a proven front.
+        lower_bounds[goal.objectives[0].name] = outcome.solutions[0].values[0]
         if goal.is_front:
-            floors[goal.objectives[1].name] = outcome.solutions[-1].values[1]
-    return {o.name: as_number(floors[o.name] * o.unit) for o in goal.objectives}
+            lower_bounds[goal.objectives[1].name] = outcome.solutions[-1].values[1]
+    return {
+        objective.name: as_number(lower_bounds[objective.name] * objective.unit)
+        for objective in goal.objectives
+    }
 
 
-def _after_rounding(
+def _filter_by_true_values(
     goal: Goal, schedules: Sequence[Schedule], bounds: Mapping[str, Fraction]
 ) -> list[Schedule]:
-    """By their true values, some schedules may break a bound or be dominated."""
-    kept = [s for s in schedules if all(s.objectives[n] <= float(b) for n, b in bounds.items())]
+    """Drop the schedules that, without rounding, break a bound or are dominated."""
+    kept = [
+        schedule
+        for schedule in schedules
+        if all(schedule.objectives[name] <= float(bound) for name, bound in bounds.items())
+    ]
     if not (goal.is_front and kept):
         return kept
-    points = np.array([[s.objectives[o.name] for o in goal.objectives] for s in kept], float)
-    return [kept[at] for at in non_dominated(points)]
+    names = [objective.name for objective in goal.objectives]
+    points = np.array([[schedule.objectives[name] for name in names] for schedule in kept], float)
+    return [kept[index] for index in non_dominated(points)]

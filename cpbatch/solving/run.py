@@ -1,4 +1,10 @@
-"""One run: the method works in the background, while this thread reports and takes Ctrl-C."""
+"""One run of a method, from the problem to the checked result.
+
+A background thread does the solving: it repairs the warm start, applies quick tests of
+infeasibility, runs the method, and explains a proof that there is no schedule. The calling thread
+stays free, since Python delivers Ctrl-C only to the main thread and only between compiled calls.
+It reports progress, and has the checkpointer check and save results.
+"""
 
 import logging
 from collections.abc import Callable, Mapping, Sequence
@@ -10,6 +16,7 @@ from itertools import islice
 
 from cpbatch.arrays.shop import Shop
 from cpbatch.bounds.infeasibility import infeasibility_causes
+from cpbatch.instance.builder import Instance
 from cpbatch.instance.goal import Goal, Outcome
 from cpbatch.instance.request import formulate
 from cpbatch.model.problem import ProblemData
@@ -18,10 +25,10 @@ from cpbatch.pareto.archive import Archive
 from cpbatch.runtime.budget import Budget, Stopwatch
 from cpbatch.runtime.jit import compilation_excluded
 from cpbatch.runtime.threads import available_cores, in_background
-from cpbatch.solving.checkpoint import Checkpointer, Outlet
+from cpbatch.solving.checkpoint import Checkpointer, ResultWriter
 from cpbatch.solving.conflict import explain_conflict
 from cpbatch.solving.distributed.cluster import Cluster
-from cpbatch.solving.distributed.rounds import spread
+from cpbatch.solving.distributed.rounds import run_on_cluster
 from cpbatch.solving.methods import prepare
 from cpbatch.solving.options import Options
 from cpbatch.solving.progress import Interrupted, Progress
@@ -29,87 +36,98 @@ from cpbatch.solving.warm_start import carry_over
 
 log = logging.getLogger(__name__)
 
-_MAX_OBSTACLES = 5
-_SECONDS_TO_EXPLAIN = 10
-_SECONDS_BETWEEN_REPORTS = 0.25
-_SECONDS_TO_STOP = 0.4
+_MAX_CAUSES = 5  # Of infeasibility, in a result's notes.
+_MAX_SECONDS_TO_EXPLAIN = 10  # For finding the rules that conflict.
+_SECONDS_BETWEEN_POLLS = 0.25  # For progress and checkpoints.
+_SECONDS_TO_STOP = 0.4  # How long the method is waited for after Ctrl-C.
 
 
 def run(
     problem: ProblemData,
-    names: Sequence[str],
+    objectives: Sequence[str],
     bounds: Mapping[str, Fraction],
     is_front: bool,
     options: Options,
     *,
-    outlet: Outlet | None = None,
+    writer: ResultWriter | None = None,
     progress: Callable[[Progress], object] | None = None,
     stopwatch: Stopwatch | None = None,
     cluster: Cluster | None = None,
 ) -> Result:
+    """Raises `Interrupted` after Ctrl-C, with the best result so far."""
     stopwatch = stopwatch or Stopwatch()
-    instance, goal = formulate(problem, names, bounds, is_front)
+    instance, goal = formulate(problem, objectives, bounds, is_front)
     prepared = prepare(options.method, options.param, instance.shop, goal)
-    method = partial(spread, cluster, prepared) if cluster else prepared
-    checkpointer = Checkpointer(instance, goal, bounds, options, outlet, stopwatch)
+    method = partial(run_on_cluster, cluster, prepared) if cluster else prepared
+    checkpointer = Checkpointer(instance, goal, bounds, options, writer, stopwatch)
     budget = Budget(
-        options.deadline - checkpointer.reserve(),
-        options.iterations,
+        deadline=options.deadline - checkpointer.reserved_seconds(),
+        iterations=options.iterations,
         workers=options.workers or available_cores(),
         seed=options.seed,
         stopwatch=stopwatch,
     )
 
-    def work() -> Outcome:
+    def solve_from_warm_start() -> Outcome:
         if options.initial is not None:
             known = carry_over(instance, goal, options.initial)
             checkpointer.goal = replace(goal, known=known, is_replan=bool(known))
-        # Direct tests come first, and a conflict is looked for once there is proof of one.
-        causes = list(islice(infeasibility_causes(instance, goal), _MAX_OBSTACLES))
-        if causes:
-            outcome = Outcome(complete=True, notes=[cause.sentence for cause in causes])
-        else:
-            outcome = _search(method, instance.shop, checkpointer.goal, budget)
-        if outcome.complete and not outcome.solutions and (not causes or causes[0].is_horizon):
-            budget.report("explaining")
-            notes = explain_conflict(problem, bounds, budget.share(1, _SECONDS_TO_EXPLAIN))
-            return replace(outcome, notes=[*outcome.notes, *notes])
-        return outcome
+        return _solve(method, instance, checkpointer.goal, bounds, budget)
 
     with compilation_excluded(stopwatch):
-        working = in_background(work)
+        future = in_background(solve_from_warm_start)
         try:
-            while not wait([working], _SECONDS_BETWEEN_REPORTS).done:
+            while not wait([future], _SECONDS_BETWEEN_POLLS).done:
                 if progress:
                     progress(_progress(goal, budget))
-                checkpointer.keep_up(budget)
-            result = checkpointer.finish(working.result())
+                checkpointer.poll(budget)
+            result = checkpointer.finish(future.result())
         except KeyboardInterrupt:
             budget.interrupt.set()
-            raise Interrupted(
-                checkpointer.in_haste(_salvage(working, checkpointer.goal, budget))
-            ) from None
+            outcome = _outcome_after_interrupt(future, checkpointer.goal, budget)
+            raise Interrupted(checkpointer.finish_interrupted(outcome)) from None
         finally:
-            budget.interrupt.set()
+            budget.interrupt.set()  # Whatever was raised, the background thread must stop.
     log.info("%s ended %s after %.1f s.", result.method, result.status, result.seconds)
     return result
 
 
-def _search(
-    method: Callable[[Shop, Goal, Budget], Outcome], shop: Shop, goal: Goal, budget: Budget
+def _solve(
+    method: Callable[[Shop, Goal, Budget], Outcome],
+    instance: Instance,
+    goal: Goal,
+    bounds: Mapping[str, Fraction],
+    budget: Budget,
 ) -> Outcome:
-    """Whatever the method does with the known solutions, the outcome is no worse than they are."""
-    outcome = method(shop, goal, budget)
-    return replace(outcome, solutions=Archive(goal, [*outcome.solutions, *goal.known]).feasible)
+    """The method's outcome, or notes on why there is no schedule."""
+    causes = list(islice(infeasibility_causes(instance, goal), _MAX_CAUSES))
+    if causes:
+        outcome = Outcome(complete=True, notes=[cause.sentence for cause in causes])
+        # If the horizon is too short, the explanation adds one that would do.
+        needs_explanation = causes[0].is_horizon
+    else:
+        outcome = method(instance.shop, goal, budget)
+        # A method may ignore the warm start, but the outcome must be no worse.
+        solutions = Archive(goal, [*outcome.solutions, *goal.known]).feasible
+        outcome = replace(outcome, solutions=solutions)
+        needs_explanation = outcome.complete and not solutions
+    if not needs_explanation:
+        return outcome
+    budget.report("explaining")
+    notes = explain_conflict(instance.problem, bounds, budget.share(1, _MAX_SECONDS_TO_EXPLAIN))
+    return replace(outcome, notes=[*outcome.notes, *notes])
 
 
-def _salvage(working: Future[Outcome], goal: Goal, budget: Budget) -> Outcome:
-    """Some steps cannot be stopped, such as compiling. Then take what was found before them."""
-    if wait([working], _SECONDS_TO_STOP).done:
-        return working.result()
-    found = budget.status.incumbents.feasible if budget.status.incumbents else ()
+def _outcome_after_interrupt(future: Future[Outcome], goal: Goal, budget: Budget) -> Outcome:
+    """The method's outcome if it stops promptly, or else the solutions that it last reported.
+
+    Some work cannot be stopped, such as compiling.
+    """
+    if wait([future], _SECONDS_TO_STOP).done:
+        return future.result()
+    reported = budget.status.incumbents.feasible if budget.status.incumbents else ()
     notes = [f"The run was stopped while it was {_phase(budget)}."]
-    return Outcome(Archive(goal, [*found, *goal.known]).feasible, notes=notes)
+    return Outcome(Archive(goal, [*reported, *goal.known]).feasible, notes=notes)
 
 
 def _phase(budget: Budget) -> str:
@@ -118,6 +136,8 @@ def _phase(budget: Budget) -> str:
 
 def _progress(goal: Goal, budget: Budget) -> Progress:
     names, _, units = zip(*goal.objectives)
-    found = budget.status.incumbents.points() if budget.status.incumbents else ()
-    points = (tuple(float(value * unit) for value, unit in zip(point, units)) for point in found)
-    return Progress(budget.stopwatch.seconds(), _phase(budget), names, tuple(points))
+    integer_points = budget.status.incumbents.points() if budget.status.incumbents else ()
+    points = tuple(
+        tuple(float(value * unit) for value, unit in zip(point, units)) for point in integer_points
+    )
+    return Progress(budget.stopwatch.seconds(), _phase(budget), names, points)

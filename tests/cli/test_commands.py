@@ -7,7 +7,7 @@ import sys
 import pandas as pd
 
 import cpbatch
-from cpbatch.cli.live import solver_output_diverted
+from cpbatch.cli.progress import solver_output_diverted
 from tests.problems import example, random_problem
 
 
@@ -52,9 +52,11 @@ def test_ctrl_c_writes_the_best_found(tmp_path):
     cpbatch.front(problem, method="lns", iterations=2)  # Compiles, so that the command need not.
     cpbatch.write(problem, tmp_path / "p.json")
     arguments = ["front", tmp_path / "p.json", "--time-limit", "600", "--out", tmp_path]
-    start = "import signal as s; s.signal(s.SIGINT, s.default_int_handler)\n"
-    start += "from cpbatch.__main__ import main; main()"
-    with subprocess.Popen([sys.executable, "-c", start, *arguments], stderr=subprocess.PIPE) as run:
+    program = "import signal as s; s.signal(s.SIGINT, s.default_int_handler)\n"
+    program += "from cpbatch.__main__ import main; main()"
+    with subprocess.Popen(
+        [sys.executable, "-c", program, *arguments], stderr=subprocess.PIPE
+    ) as run:
         assert b"weighted_tardiness" in run.stderr.readline()
         run.send_signal(signal.SIGINT)
         assert run.wait(60) == 130

@@ -8,7 +8,7 @@ import pytest
 import cpbatch
 from cpbatch.experiments import campaign
 from cpbatch.experiments.analysis import friedman_p
-from cpbatch.experiments.workers import finished
+from cpbatch.experiments.task_pool import run_tasks
 
 
 @pytest.fixture
@@ -30,8 +30,8 @@ def test_fronts_are_compared_by_factor(command, folder, tmp_path):
 
 def test_gap_to_the_best_known(problem_file, tmp_path):
     (tmp_path / "best.csv").write_text("file,best\nproblem.json,40\n")
-    how = {"objective": "energy_cost", "best_known": tmp_path / "best.csv"}
-    assert cpbatch.compare([problem_file], "cpsat", **how).results["gap"].tolist() == [0.2]
+    arguments = {"objective": "energy_cost", "best_known": tmp_path / "best.csv"}
+    assert cpbatch.compare([problem_file], "cpsat", **arguments).results["gap"].tolist() == [0.2]
 
 
 def test_stopped_campaign_resumes_and_changed_settings_do_not(folder, tmp_path, monkeypatch):
@@ -70,5 +70,5 @@ def test_failed_run_is_reported_and_tried_again_on_resuming(folder, tmp_path, mo
 
 def test_local_process_that_dies_costs_no_other_task():
     tasks = {0: partial(os._exit, 1), 1: partial(time.sleep, 1), 2: partial(abs, -2)}
-    (_, failure), *others = sorted(finished(tasks, 2))
+    (_, failure), *others = sorted(run_tasks(tasks, 2))
     assert isinstance(failure, Exception) and others == [(1, None), (2, 2)]

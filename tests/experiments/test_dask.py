@@ -41,8 +41,8 @@ def cluster(tmp_path_factory):
 
 def test_front_on_the_cluster_passes_the_checker(cluster, command, tmp_path):
     cpbatch.write(problem := random_problem(2, 30, 3, 60), tmp_path / "p.json")
-    how = "--iterations", 8, "--method", "lns", "--scheduler", cluster.address, "--json"
-    status, out, _ = command("front", tmp_path / "p.json", *how, "--out", tmp_path)
+    arguments = "--iterations", 8, "--method", "lns", "--scheduler", cluster.address, "--json"
+    status, out, _ = command("front", tmp_path / "p.json", *arguments, "--out", tmp_path)
     result = cpbatch.read_result(tmp_path)
     assert status == 0 and json.loads(out)["notes"] == [] and len(result.schedules) > 3
     assert not any(cpbatch.check(problem, schedule) for schedule in result.schedules)
@@ -52,24 +52,24 @@ def test_front_on_the_cluster_passes_the_checker(cluster, command, tmp_path):
 
 def test_killed_worker_loses_no_run_and_none_counts_twice(cluster, tmp_path):
     problems = {f"p{seed}": random_problem(seed, 20, 3, 60) for seed in (2, 4)}
-    how = {"front": True, "iterations": 25, "seeds": 6, "workers": 1}
-    heard = []
+    arguments = {"front": True, "iterations": 25, "seeds": 6, "workers": 1}
+    done_counts = []
 
     def kill_one_midway(done, _):
-        heard.append(done)
+        done_counts.append(done)
         if done == 3:
             assert all(cluster.client.processing().values())
             cluster.workers[0].kill()
 
-    spread = cpbatch.compare(
+    distributed = cpbatch.compare(
         problems,
         "gga-list",
         scheduler=cluster.address,
         out=tmp_path,
         progress=kill_one_midway,
-        **how,
+        **arguments,
     )
-    local = cpbatch.compare(problems, "gga-list", **how)
+    local = cpbatch.compare(problems, "gga-list", **arguments)
     assert len(cluster.client.nthreads()) == 1
-    assert heard == list(range(13)) and len(list(tmp_path.glob("runs/*/*/*.json"))) == 12
-    assert spread.runs.drop(columns="seconds").equals(local.runs.drop(columns="seconds"))
+    assert done_counts == list(range(13)) and len(list(tmp_path.glob("runs/*/*/*.json"))) == 12
+    assert distributed.runs.drop(columns="seconds").equals(local.runs.drop(columns="seconds"))

@@ -9,27 +9,27 @@ import cpbatch
 from cpbatch import Problem
 from tests.problems import example
 
-NASTY = ["</script><img src=x onerror=alert(1)>", "=SUM(A1)"]
+HOSTILE_NAMES = ["</script><img src=x onerror=alert(1)>", "=SUM(A1)"]
 CLOCK = {"start": "2026-03-02T06:00", "timezone": "Europe/Berlin", "period_minutes": 60}
 
 
 @pytest.fixture(scope="module")
-def plan(tmp_path_factory):
+def saved_front(tmp_path_factory):
     folder = tmp_path_factory.mktemp("plan")
-    jobs = [job | {"name": name} for job, name in zip(example()["jobs"], NASTY)]
+    jobs = [job | {"name": name} for job, name in zip(example()["jobs"], HOSTILE_NAMES)]
     machines = [example()["machines"][0] | {"name": "[red]F1"}, example()["machines"][1]]
     problem = Problem(**example(jobs=jobs, machines=machines, clock=CLOCK))
     cpbatch.write(problem, folder / "problem.json")
     return folder, problem, cpbatch.front(problem, out=folder)
 
 
-def test_clicking_a_point_shows_its_schedule(plan, command):
+def test_clicking_a_point_shows_its_schedule(saved_front, command):
     chromium = next(
         filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
     )
     if not chromium and not os.environ.get("CPBATCH_NEEDS_BROWSER"):
         pytest.skip("no Chromium on the PATH, so the report is not tried in a browser")
-    folder, _, result = plan
+    folder, _, result = saved_front
     last, complaints, requests = len(result.schedules) - 1, [], []
     with sync_playwright() as playwright:
         page = playwright.chromium.launch(executable_path=chromium).new_page()
@@ -46,7 +46,7 @@ def test_clicking_a_point_shows_its_schedule(plan, command):
         )
         page.wait_for_selector(f"body[data-shown='{last}']")
         assert page.inner_html("#gantt .barlayer") != before
-        assert NASTY[0] in page.inner_text("#late")
+        assert HOSTILE_NAMES[0] in page.inner_text("#late")
         with page.expect_download() as download:
             page.click("#download")
         download.value.save_as(folder / "downloaded.csv")
@@ -55,18 +55,20 @@ def test_clicking_a_point_shows_its_schedule(plan, command):
     assert command("check", folder / "problem.json", folder / "downloaded.csv")[0] == 0
 
 
-def test_names_stay_text_in_spreadsheets_and_the_terminal(plan, command):
-    folder = plan[0]
+def test_names_stay_text_in_spreadsheets_and_the_terminal(saved_front, command):
+    folder = saved_front[0]
     cells = [
         row[0] for row in openpyxl.load_workbook(folder / "plan.xlsx")["Lots"].iter_rows(min_row=2)
     ]
-    assert [(cell.value, cell.data_type) for cell in cells] == [(name, "s") for name in NASTY]
+    assert [(cell.value, cell.data_type) for cell in cells] == [
+        (name, "s") for name in HOSTILE_NAMES
+    ]
     assert ",'=SUM(A1)," in (folder / "schedules.csv").read_text()
     assert "[red]F1" in command("solve", folder / "problem.json")[1]
 
 
-def test_check_scores_an_edited_workbook_or_table(plan, command, tmp_path):
-    folder, problem, result = plan
+def test_check_scores_an_edited_workbook_or_table(saved_front, command, tmp_path):
+    folder, problem, result = saved_front
     edited = cpbatch.read_result(folder / "schedules.csv", problem)
     assert [s.batches for s in edited.schedules] == [s.batches for s in result.schedules]
     book = openpyxl.load_workbook(folder / "plan.xlsx")
@@ -81,8 +83,8 @@ def test_check_scores_an_edited_workbook_or_table(plan, command, tmp_path):
         assert found[0] == status and words in found[1]
 
 
-def test_report_command_and_plots(plan, command, tmp_path):
-    folder, problem, result = plan
+def test_report_command_and_plots(saved_front, command, tmp_path):
+    folder, problem, result = saved_front
     assert (
         command("report", folder / "problem.json", folder, "--schedule", 1, "--out", tmp_path)[0]
         == 0

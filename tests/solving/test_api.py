@@ -1,9 +1,14 @@
+import doctest
+import inspect
+import re
+
 import pytest
 
 import cpbatch
 from cpbatch import InputError, Problem
 from cpbatch.arrays.plan import empty_plan
 from cpbatch.instance.goal import Outcome, Solution
+from cpbatch.io.tables.settings import Settings
 from cpbatch.solving import methods
 from tests.problems import example, random_problem, values
 
@@ -18,6 +23,31 @@ def test_solve_and_front_on_the_example(capsys):
     frame = cpbatch.front(PROBLEM).to_frame()
     assert frame.iloc[[0, -1], :2].to_numpy().tolist() == [[0, 58], [11, 48]]
     assert capsys.readouterr() == ("", "")
+
+
+def test_example_in_the_package_docstring():
+    failed, attempted = doctest.testmod(cpbatch)
+    assert attempted and not failed
+
+
+@pytest.mark.parametrize(
+    "name",
+    "read read_result write solve front check compare generate plot_front plot_schedule "
+    "write_report".split(),
+)
+def test_public_function_documents_every_parameter(name):
+    function = getattr(cpbatch, name)
+    documented = re.findall(r"(?m)^    \**(\w+): ", inspect.getdoc(function))
+    assert set(inspect.signature(function).parameters) <= set(documented)
+
+
+def test_read_takes_every_setting_and_names_a_misspelt_one(problem_file):
+    parameters = inspect.signature(cpbatch.read).parameters.values()
+    keywords = {p.name: p.default for p in parameters if p.kind is p.KEYWORD_ONLY}
+    assert keywords == Settings().model_dump()
+    assert type(cpbatch.read(problem_file, **keywords)) is Problem
+    with pytest.raises(InputError, match='did you mean "timezone"'):
+        cpbatch.read(problem_file, timezon="UTC")
 
 
 def test_clock_gives_hours_and_kilowatt_hours():
@@ -35,8 +65,8 @@ def test_iterations_and_seed_repeat_a_run(method):
 
 def test_points_thins_an_unproven_front_and_keeps_its_ends():
     (problem,) = cpbatch.generate("rocholl-small", sample=1).values()
-    how = {"method": "lns", "iterations": 20, "workers": 1}
-    whole, few = (cpbatch.front(problem, points=n, **how).schedules for n in (0, 4))
+    arguments = {"method": "lns", "iterations": 20, "workers": 1}
+    whole, few = (cpbatch.front(problem, points=n, **arguments).schedules for n in (0, 4))
     assert len(whole) > len(few) == 4
     assert (few[0], few[-1]) == (whole[0], whole[-1])
 

@@ -10,7 +10,7 @@ from cpbatch.exact.cpsat.model import BatchModel
 from cpbatch.lns import reheating
 from cpbatch.local_search.construction import dispatch_solution
 from cpbatch.pareto.archive import Archive
-from cpbatch.solving import checkpoint, methods, proving
+from cpbatch.solving import checkpoint, methods, search_then_prove
 from tests.problems import example, random_problem
 
 LARGE = random_problem(2, 30, 3, 60)
@@ -27,7 +27,7 @@ def fill_the_disk(patch):
     patch.setattr(os, "fsync", fsync)
 
 
-def until(condition):
+def interrupt_when(condition):
     """A progress callback that presses Ctrl-C once the condition holds."""
 
     def watch(progress):
@@ -39,27 +39,27 @@ def until(condition):
 
 @pytest.mark.logs_failures
 @pytest.mark.parametrize("method", ["lns", "cpsat"])
-def test_failing_solver_costs_only_its_own_steps(method, monkeypatch, caplog):
+def test_failing_solver_costs_only_its_own_calls(method, monkeypatch, caplog):
     monkeypatch.setattr(BatchModel, "minimise", fail)
     result = cpbatch.solve(LARGE, method=method, iterations=200, workers=1)
     assert result.status == "feasible" and "MemoryError: no room" in caplog.text
 
 
 @pytest.mark.logs_failures
-def test_step_that_keeps_failing_is_given_up(monkeypatch, caplog):
+def test_operator_that_keeps_failing_is_given_up(monkeypatch, caplog):
     monkeypatch.setattr(reheating.Reheat, "__call__", fail)
     result = cpbatch.front(LARGE, method="lns", time_limit=600, param={"neighbourhoods": False})
     assert result.schedules and 3 <= caplog.text.count('"polish" failed') < 6
 
 
 @pytest.mark.logs_failures
-def test_failing_proof_leaves_the_search_its_turn(monkeypatch):
-    monkeypatch.setattr(proving, "prove_by_dp", fail)
+def test_failing_proof_is_followed_by_the_search(monkeypatch):
+    monkeypatch.setattr(search_then_prove, "prove_by_dp", fail)
     result = cpbatch.front(Problem(**example()), iterations=5)
     assert (result.status, result.method, result.notes) == ("feasible", "lns", ("A proof failed.",))
 
 
-def test_interrupt_does_not_wait_for_a_step_that_cannot_stop(monkeypatch):
+def test_interrupt_does_not_wait_for_a_method_that_cannot_stop(monkeypatch):
     released = threading.Event()
 
     def stuck(shop, goal, budget, _):
@@ -68,21 +68,21 @@ def test_interrupt_does_not_wait_for_a_step_that_cannot_stop(monkeypatch):
 
     monkeypatch.setitem(methods.METHODS, "lns", methods.METHODS["lns"]._replace(run=stuck))
     with pytest.raises(cpbatch.Interrupted) as caught:
-        cpbatch.solve(LARGE, method="lns", progress=until(lambda progress: progress.best))
+        cpbatch.solve(LARGE, method="lns", progress=interrupt_when(lambda progress: progress.best))
     released.set()
     assert caught.value.result.status == "feasible"
 
 
 def test_interrupt_while_the_result_is_checked_keeps_it(monkeypatch, tmp_path):
     cpbatch.front(Problem(**example()))  # Compiles, so that no interim save comes first.
-    to_result = checkpoint.to_result
+    build_result = checkpoint.build_result
 
     def interrupted_once(*_):
-        monkeypatch.setattr(checkpoint, "to_result", to_result)
+        monkeypatch.setattr(checkpoint, "build_result", build_result)
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(checkpoint, "to_result", interrupted_once)
-    monkeypatch.setattr(checkpoint, "_HASTE", 0)
+    monkeypatch.setattr(checkpoint, "build_result", interrupted_once)
+    monkeypatch.setattr(checkpoint, "_SECONDS_AFTER_INTERRUPT", 0)
     with pytest.raises(cpbatch.Interrupted):
         cpbatch.front(Problem(**example()), out=tmp_path)
     result = cpbatch.read_result(tmp_path)

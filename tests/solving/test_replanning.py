@@ -19,7 +19,7 @@ def test_unchanged_problem_is_never_worse_than_its_initial_result(method):
 
 
 @pytest.mark.parametrize("seed", range(8))
-def test_lots_may_have_come_gone_or_changed(seed):
+def test_jobs_may_have_come_gone_or_changed(seed):
     fields = ruled_problem(seed, 12, 3, 60, 0.1).to_dict()
     first = cpbatch.front(Problem(**fields), **QUICK)
     kept, _, changed, *others = fields["jobs"]
@@ -35,7 +35,7 @@ def test_running_batch_keeps_its_negative_start_and_draws_from_zero():
     assert [schedule.objectives[name] for name in ("busy_time", "energy")] == [6, 3]
 
 
-def notes(**changes):
+def infeasibility_notes(**changes):
     result = cpbatch.solve(Problem(**example(**changes)))
     assert result.status == "infeasible"
     return " ".join(result.notes)
@@ -44,7 +44,7 @@ def notes(**changes):
 def test_minimum_load_that_a_family_cannot_reach():
     families = [{"name": "oxide", "duration": 4}, {"name": "nitride", "duration": 2, "min_load": 4}]
     assert (
-        notes(families=families)
+        infeasibility_notes(families=families)
         == 'Family "nitride" has a size of 3 in all, and its minimum load is 4.'
     )
 
@@ -52,14 +52,14 @@ def test_minimum_load_that_a_family_cannot_reach():
 def test_conflict_names_only_the_rules_that_matter():
     jobs = [{"name": name, "family": "nitride", "size": 3, "deadline": 3} for name in "AB"]
     jobs.append({"name": "C", "family": "oxide", "deadline": 7, "release": 1})
-    assert notes(jobs=jobs, power_limit=9) == (
+    assert infeasibility_notes(jobs=jobs, power_limit=9) == (
         'These cannot all hold: job "A" has a deadline of 3; job "B" has a deadline of 3.'
     )
 
 
 def test_horizon_that_would_do():
     jobs = [{"name": name, "family": "nitride", "size": 3} for name in "ABCDE"]
-    assert "A horizon of 10 would do, and no less." in notes(jobs=jobs)
+    assert "A horizon of 10 would do, and no less." in infeasibility_notes(jobs=jobs)
 
 
 def test_none_found_in_time_is_not_called_infeasible():
@@ -69,7 +69,7 @@ def test_none_found_in_time_is_not_called_infeasible():
 
 def test_explanation_is_in_clock_time():
     clock = {"start": "2026-03-02T06:00", "period_minutes": 30}
-    found = notes(clock=clock, jobs=[{"name": "A", "family": "oxide", "deadline": 3}])
+    found = infeasibility_notes(clock=clock, jobs=[{"name": "A", "family": "oxide", "deadline": 3}])
     assert (
         found == 'Job "A" cannot end before 2026-03-02 08:00, and its deadline is 2026-03-02 07:30.'
     )

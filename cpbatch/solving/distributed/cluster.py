@@ -1,4 +1,9 @@
-"""Other processes to work on: a Dask cluster, or any executor."""
+"""One interface to a Dask cluster and to any `concurrent.futures.Executor`.
+
+A task is a function without arguments. It travels to a worker as a pickle, and so does its value:
+Dask would otherwise rebuild the named tuples and make the arrays read-only, and no kernel is
+compiled for those types. Dask is optional, so it is imported only when a scheduler is named.
+"""
 
 import pickle
 from collections.abc import Callable, Iterator
@@ -9,46 +14,53 @@ from typing import Any
 
 from cpbatch.model.errors import InputError
 
-_SECONDS_TO_CONNECT = 10
+_SECONDS_TO_CONNECT = 10  # To the scheduler, and as many for its first worker to appear.
+_SECONDS_TO_CLOSE = 1
+_PICKLE_PROTOCOL = 4
 
 
 @dataclass(frozen=True)
 class Cluster:
     executor: Executor
-    threads: Callable[[], int | None]  # How many tasks it can run at once just now, if it says.
-    most: int | None = None  # How many of them to use.
+    count_threads: Callable[[], int | None]  # How many it has just now; None if it does not say.
+    max_tasks: int | None = None  # The user's limit on tasks at a time.
 
     @classmethod
-    def of(cls, executor: Executor, most: int | None = None) -> "Cluster":
-        return cls(executor, lambda: getattr(executor, "_max_workers", None), most)
+    def from_executor(cls, executor: Executor, max_tasks: int | None = None) -> "Cluster":
+        return cls(executor, lambda: getattr(executor, "_max_workers", None), max_tasks)
 
-    def slots(self, otherwise: int) -> int:
-        return min(filter(None, (self.threads(), self.most)), default=otherwise)
+    def slots(self, default: int) -> int:
+        """How many tasks to run at a time; `default` if neither the cluster nor the user says."""
+        return min(filter(None, (self.count_threads(), self.max_tasks)), default=default)
 
     def submit(self, task: Callable[[], Any]) -> Future[bytes]:
-        """Give the future to `value_of`. An executor that has broken down fails only there."""
+        """This never raises. Any failure, even a broken executor, shows in `task_value`."""
         try:
-            return self.executor.submit(_perform, pickle.dumps(task, 4))
+            return self.executor.submit(_run_pickled, pickle.dumps(task, _PICKLE_PROTOCOL))
         except Exception as error:
             failed: Future[bytes] = Future()
             failed.set_exception(error)
             return failed
 
 
-def value_of(future: Future[bytes]) -> Any:
+def task_value(future: Future[bytes]) -> Any:
+    """What a submitted task returned. Raises what it raised."""
     return pickle.loads(future.result())
 
 
-def _perform(task: bytes) -> bytes:
-    # Dask would rebuild the tuples and make the arrays read-only, for which no kernel is compiled.
-    return pickle.dumps(pickle.loads(task)(), 4)
+def _run_pickled(pickled_task: bytes) -> bytes:
+    task = pickle.loads(pickled_task)
+    return pickle.dumps(task(), _PICKLE_PROTOCOL)
 
 
 @contextmanager
-def cluster_of(
-    scheduler: str | None, executor: Executor | None, most: int | None = None
+def open_cluster(
+    scheduler: str | None, executor: Executor | None, max_tasks: int | None = None
 ) -> Iterator[Cluster | None]:
-    """None stands for the local cores. An executor stays the caller's to shut down."""
+    """The cluster that the user named, or None for the local cores.
+
+    A connection to a scheduler is closed on leaving. An executor stays the caller's to shut down.
+    """
     if scheduler is not None and executor is not None:
         raise InputError('give "scheduler" or "executor", not both.')
     if executor is not None and not isinstance(executor, Executor):
@@ -57,24 +69,25 @@ def cluster_of(
             "a Dask client has one in get_executor()."
         )
     if scheduler is None:
-        yield None if executor is None else Cluster.of(executor, most)
+        yield None if executor is None else Cluster.from_executor(executor, max_tasks)
         return
     client = _connect(scheduler)
 
-    def threads() -> int | None:
+    def count_threads() -> int | None:
         with suppress(OSError):
             return sum(client.nthreads().values())
         return None
 
     try:
-        # Dask's default would take two equal tasks for one.
-        yield Cluster(client.get_executor(pure=False), threads, most)
+        # By default Dask takes tasks to be pure, and would run two equal ones only once.
+        yield Cluster(client.get_executor(pure=False), count_threads, max_tasks)
     finally:
         with suppress(OSError):
-            client.close(timeout=1)
+            client.close(timeout=_SECONDS_TO_CLOSE)
 
 
 def _connect(address: str) -> Any:
+    """A Dask client for a scheduler that has at least one worker."""
     try:
         from distributed import Client
     except ImportError:

@@ -1,4 +1,8 @@
-"""`solve` and `front`."""
+"""The commands `solve` and `front`.
+
+Each reads a problem, runs a method with live progress, and prints the result. It is printed even
+after Ctrl-C, or if it could not be saved. The commands' docstrings are their `--help`.
+"""
 
 import sys
 from pathlib import Path
@@ -7,18 +11,18 @@ from typing import Annotated, Any
 import typer
 
 import cpbatch
-from cpbatch.api import perform
+from cpbatch.api import optimise
 from cpbatch.cli import flags
-from cpbatch.cli.flags import flag, pairs, reads_problems
-from cpbatch.cli.live import live_progress, solver_output_diverted
-from cpbatch.cli.summary import print_result
+from cpbatch.cli.flags import flag, parse_pairs, with_read_flags
+from cpbatch.cli.printing import print_result
+from cpbatch.cli.progress import live_progress, solver_output_diverted
 from cpbatch.io.json_files import to_json
 from cpbatch.runtime.budget import Stopwatch
 from cpbatch.solving.options import Options
-from cpbatch.solving.progress import Unsaved
+from cpbatch.solving.progress import SaveError
 
 
-@reads_problems
+@with_read_flags
 def solve(
     problem: flags.ProblemPath,
     objective: Annotated[
@@ -36,7 +40,7 @@ def solve(
     out: flags.Out = None,
     as_json: flags.AsJson = False,
     quiet: flags.Quiet = False,
-    **reading: Any,
+    **read_settings: Any,
 ) -> None:
     """Find one schedule, minimising objectives in order."""
     options = Options(
@@ -45,14 +49,24 @@ def solve(
         iterations=iterations,
         workers=workers,
         seed=seed,
-        param=pairs("--param", param),
+        param=parse_pairs("--param", param),
     )
-    _run(
-        problem, reading, objective, bound, False, options, initial, out, scheduler, as_json, quiet
+    _solve_and_print(
+        problem,
+        objective,
+        options,
+        is_front=False,
+        read_settings=read_settings,
+        bound=bound,
+        initial=initial,
+        out=out,
+        scheduler=scheduler,
+        as_json=as_json,
+        quiet=quiet,
     )
 
 
-@reads_problems
+@with_read_flags
 def front(
     problem: flags.ProblemPath,
     objectives: Annotated[
@@ -73,7 +87,7 @@ def front(
     out: flags.Out = None,
     as_json: flags.AsJson = False,
     quiet: flags.Quiet = False,
-    **reading: Any,
+    **read_settings: Any,
 ) -> None:
     """Find the schedules that trade one objective against another."""
     options = Options(
@@ -83,43 +97,66 @@ def front(
         workers=workers,
         seed=seed,
         points=points,
-        param=pairs("--param", param),
+        param=parse_pairs("--param", param),
     )
-    _run(
-        problem, reading, objectives, bound, True, options, initial, out, scheduler, as_json, quiet
+    _solve_and_print(
+        problem,
+        objectives,
+        options,
+        is_front=True,
+        read_settings=read_settings,
+        bound=bound,
+        initial=initial,
+        out=out,
+        scheduler=scheduler,
+        as_json=as_json,
+        quiet=quiet,
     )
 
 
-def _run(
+def _solve_and_print(
     path: Path,
-    reading: dict[str, Any],
     objectives: str | None,
-    bound: list[str] | None,
-    is_front: bool,
     options: Options,
+    *,
+    is_front: bool,
+    read_settings: dict[str, Any],
+    bound: list[str] | None,
     initial: Path | None,
     out: Path | None,
     scheduler: str | None,
     as_json: bool,
     quiet: bool,
 ) -> None:
-    def show(result: cpbatch.Result, folder: Path | None) -> None:
+    stopwatch = Stopwatch()  # Reading counts towards the time limit.
+    problem = cpbatch.read(path, **read_settings)
+    bounds = parse_pairs("--bound", bound)
+
+    def show(result: cpbatch.Result, saved_in: Path | None) -> None:
         if as_json:
             sys.stdout.write(to_json(result))
         elif not quiet:
-            print_result(problem, result, folder)
+            print_result(problem, result, saved_in)
 
-    stopwatch = Stopwatch()
-    problem, bounds = cpbatch.read(path, **reading), pairs("--bound", bound)
     try:
         with solver_output_diverted(), live_progress(quiet) as progress:
-            request = problem, objectives, bounds, is_front, options, initial, out, progress
-            result = perform(*request, scheduler, stopwatch=stopwatch)
-    except cpbatch.Interrupted as stop:
-        show(stop.result, out if stop.result.schedules else None)
+            result = optimise(
+                problem,
+                objectives,
+                options,
+                is_front=is_front,
+                bound=bounds,
+                initial=initial,
+                out=out,
+                progress=progress,
+                scheduler=scheduler,
+                stopwatch=stopwatch,
+            )
+    except cpbatch.Interrupted as interrupt:
+        show(interrupt.result, saved_in=out if interrupt.result.schedules else None)
         raise
-    except Unsaved as failure:
-        show(failure.result, None)
+    except SaveError as error:
+        show(error.result, saved_in=None)
         raise
-    show(result, out)
+    show(result, saved_in=out)
     raise typer.Exit(0 if result.schedules else 1)

@@ -1,4 +1,8 @@
-"""`generate` and `compare`."""
+"""The commands `generate` and `compare`, which call the public functions of those names.
+
+`compare` adds a progress bar, and prints the tables of the comparison. The commands' docstrings
+are their `--help`.
+"""
 
 import math
 from pathlib import Path
@@ -10,10 +14,10 @@ from rich.progress import MofNCompleteColumn, Progress
 
 import cpbatch
 from cpbatch.cli import flags
-from cpbatch.cli.flags import flag, pairs
-from cpbatch.cli.summary import counted, print_frame
+from cpbatch.cli.flags import flag, parse_pairs
+from cpbatch.cli.printing import counted, print_frame
 
-_MAX_RESULTS = 40
+_MAX_RESULT_ROWS = 40  # A longer table by problem and method is not printed.
 
 
 def generate(
@@ -34,14 +38,14 @@ def generate(
     seed: flags.Seed = 0,
 ) -> None:
     """Write the problems of a paper's design of experiments."""
-    levels = pairs("--factor", factor)
+    levels = parse_pairs("--factor", factor)
     problems = cpbatch.generate(
         design, factor=levels, sample=sample, replicates=replicates, seed=seed, out=out
     )
     print(f"Wrote {counted(len(problems), 'problem')} to {out}")
 
 
-@flags.reads_problems
+@flags.with_read_flags
 def compare(
     problems: Annotated[
         list[Path], typer.Argument(metavar="PROBLEM...", help="Problems, or folders of them.")
@@ -75,7 +79,7 @@ def compare(
         Path | None, flag("--out", "DIR", "Save runs, tables and plots here, and resume.")
     ] = None,
     quiet: flags.Quiet = False,
-    **reading: Any,
+    **read_settings: Any,
 ) -> None:
     """Run methods side by side, on the same problems and budget."""
     if objective and objectives:
@@ -90,7 +94,7 @@ def compare(
             methods,
             objective=objective or objectives,
             front=front or bool(objectives),
-            bound=pairs("--bound", bound),
+            bound=parse_pairs("--bound", bound),
             time_limit=time_limit,
             iterations=iterations,
             workers=workers,
@@ -98,26 +102,29 @@ def compare(
             seeds=seeds,
             processes=processes,
             scheduler=scheduler,
-            param=pairs("--param", param),
+            param=parse_pairs("--param", param),
             form=form,
             best_known=best_known,
             out=out,
             progress=lambda done, total: bar.update(task, completed=done, total=total),
-            **reading,
+            **read_settings,
         )
     if not quiet:
-        _print(comparison, out)
-    raise typer.Exit(0 if comparison.runs["status"].isin(["optimal", "feasible"]).any() else 1)
+        _print_comparison(comparison, out)
+    has_schedule = comparison.runs["status"].isin(["optimal", "feasible"]).any()
+    raise typer.Exit(0 if has_schedule else 1)
 
 
-def _print(comparison: "cpbatch.Comparison", out: Path | None) -> None:
+def _print_comparison(comparison: "cpbatch.Comparison", out: Path | None) -> None:
     results, runs = comparison.results, comparison.runs
-    if len(results) <= _MAX_RESULTS:
-        wanted = ["problem", "method", "status", "seconds"]
-        wanted += ["onvg", "hvr", "agrees"] if "hvr" in results else ["value", "gap", "lower_bound"]
-        print_frame(results[wanted], names=3)
+    if len(results) <= _MAX_RESULT_ROWS:
+        is_front = "hvr" in results
+        quality = ["onvg", "hvr", "agrees"] if is_front else ["value", "gap", "lower_bound"]
+        print_frame(results[["problem", "method", "status", "seconds", *quality]], text_columns=3)
     if len(comparison.by_factor):
-        print_frame(comparison.by_factor.iloc[:, 0].unstack(sort=False).reset_index(), names=2)
+        # Only the main indicator, with a column for each method.
+        by_level = comparison.by_factor.iloc[:, 0].unstack(sort=False)
+        print_frame(by_level.reset_index(), text_columns=2)
     print_frame(comparison.summary.reset_index())
     if not math.isnan(comparison.friedman_p):
         print(f"\nFriedman test of the ranks: p = {comparison.friedman_p:.3g}")

@@ -1,0 +1,120 @@
+"""The commands that work on files and run no search: `init`, `convert`, `check` and `report`.
+
+The commands' docstrings are their `--help`.
+"""
+
+from dataclasses import replace
+from importlib.resources import as_file, files
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import cpbatch
+from cpbatch.checking.scoring import Scorer
+from cpbatch.cli import flags
+from cpbatch.cli.flags import flag, with_read_flags
+from cpbatch.cli.printing import counted, print_objectives
+from cpbatch.io.benchmarks import read_benchmark
+from cpbatch.io.minizinc import oven_objective
+from cpbatch.io.text import write_bytes
+from cpbatch.model.errors import printable
+from cpbatch.problem import Problem, as_problem
+
+
+def init(
+    target: Annotated[
+        Path, typer.Argument(metavar="[TARGET]", help="A new folder or .xlsx file.")
+    ] = Path("problem"),
+) -> None:
+    """Write a filled template, to put your own lots, machines and prices in."""
+    with as_file(files("cpbatch.cli") / "template") as template:
+        tables = sorted(template.glob("*.csv"))
+        new_paths = [target] if target.suffix else [target / table.name for table in tables]
+        for path in new_paths:
+            if path.exists():
+                raise cpbatch.InputError(f"{path} exists already; choose another name.")
+        if target.suffix:
+            cpbatch.write(cpbatch.read(template), target)
+        else:
+            for table, path in zip(tables, new_paths):
+                write_bytes(path, table.read_bytes())
+    print(f"Wrote {target}. Try: cpbatch front {target} --out plan")
+
+
+@with_read_flags
+def convert(
+    source: Annotated[Path, typer.Argument(metavar="SOURCE", help="A problem in any form.")],
+    out: Annotated[Path, flag("--out", "FILE", "A .json or .xlsx file, or a folder.")],
+    form: flags.Form = None,
+    number: Annotated[int | None, flag("--number", "N", "Which problem of a set, from 1.")] = None,
+    **read_settings: Any,
+) -> None:
+    """Write a problem as JSON, a workbook or CSV tables."""
+    problems = _read_problems(source, form, read_settings)
+    if number is not None and not 1 <= number <= len(problems):
+        raise cpbatch.InputError(
+            f"{source}: --number must be from 1 to {len(problems)}, not {number}."
+        )
+    if len(problems) == 1 or number:
+        cpbatch.write(problems[(number or 1) - 1], out)
+    elif out.suffix:
+        advice = "choose one with --number, or give --out a folder"
+        raise cpbatch.InputError(f"{source} holds {len(problems)} problems: {advice}.")
+    else:
+        for position, problem in enumerate(problems, 1):
+            cpbatch.write(problem, out / f"{source.stem}-{position}.json")
+    print(f"Wrote {out}")
+    if form == "oven-scheduling":
+        print(f"Its objective is {oven_objective(source)}")
+
+
+def _read_problems(source: Path, form: str | None, read_settings: dict[str, Any]) -> list[Problem]:
+    """The one problem at `source` or, given a benchmark format, all that the file holds."""
+    from cpbatch.io.reading import with_settings  # The table readers are slow to load.
+    from cpbatch.io.tables.settings import Settings
+
+    if not form:
+        return [cpbatch.read(source, **read_settings)]
+    return [
+        as_problem(with_settings(problem, Settings(**read_settings)))
+        for problem in read_benchmark(source, form)
+    ]
+
+
+@with_read_flags
+def check(
+    problem_path: flags.ProblemPath, result_path: flags.ResultPath, **read_settings: Any
+) -> None:
+    """List every rule that a result or an edited plan breaks, or else its objectives."""
+    problem = cpbatch.read(problem_path, **read_settings)
+    result = cpbatch.read_result(result_path, problem)
+    faults = [
+        f"schedule {index}: {fault}"
+        for index, schedule in enumerate(result.schedules)
+        for fault in cpbatch.check(problem, schedule)
+    ]
+    if faults or not result.schedules:
+        print(printable("\n".join(faults)) if faults else f"{result_path} holds no schedule.")
+        raise typer.Exit(1)
+    scorer = Scorer(problem, result.minimised)
+    scored = tuple(scorer.scored(schedule) for schedule in result.schedules)
+    print(f"No rule is broken in {counted(len(scored), 'schedule')}.")
+    # The checker cannot verify the file's lower bounds, so they are not shown.
+    print_objectives(problem, replace(result, schedules=scored, lower_bounds={}))
+
+
+@with_read_flags
+def report(
+    problem_path: flags.ProblemPath,
+    result_path: flags.ResultPath,
+    out: Annotated[Path, flag("--out", "DIR", "The folder for report.html and plan.xlsx.")],
+    schedule: Annotated[
+        int | None, flag("--schedule", "N", "This one, and not the recommended one.")
+    ] = None,
+    **read_settings: Any,
+) -> None:
+    """Write the report and the workbook for a result."""
+    problem = cpbatch.read(problem_path, **read_settings)
+    cpbatch.write_report(problem, cpbatch.read_result(result_path, problem), out, schedule=schedule)
+    print(f"Wrote report.html and plan.xlsx to {out}")

@@ -1,0 +1,243 @@
+"""The Gantt chart of a schedule, above a panel with the power that it draws and the price.
+
+The upper panel has a row for each machine and a bar for each batch, coloured by family. Both
+panels share the time axis. Plotly reads text as HTML, so users' names are escaped.
+"""
+
+from __future__ import annotations
+
+import functools
+import html
+from collections import defaultdict
+from collections.abc import Sequence
+from datetime import datetime
+from itertools import groupby
+from typing import TYPE_CHECKING
+
+from cpbatch.checking.timelines import power_profile
+from cpbatch.model.problem import ProblemData
+from cpbatch.model.schedule import Batch, Schedule, fill_of
+from cpbatch.problem import Problem
+from cpbatch.report.plot_style import (
+    BASE_AXIS,
+    BASE_LAYOUT,
+    PALETTE,
+    TEXT_COLOUR,
+    WARNING_COLOUR,
+    Spec,
+)
+
+if TYPE_CHECKING:
+    import plotly.graph_objects as go
+
+# Heights, in pixels.
+_ROW_HEIGHT = 28
+_COMPACT_ROW_HEIGHT = 13
+_POWER_PANEL_HEIGHT = 170
+_PADDING = 20  # Added to the rows, and left free above the power.
+_TOP_MARGIN = 60
+_BOTTOM_MARGIN = 50
+
+_MAX_FULL_ROWS = 20  # With more machines the rows are compact.
+_BAR_THICKNESS = 0.8  # Of a row.
+_JOBS_PER_LINE = 4  # In a batch's hover text.
+_POWER_COLOUR = "#8d99ae"
+_DOWNTIME_COLOUR = "#dee2e6"
+_BATCH_HOVER = (  # It refers to the entries of `Gantt._hover_data`.
+    "<b>%{customdata[1]}</b> on %{customdata[0]}<br>%{customdata[2]} to %{customdata[3]}"
+    "<br>%{customdata[4]} full<br>%{customdata[5]}<extra></extra>"
+)
+
+
+def plot_schedule(problem: Problem, schedule: Schedule) -> go.Figure:
+    """Plot a schedule as a Gantt chart, as the report does.
+
+    Args:
+        problem: The problem that the schedule is for.
+        schedule: The schedule, such as `result.schedules[0]`. It is not checked.
+
+    Returns:
+        A Plotly figure with a row for each machine and a bar for each batch, coloured by recipe.
+        Downtime and batches with a late lot are marked. Below are the power draw and any prices.
+
+    Raises:
+        KeyError: If the schedule names a machine or a job that the problem does not have.
+    """
+    import plotly.graph_objects as go
+
+    gantt = Gantt(problem)
+    traces = gantt.traces(schedule) + gantt.price_traces()
+    return go.Figure({"data": traces, "layout": gantt.layout()})
+
+
+class Gantt:
+    """Builds the chart's parts. One problem's schedules all share its prices and its layout."""
+
+    def __init__(self, problem: ProblemData) -> None:
+        self._problem = problem
+        self._row_of = {machine.name: row for row, machine in enumerate(problem.machines)}
+        self._families = list(dict.fromkeys(job.family for job in problem.jobs))
+        self._colour_of = {  # By family: an index into the palette.
+            family: index % len(PALETTE) for index, family in enumerate(self._families)
+        }
+        # The same names and periods recur in every schedule of a front.
+        self._escape = functools.cache(html.escape)
+        self._x = functools.cache(self._axis_position)
+        self._when = functools.cache(problem.when)
+
+    def traces(self, schedule: Schedule) -> list[Spec]:
+        """A trace of bars for each colour, the marks on late batches, and the power."""
+        by_colour = defaultdict(list)
+        for batch in schedule.batches:
+            family = self._problem.lots[batch.jobs[0]].family
+            by_colour[self._colour_of[family]].append(batch)
+        bars = [self._bar_trace(colour, by_colour[colour]) for colour in sorted(by_colour)]
+        return [*bars, self._late_trace(schedule), self._power_trace(schedule)]
+
+    def price_traces(self) -> list[Spec]:
+        """One trace, or none if the problem has no prices."""
+        prices = (self._problem.prices or ())[: self._problem.end]
+        if not prices:
+            return []
+        changes = [next(run) for _, run in groupby(enumerate(prices), key=lambda entry: entry[1])]
+        trace = {
+            **self._piecewise_constant(changes, self._problem.end or 0),
+            "name": "price",
+            "yaxis": "y3",
+            "line": {"shape": "hv", "color": TEXT_COLOUR, "width": 1.5},
+        }
+        return [trace]
+
+    def layout(self) -> Spec:
+        has_clock = self._problem.clock is not None
+        rows = len(self._row_of)
+        is_compact = rows > _MAX_FULL_ROWS
+        rows_height = rows * (_COMPACT_ROW_HEIGHT if is_compact else _ROW_HEIGHT) + _PADDING
+        height = rows_height + _POWER_PANEL_HEIGHT
+        return {
+            **BASE_LAYOUT,
+            "height": _TOP_MARGIN + height + _BOTTOM_MARGIN,
+            "margin": {"t": _TOP_MARGIN, "r": 60, "b": _BOTTOM_MARGIN, "l": 70},
+            "barmode": "overlay",
+            "shapes": self._downtime_shapes(),
+            "legend": {"orientation": "h", "y": 1, "yanchor": "bottom"},
+            "xaxis": {**BASE_AXIS, "anchor": "y2", "type": "date" if has_clock else "linear"},
+            "yaxis": {
+                **BASE_AXIS,
+                "tickvals": list(range(rows)),
+                "ticktext": [self._escape(name) for name in self._row_of],
+                "range": [rows - 0.5, -0.5],  # The first machine is at the top.
+                "tickfont": {"size": 10 if is_compact else 12},
+                "domain": [_POWER_PANEL_HEIGHT / height, 1],
+                "showgrid": False,
+            },
+            "yaxis2": {
+                **BASE_AXIS,
+                "domain": [0, (_POWER_PANEL_HEIGHT - _PADDING) / height],
+                "title": {"text": "power (kW)" if has_clock else "power"},
+            },
+            "yaxis3": {
+                **BASE_AXIS,
+                "overlaying": "y2",
+                "tickmode": "auto",
+                "side": "right",
+                "showgrid": False,
+                "title": {"text": "price per kWh" if has_clock else "price"},
+            },
+        }
+
+    def _bar_trace(self, colour: int, batches: Sequence[Batch]) -> Spec:
+        return {
+            "y": [self._row_of[batch.machine] for batch in batches],
+            "base": [self._x(batch.start) for batch in batches],
+            "x": [self._x(batch.end) - self._x(batch.start) for batch in batches],
+            "customdata": [self._hover_data(batch) for batch in batches],
+            "type": "bar",
+            "orientation": "h",
+            "width": _BAR_THICKNESS,
+            "name": self._escape(self._families[colour] or "batches"),
+            "showlegend": len(self._families) <= len(PALETTE),  # Otherwise families share colours.
+            "marker": {"color": PALETTE[colour], "line": {"color": "white", "width": 1}},
+            "hovertemplate": _BATCH_HOVER,
+        }
+
+    def _hover_data(self, batch: Batch) -> list[str]:
+        """Machine, families, start, end, fill and jobs. They are also the page's CSV download."""
+        problem = self._problem
+        machine = problem.machines[self._row_of[batch.machine]]
+        families = dict.fromkeys(problem.lots[name].family or "" for name in batch.jobs)
+        job_lines = (
+            " | ".join(map(self._escape, batch.jobs[first : first + _JOBS_PER_LINE]))
+            for first in range(0, len(batch.jobs), _JOBS_PER_LINE)
+        )
+        return [
+            self._escape(batch.machine),
+            self._escape(" + ".join(families)),
+            self._when(batch.start),
+            self._when(batch.end),
+            f"{fill_of(problem, machine, [batch]):.0%}",
+            "<br>".join(job_lines),
+        ]
+
+    def _late_trace(self, schedule: Schedule) -> Spec:
+        jobs = self._problem.lots
+        late = [
+            batch
+            for batch in schedule.batches
+            if any((due := jobs[name].due) is not None and batch.end > due for name in batch.jobs)
+        ]
+        return {
+            "name": "holds a late lot",
+            "mode": "markers",
+            "hoverinfo": "skip",
+            "marker": {"color": WARNING_COLOUR, "size": 6, "symbol": "diamond"},
+            "x": [self._x(batch.end) for batch in late],
+            "y": [self._row_of[batch.machine] for batch in late],
+        }
+
+    def _power_trace(self, schedule: Schedule) -> Spec:
+        profile = power_profile(self._problem, schedule)
+        changes = [(start, float(power)) for start, _, power in profile]
+        _, end, _ = profile[-1]
+        return {
+            **self._piecewise_constant(changes, end),
+            "name": "power",
+            "yaxis": "y2",
+            "fill": "tozeroy",
+            "line": {"shape": "hv", "color": _POWER_COLOUR, "width": 1},
+        }
+
+    def _piecewise_constant(self, changes: list[tuple[int, float]], end: int) -> Spec:
+        """A line that takes each (period, value) in turn, and holds the last value until `end`."""
+        _, last_value = changes[-1]
+        corners = [*changes, (end, last_value)]
+        return {
+            "x": [self._x(period) for period, _ in corners],
+            "y": [value for _, value in corners],
+            "mode": "lines",
+        }
+
+    def _downtime_shapes(self) -> list[Spec]:
+        """A rectangle for each downtime between time 0 and the horizon."""
+        return [
+            {
+                "type": "rect",
+                "x0": self._x(start),
+                "x1": self._x(end),
+                "y0": row - _BAR_THICKNESS / 2,
+                "y1": row + _BAR_THICKNESS / 2,
+                "fillcolor": _DOWNTIME_COLOUR,
+                "line": {"width": 0},
+                "layer": "below",
+            }
+            for row, machine in enumerate(self._problem.machines)
+            for start, end in machine.downtime
+            if start < (self._problem.end or end) and end > 0
+        ]
+
+    def _axis_position(self, period: int) -> int:
+        """With a clock, local time in milliseconds from 1970: Plotly's dates have no zone."""
+        if self._problem.clock is None:
+            return period
+        local_time = self._problem.clock.time_of(period).replace(tzinfo=None)
+        return round((local_time - datetime(1970, 1, 1)).total_seconds() * 1000)
