@@ -17,13 +17,21 @@ PEAK_ONLY = NEVER - 1  # As a power limit: there is none, but an objective needs
 UNTIL_MAKESPAN = -1  # As `Shop.idle_end`.
 
 
+class _Record(np.record):
+    """In plain Python, numpy's own attribute `size` would hide a field of that name."""
+
+    @property
+    def size(self) -> Any:
+        return self["size"]
+
+
 def record_type(**fields: type[int] | type[float]) -> np.dtype[Any]:
     """The dtype of a record whose fields are 64-bit integers and floats.
 
     Kernels take arrays of records, since numba passes each separate array as seven arguments.
     """
     columns = [(name, "i8" if kind is int else "f8") for name, kind in fields.items()]
-    return np.dtype((np.record, np.dtype(columns, align=True)))
+    return np.dtype((_Record, np.dtype(columns, align=True)))
 
 
 class Operation(NamedTuple):

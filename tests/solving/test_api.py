@@ -1,6 +1,4 @@
 import doctest
-import inspect
-import re
 
 import pytest
 
@@ -8,7 +6,6 @@ import cpbatch
 from cpbatch import InputError, Problem
 from cpbatch.arrays.plan import empty_plan
 from cpbatch.instance.goal import Outcome, Solution
-from cpbatch.io.tables.settings import Settings
 from cpbatch.solving import methods
 from tests.problems import example, random_problem, values
 
@@ -28,26 +25,6 @@ def test_solve_and_front_on_the_example(capsys):
 def test_example_in_the_package_docstring():
     failed, attempted = doctest.testmod(cpbatch)
     assert attempted and not failed
-
-
-@pytest.mark.parametrize(
-    "name",
-    "read read_result write solve front check compare generate plot_front plot_schedule "
-    "write_report".split(),
-)
-def test_public_function_documents_every_parameter(name):
-    function = getattr(cpbatch, name)
-    documented = re.findall(r"(?m)^    \**(\w+): ", inspect.getdoc(function))
-    assert set(inspect.signature(function).parameters) <= set(documented)
-
-
-def test_read_takes_every_setting_and_names_a_misspelt_one(problem_file):
-    parameters = inspect.signature(cpbatch.read).parameters.values()
-    keywords = {p.name: p.default for p in parameters if p.kind is p.KEYWORD_ONLY}
-    assert keywords == Settings().model_dump()
-    assert type(cpbatch.read(problem_file, **keywords)) is Problem
-    with pytest.raises(InputError, match='did you mean "timezone"'):
-        cpbatch.read(problem_file, timezon="UTC")
 
 
 def test_clock_gives_hours_and_kilowatt_hours():

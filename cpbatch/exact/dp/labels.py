@@ -19,8 +19,7 @@ from cpbatch.arrays.plan import Plan, empty_plan
 from cpbatch.arrays.shop import Array, Shop
 from cpbatch.exact.dp.bounds import Bounds, is_promising
 from cpbatch.exact.dp.states import Transitions, position_count
-from cpbatch.runtime.jit import inner, kernel
-from cpbatch.runtime.references import by_reference
+from cpbatch.runtime.jit import by_reference, inner, kernel
 
 _MAX_LABELS = 16_000_000  # Of all sets together; 32 bytes each.
 _MAX_FRONT = 1 << 16  # Non-dominated labels of one state.

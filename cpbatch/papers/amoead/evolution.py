@@ -21,8 +21,7 @@ from cpbatch.papers.amoead.local_search import (
 )
 from cpbatch.papers.amoead.population import Population, random_neighbour, update_population
 from cpbatch.papers.amoead.q_learning import EFFORTS, QLearner, choose_action, learn
-from cpbatch.runtime.jit import inner, kernel
-from cpbatch.runtime.jit import by_reference
+from cpbatch.runtime.jit import by_reference, inner, kernel
 
 _MAX_CHILDREN = 1024  # In one call of the kernel.
 _MAX_OFFSPRING_INTEGERS = 1_000_000  # In the encodings of those children together.

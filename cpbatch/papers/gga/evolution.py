@@ -30,8 +30,7 @@ from cpbatch.papers.gga.population import (
 )
 from cpbatch.papers.gga.selection import extent, rank, tournament
 from cpbatch.papers.gga.variation import create, cross, drop_delays, mutate, take_all
-from cpbatch.runtime.jit import inner, kernel
-from cpbatch.runtime.jit import by_reference
+from cpbatch.runtime.jit import by_reference, inner, kernel
 
 
 @kernel

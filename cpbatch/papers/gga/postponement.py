@@ -7,8 +7,7 @@ from cpbatch.arrays.shop import Array, Shop
 from cpbatch.instance.goal import Goal, Solution
 from cpbatch.local_search.timing import own_costs
 from cpbatch.runtime.budget import Budget
-from cpbatch.runtime.jit import kernel
-from cpbatch.runtime.jit import by_reference
+from cpbatch.runtime.jit import by_reference, kernel
 
 
 def postponements(shop: Shop, goal: Goal, plan: Plan, budget: Budget) -> list[Solution]:

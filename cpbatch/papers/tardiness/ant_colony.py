@@ -29,8 +29,7 @@ from cpbatch.papers.tardiness.sequences import (
     free_at,
     write_plan,
 )
-from cpbatch.runtime.jit import inner, kernel
-from cpbatch.runtime.references import by_reference
+from cpbatch.runtime.jit import by_reference, inner, kernel
 
 # Which permutation lays pheromone. MIXED alternates between the other two.
 GLOBAL_BEST, ITERATION_BEST, MIXED = range(3)

@@ -18,8 +18,7 @@ from cpbatch.local_search.rng import randint, uniform
 from cpbatch.local_search.sorting import sort_by
 from cpbatch.papers.tardiness.local_search import LocalSearch, improve
 from cpbatch.papers.tardiness.sequences import Sequences, append_batch, clear_machines, write_plan
-from cpbatch.runtime.jit import inner, kernel
-from cpbatch.runtime.jit import by_reference
+from cpbatch.runtime.jit import by_reference, inner, kernel
 
 
 class Population(NamedTuple):

@@ -16,8 +16,7 @@ from cpbatch.papers.tardiness.sequences import (
     operation_tardiness,
     total_tardiness,
 )
-from cpbatch.runtime.jit import inner, kernel
-from cpbatch.runtime.references import by_reference
+from cpbatch.runtime.jit import by_reference, inner, kernel
 
 # The best order of a subset of the window's batches, if they run before the others.
 _SUBSET = record_type(
