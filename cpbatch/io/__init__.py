@@ -1,1 +1,12 @@
-"""Files in and out."""
+"""Reading and writing files.
+
+Every reader first builds the problem's JSON form, a dict of fields, and has that validated into a
+`ProblemData`. Bad input raises `InputError`, with the place and the cause of each fault.
+
+    reading.py      the entry point: chooses a reader, and applies the user's settings
+    json_files.py   problem and result files
+    tables/         CSV tables, workbooks and data frames
+    prices/         electricity prices
+    benchmarks/     the formats of public benchmark sets
+    text.py         encodings and safe writing, for all of the above
+"""

@@ -1,4 +1,9 @@
-"""Reading a problem from wherever it is."""
+"""The entry point for reading a problem: it chooses the reader, and applies the user's settings.
+
+A folder, a workbook or a set of data frames is read into sheets, whose names say which table each
+one is. `tables/problem_builder.py` takes them from there. Any other file is read as JSON. That is
+in periods already, so the settings can only replace its start, time zone, horizon and prices.
+"""
 
 import logging
 from collections.abc import Mapping
@@ -7,169 +12,185 @@ from pathlib import Path
 from typing import Any
 
 from cpbatch.checking.validation import validated
-from cpbatch.io.json_files import blamed_on, read_problem
-from cpbatch.io.prices.feeds import read_feed
-from cpbatch.io.prices.sheets import read_price_sheet
-from cpbatch.io.prices.tariffs import Tariff, by_period
-from cpbatch.io.tables import cells
-from cpbatch.io.tables.assembly import assemble
-from cpbatch.io.tables.columns import TABLES, read_header, table_named
-from cpbatch.io.tables.planning import default_end, read_setting
+from cpbatch.io.json_files import read_problem
+from cpbatch.io.prices.json_feeds import read_json_feed
+from cpbatch.io.prices.price_tables import parse_price_sheet
+from cpbatch.io.prices.tariffs import Prices, Tariff, prices_by_period
+from cpbatch.io.tables.columns import TABLES, parse_header, table_named
+from cpbatch.io.tables.datetimes import detect_date_order, to_local_time
+from cpbatch.io.tables.horizon import default_end, parse_horizon, parse_start
+from cpbatch.io.tables.problem_builder import build_problem
 from cpbatch.io.tables.settings import Settings
-from cpbatch.io.tables.sheets import WORKBOOKS, Sheet, read_csv, read_frame, read_workbook
-from cpbatch.io.tables.times import Span, TimeReader, in_periods, local
+from cpbatch.io.tables.sheets import WORKBOOK_SUFFIXES, Sheet, read_csv, read_frame, read_workbook
+from cpbatch.io.tables.time_values import TimeParser, TimeValue
+from cpbatch.io.text import prefixing_errors
 from cpbatch.model.errors import InputError
 from cpbatch.model.problem import ProblemData
 
 log = logging.getLogger(__name__)
 
-_TEXT_TABLES = (".csv", ".tsv", ".txt")
+_CSV_SUFFIXES = (".csv", ".tsv", ".txt")
 
 
 def read_any(path: Path, settings: Settings) -> ProblemData:
-    if path.is_dir():
-        return _from_sheets(str(path), _folder(path, settings), settings)
-    if path.suffix.lower() in WORKBOOKS:
-        return _from_sheets(str(path), _named(str(path), read_workbook(path)), settings)
-    if path.suffix.lower() in (".csv", ".tsv", ".xls", ".ods"):
-        advice = (
-            "give the folder that holds the tables"
-            if "sv" in path.suffix.lower()
-            else "save it as .xlsx"
-        )
-        raise InputError(f"{path}: {advice}.")
+    """Read a folder of tables, a workbook or a JSON file."""
+    suffix = path.suffix.lower()
+    if path.is_dir() or suffix in WORKBOOK_SUFFIXES:
+        sheets = _read_folder(path, settings) if path.is_dir() else read_workbook(path)
+        return _problem_from_sheets(str(path), _by_table_name(str(path), sheets), settings)
+    if suffix in (".csv", ".tsv"):
+        raise InputError(f"{path}: give the folder that holds the tables.")
+    if suffix in (".xls", ".ods"):
+        raise InputError(f"{path}: save it as .xlsx.")
     return with_settings(read_problem(path), settings)
 
 
-def read_frames(given: Mapping[str, Any]) -> ProblemData:
-    given = {name: value for name, value in given.items() if value is not None}
-    if isinstance(given.get("settings"), Mapping):
-        given = {**given.pop("settings"), **given}
-    frames = [
-        name
-        for name, value in given.items()
-        if table_named(name) == name and not isinstance(value, str | Path)
-    ]
-    sheets = {name: read_frame(name, given.pop(name)) for name in frames}
-    return _from_sheets("the frames", sheets, Settings(**given))
+def read_frames(arguments: Mapping[str, Any]) -> ProblemData:
+    """Read the arguments of `Problem.from_frames`: data frames by table name, and settings."""
+    arguments = {name: value for name, value in arguments.items() if value is not None}
+    if isinstance(arguments.get("settings"), Mapping):
+        defaults = arguments.pop("settings")
+        arguments = {**defaults, **arguments}
+    sheets, settings = {}, {}
+    for name, value in arguments.items():
+        # "prices" names a table, but as a path it is a setting.
+        if table_named(name) == name and not isinstance(value, str | Path):
+            sheets[name] = read_frame(name, value)
+        else:
+            settings[name] = value
+    return _problem_from_sheets("the frames", sheets, Settings(**settings))
 
 
-def _folder(folder: Path, settings: Settings) -> dict[str, Sheet]:
+def _read_folder(folder: Path, settings: Settings) -> dict[str, Sheet]:
+    """By file name, the files that are named after a table. A workbook gives its first sheet."""
     sheets = {}
     for path in sorted(folder.iterdir()):
-        kind = table_named(path.stem)
-        if kind and path.suffix.lower() in _TEXT_TABLES:
-            is_known = partial(read_header, kind if kind in TABLES else "schedule")
-            sheets[path.name] = read_csv(path, settings.encoding, is_known)
-        elif kind and path.suffix.lower() in WORKBOOKS:
+        table_name, suffix = table_named(path.stem), path.suffix.lower()
+        if table_name and suffix in _CSV_SUFFIXES:
+            # Known titles help to detect the delimiter. Prices and settings have none listed, and
+            # borrow those of a schedule, which include "start".
+            titles_of = table_name if table_name in TABLES else "schedule"
+            sheets[path.name] = read_csv(path, settings.encoding, partial(parse_header, titles_of))
+        elif table_name and suffix in WORKBOOK_SUFFIXES:
             sheets[path.name] = next(iter(read_workbook(path).values()))
-        elif path.suffix.lower() == ".csv" and path != settings.prices:
+        elif suffix == ".csv" and path != settings.prices:
             log.info("%s is not used.", path)
-    return _named(str(folder), sheets)
+    return sheets
 
 
-def _named(place: str, sheets: Mapping[str, Sheet]) -> dict[str, Sheet]:
-    found: dict[str, Sheet] = {}
+def _by_table_name(place: str, sheets: Mapping[str, Sheet]) -> dict[str, Sheet]:
+    """Replace keys such as "Lots" or "lots.csv" by the table's name, "jobs"."""
+    by_name: dict[str, Sheet] = {}
     for title, sheet in sheets.items():
-        kind = table_named(title.partition(".")[0])
-        if kind in found:
-            raise InputError(f'{place}: two tables are for "{kind}"; keep one.')
-        if kind:
-            found[kind] = sheet
-        else:
+        table_name = table_named(title.partition(".")[0])
+        if table_name is None:
             log.info("%s is not used.", sheet.place)
-    return found
+        elif table_name in by_name:
+            raise InputError(f'{place}: two tables are for "{table_name}"; keep one.')
+        else:
+            by_name[table_name] = sheet
+    return by_name
 
 
-def _from_sheets(place: str, sheets: Mapping[str, Sheet], settings: Settings) -> ProblemData:
+def _problem_from_sheets(
+    place: str, sheets: Mapping[str, Sheet], settings: Settings
+) -> ProblemData:
     if "settings" in sheets:
-        settings = settings.over(sheets["settings"])
-    if settings.date_order is None:
-        everything = (cell for sheet in sheets.values() for _, row in sheet.rows for cell in row)
-        settings = settings.model_copy(
-            update={"date_order": cells.date_order([*everything, settings.start])}
-        )
-    prices = read_prices(settings.prices, settings) if settings.prices else None
-    if prices is None and "prices" in sheets:
-        prices = read_price_sheet(sheets["prices"], settings)
-    return assemble(place, sheets, settings, prices)
+        settings = settings.with_defaults_from(sheets["settings"])
+    if settings.date_order is None:  # One unambiguous date, in any table, settles it for all.
+        cells = [cell for sheet in sheets.values() for row in sheet.rows for cell in row.cells]
+        date_order = detect_date_order([*cells, settings.start])
+        settings = settings.model_copy(update={"date_order": date_order})
+    prices = None
+    if settings.prices:
+        prices = _read_price_file(settings.prices, settings)
+    elif "prices" in sheets:
+        prices = parse_price_sheet(sheets["prices"], settings)
+    return build_problem(place, sheets, settings, prices)
 
 
-def read_prices(path: Path, settings: Settings) -> Tariff | list[float]:
+def _read_price_file(path: Path, settings: Settings) -> Prices:
+    """Of a workbook, the sheet that is named for prices is read, or else the first."""
     if path.suffix.lower() == ".json":
-        return read_feed(path, settings)
-    if path.suffix.lower() not in WORKBOOKS:
-        return read_price_sheet(read_csv(path, settings.encoding), settings)
-    book = read_workbook(path)
-    sheet = next((sheet for title, sheet in book.items() if table_named(title) == "prices"), None)
-    return read_price_sheet(sheet or next(iter(book.values())), settings)
+        return read_json_feed(path, settings)
+    if path.suffix.lower() not in WORKBOOK_SUFFIXES:
+        return parse_price_sheet(read_csv(path, settings.encoding), settings)
+    workbook = read_workbook(path)
+    named = (sheet for title, sheet in workbook.items() if table_named(title) == "prices")
+    return parse_price_sheet(next(named, None) or next(iter(workbook.values())), settings)
 
 
 def with_settings(problem: ProblemData, settings: Settings) -> ProblemData:
-    """A problem file keeps its periods. The flags move its clock, horizon and prices."""
+    """Replace the start, time zone, horizon and prices of a problem that is in periods already.
+
+    The length of a period stays, and so does every time in periods: a new start moves them all.
+    """
     if not any((settings.start, settings.timezone, settings.horizon is not None, settings.prices)):
         return problem
     fields, clock = problem.to_dict(), problem.clock
-    if clock is None and (settings.start or settings.timezone):
-        raise InputError(
-            '--start and --timezone need a problem that has a "clock", with its "period_minutes".'
-        )
-    settings = settings.model_copy(
-        update={"timezone": settings.timezone or (clock and clock.timezone)}
-    )
-    period, start = clock.period_minutes if clock else 1, 0
-    times = TimeReader(
-        settings.zone, settings.date_order, clock is not None, period if clock else None
-    )
     if clock:
-        span = read_setting(times, "start", settings.start or clock.start)
-        if not span.is_instant:
-            raise InputError(f'the start "{settings.start}" must be a date and time.')
-        start = in_periods(span, 0, 1)
-        fields["clock"] |= {
-            "start": local(start, settings.zone).isoformat(),
-            "timezone": settings.timezone,
-        }
-    if settings.horizon is not None:
-        if clock is None and not str(settings.horizon).isdecimal():
-            raise InputError(
-                f'the horizon "{settings.horizon}" must be whole periods: there is no "clock".'
-            )
-        fields["horizon"] = in_periods(
-            read_setting(times, "horizon", settings.horizon), start, period
+        settings = settings.model_copy(update={"timezone": settings.timezone or clock.timezone})
+        period_minutes = clock.period_minutes
+        time_parser = TimeParser(
+            settings.zone, settings.date_order, has_clock=True, period_minutes=period_minutes
         )
+        start = parse_start(settings.start or clock.start, time_parser)
+        fields["clock"]["start"] = to_local_time(start, settings.zone).isoformat()
+        fields["clock"]["timezone"] = settings.timezone
+    else:
+        _refuse_clock_settings(settings)
+        settings = settings.model_copy(update={"timezone": None})  # It may be empty text.
+        start, period_minutes = 0, 1  # With these, converting to periods changes nothing.
+        time_parser = TimeParser(
+            settings.zone, settings.date_order, has_clock=False, period_minutes=None
+        )
+    if settings.horizon is not None:
+        horizon = parse_horizon(settings.horizon, time_parser)
+        fields["horizon"] = horizon.in_periods(start, period_minutes)
     if settings.prices:
-        prices = read_prices(settings.prices, settings)
+        prices = _read_price_file(settings.prices, settings)
         if isinstance(prices, Tariff):
             if clock is None:
                 raise InputError(
                     f'{settings.prices}: prices by time need a problem that has a "clock".'
                 )
-            periods = fields.get("horizon", problem.end)
-            spans = _in_minutes(fields, period)
-            end = (
-                start + periods * period
-                if periods
-                else default_end(spans, start, prices, settings.zone)
-            )
-            prices = by_period(prices.steps(start, end), start, period)
+            timed_fields = _with_time_values(fields, period_minutes)
+            if periods := fields.get("horizon", problem.end):
+                end = start + periods * period_minutes
+            else:
+                end = default_end(timed_fields, start, prices, settings.zone)
+            prices = prices_by_period(prices.segments(start, end), start, period_minutes)
         fields["prices"] = prices
-    with blamed_on("with these flags"):
+    with prefixing_errors("with these flags"):
         return validated(fields)
 
 
-def _in_minutes(fields: Mapping[str, Any], period: int) -> dict[str, Any]:
-    """The releases and durations as spans, from which the plan's end is estimated."""
-
-    def span(value: Any) -> Span:
-        return Span(
-            period * (max(value.values()) if isinstance(value, dict) else value), False, True
+def _refuse_clock_settings(settings: Settings) -> None:
+    """For a problem that has no clock."""
+    if settings.start or settings.timezone:
+        raise InputError(
+            '--start and --timezone need a problem that has a "clock", with its "period_minutes".'
+        )
+    if settings.horizon is not None and not str(settings.horizon).isdecimal():
+        raise InputError(
+            f'the horizon "{settings.horizon}" must be whole periods: there is no "clock".'
         )
 
-    return {"stages": fields.get("stages"), "machines": fields["machines"]} | {
-        table: [
-            entry | {name: span(entry[name]) for name in entry.keys() & {"release", "duration"}}
-            for entry in fields.get(table, ())
-        ]
-        for table in ("jobs", "families")
+
+def _with_time_values(fields: Mapping[str, Any], period_minutes: int) -> dict[str, Any]:
+    """The fields that `default_end` needs, with releases and durations as it expects them."""
+
+    def to_time_value(periods: Any) -> TimeValue:
+        longest = max(periods.values()) if isinstance(periods, dict) else periods
+        return TimeValue(longest * period_minutes, is_absolute=False, rounds_up=True)
+
+    def converted(entry: dict[str, Any]) -> dict[str, Any]:
+        times = entry.keys() & {"release", "duration"}
+        return entry | {field: to_time_value(entry[field]) for field in times}
+
+    return {
+        "stages": fields.get("stages"),
+        "machines": fields["machines"],
+        "jobs": [converted(job) for job in fields["jobs"]],
+        "families": [converted(family) for family in fields.get("families", ())],
     }

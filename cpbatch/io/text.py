@@ -1,10 +1,16 @@
-"""Reading text as people save it, and writing it so that a crash leaves no half file."""
+"""Reading text in whatever encoding it was saved, and writing files atomically.
+
+Unicode encodings are recognised from a file's first bytes. For CSV files, which Excel saves in the
+system's code page, the caller may allow a fallback. Every failure is an `InputError` that names the
+file.
+"""
 
 import codecs
 import logging
 import re
 import tempfile
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from cpbatch.model.errors import InputError
@@ -13,57 +19,71 @@ from cpbatch.runtime.atomic import write_atomically
 
 log = logging.getLogger(__name__)
 
-_MARKS = (
+GUESS_ENCODING = "guess"
+
+_UTF8 = "utf-8-sig"  # With or without a byte-order mark.
+_BYTE_ORDER_MARKS = (  # UTF-32 comes first, since its mark can begin with that of UTF-16.
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_END_PADDING = "\x1a\0"  # Old programs end a file with Ctrl-Z or with zeros.
 
 
-def read_text(path: Path, fallback: str | None = None) -> str:
-    """What is not Unicode is read in the `fallback` encoding, which may be "guess"."""
+def read_text(path: Path, fallback_encoding: str | None = None) -> str:
+    """A file that is not Unicode is read in the fallback, which may be `GUESS_ENCODING`."""
+    content = _read_bytes(path)
+    encoding = _unicode_encoding(content)
     try:
-        size = path.stat().st_size  # It is 0 for a pipe.
+        return content.decode(encoding).rstrip(_END_PADDING)
+    except UnicodeDecodeError as error:
+        bad_line = content[: error.start].count(b"\n") + 1
+    if fallback_encoding and encoding == _UTF8:
+        is_guess = fallback_encoding == GUESS_ENCODING
+        encoding = _guess_code_page(content) if is_guess else fallback_encoding
+        with suppress(ValueError, LookupError):
+            text = content.decode(encoding).rstrip(_END_PADDING)
+            if is_guess:
+                message = "%s is not UTF-8, and was read as %s; --encoding changes that."
+                log.info(message, path, encoding)
+            return text
+    name = encoding.removesuffix("-sig").upper()
+    raise InputError(f"{path} line {bad_line}: this is not {name} text; save it as UTF-8.")
+
+
+def _read_bytes(path: Path) -> bytes:
+    """Refuses a file over the size limit without loading it."""
+    try:
+        size = path.stat().st_size  # It is 0 for a pipe, which is read to just past the limit.
         with path.open("rb") as file:
             content = file.read((size or MAX_BYTES) + 1) if size <= MAX_BYTES else b""
     except (OSError, ValueError) as error:
         raise InputError(f"{path}: cannot read it: {cause_of(error)}.") from None
     if max(size, len(content)) > MAX_BYTES:
         raise InputError(f"{path}: it is larger than {MAX_BYTES // 10**6} MB.")
-    encoding = _encoding_of(content)
-    try:
-        return content.decode(encoding).rstrip("\x1a\0")
-    except UnicodeDecodeError as error:
-        line = content[: error.start].count(b"\n") + 1
-    if fallback and encoding == "utf-8-sig":
-        encoding = _code_page(content) if fallback == "guess" else fallback
-        with suppress(ValueError, LookupError):
-            text = content.decode(encoding).rstrip("\x1a\0")
-            if fallback == "guess":
-                log.info(
-                    "%s is not UTF-8, and was read as %s; --encoding changes that.", path, encoding
-                )
-            return text
-    name = encoding.removesuffix("-sig").upper()
-    raise InputError(f"{path} line {line}: this is not {name} text; save it as UTF-8.")
+    return content
 
 
-def _code_page(content: bytes) -> str:
-    """Western text has its few accents among plain letters, and is too short to detect reliably."""
+def _unicode_encoding(content: bytes) -> str:
+    for mark, encoding in _BYTE_ORDER_MARKS:
+        if content.startswith(mark):
+            return encoding
+    # Without a mark, UTF-16 shows by the zero byte in an ASCII first character.
+    if len(content) > 1 and 0 in content[:2]:
+        return "utf-16-be" if content[0] == 0 else "utf-16-le"
+    return _UTF8
+
+
+def _guess_code_page(content: bytes) -> str:
+    """Windows' Western code page, unless three non-ASCII bytes in a row suggest another script.
+
+    Western text has only single accents among plain letters: too few for statistical detection.
+    """
     from charset_normalizer import from_bytes
 
     guess = from_bytes(content).best() if re.search(rb"[\x80-\xff]{3}", content) else None
     return guess.encoding if guess else "cp1252"
-
-
-def _encoding_of(content: bytes) -> str:
-    for mark, encoding in _MARKS:
-        if content.startswith(mark):
-            return encoding
-    if len(content) > 1 and 0 in content[:2]:
-        return "utf-16-be" if content[0] == 0 else "utf-16-le"
-    return "utf-8-sig"
 
 
 def write_text(path: Path, text: str) -> None:
@@ -71,7 +91,7 @@ def write_text(path: Path, text: str) -> None:
 
 
 def write_bytes(path: Path, content: bytes) -> None:
-    """The file is either as it was or whole."""
+    """After a crash, the file is either unchanged or complete."""
     prepare_folder(path.parent)
     try:
         write_atomically(path, content)
@@ -90,5 +110,15 @@ def prepare_folder(folder: Path) -> None:
 
 
 def cause_of(error: Exception) -> str:
-    """A name that no file can have raises `ValueError`."""
+    """The words of an `OSError`, or of the `ValueError` that an impossible file name raises."""
     return (getattr(error, "strerror", None) or str(error)).lower()
+
+
+@contextmanager
+def prefixing_errors(place: Path | str) -> Iterator[None]:
+    """Put the place, usually a file's name, before each line of an `InputError` from the block."""
+    try:
+        yield
+    except InputError as error:
+        lines = (f"{place}: {line}" for line in str(error).splitlines())
+        raise InputError("\n".join(lines)) from None

@@ -1,4 +1,4 @@
-"""Whatever a file holds, reading it gives a problem or our own error."""
+"""Mutation fuzzing: whatever a file holds, reading it gives a problem or an `InputError`."""
 
 import json
 import os
@@ -16,13 +16,52 @@ from cpbatch.io.benchmarks import read_benchmark
 from tests.problems import ruled_problem
 
 SEEDS = range(int(os.environ.get("CPBATCH_FUZZ", 150)))
-SAVED = Path(__file__).parents[1] / "format1"
+FORMAT_1_FILES = Path(__file__).parents[1] / "format1"
 CLOCK = {"start": "2026-03-28T22:00", "timezone": "Europe/Berlin", "period_minutes": 60}
-VALUES = [None, True, 0, -1, 1.5, 1e-300, 10**8, -(10**8), 10**15, 10**400, float("nan"), "", " "]
-VALUES += ["x", "J0", "M0", "a", "\ud800", "\0", "../..", "0001-01-01", "9999-12-31T23:59", [], {}]
-VALUES += [[[]], [None], {"M0": 1}, {"": {}}, [{}], [0, 1], [[1, 0]], ["M0", "M0"]]
-WORDS = ["", "-1", "0", "1e999", "1e-999", "nan", "inf", "9" * 30, "9" * 5000, "1,5", "1.2.3", "²"]
-WORDS += [
+ODD_VALUES = [
+    None,
+    True,
+    0,
+    -1,
+    1.5,
+    1e-300,
+    10**8,
+    -(10**8),
+    10**15,
+    10**400,
+    float("nan"),
+    "",
+    " ",
+]
+ODD_VALUES += [
+    "x",
+    "J0",
+    "M0",
+    "a",
+    "\ud800",
+    "\0",
+    "../..",
+    "0001-01-01",
+    "9999-12-31T23:59",
+    [],
+    {},
+]
+ODD_VALUES += [[[]], [None], {"M0": 1}, {"": {}}, [{}], [0, 1], [[1, 0]], ["M0", "M0"]]
+ODD_TEXTS = [
+    "",
+    "-1",
+    "0",
+    "1e999",
+    "1e-999",
+    "nan",
+    "inf",
+    "9" * 30,
+    "9" * 5000,
+    "1,5",
+    "1.2.3",
+    "²",
+]
+ODD_TEXTS += [
     '"',
     "\n",
     "\0",
@@ -39,7 +78,7 @@ WORDS += [
     "-1h",
     "1e30h",
 ]
-WORDS += [
+ODD_TEXTS += [
     "2026-03-29 02:30",
     "0001-01-01",
     "9999-12-31 23:59",
@@ -48,7 +87,7 @@ WORDS += [
     " to ",
     "+99:00",
 ]
-BENCHMARKS = {
+BENCHMARK_FILES = {
     "chiang": ("p.txt", "2 2 3 1\n4\n0 5 1\n1 6 2\n"),
     "daste": ("p.txt", "2 10\n3 4 1 5\n2 7 1 3\n"),
     "carlier-neron": ("p.txt", "2 2\n1 2\n3 4\n5 6\n"),
@@ -60,17 +99,17 @@ BENCHMARKS = {
         "max_time=[3];setup_times=[|0|0|];setup_costs=[|0|0|];",
     ),
 }
-HOURS = [1774731600 + 3600 * hour for hour in range(9)]
-PRICES = {
+HOUR_TIMESTAMPS = [1774731600 + 3600 * hour for hour in range(9)]
+PRICE_FILES = {
     "tariff.csv": "From,To,Days,Months,Price (ct/kWh)\n06:00,22:00,Mon-Fri,1-12,30\n"
     "22:00,06:00,,,9\n00:00,24:00,,,20\n",
     "series.csv": "Start,End,Price (EUR/MWh)\n2026-03-28T21:00Z,2026-03-29T01:00Z,80\n"
     "2026-03-29T01:00Z,2026-03-29T09:00Z,-5\n",
     "awattar.json": {
         "data": [
-            {"start_timestamp": 1000 * at, "end_timestamp": 1000 * (at + 3600)}
+            {"start_timestamp": 1000 * seconds, "end_timestamp": 1000 * (seconds + 3600)}
             | {"marketprice": 50, "unit": "Eur/MWh"}
-            for at in HOURS
+            for seconds in HOUR_TIMESTAMPS
         ]
     },
     "openei.json": {
@@ -81,32 +120,33 @@ PRICES = {
 }
 
 
-def changed_value(value, chance):
+def mutate_json(value, rng):
     """The same JSON with one value replaced, or one entry gone."""
-    if not (value and isinstance(value, dict | list)) or chance.random() < 0.1:
-        return chance.choice(VALUES)
+    if not (value and isinstance(value, dict | list)) or rng.random() < 0.1:
+        return rng.choice(ODD_VALUES)
     copy = value.copy()
-    key = chance.choice(list(copy) if isinstance(copy, dict) else range(len(copy)))
-    if chance.random() < 0.1:
+    key = rng.choice(list(copy) if isinstance(copy, dict) else range(len(copy)))
+    if rng.random() < 0.1:
         del copy[key]
     else:
-        copy[key] = changed_value(copy[key], chance)
+        copy[key] = mutate_json(copy[key], rng)
     return copy
 
 
-def changed_text(text, chance):
-    pieces = re.split(chance.choice([r"([,\n])", r"(\W)"]), text)
-    for _ in range(chance.randint(1, 2)):
-        pieces[chance.randrange(len(pieces))] = chance.choice([*WORDS, *pieces[:9]])
+def mutate_text(text, rng):
+    """The same text with one or two cells, words or separators replaced."""
+    pieces = re.split(rng.choice([r"([,\n])", r"(\W)"]), text)
+    for _ in range(rng.randint(1, 2)):
+        pieces[rng.randrange(len(pieces))] = rng.choice([*ODD_TEXTS, *pieces[:9]])
     return "".join(pieces)
 
 
-def problem_of(seed):
+def clocked_problem(seed):
     return cpbatch.Problem(**ruled_problem(seed, odds=0.6).to_dict() | {"clock": CLOCK})
 
 
-def tried(seeds, attempt):
-    """Both answers must turn up, or the changes test nothing."""
+def fuzz(seeds, attempt):
+    """Some inputs must be accepted and some refused, or the mutations test nothing."""
     accepted = 0
     for seed in seeds:
         try:
@@ -118,26 +158,29 @@ def tried(seeds, attempt):
     assert 0 < accepted < len(seeds)
 
 
-def usable(problem):
+def formulate_problem(problem):
     return formulate(problem, ["makespan", "energy"], {}, False)
 
 
 def test_problem_file(tmp_path):
-    def attempt(seed, chance):
-        text = json.dumps(changed_value(problem_of(seed % 20).to_dict(), chance))
-        (tmp_path / "p.json").write_text(changed_text(text, chance) if seed % 9 == 0 else text)
-        usable(cpbatch.read(tmp_path / "p.json"))
+    def attempt(seed, rng):
+        text = json.dumps(mutate_json(clocked_problem(seed % 20).to_dict(), rng))
+        (tmp_path / "p.json").write_text(mutate_text(text, rng) if seed % 9 == 0 else text)
+        formulate_problem(cpbatch.read(tmp_path / "p.json"))
 
-    tried(range(4 * len(SEEDS)), attempt)
+    fuzz(range(4 * len(SEEDS)), attempt)
 
 
 def test_result_file(tmp_path):
-    problem, saved = cpbatch.read(SAVED / "problem.json"), (SAVED / "result.json").read_text()
+    problem, saved = (
+        cpbatch.read(FORMAT_1_FILES / "problem.json"),
+        (FORMAT_1_FILES / "result.json").read_text(),
+    )
 
-    def attempt(_, chance):
+    def attempt(_, rng):
         content = json.loads(saved)
         for _ in range(20):  # Most of the file is not batches.
-            if (changed := changed_value(content, chance)) and chance.random() < 0.15:
+            if (changed := mutate_json(content, rng)) and rng.random() < 0.15:
                 break
             if isinstance(changed, dict) and changed.get("schedules") != content["schedules"]:
                 break
@@ -147,84 +190,86 @@ def test_result_file(tmp_path):
             cpbatch.check(problem, schedule)
         result.to_dict()
 
-    tried(SEEDS, attempt)
+    fuzz(SEEDS, attempt)
 
 
 def test_tables(tmp_path):
-    def attempt(seed, chance):
-        cpbatch.write(problem_of(seed % 20), folder := tmp_path / str(seed))
-        table = chance.choice(sorted(folder.iterdir()))
-        table.write_text(changed_text(table.read_text(), chance))
-        usable(cpbatch.read(folder))
+    def attempt(seed, rng):
+        cpbatch.write(clocked_problem(seed % 20), folder := tmp_path / str(seed))
+        table = rng.choice(sorted(folder.iterdir()))
+        table.write_text(mutate_text(table.read_text(), rng))
+        formulate_problem(cpbatch.read(folder))
 
-    tried(SEEDS, attempt)
+    fuzz(SEEDS, attempt)
 
 
 def test_damaged_workbook(tmp_path):
-    cpbatch.write(problem_of(1), path := tmp_path / "p.xlsx")
-    whole = path.read_bytes()
+    cpbatch.write(clocked_problem(1), path := tmp_path / "p.xlsx")
+    intact = path.read_bytes()
 
-    def attempt(_, chance):
-        at = chance.randrange(len(whole))
-        path.write_bytes(whole[:at] + chance.randbytes(1) + whole[at + 1 :])
+    def attempt(_, rng):
+        offset = rng.randrange(len(intact))
+        path.write_bytes(intact[:offset] + rng.randbytes(1) + intact[offset + 1 :])
         cpbatch.read(path)
 
-    tried(SEEDS[::3], attempt)
+    fuzz(SEEDS[::3], attempt)
 
 
-@pytest.mark.parametrize("name", PRICES)
+@pytest.mark.parametrize("name", PRICE_FILES)
 def test_prices(name, tmp_path):
-    cpbatch.write(problem_of(0), tmp_path / "p.json")
+    cpbatch.write(clocked_problem(0), tmp_path / "p.json")
 
-    def attempt(_, chance):
-        given = PRICES[name]
+    def attempt(_, rng):
+        given = PRICE_FILES[name]
         is_json = isinstance(given, dict)
-        text = json.dumps(changed_value(given, chance)) if is_json else changed_text(given, chance)
+        text = json.dumps(mutate_json(given, rng)) if is_json else mutate_text(given, rng)
         (tmp_path / name).write_text(text)
         cpbatch.read(tmp_path / "p.json", prices=tmp_path / name)
 
-    tried(SEEDS, attempt)
+    fuzz(SEEDS, attempt)
 
 
-@pytest.mark.parametrize("form", BENCHMARKS)
-def test_benchmark(form, tmp_path):
-    name, text = BENCHMARKS[form]
+@pytest.mark.parametrize("format_name", BENCHMARK_FILES)
+def test_benchmark(format_name, tmp_path):
+    name, text = BENCHMARK_FILES[format_name]
 
-    def attempt(_, chance):
-        (tmp_path / name).write_text(changed_text(text, chance))
-        read_benchmark(tmp_path / name, form)
+    def attempt(_, rng):
+        (tmp_path / name).write_text(mutate_text(text, rng))
+        read_benchmark(tmp_path / name, format_name)
 
-    tried(SEEDS, attempt)
+    fuzz(SEEDS, attempt)
 
 
 def test_edited_plan(tmp_path):
-    problem = cpbatch.read(SAVED / "problem.json")
+    problem = cpbatch.read(FORMAT_1_FILES / "problem.json")
     cpbatch.solve(problem, out=tmp_path)
     text = (tmp_path / "schedules.csv").read_text()
 
-    def attempt(_, chance):
-        (tmp_path / "edited.csv").write_text(changed_text(text, chance))
+    def attempt(_, rng):
+        (tmp_path / "edited.csv").write_text(mutate_text(text, rng))
         for schedule in cpbatch.read_result(tmp_path / "edited.csv", problem).schedules:
             cpbatch.check(problem, schedule)
 
-    tried(SEEDS, attempt)
+    fuzz(SEEDS, attempt)
 
 
 def test_settings(tmp_path):
-    cpbatch.write(problem_of(0), tmp_path / "p.json")
-    cpbatch.write(problem_of(0), tmp_path / "tables")
+    cpbatch.write(clocked_problem(0), tmp_path / "p.json")
+    cpbatch.write(clocked_problem(0), tmp_path / "tables")
     names = ["start", "timezone", "horizon", "prices", "price_unit", "decimal", "encoding"]
 
-    def attempt(_, chance):
-        setting = {chance.choice(names): chance.choice([*WORDS, *VALUES])}
-        cpbatch.read(tmp_path / chance.choice(["p.json", "tables"]), **setting)
+    def attempt(_, rng):
+        setting = {rng.choice(names): rng.choice([*ODD_TEXTS, *ODD_VALUES])}
+        cpbatch.read(tmp_path / rng.choice(["p.json", "tables"]), **setting)
 
-    tried(SEEDS, attempt)
+    fuzz(SEEDS, attempt)
 
 
-@pytest.mark.parametrize("months", ["²", "9" * 5000], ids=["raised", "endless"])
+@pytest.mark.parametrize("months", ["²", "9" * 5000], ids=["superscript", "5000 digits"])
 def test_month_that_is_no_number_is_named(months, tmp_path):
-    cpbatch.write(problem_of(0), tmp_path / "p.json")
-    (tmp_path / "t.csv").write_text(PRICES["tariff.csv"].replace("1-12", months), encoding="utf-8")
+    cpbatch.write(clocked_problem(0), tmp_path / "p.json")
+    (tmp_path / "t.csv").write_text(
+        PRICE_FILES["tariff.csv"].replace("1-12", months), encoding="utf-8"
+    )
     with pytest.raises(InputError, match="something like Jun-Sep"):
         cpbatch.read(tmp_path / "p.json", prices=tmp_path / "t.csv")

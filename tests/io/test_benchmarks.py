@@ -5,11 +5,13 @@ import cpbatch
 
 @pytest.fixture
 def converted(command, tmp_path):
-    def convert(form, files, *more):
+    def convert(format_name, files, *flags):
         for name, text in files.items():
             (tmp_path / name).write_text(text)
         out = tmp_path / "out.json"
-        status, _, errors = command("convert", tmp_path / name, "--from", form, "--out", out, *more)
+        status, _, errors = command(
+            "convert", tmp_path / name, "--from", format_name, "--out", out, *flags
+        )
         return errors if status else cpbatch.read(out).to_dict()
 
     return convert

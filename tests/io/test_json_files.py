@@ -8,7 +8,7 @@ from tests.problems import example, random_problem
 
 
 @pytest.mark.parametrize("seed", range(8))
-def test_problem_and_result_come_back_whole(seed, tmp_path):
+def test_problem_and_result_round_trip(seed, tmp_path):
     problem = random_problem(seed)
     result = cpbatch.front(problem, method="lns", iterations=5, workers=1)
     cpbatch.write(problem, tmp_path / "p.json")

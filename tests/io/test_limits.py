@@ -1,4 +1,4 @@
-"""Past a limit comes a refusal that names it, before the memory runs out."""
+"""Input over a limit is refused with a message that names the limit, before memory runs out."""
 
 import json
 import os
@@ -12,7 +12,7 @@ import cpbatch
 from cpbatch import InputError, Problem
 from tests.problems import example
 
-CAPPED = """
+SOLVE_UNDER_MEMORY_CAP = """
 import resource, sys
 resource.setrlimit(resource.RLIMIT_AS, (2 << 30, 2 << 30))
 from cpbatch.cli.app import main
@@ -25,7 +25,7 @@ for line in sys.argv[1:]:
 
 
 def machines(count, **fields):
-    return [{"name": f"M{at}", "capacity": 9} | fields for at in range(count)]
+    return [{"name": f"M{index}", "capacity": 9} | fields for index in range(count)]
 
 
 def order(quantity, **fields):
@@ -33,7 +33,7 @@ def order(quantity, **fields):
 
 
 def oversized_problems():
-    families = [{"name": f"f{at}", "duration": 1} for at in range(4000)]
+    families = [{"name": f"f{index}", "duration": 1} for index in range(4000)]
     yield example(jobs=order(1e15)), 'limit of 200,000 jobs; see the "quantity" of job "order"'
     yield example(machines=machines(2001)), '"machines" has 2,001 entries, and the limit is 2,000'
     yield example(prices=[1] * 5_000_001), '"prices" has 5,000,001 entries'
@@ -59,8 +59,8 @@ def oversized_problems():
 
 
 def oversized_files(folder):
-    for at, (fields, message) in enumerate(oversized_problems()):
-        (path := folder / f"{at}.json").write_text(json.dumps(fields))
+    for index, (fields, message) in enumerate(oversized_problems()):
+        (path := folder / f"{index}.json").write_text(json.dumps(fields))
         yield path, message
     (path := folder / "deep.json").write_text('{"jobs": ' + "[" * 33 + "]" * 33 + "}")
     yield path, "the limit is 32 levels"
@@ -89,11 +89,14 @@ def test_refusals_under_a_cap_of_2_gb(tmp_path):
     # Each of these threads reserves address space, which the cap counts.
     variables = os.environ | {"OPENBLAS_NUM_THREADS": "1", "MALLOC_ARENA_MAX": "2"}
     run = subprocess.run(
-        [sys.executable, "-c", CAPPED, *lines], env=variables, capture_output=True, text=True
+        [sys.executable, "-c", SOLVE_UNDER_MEMORY_CAP, *lines],
+        env=variables,
+        capture_output=True,
+        text=True,
     )
     assert run.stdout.split() == ["2"] * len(lines), run.stderr
-    for said, message in zip(run.stderr.splitlines(), messages, strict=True):
-        assert message in said
+    for error_line, message in zip(run.stderr.splitlines(), messages, strict=True):
+        assert message in error_line
 
 
 @pytest.mark.parametrize(

@@ -65,13 +65,13 @@ def test_file_as_people_save_it(read, saved):
 
 
 @pytest.mark.parametrize(
-    "spelt", ["Duration (h)\nÖfen,1.5", "Duration\nÖfen,1:30", "duration\nÖfen,1h 30min"]
+    "spelling", ["Duration (h)\nÖfen,1.5", "Duration\nÖfen,1:30", "duration\nÖfen,1h 30min"]
 )
-def test_spellings_of_a_duration(read, spelt):
-    assert read(families=f"Recipe,{spelt}\n") == read()
+def test_spellings_of_a_duration(read, spelling):
+    assert read(families=f"Recipe,{spelling}\n") == read()
 
 
-def test_doubt_names_the_flag_that_settles_it(read):
+def test_ambiguous_cell_names_the_flag_that_settles_it(read):
     dates = "Lot,Recipe,Due\nA,Öfen,03/04/2026 06:00\n"
     with pytest.raises(InputError, match=r'jobs.csv row 2, column "Due".*--date-order'):
         read(jobs=dates)
@@ -104,14 +104,14 @@ def test_rounding_is_safe_and_reported_and_unused_columns_are_listed(read, caplo
     assert "2 times were rounded" in caplog.text and "not used: Owner" in caplog.text
 
 
-def test_repeating_shifts(read):
+def test_recurring_shifts(read):
     machines = "Tool,Capacity,Shifts\nF1,1500,Sat-Sun 22:00-06:00 | Mon 06:00-08:00\n"
     problem = read({"horizon": "72h"}, machines=machines)
     assert problem["machines"][0]["available"] == [[32, 46], [78, 98]]
 
 
 def test_workbook_with_excel_dates_and_durations(read, tmp_path):
-    book = openpyxl.Workbook()
+    workbook = openpyxl.Workbook()
     rows = {
         "Lots": [
             ["Lot", "Recipe", "Wafers", "Weight", "Ready", "Due"],
@@ -122,11 +122,11 @@ def test_workbook_with_excel_dates_and_durations(read, tmp_path):
         "Recipes": [["Recipe", "Duration"], ["Öfen", time(1, 30)]],
     }
     for title, table in rows.items():
-        tab = book.create_sheet(title)
+        worksheet = workbook.create_sheet(title)
         for row in table:
-            tab.append(row)
-    book["Lots"]["A2"].number_format = "000"
-    book.save(tmp_path / "p.xlsx")
+            worksheet.append(row)
+    workbook["Lots"]["A2"].number_format = "000"
+    workbook.save(tmp_path / "p.xlsx")
     settings = {"start": "2026-03-28T06:00", "timezone": "Europe/Berlin"}
     assert cpbatch.read(tmp_path / "p.xlsx", **settings).to_dict() == read()
 
@@ -145,7 +145,7 @@ def test_frames(read, tmp_path):
 
 @pytest.mark.parametrize("target", ["tables", "book.xlsx"])
 @pytest.mark.parametrize("seed", range(16))
-def test_every_field_comes_back_from_tables(seed, target, tmp_path):
+def test_every_field_round_trips_through_tables(seed, target, tmp_path):
     problem = Problem(**ruled_problem(seed, 5, 2, 9, 0.6).to_dict() | {"horizon": 9})
     cpbatch.write(problem, tmp_path / target)
     assert cpbatch.read(tmp_path / target).to_dict() | {"horizon": 9} == problem.to_dict()

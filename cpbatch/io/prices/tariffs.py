@@ -1,142 +1,151 @@
-"""Prices per kWh over time. Times are minutes since 1970."""
+"""Tariffs: the price of electricity as a function of clock time.
 
-import re
+A `PriceSeries` has dated prices, as from a day-ahead market. A `TimeOfUseTariff` has rates that
+recur. Once the plan's start and end are known, either is cut into segments of constant price, and
+`prices_by_period` turns those into the list that a problem holds.
+
+Prices are per kWh, and times are epoch minutes (since 1970).
+"""
+
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass
 from datetime import tzinfo
 from fractions import Fraction
 from itertools import pairwise
+from typing import NamedTuple
 
-from cpbatch.io.tables.repeating import Repeating
-from cpbatch.io.tables.times import instant, local, shown
+from cpbatch.io.tables.datetimes import format_local_time
+from cpbatch.io.tables.recurring_windows import RecurringWindow
 from cpbatch.model.errors import InputError
 
-Priced = tuple[int, int, Fraction]  # From, to and price.
-Steps = list[tuple[int, Fraction]]  # Each price, and until when it holds.
+_MEAN_PRICE_DECIMALS = 12
 
 
-def per_kwh(unit: str) -> Fraction | None:
-    """What a price of 1 in a unit such as EUR/MWh or ct/kWh is per kWh."""
-    if found := re.search(r"(?i)([^\W\d_]*|¢)[\s_]*(?:/|per|pro|_|^)[\s_]*([km])wh", unit):
-        is_minor = found[1].lower() in (
-            "c",
-            "ct",
-            "cent",
-            "cents",
-            "p",
-            "pence",
-            "¢",
-            "öre",
-            "øre",
-            "rp",
-        )
-        return Fraction(1, (100 if is_minor else 1) * (1000 if found[2] in "mM" else 1))
-    return None
+class PriceInterval(NamedTuple):
+    start: int  # Epoch minutes.
+    end: int  # Epoch minutes, exclusive.
+    price: Fraction  # Per kWh.
 
 
-def scale_of(place: str, given: str | None, own: str) -> Fraction:
-    if scale := per_kwh(given or own):
-        return scale
-    cause = f'"{given}" is no unit of price' if given else "the prices have no unit"
-    raise InputError(f"{place}: {cause}; give --price-unit, such as EUR/MWh, EUR/kWh or ct/kWh.")
+class PriceSegment(NamedTuple):
+    """It starts where the one before it ends, or at the plan's start."""
+
+    end: int  # Epoch minutes, exclusive.
+    price: Fraction  # Per kWh.
 
 
-def choose(place: str, names: Sequence[str], given: str | None) -> int:
-    """Which of several price columns or zones is meant."""
-    wanted = (given or "").casefold()
-    bare = [re.sub(r"\s*[(\[].*|^bzn\|", "", name.casefold()) for name in names]
-    exact = [at for at, name in enumerate(names) if wanted in (name.casefold(), bare[at])]
-    matches = (
-        exact if wanted and exact else [at for at, n in enumerate(names) if wanted in n.casefold()]
-    )
-    if len(matches) == 1:
-        return matches[0]
-    cause = f'"{given}" does not name one of its prices' if given else "it has several prices"
-    choices = ", ".join(re.sub(r"\s*\[.*", "", name) for name in names)
-    raise InputError(f"{place}: {cause}; choose with --price-column from: {choices}.")
-
-
-@dataclass
 class Tariff(ABC):
-    place: str
-    zone: tzinfo  # The plan's.
-
-    def __post_init__(self) -> None:
-        self.first: int | None = None  # None for a tariff that repeats.
-        self.last, self.has_own_zone = 0, False
+    def __init__(self, place: str, zone: tzinfo) -> None:
+        self.place = place  # What error messages call the file.
+        self.zone = zone  # The plan's.
 
     @abstractmethod
-    def priced(self, start: int, end: int) -> Sequence[Priced]:
-        """In order, and at least those that meet the window."""
+    def intervals(self, start: int, end: int) -> Sequence[PriceInterval]:
+        """In order of time, at least those that overlap the plan. They may leave gaps."""
 
-    def steps(self, start: int, end: int) -> Steps:
-        if self.first is not None and not self.first <= start < end <= self.last:
-            have, need = (
-                " to ".join(shown(t, self.zone) for t in span)
-                for span in ((self.first, self.last), (start, end))
-            )
-            raise InputError(f"{self.place}: the prices run from {have}, but the plan from {need}.")
-        steps, reached = Steps(), start
-        for opens, closes, price in [*self.priced(start, end), (end, end + 1, Fraction())]:
-            if closes > reached < end:
-                if opens > reached:
-                    gap = f"{shown(reached, self.zone)} to {shown(min(end, opens), self.zone)}"
-                    raise InputError(f"{self.place}: there is no price from {gap}.")
-                reached = min(end, closes)
-                steps[len(steps) - (bool(steps) and steps[-1][1] == price) :] = [(reached, price)]
-        return steps
+    def segments(self, start: int, end: int) -> list[PriceSegment]:
+        """Cover the plan exactly, with equal neighbours merged. A gap is an error."""
+        segments: list[PriceSegment] = []
+        covered_until = start
+        for interval in self.intervals(start, end):
+            if interval.end <= covered_until or covered_until >= end:
+                continue
+            if interval.start > covered_until:
+                raise self._gap_error(covered_until, min(end, interval.start))
+            covered_until = min(end, interval.end)
+            if segments and segments[-1].price == interval.price:
+                segments.pop()
+            segments.append(PriceSegment(covered_until, interval.price))
+        if covered_until < end:
+            raise self._gap_error(covered_until, end)
+        return segments
+
+    def _gap_error(self, start: int, end: int) -> InputError:
+        return InputError(f"{self.place}: there is no price from {self._format_range(start, end)}.")
+
+    def _format_range(self, start: int, end: int) -> str:
+        return f"{format_local_time(start, self.zone)} to {format_local_time(end, self.zone)}"
 
 
-class Series(Tariff):
+# What a price file gives: a tariff or, if it has no times, a price for each period.
+Prices = Tariff | list[float]
+
+
+class PriceSeries(Tariff):
+    """Dated prices. Gaps and contradictions are errors only where the plan meets them."""
+
     def __init__(
-        self, place: str, zone: tzinfo, spans: Sequence[Priced], has_own_zone: bool
+        self, place: str, zone: tzinfo, intervals: Sequence[PriceInterval], file_has_zone: bool
     ) -> None:
         super().__init__(place, zone)
-        if not spans:
+        if not intervals:
             raise InputError(f"{place}: it holds no price.")
-        self.spans, self.has_own_zone = sorted(set(spans)), has_own_zone
-        self.first, self.last = self.spans[0][0], self.spans[-1][1]
+        self._intervals = sorted(set(intervals))
+        self.start = self._intervals[0].start
+        self.end = self._intervals[-1].end
+        self.file_has_zone = file_has_zone  # If not, its times were read in the plan's zone.
 
-    def priced(self, start: int, end: int) -> Sequence[Priced]:
-        spans = [span for span in self.spans if span[1] > start and span[0] < end]
-        for earlier, later in pairwise(spans):
-            if later[0] < earlier[1] and later[2] != earlier[2]:
-                raise InputError(
-                    f"{self.place}: it has two prices for {shown(later[0], self.zone)}."
-                )
-        return spans
-
-
-@dataclass
-class Rates(Tariff):
-    """By time of day, weekday and month, in the plan's zone. The first rate that applies counts."""
-
-    rates: Sequence[tuple[Repeating, Fraction]]
-
-    def priced(self, start: int, end: int) -> Sequence[Priced]:
-        first, last, zone = local(start, self.zone), local(end, self.zone), self.zone
-        spans = [
-            (int(instant(opens, zone)), int(instant(closes, zone)), price)
-            for hours, price in self.rates
-            for opens, closes in hours.between(first, last)
+    def intervals(self, start: int, end: int) -> Sequence[PriceInterval]:
+        if not self.start <= start < end <= self.end:
+            priced, plan = self._format_range(self.start, self.end), self._format_range(start, end)
+            raise InputError(
+                f"{self.place}: the prices run from {priced}, but the plan from {plan}."
+            )
+        in_plan = [
+            interval
+            for interval in self._intervals
+            if interval.end > start and interval.start < end
         ]
-        times = sorted({time for span in spans for time in span[:2]})
-        place, prices = {time: at for at, time in enumerate(times)}, {}
-        for opens, closes, price in reversed(spans):
-            prices.update(dict.fromkeys(range(place[opens], place[closes]), price))
-        return [(times[at], times[at + 1], prices[at]) for at in sorted(prices)]
+        for earlier, later in pairwise(in_plan):
+            if later.start < earlier.end and later.price != earlier.price:
+                time = format_local_time(later.start, self.zone)
+                raise InputError(f"{self.place}: it has two prices for {time}.")
+        return in_plan
 
 
-def by_period(steps: Steps, start: int, period: int) -> list[float]:
-    """A period in which the price changes has the mean."""
+class TimeOfUseTariff(Tariff):
+    """Rates by time of day, weekday and month, in the plan's zone. The first that applies wins."""
+
+    def __init__(
+        self, place: str, zone: tzinfo, rates: Sequence[tuple[RecurringWindow, Fraction]]
+    ) -> None:
+        super().__init__(place, zone)
+        self._rates = rates
+
+    def intervals(self, start: int, end: int) -> Sequence[PriceInterval]:
+        occurrences = [
+            PriceInterval(int(opens), int(closes), price)
+            for window, price in self._rates
+            for opens, closes in window.occurrences(start, end, self.zone)
+        ]
+        # Cut time wherever a rate opens or closes. Piece i runs from cut i to cut i + 1.
+        cuts = sorted({time for opens, closes, _ in occurrences for time in (opens, closes)})
+        index_of_cut = {time: index for index, time in enumerate(cuts)}
+        price_of_piece: dict[int, Fraction] = {}
+        for opens, closes, price in occurrences:
+            for piece in range(index_of_cut[opens], index_of_cut[closes]):
+                price_of_piece.setdefault(piece, price)
+        return [
+            PriceInterval(cuts[piece], cuts[piece + 1], price_of_piece[piece])
+            for piece in sorted(price_of_piece)
+        ]
+
+
+def prices_by_period(
+    segments: Sequence[PriceSegment], start: int, period_minutes: int
+) -> list[float]:
+    """A price for each whole period. One in which the price changes has the time-weighted mean."""
     prices: list[float] = []
-    paid, reached = Fraction(), start
-    for until, price in steps:
-        whole = (until - start) // period - len(prices)
-        if whole:
-            paid += price * (start + (len(prices) + 1) * period - reached)
-            prices += [round(float(paid / period), 12), *[float(price)] * (whole - 1)]
-            paid, reached = Fraction(), start + len(prices) * period
-        paid, reached = paid + price * (until - reached), until
+    # The sum of price times minutes, from the start of the unfinished period to `summed_until`.
+    weighted_sum, summed_until = Fraction(), start
+    for end, price in segments:
+        if finished_periods := (end - start) // period_minutes - len(prices):
+            # The first may have begun at other prices. The rest lie wholly in this segment.
+            first_end = start + (len(prices) + 1) * period_minutes
+            weighted_sum += price * (first_end - summed_until)
+            prices.append(round(float(weighted_sum / period_minutes), _MEAN_PRICE_DECIMALS))
+            prices += [float(price)] * (finished_periods - 1)
+            weighted_sum, summed_until = Fraction(), start + len(prices) * period_minutes
+        weighted_sum += price * (end - summed_until)
+        summed_until = end
     return prices

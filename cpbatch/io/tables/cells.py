@@ -1,177 +1,141 @@
-"""What a cell says, however it is spelt. Each reader raises `CellError` with the cause."""
+"""Parsers for single cells: text, lists of names, yes or no, numbers and powers.
+
+A cell is text from a CSV file, or a typed value from a workbook or data frame. Numbers may be in
+any common locale. One that could be read in two ways, such as 1.250, is refused unless other cells
+or the user settle the decimal mark. Dates and lengths of time are in `datetimes.py`.
+"""
 
 import re
 import unicodedata
-from collections.abc import Iterable
-from datetime import UTC, date, datetime, time, timedelta
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from fractions import Fraction
 from typing import Any
 
-from dateutil import parser, tz
+from cpbatch.checking.scoring import as_number
 
-MINUTES_IN = {
-    name: Fraction(minutes)
-    for names, minutes in (
-        ("s sec secs second seconds", "1/60"),
-        ("m min mins minute minutes", "1"),
-        ("h hr hrs hour hours", "60"),
-        ("d day days", "1440"),
+_MAX_QUOTED_CHARACTERS = 60  # Of a cell, in an error message.
+_NAME_SEPARATORS = "|\n;,"  # Only the first that occurs is used, so names may hold the later ones.
+_TRUE_WORDS = "true yes y 1 x wahr ja vrai oui".split()
+_FALSE_WORDS = "false no n 0 falsch nein faux non".split()
+_KILOWATTS_IN: dict[str, int | Fraction] = {"": 1, "kw": 1, "w": Fraction(1, 1000), "mw": 1000}
+
+# Spaces and apostrophes, which group thousands, and currency signs.
+_IGNORED_IN_NUMBERS = re.compile(r"[\s'\u2019€$£]")
+# Accountants write -5 as (5) or 5-.
+_ACCOUNTING_NEGATIVE = re.compile(r"^\((.*)\)$|^([\d.,]+)-$")
+# A number split at its last point or comma, with any exponent.
+_LAST_SEPARATOR = re.compile(r"[-+]?(?P<before>[\d.,]*)(?P<separator>[.,])\d+(?:[eE][-+]?\d+)?")
+# 1.250 or 1,250: the separator may be a decimal mark, or group thousands.
+_AMBIGUOUS_NUMBER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+# 1.250.000: a separator that repeats can only group thousands.
+_GROUPED_NUMBER = re.compile(r"[-+]?[1-9]\d{0,2}([.,]\d{3}){2,}")
+# 60 kW or 1,5MW.
+_POWER_WITH_UNIT = re.compile(r"(?i)(.*\d)\s*([km]?w)")
+
+
+def _number_pattern(decimal_mark: str, group_mark: str) -> re.Pattern[str]:
+    """The limits on digits keep a damaged cell from becoming an enormous fraction."""
+    return re.compile(
+        r"[-+]?(?=.?\d)"  # A sign, and a digit within the next two characters.
+        rf"(\d{{1,3}}([{group_mark}]\d{{2,3}})+|\d{{0,30}})"  # 1,250,000, 12,50,000 or 1250000.
+        rf"([{decimal_mark}]\d{{0,30}})?"
+        r"([eE][-+]?\d\d?)?"
     )
-    for name in names.split()
-}
-_SWITCHES = {"true yes y 1 x wahr ja vrai oui": True, "false no n 0 falsch nein faux non": False}
-_SUMMER_AND_WINTER = {"WET": 0, "WEST": 1, "BST": 1, "CET": 1, "CEST": 2, "EET": 2, "EEST": 3}
-_ZONES = {name: tz.tzoffset(name, 3600 * hours) for name, hours in _SUMMER_AND_WINTER.items()}
-_EITHER_ORDER = re.compile(r"(\d\d?)[/-](\d\d?)[/-]\d\d(?:\d\d)?\b")
-_DATED = re.compile(r"\d+[-/.]\d+[-/.]\d+|\d.*[A-Za-z]{3}.*\d|[A-Za-z]{3}.*\d+\D+\d|^\d{8}T")
-_GROUPED = r"[-+]?[1-9]\d{0,2}"
-_EXCEL_DAYS = range(36_526, 73_051)  # The years 2000 to 2099.
+
+
+_OTHER_MARK = {".": ",", ",": "."}
+_NUMBER_BY_DECIMAL_MARK = {mark: _number_pattern(mark, _OTHER_MARK[mark]) for mark in _OTHER_MARK}
 
 
 class CellError(ValueError):
-    """The message continues a sentence that begins with the cell's content."""
+    """A cell cannot be parsed. The message continues a sentence that begins with its content."""
 
 
-def text(cell: Any) -> str:
-    whole = isinstance(cell, float) and cell.is_integer()
-    return unicodedata.normalize("NFC", str(int(cell) if whole else cell))
+@contextmanager
+def recording_fault(faults: list[str], place: str, cell: Any) -> Iterator[None]:
+    """A `CellError` ends the block and is added to `faults`, so that reading can go on."""
+    try:
+        yield
+    except CellError as error:
+        faults.append(f'{place}: "{str(cell)[:_MAX_QUOTED_CHARACTERS]}" {error}.')
 
 
-def names(cell: Any) -> list[str]:
+def parse_text(cell: Any) -> str:
+    """The number 7.0 gives "7". Accents are composed, so that names that look alike are equal."""
+    if isinstance(cell, float) and cell.is_integer():
+        cell = int(cell)
+    return unicodedata.normalize("NFC", str(cell))
+
+
+def parse_names(cell: Any) -> list[str]:
     if isinstance(cell, list | tuple | set):
-        return [text(entry) for entry in cell]
-    whole = text(cell)
-    separator = next((mark for mark in "|\n;," if mark in whole), "|")
-    return [name.strip() for name in whole.split(separator) if name.strip()]
+        return [parse_text(name) for name in cell]
+    text = parse_text(cell)
+    separator = next((separator for separator in _NAME_SEPARATORS if separator in text), "|")
+    return [name.strip() for name in text.split(separator) if name.strip()]
 
 
-def switch(cell: Any) -> bool:
-    for words, value in _SWITCHES.items():
-        if text(cell).casefold() in words.split():
-            return value
-    raise CellError("must be yes or no")
+def parse_boolean(cell: Any) -> bool:
+    word = parse_text(cell).casefold()
+    if word not in _TRUE_WORDS and word not in _FALSE_WORDS:
+        raise CellError("must be yes or no")
+    return word in _TRUE_WORDS
 
 
-def _bare(cell: str) -> str:
-    bare = re.sub(r"[\s'\u2019€$£]", "", cell).replace("\u2212", "-").replace("\u2013", "-")
-    return re.sub(r"^\((.*)\)$|^([\d.,]+)-$", r"-\1\2", bare)
+def parse_number(cell: Any, decimal_mark: str | None) -> Fraction:
+    """The exact value. `decimal_mark` applies only to text that does not show its mark itself."""
+    if isinstance(cell, bool) or not isinstance(cell, str | int | float):
+        raise CellError("must be a number")
+    if isinstance(cell, str):
+        text = _clean_number(cell)
+    else:
+        text, decimal_mark = repr(cell), "."
+    decimal_mark = detect_decimal_mark([text]) or decimal_mark
+    if decimal_mark is None:
+        if _AMBIGUOUS_NUMBER.fullmatch(text):
+            raise CellError('may be a decimal or a thousand; settle it with --decimal "," or "."')
+        decimal_mark = "."
+    if not _NUMBER_BY_DECIMAL_MARK[decimal_mark].fullmatch(text):
+        raise CellError("must be a number")
+    return Fraction(text.replace(_OTHER_MARK[decimal_mark], "").replace(",", "."))
 
 
-def decimal_mark(cells: Iterable[Any]) -> str | None:
-    """The mark that these cells show beyond doubt, if they agree on one."""
+def is_number(cell: Any) -> bool:
+    try:
+        parse_number(cell, ".")
+    except CellError:
+        return False
+    return True
+
+
+def parse_kilowatts(cell: Any, unit: str, decimal_mark: str | None) -> int | float:
+    """A unit in the cell overrides `unit`, which is the header's. Without either, it is kW."""
+    if isinstance(cell, str) and (match := _POWER_WITH_UNIT.fullmatch(cell)):
+        cell, unit = match.groups()
+    unit = unit.replace(" ", "")
+    if unit.lower() not in _KILOWATTS_IN:
+        raise CellError(f'is in "{unit}", and power must be in W, kW or MW')
+    return as_number(parse_number(cell, decimal_mark) * _KILOWATTS_IN[unit.lower()])
+
+
+def detect_decimal_mark(cells: Iterable[Any]) -> str | None:
+    """The decimal mark, if some cells show it beyond doubt and all of those agree.
+
+    1,5 and 1.250,75 and 1.250.000 each show that it is the comma. 1.250 shows nothing.
+    """
     marks = set()
-    for bare in (_bare(cell) for cell in cells if isinstance(cell, str)):
-        if found := re.fullmatch(r"[-+]?([\d.,]*)([.,])(\d+)(?:[eE][-+]?\d+)?", bare):
-            if found[2] not in found[1] and not re.fullmatch(rf"{_GROUPED}[.,]\d{{3}}", bare):
-                marks.add(found[2])
-            elif re.fullmatch(rf"{_GROUPED}([.,]\d{{3}}){{2,}}", bare):
-                marks.add(",."[found[2] == ","])
+    for text in (_clean_number(cell) for cell in cells if isinstance(cell, str)):
+        if match := _LAST_SEPARATOR.fullmatch(text):
+            separator = match["separator"]
+            if separator not in match["before"] and not _AMBIGUOUS_NUMBER.fullmatch(text):
+                marks.add(separator)
+            elif _GROUPED_NUMBER.fullmatch(text):
+                marks.add(_OTHER_MARK[separator])
     return marks.pop() if len(marks) == 1 else None
 
 
-def number(cell: Any, mark: str | None) -> Fraction:
-    if isinstance(cell, bool) or not isinstance(cell, str | int | float):
-        raise CellError("must be a number")
-    bare = _bare(cell) if isinstance(cell, str) else repr(cell)
-    mark = decimal_mark([bare]) or (mark if isinstance(cell, str) else ".")
-    if mark is None and re.fullmatch(rf"{_GROUPED}[.,]\d{{3}}", bare):
-        raise CellError('may be a decimal or a thousand; settle it with --decimal "," or "."')
-    point, group = (",", r"\.") if mark == "," else (r"\.", ",")
-    if not re.fullmatch(
-        rf"[-+]?(?=.?\d)(\d{{1,3}}({group}\d{{2,3}})+|\d{{0,30}})({point}\d{{0,30}})?([eE][-+]?\d\d?)?",
-        bare,
-    ):
-        raise CellError("must be a number")
-    return Fraction(re.sub(group, "", bare).replace(",", "."))
-
-
-def minutes(cell: Any, mark: str | None) -> Fraction | None:
-    """A length of time that states its own unit; otherwise None."""
-    if isinstance(cell, datetime) and cell.year <= 1900:  # How Excel stores a day or more.
-        cell = cell - datetime(1899, 12, 31)
-    if isinstance(cell, time):
-        cell = timedelta(
-            hours=cell.hour, minutes=cell.minute, seconds=cell.second + cell.microsecond / 1e6
-        )
-    if isinstance(cell, timedelta):
-        return Fraction(round(cell.total_seconds()), 60)
-    if not isinstance(cell, str):
-        return None
-    if clock := re.fullmatch(
-        r"(?:(\d{1,9}) days?,? )?(\d{1,9}):([0-5]\d)(?::([0-5]\d))?\s*([ap]m)?", cell.lower()
-    ):
-        days, hours, whole, seconds = (int(part or 0) for part in clock.groups()[:4])
-        hours = hours % 12 + 12 * (clock[5] == "pm") if clock[5] else hours
-        return 1440 * days + 60 * hours + whole + Fraction(seconds, 60)
-    compact = re.sub(r"^pt?|(?<=d)t|\s", "", cell.lower())
-    parts = re.findall(r"(-?[\d.,]+)([a-z]+)", compact)
-    if "".join(map("".join, parts)) == compact and all(unit in MINUTES_IN for _, unit in parts):
-        return sum((number(n, mark) * MINUTES_IN[unit] for n, unit in parts), Fraction())
-    return None
-
-
-def is_dated(cell: Any) -> bool:
-    if isinstance(cell, str):
-        return (
-            bool(_DATED.search(cell))
-            and len(cell) < 80
-            and not re.match(r"[\d.,]+ ?(min|hour|day|hrs|sec)", cell)
-        )
-    return isinstance(cell, date) and cell.year > 1900
-
-
-def date_order(cells: Iterable[Any]) -> str | None:
-    """`dmy` or `mdy`, if some date can be read in one way only and none in the other only."""
-    matches = (_EITHER_ORDER.match(cell) for cell in cells if isinstance(cell, str))
-    orders = {
-        "dmy" if int(m[1]) > 12 else "mdy" for m in matches if m and max(int(m[1]), int(m[2])) > 12
-    }
-    return orders.pop() if len(orders) == 1 else None
-
-
-def excel_moment(days: Fraction) -> datetime | None:
-    is_date = int(days) in _EXCEL_DAYS
-    return datetime(1899, 12, 30) + timedelta(seconds=round(days * 86400)) if is_date else None
-
-
-def moment(cell: Any, order: str | None) -> datetime:
-    """With a time zone only if the cell names one."""
-    if isinstance(cell, datetime):
-        return (cell + timedelta(milliseconds=500)).replace(microsecond=0)
-    if isinstance(cell, date):
-        return datetime(cell.year, cell.month, cell.day)
-    spelt = re.sub(r"[()]| Uhr$", "", " ".join(str(cell).split()))
-    either = _EITHER_ORDER.match(spelt)
-    if (
-        either
-        and order is None
-        and int(either[1]) != int(either[2])
-        and date_order([spelt]) is None
-    ):
-        raise CellError("may be day/month or month/day; settle it with --date-order dmy or mdy")
-    if either and order and date_order([spelt]) not in (None, order):
-        raise CellError(f"does not have the order {order} of the other dates")
-    spelt, overnight = re.subn(r"(?<=[ T])24:00", "00:00", spelt)
-    try:
-        if re.match(r"\d{4}-\d\d-\d\d(?:[ T][\d:.]+(?:Z|[-+][\d:]+)?)?$", spelt):
-            found = datetime.fromisoformat(spelt)
-        else:
-            is_day_first = order == "dmy" if either else bool(re.match(r"\d\d?\.", spelt))
-            readings = {
-                parser.parse(spelt, dayfirst=is_day_first, default=default, tzinfos=_zone)
-                for default in (datetime(2000, 1, 1), datetime(2004, 3, 3))
-            }
-            (found,) = readings  # Two mean that a part of the date is missing.
-        if not 1900 < found.year < 3000:
-            raise ValueError
-    except (ValueError, OverflowError):
-        raise CellError("must be a date and time, such as 2026-03-02 06:00") from None
-    return found + timedelta(days=overnight)
-
-
-def _zone(name: str | None, offset: int | None) -> Any:
-    if offset is not None:
-        return tz.tzoffset(None, offset) if offset else UTC
-    if name and name not in _ZONES:
-        raise ValueError(name)
-    return _ZONES.get(name or "")
+def _clean_number(text: str) -> str:
+    """Without spaces or currency, and with a plain leading minus if it is negative."""
+    text = _IGNORED_IN_NUMBERS.sub("", text).replace("\u2212", "-").replace("\u2013", "-")
+    return _ACCOUNTING_NEGATIVE.sub(r"-\1\2", text)

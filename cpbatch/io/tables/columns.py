@@ -1,90 +1,118 @@
-"""The tables, their columns, and the words that people use for them."""
+"""The tables and columns that can be read, and how their titles are recognised.
+
+A column fills the field of the same name in the problem's JSON form. Its title may be that name or
+a synonym, in any case and with any punctuation, and may state a unit: "Process time (min)" is the
+field `duration`, in minutes. To read a new field from tables, add it to `TABLES`.
+"""
 
 import re
 import unicodedata
+from enum import Enum, auto
 from typing import NamedTuple
 
-# The kinds of time say which way is safe when one has to be rounded.
-TEXT, NAMES, NUMBER, POWER, SWITCH, WINDOWS, RAW = (
-    "text names number power switch windows raw".split()
-)
-LASTS, AT_MOST, FROM, UNTIL = "lasts", "at most", "from", "until"
 
+class CellType(Enum):
+    """How a column's cells are parsed. The four types of time differ in the safe way to round."""
+
+    TEXT = auto()
+    NAMES = auto()  # A list, such as "F1 | F2".
+    NUMBER = auto()
+    POWER = auto()  # Converted to kW.
+    BOOLEAN = auto()
+    WINDOWS = auto()  # A list of time windows, dated or recurring.
+    RAW = auto()  # Left as it is, to be parsed together with other cells of its row.
+    DURATION = auto()  # A length of time that is needed: rounded up.
+    MAX_DURATION = auto()  # A length of time that is allowed: rounded down.
+    EARLIEST_TIME = auto()  # A point in time: rounded up.
+    LATEST_TIME = auto()  # A point in time: rounded down.
+
+
+LENGTHS_OF_TIME = (CellType.DURATION, CellType.MAX_DURATION)
+POINTS_IN_TIME = (CellType.EARLIEST_TIME, CellType.LATEST_TIME)
+
+# A machine's lists of time windows. Each may be a column of the machines, or a table.
+WINDOW_FIELDS = ("available", "downtime")
+
+# Synonyms are separated by spaces, and written as `normalise` leaves them.
 _MACHINE = "machine tool furnace oven equipment"
 _MACHINES = (
     "machines tools furnaces ovens eligiblemachines eligibletools allowedtools qualifiedtools"
 )
 _FAMILY = "family recipe productfamily"
 _DURATION = "duration processtime processingtime runtime time"
+_CAPACITY = "wafers maxwafers batchsize"
 _MIN_LOAD = "minload minimumload minwafers minbatch minbatchsize"
-_WINDOW = {
-    "machine": (NAMES, _MACHINE),
-    "from": (RAW, "start begin"),
-    "to": (RAW, "end until"),
-    "days": (RAW, "day weekdays"),
+_WINDOW_COLUMNS = {
+    "machine": (CellType.NAMES, _MACHINE),
+    "from": (CellType.RAW, "start begin"),
+    "to": (CellType.RAW, "end until"),
+    "days": (CellType.RAW, "day weekdays"),
 }
 
-TABLES: dict[str, dict[str, tuple[str, str]]] = {
+# By table and field: the type of the cells, and the synonyms of the title.
+TABLES: dict[str, dict[str, tuple[CellType, str]]] = {
     "jobs": {
-        "name": (TEXT, "lot job order id"),
-        "family": (TEXT, _FAMILY),
-        "duration": (LASTS, _DURATION),
-        "size": (NUMBER, "wafers wafercount lotsize"),
-        "weight": (NUMBER, "priority"),
-        "release": (FROM, "ready arrival released earlieststart available"),
-        "due": (UNTIL, ""),
-        "deadline": (UNTIL, ""),
-        "machines": (NAMES, f"{_MACHINES} {_MACHINE}"),
-        "max_duration": (AT_MOST, "maximumduration"),
-        "max_wait": (AT_MOST, "queuetime maxqueuetime queuetimelimit qtime"),
-        "quantity": (NUMBER, "units"),
+        "name": (CellType.TEXT, "lot job order id"),
+        "family": (CellType.TEXT, _FAMILY),
+        "duration": (CellType.DURATION, _DURATION),
+        "size": (CellType.NUMBER, "wafers wafercount lotsize"),
+        "weight": (CellType.NUMBER, "priority"),
+        "release": (CellType.EARLIEST_TIME, "ready arrival released earlieststart available"),
+        "due": (CellType.LATEST_TIME, ""),
+        "deadline": (CellType.LATEST_TIME, ""),
+        "machines": (CellType.NAMES, f"{_MACHINES} {_MACHINE}"),
+        "max_duration": (CellType.MAX_DURATION, "maximumduration"),
+        "max_wait": (CellType.MAX_DURATION, "queuetime maxqueuetime queuetimelimit qtime"),
+        "quantity": (CellType.NUMBER, "units"),
     },
     "machines": {
-        "name": (TEXT, f"{_MACHINE} id"),
-        "stage": (TEXT, "step"),
-        "capacity": (NUMBER, "wafers maxwafers batchsize"),
-        "max_jobs": (NUMBER, "maxlots"),
-        "min_load": (NUMBER, _MIN_LOAD),
-        "families": (NAMES, f"recipes {_FAMILY}"),
-        "mix_families": (SWITCH, "mixrecipes"),
-        "power": (POWER, ""),
-        "power_per_job": (POWER, "powerperlot"),
-        "idle_power": (POWER, "standbypower idle"),
-        "available": (WINDOWS, "shifts shift availability"),
-        "downtime": (WINDOWS, "maintenance down"),
-        "initial_family": (TEXT, "initialrecipe currentrecipe"),
+        "name": (CellType.TEXT, f"{_MACHINE} id"),
+        "stage": (CellType.TEXT, "step"),
+        "capacity": (CellType.NUMBER, _CAPACITY),
+        "max_jobs": (CellType.NUMBER, "maxlots"),
+        "min_load": (CellType.NUMBER, _MIN_LOAD),
+        "families": (CellType.NAMES, f"recipes {_FAMILY}"),
+        "mix_families": (CellType.BOOLEAN, "mixrecipes"),
+        "power": (CellType.POWER, ""),
+        "power_per_job": (CellType.POWER, "powerperlot"),
+        "idle_power": (CellType.POWER, "standbypower idle"),
+        "available": (CellType.WINDOWS, "shifts shift availability"),
+        "downtime": (CellType.WINDOWS, "maintenance down"),
+        "initial_family": (CellType.TEXT, "initialrecipe currentrecipe"),
     },
     "families": {
-        "name": (TEXT, f"{_FAMILY} id"),
-        "duration": (LASTS, _DURATION),
-        "capacity": (NUMBER, "wafers maxwafers batchsize"),
-        "min_load": (NUMBER, _MIN_LOAD),
-        "carrier_size": (NUMBER, "magazinesize unitspercarrier"),
+        "name": (CellType.TEXT, f"{_FAMILY} id"),
+        "duration": (CellType.DURATION, _DURATION),
+        "capacity": (CellType.NUMBER, _CAPACITY),
+        "min_load": (CellType.NUMBER, _MIN_LOAD),
+        "carrier_size": (CellType.NUMBER, "magazinesize unitspercarrier"),
     },
     "setups": {
-        "from": (TEXT, "fromrecipe fromfamily"),
-        "to": (TEXT, "torecipe tofamily"),
-        "duration": (LASTS, f"{_DURATION} setuptime"),
-        "cost": (NUMBER, "setupcost"),
-        "machines": (NAMES, f"{_MACHINES} {_MACHINE}"),
+        "from": (CellType.TEXT, "fromrecipe fromfamily"),
+        "to": (CellType.TEXT, "torecipe tofamily"),
+        "duration": (CellType.DURATION, f"{_DURATION} setuptime"),
+        "cost": (CellType.NUMBER, "setupcost"),
+        "machines": (CellType.NAMES, f"{_MACHINES} {_MACHINE}"),
     },
     "fixed": {
-        "machine": (TEXT, _MACHINE),
-        "start": (FROM, "started"),
-        "jobs": (NAMES, "lots lot job"),
+        "machine": (CellType.TEXT, _MACHINE),
+        "start": (CellType.EARLIEST_TIME, "started"),
+        "jobs": (CellType.NAMES, "lots lot job"),
     },
-    "available": _WINDOW,
-    "downtime": _WINDOW,
-    "schedule": {
-        "schedule": (RAW, ""),
-        "machine": (TEXT, _MACHINE),
-        "jobs": (RAW, "lots"),
-        "job": (TEXT, "lot"),
-        "start": (RAW, ""),
-        "start_time": (RAW, ""),
+    "available": _WINDOW_COLUMNS,
+    "downtime": _WINDOW_COLUMNS,
+    "schedule": {  # Not part of a problem: a schedule that a planner has edited.
+        "schedule": (CellType.RAW, ""),
+        "machine": (CellType.TEXT, _MACHINE),
+        "jobs": (CellType.RAW, "lots"),
+        "job": (CellType.TEXT, "lot"),
+        "start": (CellType.RAW, ""),
+        "start_time": (CellType.RAW, ""),
     },
 }
-_SHEET_WORDS = {
+
+# By table: other names for its file or worksheet. Prices and settings have parsers of their own.
+_TABLE_SYNONYMS = {
     "jobs": "lots orders lot job",
     "machines": "tools furnaces ovens equipment",
     "families": "recipes",
@@ -96,42 +124,57 @@ _SHEET_WORDS = {
     "settings": "",
 }
 
+# "Duration (min)" or "Duration [min]": whatever is in the final brackets is a unit.
+_UNIT_IN_BRACKETS = re.compile(r"(?s)(.*?)\s*[(\[](.*)[)\]]\W*")
+# "Duration in min" or "duration_min": without brackets, only a known unit counts.
+_KNOWN_UNITS = r"s|sec|seconds|min|mins|minutes|h|hr|hrs|hours|days|[kM]?W"
+_UNIT_AS_LAST_WORD = re.compile(rf"(?si)(.*?)(?:\s+in)?[\s_/,-]+({_KNOWN_UNITS})")
+# An ending that adds nothing to a title, as in "Lot ID", "Due date" or "Released at".
+_FILLER_SUFFIX = re.compile(r"(name|id|no|number|date|time|datetime|at)$")
+# "Duration on F1", "Duration at bake" or "duration_F1".
+_DURATION_ON_MACHINE = re.compile(r"(?i)duration(?: on| at|:)?[\s_]+(.+)")
+
 
 class Header(NamedTuple):
-    field: str
-    unit: str
-    key: str  # The machine or stage of a duration.
+    """What a column's title says."""
+
+    field: str  # A key of `TABLES[table_name]`.
+    unit: str  # As written. Empty if there is none.
+    machine_or_stage: str  # The one that a duration is for. Empty if it is for all.
 
 
-def folded(words: str) -> str:
-    return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", words).casefold())
+def normalise(title: str) -> str:
+    """Only the letters and digits, in lower case: "Lot_ID" and "lot id" both give "lotid"."""
+    return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", title).casefold())
 
 
 def table_named(title: str) -> str | None:
-    return next(
-        (name for name, more in _SHEET_WORDS.items() if folded(title) in [name, *more.split()]),
-        None,
-    )
+    """The table that a file or worksheet holds, going by its name: "Lots" gives "jobs"."""
+    for table_name, synonyms in _TABLE_SYNONYMS.items():
+        if normalise(title) in (table_name, *synonyms.split()):
+            return table_name
+    return None
 
 
 def split_unit(title: str) -> tuple[str, str]:
-    """`Duration (min)`, `Duration [min]`, `Duration in min` and `duration_min` are all the same."""
+    """The title without its unit, and the unit, which may be empty."""
     title = unicodedata.normalize("NFKC", title)
-    units = r"s|sec|seconds|min|mins|minutes|h|hr|hrs|hours|days|[kM]?W"
-    found = re.fullmatch(r"(?s)(.*?)\s*[(\[](.*)[)\]]\W*", title)
-    found = found or re.fullmatch(rf"(?si)(.*?)(?:\s+in)?[\s_/,-]+({units})", title)
-    return (found[1], found[2].strip()) if found else (title, "")
+    match = _UNIT_IN_BRACKETS.fullmatch(title) or _UNIT_AS_LAST_WORD.fullmatch(title)
+    return (match[1], match[2].strip()) if match else (title, "")
 
 
-def read_header(table: str, title: object) -> Header | None:
+def parse_header(table_name: str, title: object) -> Header | None:
+    """None if the table has no such column."""
     words, unit = split_unit(str(title))
-    plain = folded(words)
-    for name in (plain, re.sub(r"(name|id|no|number|date|time|datetime|at)$", "", plain)):
-        for field, (_, others) in TABLES[table].items():
-            if name in [folded(field), *others.split()]:
+    whole_name = normalise(words)
+    for name in (whole_name, _FILLER_SUFFIX.sub("", whole_name)):
+        for field, (_, synonyms) in TABLES[table_name].items():
+            if name in (normalise(field), *synonyms.split()):
                 return Header(field, unit, "")
-    if "duration" in TABLES[table] and (
-        found := re.fullmatch(r"(?i)duration(?: on| at|:)?[\s_]+(.+)", words)
-    ):
-        return Header("duration", unit, found[1])
+    if "duration" in TABLES[table_name] and (match := _DURATION_ON_MACHINE.fullmatch(words)):
+        return Header("duration", unit, match[1])
     return None
+
+
+def cell_type_of(table_name: str, field: str) -> CellType:
+    return TABLES[table_name][field][0]

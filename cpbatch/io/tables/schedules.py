@@ -1,106 +1,154 @@
-"""Schedules that a planner has edited, in `schedules.csv` or `plan.xlsx`."""
+"""Reading back a schedule that a planner has edited in `schedules.csv` or `plan.xlsx`.
+
+Only machines, jobs and starts are read. Rows with the same machine and start form a batch, whose
+end follows from its jobs. Unknown names are kept, for the checker to report.
+
+`plan.xlsx` shows its schedule twice, by batch and by job, and the planner may edit either sheet.
+The workbook also holds a fingerprint of the schedule as it was written. The sheet that no longer
+matches that fingerprint is the edited one.
+"""
 
 import hashlib
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any
 from zoneinfo import ZoneInfo
 
-from cpbatch.io.tables import cells
-from cpbatch.io.tables.cells import CellError
-from cpbatch.io.tables.columns import read_header
-from cpbatch.io.tables.sheets import WORKBOOKS, Sheet, read_csv, read_workbook
-from cpbatch.io.tables.table import Table, noting_faults
-from cpbatch.io.tables.times import instant
+from cpbatch.io.tables.cells import (
+    CellError,
+    parse_names,
+    parse_number,
+    parse_text,
+    recording_fault,
+)
+from cpbatch.io.tables.columns import parse_header
+from cpbatch.io.tables.datetimes import (
+    detect_date_order,
+    looks_like_date,
+    parse_datetime,
+    to_epoch_minutes,
+)
+from cpbatch.io.tables.sheets import WORKBOOK_SUFFIXES, Row, Sheet, read_csv, read_workbook
+from cpbatch.io.tables.table import Table
 from cpbatch.model.errors import InputError
 from cpbatch.model.fields import list_faults
 from cpbatch.model.problem import ProblemData
 from cpbatch.model.result import Result
 from cpbatch.model.schedule import Batch, Schedule
 
-EDITABLE = ("Dispatch", "Lots")
-FINGERPRINT = "Fingerprint of the schedule as written"
+FINGERPRINT = "Fingerprint of the schedule as written"  # The label in the cell to its left.
+
+_EDITABLE_SHEETS = ("Dispatch", "Lots")
+_FINGERPRINT_DIGITS = 12
 
 
 def fingerprint(batches: Iterable[Batch]) -> str:
+    """A hash that ignores the order of rows. The "x" keeps it from looking like a number."""
     content = sorted((batch.machine, batch.start, sorted(batch.jobs)) for batch in batches)
-    return "x" + hashlib.sha256(repr(content).encode()).hexdigest()[:12]
+    return "x" + hashlib.sha256(repr(content).encode()).hexdigest()[:_FINGERPRINT_DIGITS]
 
 
 def read_edited(problem: ProblemData, path: Path) -> Result:
-    """Machines, lots and starts are read. Each batch's end follows from them."""
-    if path.suffix.lower() not in WORKBOOKS:
-        sheet = read_csv(path, is_known=lambda title: read_header("schedule", title))
-        return Result(schedules=_schedules(problem, sheet))
-    book = read_workbook(path)
-    sheets = [book[title] for title in EDITABLE if title in book] or list(book.values())[:1]
-    versions = {
-        fingerprint(s.batches): s for sheet in sheets for s in _schedules(problem, sheet)[:1]
+    """Every schedule of a CSV file, or the one schedule of a workbook. They are not checked."""
+    if path.suffix.lower() not in WORKBOOK_SUFFIXES:
+        sheet = read_csv(path, is_known_title=partial(parse_header, "schedule"))
+        return Result(schedules=_parse_schedules(problem, sheet))
+    workbook = read_workbook(path)
+    sheets = [workbook[title] for title in _EDITABLE_SHEETS if title in workbook]
+    by_fingerprint = {
+        fingerprint(schedule.batches): schedule
+        for sheet in sheets or list(workbook.values())[:1]
+        for schedule in _parse_schedules(problem, sheet)[:1]
     }
-    written = {row[1] for sheet in book.values() for _, row in sheet.rows if row[0] == FINGERPRINT}
-    edited = [schedule for mark, schedule in versions.items() if mark not in written]
+    rows = (row for sheet in workbook.values() for row in sheet.rows)
+    as_written = {row.cells[1] for row in rows if row.cells[0] == FINGERPRINT}
+    edited = [schedule for digest, schedule in by_fingerprint.items() if digest not in as_written]
     if len(edited) > 1:
         raise InputError(
             f'{path}: the sheets "Dispatch" and "Lots" disagree; edit only one of them.'
         )
-    return Result(schedules=tuple(edited or versions.values()))
+    return Result(schedules=tuple(edited or by_fingerprint.values()))
 
 
-def _schedules(problem: ProblemData, sheet: Sheet) -> tuple[Schedule, ...]:
-    table = Table("schedule", sheet, None)
-    table.require("machine", "jobs" if table.column("jobs") else "job")
-    order = cells.date_order(cell for _, row in table.rows for cell in row)
-    lots, machines = _as_read(problem.lots), _as_read(m.name for m in problem.machines)
-    found: dict[Any, dict[tuple[str, int], list[str]]] = defaultdict(lambda: defaultdict(list))
-    for number, row in table.rows:
-        starts = set()
-        for field in ("start", "start_time"):
-            if (cell := table.cell(row, field)) is not None:
-                with noting_faults(table.faults, table.where(number, field), cell):
-                    starts.add(_period(problem, cell, order))
-        if len(starts) != 1:
-            cause = (
-                "its two starts differ; empty the one that is out of date"
-                if starts
-                else "it has no start"
-            )
-            table.faults.append(f"{table.where(number)}: {cause}.")
-            continue
-        job, jobs = table.cell(row, "job"), table.cell(row, "jobs")
-        is_one = job is not None or cells.text(jobs) in lots
-        names = [cells.text(jobs if job is None else job)] if is_one else cells.names(jobs or "")
-        machine = cells.text(table.cell(row, "machine"))
-        place = machines.get(machine, machine), starts.pop()
-        found[table.cell(row, "schedule")][place] += [lots.get(name, name) for name in names]
+def _parse_schedules(problem: ProblemData, sheet: Sheet) -> tuple[Schedule, ...]:
+    """A schedule for each value in the column "schedule"; just one if there is no such column."""
+    table = Table("schedule", sheet, decimal_mark=None)
+    table.require_columns("machine", "jobs" if table.column("jobs") else "job")
+    date_order = detect_date_order(cell for row in table.rows for cell in row.cells)
+    job_names = _names_by_cell_text(problem.lots)
+    machine_names = _names_by_cell_text(machine.name for machine in problem.machines)
+    # The jobs by schedule, and then by machine and start.
+    schedules: dict[Any, dict[tuple[str, int], list[str]]] = defaultdict(lambda: defaultdict(list))
+    for row in table.rows:
+        if (start := _start_of_row(problem, table, row, date_order)) is not None:
+            machine_text = parse_text(table.cell(row, "machine"))
+            machine_name = machine_names.get(machine_text, machine_text)
+            batches = schedules[table.cell(row, "schedule")]
+            batches[machine_name, start] += _jobs_of_row(table, row, job_names)
     if table.faults:
         raise InputError(list_faults(table.faults))
     return tuple(
-        Schedule(tuple(_batch(problem, *at, jobs) for at, jobs in b.items()))
-        for b in found.values()
+        Schedule(
+            tuple(_to_batch(problem, name, start, jobs) for (name, start), jobs in batches.items())
+        )
+        for batches in schedules.values()
     )
 
 
-def _as_read(names: Iterable[str]) -> dict[str, str]:
-    """Each name by what a cell that holds it reads as: trimmed, and with its accents composed."""
-    given = {name: name for name in names}
-    return {cells.text(name).strip(): name for name in given} | given
+def _names_by_cell_text(names: Iterable[str]) -> dict[str, str]:
+    """Reading a cell trims its text and composes its accents. This leads back to the true name."""
+    exact = {name: name for name in names}
+    return {parse_text(name).strip(): name for name in exact} | exact
 
 
-def _period(problem: ProblemData, cell: Any, order: str | None) -> int:
-    if problem.clock and cells.is_dated(cell):
-        zone, clock = ZoneInfo(problem.clock.timezone), problem.clock
-        minutes = instant(cells.moment(cell, order), zone) - instant(clock.time_of(0), zone)
+def _start_of_row(
+    problem: ProblemData, table: Table, row: Row, date_order: str | None
+) -> int | None:
+    """A row may give a period, a clock time, or both if they agree. None if it is at fault."""
+    starts = set()
+    for field in ("start", "start_time"):
+        if (cell := table.cell(row, field)) is not None:
+            with recording_fault(table.faults, table.place_of(row.number, field), cell):
+                starts.add(_parse_period(problem, cell, date_order))
+    if len(starts) == 1:
+        return starts.pop()
+    if starts:
+        cause = "its two starts differ; empty the one that is out of date"
+    else:
+        cause = "it has no start"
+    table.faults.append(f"{table.place_of(row.number)}: {cause}.")
+    return None
+
+
+def _parse_period(problem: ProblemData, cell: Any, date_order: str | None) -> int:
+    if (clock := problem.clock) and looks_like_date(cell):
+        zone = ZoneInfo(clock.timezone)
+        plan_start = to_epoch_minutes(clock.time_of(0), zone)
+        minutes = to_epoch_minutes(parse_datetime(cell, date_order), zone) - plan_start
         if minutes % clock.period_minutes:
             raise CellError(f"is not on the plan's grid of {clock.period_minutes} minutes")
         return int(minutes // clock.period_minutes)
-    if (period := cells.number(cell, ".")).denominator > 1:
+    if (period := parse_number(cell, ".")).denominator > 1:
         raise CellError("must be a whole number of periods")
     return int(period)
 
 
-def _batch(problem: ProblemData, name: str, start: int, jobs: list[str]) -> Batch:
-    machines = [machine for machine in problem.machines if machine.name == name]
-    lots = [problem.lots[job] for job in jobs if job in problem.lots]
-    lengths = (problem.duration_of(lot, machine) or 0 for machine in machines for lot in lots)
-    return Batch(name, start, start + max(lengths, default=0), tuple(jobs))
+def _jobs_of_row(table: Table, row: Row, job_names: Mapping[str, str]) -> list[str]:
+    single_job, job_list = table.cell(row, "job"), table.cell(row, "jobs")
+    if single_job is not None:
+        texts = [parse_text(single_job)]
+    elif parse_text(job_list) in job_names:  # One name, even if it holds a comma.
+        texts = [parse_text(job_list)]
+    else:
+        texts = parse_names(job_list or "")
+    return [job_names.get(text, text) for text in texts]
+
+
+def _to_batch(problem: ProblemData, machine_name: str, start: int, job_names: list[str]) -> Batch:
+    """It lasts as long as its longest job. Unknown names add no time."""
+    machines = [machine for machine in problem.machines if machine.name == machine_name]
+    jobs = [problem.lots[name] for name in job_names if name in problem.lots]
+    durations = (problem.duration_of(job, machine) or 0 for machine in machines for job in jobs)
+    return Batch(machine_name, start, start + max(durations, default=0), tuple(job_names))

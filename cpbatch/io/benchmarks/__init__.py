@@ -1,0 +1,33 @@
+"""Reading the file formats of public benchmark sets.
+
+A format is never detected: the user names it. Its reader returns each problem of a file in the JSON
+form, which is then validated like any other. To add a format, list its reader in `_READERS`.
+"""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from cpbatch.checking.validation import validated
+from cpbatch.io.benchmarks import oven_scheduling, plain_text
+from cpbatch.io.text import prefixing_errors
+from cpbatch.model.errors import InputError, unknown_name
+from cpbatch.model.problem import ProblemData
+
+_READERS: dict[str, Callable[[Path], list[dict[str, Any]]]] = {
+    "carlier-neron": plain_text.read_carlier_neron,
+    "chiang": plain_text.read_chiang,
+    "daste": plain_text.read_daste,
+    "makespan-tou": plain_text.read_makespan_tou,
+    "orlib": plain_text.read_orlib,
+    "oven-scheduling": oven_scheduling.read_oven_scheduling,
+}
+
+
+def read_benchmark(path: Path, format_name: str) -> list[ProblemData]:
+    """The file's problems. Only an OR-Library file holds more than one."""
+    if format_name not in _READERS:
+        raise InputError(unknown_name("format", format_name, _READERS))
+    problems = _READERS[format_name](path)
+    with prefixing_errors(path):
+        return [validated(fields) for fields in problems]

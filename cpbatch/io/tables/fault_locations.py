@@ -1,0 +1,79 @@
+"""Tracing a fault that validation found back to the file, row and column that caused it.
+
+Validation sees only the problem's JSON form, so it says `job "L2": "size" must be at least 0`. This
+module recognises the entry and the field in such a sentence, and puts `jobs.csv row 3, column
+"Wafers"` before it. It depends on the wording in `model/fields.py` and `checking/validation.py`. A
+sentence that it does not recognise gets only the name of the folder or workbook.
+"""
+
+import re
+from collections.abc import Iterable, Mapping
+
+from cpbatch.io.tables.row_parsing import EntriesByRow
+from cpbatch.io.tables.table import Table
+
+_TABLE_OF_NOUN = {
+    "job": "jobs",
+    "machine": "machines",
+    "family": "families",
+    "setup": "setups",
+    "fixed batch": "fixed",
+}
+# A fault of one entry begins with its name or its position from 1: `job "L2"` or `setup 3`.
+_ENTRY_FAULT = re.compile(
+    rf'(?P<noun>{"|".join(_TABLE_OF_NOUN)}) (?:"(?P<name>.*?)"|(?P<position>\d+))(?P<rest>.*)'
+)
+# `2 jobs are named "L2".`
+_DUPLICATE_NAME_FAULT = re.compile(r'\d+ (?P<table>\w+) are named "(?P<name>.*)"\.')
+
+
+def locate_fault(
+    fault: str, place: str, tables: Mapping[str, Table], entries: Mapping[str, EntriesByRow]
+) -> str:
+    """The fault, after the most exact place that can be found. `place` is the least exact."""
+    if duplicate := _DUPLICATE_NAME_FAULT.match(fault):
+        row_numbers = [
+            str(row_number)
+            for row_number, entry in entries.get(duplicate["table"], {}).items()
+            if entry.get("name") == duplicate["name"]
+        ]
+        if row_numbers:
+            place = f"{tables[duplicate['table']].place} rows {', '.join(row_numbers)}"
+    elif subject := _ENTRY_FAULT.match(fault):
+        table_name = _TABLE_OF_NOUN[subject["noun"]]
+        if table_name in entries:
+            place = _place_of_entry(subject, tables[table_name], entries[table_name])
+    elif fault.startswith("..."):  # "... and 5 more."
+        return fault
+    return f"{place}: {fault}"
+
+
+def _place_of_entry(subject: re.Match[str], table: Table, entries: EntriesByRow) -> str:
+    for position, (row_number, entry) in enumerate(entries.items(), 1):
+        if str(position) == subject["position"] or entry.get("name", "") == subject["name"]:
+            return table.place_of(row_number, _field_at_fault(subject, table))
+    return table.place
+
+
+def _field_at_fault(subject: re.Match[str], table: Table) -> str:
+    """The first word of the fault that is a field of the table. Empty if there is none."""
+    words = re.findall(r"\w+", subject["rest"])
+    # An unknown family or machine may stand in a column that lists several.
+    for singular, plural in (("family", "families"), ("machine", "machines")):
+        if singular in subject.string:
+            words.append(plural)
+    return next((word for word in words if table.column(word)), "")
+
+
+def without_repeated_rows(faults: Iterable[str], reported: Iterable[str]) -> list[str]:
+    """Drop the faults of rows that already have one.
+
+    A cell that could not be parsed is left out of its entry, which validation may then fault too.
+    """
+    reported_rows = {_row_of(fault) for fault in reported}
+    return [fault for fault in faults if _row_of(fault) not in reported_rows]
+
+
+def _row_of(fault: str) -> str:
+    """`jobs.csv row 3`, from `jobs.csv row 3, column "Due": ...` or `jobs.csv row 3: ...`."""
+    return fault.split(",")[0].split(":")[0]

@@ -1,0 +1,116 @@
+"""Building a problem from its sheets: sheets -> tables -> entries -> periods -> `ProblemData`.
+
+The result is validated just as a JSON file is. A bad cell does not stop the reading: the faults of
+the cells and those of the validation are raised together, each with its file, row and column.
+"""
+
+import logging
+from collections.abc import Mapping
+from typing import Any
+
+from cpbatch.checking.validation import validated
+from cpbatch.io.prices.tariffs import Prices, Tariff
+from cpbatch.io.tables.cells import CellError, parse_kilowatts, parse_names, recording_fault
+from cpbatch.io.tables.columns import LENGTHS_OF_TIME, POINTS_IN_TIME, TABLES
+from cpbatch.io.tables.datetimes import MINUTES_IN, looks_like_date, parse_minutes
+from cpbatch.io.tables.fault_locations import locate_fault, without_repeated_rows
+from cpbatch.io.tables.periods import to_periods
+from cpbatch.io.tables.row_parsing import EntriesByRow, parse_tables
+from cpbatch.io.tables.settings import Settings
+from cpbatch.io.tables.sheets import Sheet
+from cpbatch.io.tables.table import Table
+from cpbatch.io.tables.time_values import TimeParser
+from cpbatch.model.errors import InputError
+from cpbatch.model.fields import list_faults
+from cpbatch.model.problem import ProblemData
+
+log = logging.getLogger(__name__)
+
+_REQUIRED_TABLES = ("jobs", "machines")
+_REQUIRED_COLUMNS = {
+    "jobs": ("name",),
+    "machines": ("name",),
+    "families": ("name",),
+    "setups": ("from", "to"),
+    "fixed": ("machine", "start", "jobs"),
+    "available": ("machine",),
+    "downtime": ("machine",),
+}
+
+
+def build_problem(
+    place: str, sheets: Mapping[str, Sheet], settings: Settings, prices: Prices | None
+) -> ProblemData:
+    """`sheets` are by table name. `place` is what error messages call the folder or workbook."""
+    tables = _to_tables(place, sheets, settings)
+    has_clock = isinstance(prices, Tariff) or _uses_clock_time(tables, settings)
+    time_parser = TimeParser(settings.zone, settings.date_order, has_clock, settings.period_minutes)
+    entries = parse_tables(tables, time_parser)
+    faults = [fault for table in tables.values() for fault in table.faults]
+    fields = _problem_fields(entries, settings, faults)
+    try:
+        problem = validated(to_periods(fields, settings, time_parser, prices))
+    except InputError as error:
+        located = [locate_fault(line, place, tables, entries) for line in str(error).splitlines()]
+        faults += without_repeated_rows(located, reported=faults)
+    if faults:
+        raise InputError(list_faults(faults))
+    return problem
+
+
+def _to_tables(place: str, sheets: Mapping[str, Sheet], settings: Settings) -> dict[str, Table]:
+    for name in _REQUIRED_TABLES:
+        if name not in sheets:
+            raise InputError(f'{place}: the table "{name}" is missing.')
+    tables = {
+        name: Table(name, sheet, settings.decimal)
+        for name, sheet in sheets.items()
+        if name in TABLES and sheet.rows
+    }
+    for name in _REQUIRED_TABLES:
+        if name not in tables:
+            raise InputError(f"{sheets[name].place}: it is empty.")
+    for name, table in tables.items():
+        table.require_columns(*_REQUIRED_COLUMNS[name])
+        if table.unused_titles:
+            titles = ", ".join(table.unused_titles)
+            log.info("%s: these columns are not used: %s.", table.place, titles)
+    return tables
+
+
+def _uses_clock_time(tables: Mapping[str, Table], settings: Settings) -> bool:
+    """One date or unit of time anywhere is enough. Without any, all times are periods."""
+    if settings.start or settings.period_minutes:
+        return True
+    for table in tables.values():
+        for column in table.columns:
+            if column.cell_type in LENGTHS_OF_TIME + POINTS_IN_TIME and (
+                column.header.unit.lower() in MINUTES_IN
+                or any(_has_date_or_unit(row.cell(column.index)) for row in table.rows)
+            ):
+                return True
+    return False
+
+
+def _has_date_or_unit(cell: Any) -> bool:
+    try:
+        return looks_like_date(cell) or parse_minutes(cell, ".") is not None
+    except CellError:
+        return False
+
+
+def _problem_fields(
+    entries: Mapping[str, EntriesByRow], settings: Settings, faults: list[str]
+) -> dict[str, Any]:
+    """The lists of entries, and the fields that come from the settings. Adds to `faults`."""
+    fields: dict[str, Any] = {name: list(by_row.values()) for name, by_row in entries.items()}
+    if settings.stages:
+        fields["stages"] = parse_names(settings.stages)
+    else:  # In the order in which the machines name them.
+        stages = (machine["stage"] for machine in fields["machines"] if "stage" in machine)
+        fields["stages"] = list(dict.fromkeys(stages)) or None
+    fields["idle_until"] = settings.idle_until and settings.idle_until.lower()
+    if settings.power_limit is not None:
+        with recording_fault(faults, "the power limit", settings.power_limit):
+            fields["power_limit"] = parse_kilowatts(settings.power_limit, "", settings.decimal)
+    return fields

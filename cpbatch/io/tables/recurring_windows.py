@@ -1,0 +1,88 @@
+"""Time windows that recur by weekday and month, such as `Mon-Fri 06:00-22:00`.
+
+They describe both the shifts of machines and the hours of time-of-use tariffs. They are in local
+time, so a shift begins at 06:00 on both sides of a change to daylight saving.
+"""
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from datetime import datetime, timedelta, tzinfo
+from fractions import Fraction
+from typing import Any
+
+from cpbatch.io.tables.cells import CellError, parse_number, parse_text
+from cpbatch.io.tables.datetimes import DAY, HOUR, parse_minutes, to_epoch_minutes, to_local_time
+
+_WEEKDAYS = ["mon", "tue", "wed", "thu", "fri", "sat", "sun"]
+_MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
+# Patterns, and the ranges that they stand for. An empty range means all.
+_SHORTHANDS = {"weekdays?|workdays?": "mon-fri", "weekends?": "sat-sun", "daily|all|every ?day": ""}
+# "mon", "mon-fri" or "mon to fri".
+_NAME_OR_RANGE = re.compile(r"(\w+)(?:\s*(?:-|to)\s*(\w+))?")
+
+
+@dataclass(frozen=True)
+class RecurringWindow:
+    start: int  # Minutes after midnight.
+    end: int  # Minutes after midnight. If it is not after `start`, it is on the next day.
+    weekdays: frozenset[int]  # On which the window opens. Monday is 0.
+    months: frozenset[int]  # In which the window opens. January is 0.
+
+    @classmethod
+    def parse(cls, start: Any, end: Any, days: Any = None, months: Any = None) -> "RecurringWindow":
+        """From four cells. An empty time is midnight, and empty days or months mean all."""
+        return cls(
+            _parse_time_of_day(start or 0),
+            _parse_time_of_day(end or 0),
+            _parse_ranges(days, _WEEKDAYS, example="Mon-Fri"),
+            _parse_ranges(months, _MONTHS, example="Jun-Sep"),
+        )
+
+    def occurrences(
+        self, plan_start: int, plan_end: int, zone: tzinfo
+    ) -> Iterator[tuple[Fraction, Fraction]]:
+        """When it opens and closes on each day of the plan. All times are in epoch minutes.
+
+        The day before the plan is included, since a night shift may reach into the plan.
+        """
+        first, last = to_local_time(plan_start, zone), to_local_time(plan_end, zone)
+        end = self.end if self.end > self.start else self.end + DAY
+        day = datetime(first.year, first.month, first.day) - timedelta(days=1)
+        while day.date() <= last.date():
+            if day.weekday() in self.weekdays and day.month - 1 in self.months:
+                opens, closes = day + timedelta(minutes=self.start), day + timedelta(minutes=end)
+                yield to_epoch_minutes(opens, zone), to_epoch_minutes(closes, zone)
+            day += timedelta(days=1)
+
+
+def _parse_time_of_day(cell: Any) -> int:
+    """Minutes after midnight. A plain number is an hour."""
+    minutes = parse_minutes(cell, ".")
+    if minutes is None:
+        minutes = HOUR * parse_number(cell, ".")
+    if not 0 <= minutes <= DAY or minutes.denominator > 1:
+        raise CellError("must be a time of day, such as 06:00")
+    return int(minutes)
+
+
+def _parse_ranges(cell: Any, names: Sequence[str], example: str) -> frozenset[int]:
+    """The indices in `names` that a cell such as "Mon-Wed, Fri" lists. "Oct-Mar" wraps around."""
+    text = parse_text(cell or "").lower().replace("\u2013", "-")
+    for pattern, meaning in _SHORTHANDS.items():
+        text = re.sub(pattern, meaning, text)
+
+    def index_of(name: str) -> int:
+        """By its number from 1, or by its first three letters."""
+        if re.fullmatch(r"\d\d?", name) and 1 <= int(name) <= len(names):
+            return int(name) - 1
+        if name[:3] not in names:
+            raise CellError(f'has "{name}" where something like {example} should be')
+        return names.index(name[:3])
+
+    indices: set[int] = set()
+    for first_name, last_name in _NAME_OR_RANGE.findall(text):
+        last, first = index_of(last_name or first_name), index_of(first_name)
+        length = (last - first) % len(names) + 1
+        indices.update((first + offset) % len(names) for offset in range(length))
+    return frozenset(indices or range(len(names)))

@@ -1,0 +1,177 @@
+"""Reading tables, part 3 of 4: the rows of each `Table` are parsed into entries.
+
+An entry is the dict that describes one job, machine, family, setup or fixed batch in a problem's
+JSON form. Its times are still `TimeValue`s and `RecurringWindow`s: `periods.py` converts them next.
+A cell that cannot be parsed is added to its table's faults, and left out of the entry.
+"""
+
+import logging
+import re
+from collections import defaultdict
+from collections.abc import Mapping
+from typing import Any
+
+from cpbatch.checking.scoring import as_number
+from cpbatch.io.tables import cells
+from cpbatch.io.tables.cells import CellError, recording_fault
+from cpbatch.io.tables.columns import WINDOW_FIELDS, CellType, Header
+from cpbatch.io.tables.recurring_windows import RecurringWindow
+from cpbatch.io.tables.table import Column, Table
+from cpbatch.io.tables.time_values import TimeParser, TimeValue
+from cpbatch.model.errors import unknown_name
+
+log = logging.getLogger(__name__)
+
+Entry = dict[str, Any]
+EntriesByRow = dict[int, Entry]  # The row numbers let a later fault name its row.
+Window = list[TimeValue] | RecurringWindow  # The list is a start and an end.
+
+_DASHES = {"-", "\u2013"}
+_NO_VALUE_WORDS = {"n/a", "na", "nan", "null", "none", "#n/a"}
+
+_TIME_OF_DAY = r"\d\d?:\d\d"
+# "06:00-22:00" or "Mon-Fri 06:00 to 22:00".
+_SHIFT = re.compile(
+    rf"(?P<days>\D*?)\s*(?P<start>{_TIME_OF_DAY})\s*(?:-|\u2013|to)\s*(?P<end>{_TIME_OF_DAY})"
+)
+# What stands between the start and the end of a window. Dates hold hyphens too, so a hyphen counts
+# only between spaces, or after a leading number that is too short for a year, as in "10-20".
+_WINDOW_SEPARATOR = re.compile(
+    r"\s+(?:to|-|\u2013)\s+|\s*\.\.\s*|(?<=^\d)-|(?<=^\d\d)-|(?<=^\d{3})-"
+)
+
+
+def parse_tables(tables: Mapping[str, Table], time_parser: TimeParser) -> dict[str, EntriesByRow]:
+    """By table name. Tables of shifts and downtime become part of the machines' entries."""
+    entries = {name: _parse_rows(table, time_parser) for name, table in tables.items()}
+    for field in WINDOW_FIELDS:
+        if field in tables:
+            _add_windows(tables[field], entries.pop(field), entries["machines"], time_parser)
+    if "fixed" in entries:
+        entries["fixed"] = _merge_fixed_batches(entries["fixed"])
+    return entries
+
+
+def _parse_rows(table: Table, time_parser: TimeParser) -> EntriesByRow:
+    entries: EntriesByRow = {}
+    for row in table.rows:
+        entry = entries[row.number] = {}
+        for column in table.columns:
+            cell = row.cell(column.index)
+            if not _is_blank(cell, column.cell_type):
+                place = f'{table.place} row {row.number}, column "{column.title}"'
+                with recording_fault(table.faults, place, cell):
+                    _set_field(entry, column.header, _parse_cell(cell, column, time_parser))
+    if table.column("size"):
+        sizeless_rows = [row_number for row_number, entry in entries.items() if "size" not in entry]
+        if sizeless_rows:
+            log.info(
+                "%s: a lot without a size counts as 1, here in %d rows.",
+                table.place_of(sizeless_rows[0], "size"),
+                len(sizeless_rows),
+            )
+    return entries
+
+
+def _is_blank(cell: Any, cell_type: CellType) -> bool:
+    """Whether the cell means "not given", so that its field takes the default."""
+    if cell is None:
+        return True
+    if cell_type in (CellType.TEXT, CellType.NAMES):  # "NA" may be a name.
+        return False
+    text = str(cell).lower()
+    # A due date of "n/a" means that there is none. A size of "n/a" is unknown, and not 1.
+    return text in _DASHES or (text in _NO_VALUE_WORDS and cell_type is not CellType.NUMBER)
+
+
+def _parse_cell(cell: Any, column: Column, time_parser: TimeParser) -> Any:
+    unit = column.header.unit
+    match column.cell_type:
+        case CellType.TEXT:
+            return cells.parse_text(cell)
+        case CellType.NAMES:
+            return cells.parse_names(cell)
+        case CellType.BOOLEAN:
+            return cells.parse_boolean(cell)
+        case CellType.NUMBER:
+            return as_number(cells.parse_number(cell, column.decimal_mark))
+        case CellType.POWER:
+            return cells.parse_kilowatts(cell, unit, column.decimal_mark)
+        case CellType.WINDOWS:
+            texts = (text.strip() for text in re.split(r"[|;\n]", str(cell)))
+            field = column.header.field
+            return [_parse_window_text(text, field, time_parser) for text in texts if text]
+        case CellType.RAW:
+            return cell
+    # All other types are times. In a data frame, one cell may hold durations by machine.
+    if isinstance(cell, dict):
+        return {key: time_parser.parse(time, column.cell_type, unit) for key, time in cell.items()}
+    return time_parser.parse(cell, column.cell_type, unit, column.decimal_mark)
+
+
+def _set_field(entry: Entry, header: Header, value: Any) -> None:
+    """Columns such as "Duration on F1" and "Duration on F2" together fill one dict."""
+    earlier = entry.get(header.field, {})
+    if header.machine_or_stage and isinstance(earlier, dict):
+        entry[header.field] = earlier | {header.machine_or_stage: value}
+    elif header.field == "duration" and "duration" in entry:
+        raise CellError("stands beside a duration for all machines; give one or the other")
+    else:
+        entry[header.field] = value
+
+
+def _parse_window_text(text: str, field: str, time_parser: TimeParser) -> Window:
+    """A window written in one piece: a shift, whole days such as "Sat-Sun", or two times."""
+    if shift := _SHIFT.fullmatch(text):
+        return RecurringWindow.parse(shift["start"], shift["end"], shift["days"])
+    if not re.search(r"\d", text):
+        return RecurringWindow.parse(start=None, end=None, days=text)
+    ends = _WINDOW_SEPARATOR.split(text, maxsplit=1)
+    if len(ends) != 2:
+        raise CellError(
+            'must be like "2026-03-02 06:00 to 2026-03-02 10:00" or "Mon-Fri 06:00-22:00"'
+        )
+    return _parse_window(ends[0], ends[1], None, field, time_parser)
+
+
+def _parse_window(start: Any, end: Any, days: Any, field: str, time_parser: TimeParser) -> Window:
+    """The window recurs if it has days, or if it starts at a time of day without a date."""
+    if days is not None or re.fullmatch(rf"{_TIME_OF_DAY}(:\d\d)?", str(start)):
+        return RecurringWindow.parse(start, end, days)
+    if start is None or end is None:
+        raise CellError("needs both a start and an end")
+    # To be safe, available time is rounded inwards and downtime outwards.
+    if field == "available":
+        start_type, end_type = CellType.EARLIEST_TIME, CellType.LATEST_TIME
+    else:
+        start_type, end_type = CellType.LATEST_TIME, CellType.EARLIEST_TIME
+    return [time_parser.parse(start, start_type), time_parser.parse(end, end_type)]
+
+
+def _add_windows(
+    table: Table, window_entries: EntriesByRow, machines: EntriesByRow, time_parser: TimeParser
+) -> None:
+    """Add each row's window to the machines that it names, or to all if it names none."""
+    machine_by_name = {machine.get("name", ""): machine for machine in machines.values()}
+    for row_number, entry in window_entries.items():
+        start, end = entry.get("from"), entry.get("to")
+        with recording_fault(table.faults, table.place_of(row_number), f"{start} to {end}"):
+            window = _parse_window(start, end, entry.get("days"), table.name, time_parser)
+            for name in entry.get("machine", machine_by_name):
+                if name in machine_by_name:
+                    machine_by_name[name].setdefault(table.name, []).append(window)
+                else:
+                    cause = unknown_name("machine", name, machine_by_name)
+                    table.faults.append(f"{table.place_of(row_number, 'machine')}: {cause}")
+
+
+def _merge_fixed_batches(entries: EntriesByRow) -> EntriesByRow:
+    """Rows with the same machine and start are one batch. It keeps the first row's number."""
+    rows_by_batch: dict[object, list[int]] = defaultdict(list)
+    for row_number, entry in entries.items():
+        rows_by_batch[entry.get("machine"), entry.get("start")].append(row_number)
+    batches = {}
+    for row_numbers in rows_by_batch.values():
+        jobs = [job for row_number in row_numbers for job in entries[row_number].get("jobs", ())]
+        batches[row_numbers[0]] = entries[row_numbers[0]] | {"jobs": jobs}
+    return batches

@@ -1,0 +1,119 @@
+"""Times that have been read from cells, but are not yet in periods.
+
+The plan's start and the length of a period may depend on all the times in the tables. So each time
+is first read as an exact `TimeValue`, which remembers the safe way to round it, and `periods.py`
+converts them all at the end. Rounding safely means that a schedule that is feasible in whole
+periods is also feasible in clock time: releases and durations go up, and due dates go down.
+"""
+
+import logging
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import datetime, timedelta, tzinfo
+from fractions import Fraction
+from typing import Any, NamedTuple
+
+from cpbatch.io.tables.cells import CellError, parse_number
+from cpbatch.io.tables.columns import POINTS_IN_TIME, CellType
+from cpbatch.io.tables.datetimes import (
+    MINUTES_IN,
+    from_excel_serial,
+    looks_like_date,
+    parse_datetime,
+    parse_minutes,
+    to_epoch_minutes,
+)
+
+log = logging.getLogger(__name__)
+
+
+class TimeValue(NamedTuple):
+    """A point in time, or a length of time."""
+
+    amount: Fraction  # Minutes; or periods, if the problem has no clock.
+    is_absolute: bool  # Counted from 1970. Otherwise a length, or counted from the plan's start.
+    rounds_up: bool  # The safe way to reach a whole period.
+
+    def since(self, plan_start: int) -> Fraction:
+        """The exact minutes since the plan's start, which is in epoch minutes."""
+        return self.amount - plan_start if self.is_absolute else self.amount
+
+    def in_periods(self, plan_start: int, period_minutes: int) -> int:
+        periods = self.since(plan_start) / period_minutes
+        return math.ceil(periods) if self.rounds_up else math.floor(periods)
+
+    def in_whole_minutes(self, plan_start: int) -> int:
+        return self.in_periods(plan_start, period_minutes=1)
+
+
+@dataclass
+class TimeParser:
+    """Parses the time cells of one problem."""
+
+    zone: tzinfo  # Of the dates that name none.
+    date_order: str | None  # "dmy" or "mdy", if it is known.
+    has_clock: bool  # Whether the problem is in clock time. If not, all times are periods.
+    period_minutes: int | None  # The length of a period, if the user gave it.
+    has_seen_zoneless_date: bool = False  # Whether `zone` has been needed so far.
+
+    def parse(
+        self, cell: Any, cell_type: CellType, unit: str = "", decimal_mark: str | None = "."
+    ) -> TimeValue:
+        """Take the first reading that fits.
+
+        In order: a date; a length that shows its unit; a number in the header's `unit`; Excel's
+        serial number of a date; a number of periods.
+        """
+        rounds_up = cell_type in (CellType.DURATION, CellType.EARLIEST_TIME)
+        is_point = cell_type in POINTS_IN_TIME
+
+        def relative(amount: Fraction) -> TimeValue:
+            return TimeValue(amount, is_absolute=False, rounds_up=rounds_up)
+
+        if is_point and looks_like_date(cell):
+            return self._absolute(parse_datetime(cell, self.date_order), rounds_up)
+        if (minutes := parse_minutes(cell, decimal_mark)) is not None:
+            # As a due date, "6h" is six hours after the start, but "06:00" could be on any day.
+            if is_point and _could_be_time_of_day(cell):
+                raise CellError("needs a date as well")
+            return relative(minutes)
+        amount = parse_number(cell, decimal_mark)
+        if unit.lower() in MINUTES_IN:
+            return relative(amount * MINUTES_IN[unit.lower()])
+        if self.has_clock and is_point and (serial_date := from_excel_serial(amount)):
+            return self._absolute(serial_date, rounds_up)
+        if not self.has_clock or self.period_minutes:
+            return relative(amount * (self.period_minutes or 1))
+        raise CellError('has no unit; put one in the header, as in "Duration (min)"')
+
+    def _absolute(self, clock_time: datetime, rounds_up: bool) -> TimeValue:
+        """A time that the clock shows twice, or skips, has two readings. The safe one is taken."""
+        self.has_seen_zoneless_date |= clock_time.tzinfo is None
+        readings = {to_epoch_minutes(clock_time.replace(fold=fold), self.zone) for fold in (0, 1)}
+        if len(readings) > 1:
+            side = "later" if rounds_up else "earlier"
+            log.info("The clocks change at %s, so the %s reading is taken.", clock_time, side)
+        safest = max(readings) if rounds_up else min(readings)
+        return TimeValue(safest, is_absolute=True, rounds_up=rounds_up)
+
+
+def _could_be_time_of_day(cell: Any) -> bool:
+    return ":" in cell if isinstance(cell, str) else not isinstance(cell, timedelta)
+
+
+def map_time_values(nested: Any, convert: Callable[[TimeValue], Any]) -> Any:
+    """A copy of nested dicts and lists, with each `TimeValue` converted."""
+    if isinstance(nested, TimeValue):
+        return convert(nested)
+    if isinstance(nested, dict):
+        return {key: map_time_values(value, convert) for key, value in nested.items()}
+    if isinstance(nested, list):
+        return [map_time_values(value, convert) for value in nested]
+    return nested
+
+
+def time_values_in(nested: Any) -> list[TimeValue]:
+    values: list[TimeValue] = []
+    map_time_values(nested, values.append)
+    return values
