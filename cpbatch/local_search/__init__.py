@@ -1,1 +1,12 @@
-"""Compiled local search: batches, moves, annealing and optimal timing."""
+"""Construction heuristics and simulated annealing, compiled with numba.
+
+construction, dispatching         First plans.
+state, batches, candidate         The current schedule, and the candidate that a move writes.
+moves/                            The moves, and where they look.
+evaluation, sequence_evaluation   Delta evaluation of a candidate, and committing it.
+side_constraints                  What the kernels know about each rule of `constraints/`.
+scalarisation                     The one cost that the search lowers.
+annealing, annealer               The annealing kernel, and the Python class that drives it.
+timing                            Optimal starts for fixed sequences.
+solution_buffer, rng, sorting     Tools for kernels, which cannot allocate.
+"""

@@ -1,4 +1,9 @@
-"""Runs the annealing kernel in slices: cooling, penalties, optimal timing and the archive."""
+"""Simulated annealing with adaptive penalties: the Python side, which drives the kernel.
+
+A run is a chain of short kernel calls, so that it can keep a deadline. Between calls the annealer
+lowers the temperature, raises the penalty weight of whatever the schedule breaks, and exchanges
+solutions with the archive, which other threads share. At the end it optimises the timing.
+"""
 
 from dataclasses import dataclass
 
@@ -8,46 +13,66 @@ from cpbatch.arrays.plan import Plan
 from cpbatch.arrays.shop import NEVER, Array, Shop
 from cpbatch.instance.evaluation import plan_totals
 from cpbatch.instance.goal import Goal, Solution, follows_makespan, waiting_can_pay
-from cpbatch.local_search.annealing import Slice, anneal
-from cpbatch.local_search.moves import build_menu
+from cpbatch.local_search.annealing import CallSettings, anneal
+from cpbatch.local_search.moves.neighbour_lists import new_neighbour_lists, sort_neighbours
+from cpbatch.local_search.moves.selection import build_move_table
 from cpbatch.local_search.rng import new_rng
 from cpbatch.local_search.scalarisation import (
     Scalarisation,
-    build_gauge,
+    cost_scale,
+    cost_weights,
     measure_scales,
-    step_of,
-    step_range,
+    temperature_scales,
 )
-from cpbatch.local_search.scope import Scope, scope_for
-from cpbatch.local_search.solution_buffer import SolutionBuffer, catch_up, collect, new_buffer
-from cpbatch.local_search.state import new_state
-from cpbatch.local_search.surroundings import line_up, survey
+from cpbatch.local_search.solution_buffer import (
+    SolutionBuffer,
+    buffered_solutions,
+    new_buffer,
+    reset_buffer,
+)
+from cpbatch.local_search.state import CURRENT, Scope, new_state, scope_for
 from cpbatch.local_search.timing import retime
 from cpbatch.model import measures
 from cpbatch.pareto.archive import Archive, Gain
 from cpbatch.runtime.budget import Budget, CallSizer
 
-MOVES_PER_ITERATION = 50_000
-_SLICE_SECONDS = 0.02
-_FEWEST_SLICES = 6  # Penalties adapt between slices.
-_SLICES_BETWEEN_SHARING = 16
+MOVES_PER_ITERATION = 50_000  # What one iteration of a budget stands for.
+
+# Kernel calls.
+_CALL_SECONDS = 0.02
+_MIN_CALLS = 6  # In a run, so that the penalty weights can adapt.
+_MIN_MOVES_PER_CALL = 100
+_CALLS_BETWEEN_SHARING = 16  # With the archive.
+_ASSUMED_MOVES_PER_SECOND = 200_000.0  # Until the rate has been measured.
+
+# Penalty weights: what breaking a rule or a limit by its scale costs, in scales of the cost.
+_FIRST_PENALTY = 4.0
+_PENALTY_GROWTH = 2.0  # The factor after a call that ends with it broken.
+_PENALTY_DECAY = 0.85  # The factor after one that ends with it kept.
+_MIN_PENALTY = 0.25
+_MAX_PENALTY = 1e6
+
+_PACKING_FADE = 3  # The packing weight falls to 0 over the last third of a run.
+_THRESHOLD_DIVISOR = 8  # A threshold lies an eighth of a measure's scale under its value.
+
+# Weights in the final timing, in scales of the cost.
+_LIMITED_WEIGHT = 1e4  # Of an objective that has a limit.
+_TIE_BREAK_WEIGHT = 1e-7  # Of each measure in the goal.
 
 
 @dataclass(frozen=True)
 class Cooling:
-    """Temperatures as shares of a typical step, so that they suit any units."""
+    """A geometric cooling schedule. Temperatures are relative, so that they suit any units."""
 
-    first: float
-    last: float
-    packing: float = 0.0  # As a share of what a batch costs. It fades as the run ends.
-    batch_scale: float = 0.0  # The first step is one job's at 0, and a whole batch's at 1.
-    accepts_nondominated: bool = (
-        False  # Whether it takes any move that extends the front, whatever its aim.
-    )
+    first: float  # The first temperature, as a share of what a typical move changes the cost by.
+    last: float  # The last temperature, likewise.
+    packing: float = 0.0  # The weight against half-full batches, as a share of what a batch costs.
+    batch_scale: float = 0.0  # The move that `first` refers to: 0 for one job, 1 for a full batch.
+    accepts_nondominated: bool = False  # Accept a move that extends the front, whatever its cost.
 
-    def at(self, progress: float, steps: tuple[float, float]) -> float:
-        """The run begins on the scale of the first step, and ends on that of the second."""
-        first, last = self.first * steps[0], self.last * steps[1]
+    def temperature(self, progress: float, scales: tuple[float, float]) -> float:
+        """At a share of the run, given the scales of the first and the last temperature."""
+        first, last = self.first * scales[0], self.last * scales[1]
         return float(first * (last / first) ** min(1.0, progress))
 
 
@@ -55,12 +80,14 @@ class Annealer:
     """One thread's working memory for one shop and goal."""
 
     def __init__(self, shop: Shop, goal: Goal) -> None:
-        self.shop, self.goal = shop, goal
-        self.steps = measure_scales(shop)
-        self._state, self._near = new_state(shop), survey(shop)
-        self._finds = new_buffer(shop, goal)
+        self.shop = shop
+        self.goal = goal
+        self._scales = measure_scales(shop)
+        self._state = new_state(shop)
+        self._neighbours = new_neighbour_lists(shop)
+        self._buffer = new_buffer(shop, goal)
         self._scope = scope_for(shop, goal.used_measures)
-        self._moves_per_second = 200_000.0  # Remembered from run to run.
+        self._moves_per_second = _ASSUMED_MOVES_PER_SECOND  # Remembered from run to run.
 
     def run(
         self,
@@ -71,124 +98,144 @@ class Annealer:
         budget: Budget,
     ) -> Gain:
         """Anneal for the whole budget, handing every good schedule on the way to the archive."""
-        shop, plan = self.shop, start.copy()
-        timed = waiting_can_pay(shop, scalarisation.used_measures)
-        menu = build_menu(shop, self._near, timed)
-        steps = step_range(scalarisation, self.steps, self._near.batch_size**cooling.batch_scale)
-        batch_cost = scalarisation.weights()[measures.BY_BATCH] @ self.steps[measures.BY_BATCH]
-        packing = cooling.packing * batch_cost / self.steps[measures.BUSY_TIME]
-        # Under a power limit, the totals of a draft are whole only once it is accepted.
+        shop, scales, neighbours = self.shop, self._scales, self._neighbours
+        may_wait = waiting_can_pay(shop, scalarisation.used_measures)
+        move_table = build_move_table(shop, neighbours, may_wait)
+        ops_per_move = neighbours.max_batch_size**cooling.batch_scale
+        end_scales = temperature_scales(scalarisation, scales, ops_per_move)
+        batch_cost = scalarisation.weights()[measures.BY_BATCH] @ scales[measures.BY_BATCH]
+        packing_weight = cooling.packing * batch_cost / scales[measures.BUSY_TIME]
+        # Under a power limit, a candidate's totals are sure to be complete only if it is accepted.
         accepts_nondominated = cooling.accepts_nondominated and shop.power_limit == NEVER
-        rng = new_rng(np.random.default_rng(budget.seed))
-        strictness, totals = np.full(1 + len(scalarisation.limits), 4.0), plan_totals(shop, plan)
-        buffer = catch_up(self._finds, archive)
-        seconds, progress, slices = budget.remaining(), 0.0, 0
-        pace, gain = CallSizer(budget, self._moves_per_second), Gain()
-        while progress < 1 and not budget.expired() and not archive.finished:
-            moves, share = _slice_size(pace, seconds)
-            heat = cooling.at(progress, steps), cooling.at(progress + share, steps)
-            line_up(shop, self._near, plan.start)
-            tried = anneal(
-                shop,
-                self._state,
-                self._near,
-                self._marked_scope(scalarisation, totals),
-                build_gauge(scalarisation, self.steps, strictness),
-                buffer,
-                Slice(
-                    moves,
-                    menu,
-                    *heat,
-                    timed,
-                    packing * min(1.0, 3 * (1 - progress)),
-                    accepts_nondominated,
-                ),
-                rng,
-                plan,
-                np.argsort(plan.start),
-            )
-            progress += share * pace.count(tried) / moves
-            if budget.timed:
-                progress = 1 - budget.remaining() / seconds
-            totals, slices = self._state.totals[0, : measures.MEASURES].copy(), slices + 1
-            strictness = _adapt(strictness, scalarisation, totals)
-            if tried < moves or slices % _SLICES_BETWEEN_SHARING == 0:
-                gain += archive.add(self._collect(buffer))
-                buffer = catch_up(buffer, archive)
-        last = self.goal.evaluate(shop, self.optimise_timing(plan, scalarisation))
-        self._moves_per_second = pace.steps_per_second
-        return gain + archive.add([*self._collect(buffer), last])
 
-    def _collect(self, buffer: SolutionBuffer) -> list[Solution]:
-        found = collect(buffer, self.goal)
-        # The kernel meters only what batches add, so it misses an idle draw that is over the limit.
-        if self.shop.idle_power > self.shop.power_limit:
-            return [self.goal.evaluate(self.shop, solution.plan) for solution in found]
-        return found
+        plan = start.copy()
+        totals = plan_totals(shop, plan)
+        penalty_weights = np.full(1 + len(scalarisation.limits), _FIRST_PENALTY)
+        rng = new_rng(np.random.default_rng(budget.seed))
+        buffer = reset_buffer(self._buffer, archive)
+        run_seconds = budget.remaining()
+        sizer = CallSizer(budget, self._moves_per_second)
+        progress, calls, gain = 0.0, 0, Gain()
+        while progress < 1 and not budget.expired() and not archive.finished:
+            moves, share = _call_size(sizer, run_seconds)
+            call = CallSettings(
+                moves=moves,
+                move_table=move_table,
+                first_temperature=cooling.temperature(progress, end_scales),
+                last_temperature=cooling.temperature(progress + share, end_scales),
+                may_wait=may_wait,
+                packing_weight=packing_weight * min(1.0, _PACKING_FADE * (1 - progress)),
+                accepts_nondominated=accepts_nondominated,
+            )
+            scope = self._scope_with_thresholds(scalarisation, totals)
+            weights = cost_weights(scalarisation, scales, penalty_weights)
+            sort_neighbours(shop, neighbours, plan.start)
+            by_start = np.argsort(plan.start)
+            tried = anneal(
+                scope, shop, self._state, neighbours, weights, buffer, call, rng, plan, by_start
+            )
+            calls += 1
+            progress += share * sizer.count(tried) / moves
+            if budget.timed:
+                progress = 1 - budget.remaining() / run_seconds
+            totals = self._state.totals[CURRENT, : measures.MEASURES].copy()
+            penalty_weights = _adapt_penalties(penalty_weights, scalarisation, totals)
+            is_buffer_full = tried < moves
+            if is_buffer_full or calls % _CALLS_BETWEEN_SHARING == 0:
+                gain += archive.add(self._solutions_in(buffer))
+                buffer = reset_buffer(buffer, archive)
+        last = self.goal.evaluate(shop, self.optimise_timing(plan, scalarisation))
+        self._moves_per_second = sizer.steps_per_second
+        return gain + archive.add([*self._solutions_in(buffer), last])
 
     def repair(self, start: Plan) -> Solution:
         """The same batches in the same order, moved only as far as the rules demand."""
-        shop, plan, scalarisation = (
+        # A call without moves only times the plan, so its cost and temperatures do not matter.
+        call = CallSettings(
+            moves=0,
+            move_table=np.zeros(1, int),
+            first_temperature=1.0,
+            last_temperature=1.0,
+            may_wait=True,
+            packing_weight=0.0,
+            accepts_nondominated=False,
+        )
+        scalarisation = Scalarisation([(1, self.goal.objectives[0])])
+        plan = start.copy()
+        anneal(
+            self._scope,
             self.shop,
-            start.copy(),
-            Scalarisation([(1, self.goal.objectives[0])]),
-        )
-        gauge, rng = (
-            build_gauge(scalarisation, self.steps, np.ones(1)),
+            self._state,
+            self._neighbours,
+            cost_weights(scalarisation, self._scales, np.ones(1)),
+            reset_buffer(self._buffer, Archive(self.goal)),
+            call,
             new_rng(np.random.default_rng(0)),
+            plan,
+            np.argsort(plan.start),
         )
-        buffer, work = (
-            catch_up(self._finds, Archive(self.goal)),
-            Slice(0, np.zeros(1, int), 1.0, 1.0, True, 0.0, False),
-        )
-        by_start = np.argsort(plan.start)
-        anneal(shop, self._state, self._near, self._scope, gauge, buffer, work, rng, plan, by_start)
-        return self.goal.evaluate(shop, plan)
+        return self.goal.evaluate(self.shop, plan)
 
     def optimise_timing(self, plan: Plan, scalarisation: Scalarisation) -> Plan:
-        """The best timing for the aim that raises nothing that it limits, and no maximum."""
-        shop, used_measures = self.shop, self.goal.used_measures
+        """The best starts for the plan's sequences that raise no limited objective and no maximum.
+
+        With side constraints, which `retime` does not know, the plan is returned as it is.
+        """
+        shop, scales, used_measures = self.shop, self._scales, self.goal.used_measures
         if shop.has_side_constraints or not waiting_can_pay(shop, used_measures):
             return plan
-        weights, step = scalarisation.weights(), step_of(scalarisation, self.steps)
+        weights, scale = scalarisation.weights(), cost_scale(scalarisation, scales)
         for objective, _ in scalarisation.limits:
             factors = np.array(objective.factors)
-            weights += 1e4 * step * factors / max(1, self.steps @ factors)
+            weights += _LIMITED_WEIGHT * scale * factors / max(1, scales @ factors)
         # Of equally good timings, take the one that the goal's other objectives prefer.
         for measure in used_measures:
-            weights[measure] += 1e-7 * step / self.steps[measure]
+            weights[measure] += _TIE_BREAK_WEIGHT * scale / scales[measure]
+
         totals = plan_totals(shop, plan)
-        finish_by = totals[measures.MAKESPAN] if follows_makespan(shop, used_measures) else NEVER
-        lateness = (
-            totals[measures.MAX_LATENESS] if measures.MAX_LATENESS in used_measures else NEVER
-        )
-        return retime(shop, plan, weights, min(shop.horizon, finish_by), lateness)
+        finish_by, max_lateness = shop.horizon, NEVER
+        if follows_makespan(shop, used_measures):
+            finish_by = min(finish_by, totals[measures.MAKESPAN])
+        if measures.MAX_LATENESS in used_measures:
+            max_lateness = totals[measures.MAX_LATENESS]
+        return retime(shop, plan, weights, finish_by, max_lateness)
 
-    def _marked_scope(self, scalarisation: Scalarisation, totals: Array) -> Scope:
-        """Put each mark at its limit, or just under the value that the search should lower."""
-        weights, marks = scalarisation.weights(), []
-        for measure in (measures.MAKESPAN, measures.MAX_LATENESS, measures.PEAK_POWER):
-            lower = totals[measure] - 1 - self.steps[measure] // 8 if weights[measure] else NEVER
-            marks.append(scalarisation.cap(measure, int(lower)))
-        finish_by = scalarisation.cap(measures.MAKESPAN, self.shop.horizon)
-        end, lateness, peak = marks
+    def _solutions_in(self, buffer: SolutionBuffer) -> list[Solution]:
+        solutions = buffered_solutions(buffer, self.goal)
+        # The kernel sees only the power that batches add, so it misses idle power over the limit.
+        if self.shop.idle_power > self.shop.power_limit:
+            return [self.goal.evaluate(self.shop, solution.plan) for solution in solutions]
+        return solutions
+
+    def _scope_with_thresholds(self, scalarisation: Scalarisation, totals: Array) -> Scope:
+        """Put each maximum's threshold at its limit, or just under its value if it is minimised."""
+        weights = scalarisation.weights()
+
+        def threshold(measure: int) -> int:
+            just_under = totals[measure] - 1 - self._scales[measure] // _THRESHOLD_DIVISOR
+            return scalarisation.cap(measure, int(just_under) if weights[measure] else NEVER)
+
         return self._scope._replace(
-            finish_by=finish_by, end_mark=end, lateness_mark=lateness, peak_mark=peak
+            finish_by=scalarisation.cap(measures.MAKESPAN, self.shop.horizon),
+            makespan_threshold=threshold(measures.MAKESPAN),
+            lateness_threshold=threshold(measures.MAX_LATENESS),
+            peak_threshold=threshold(measures.PEAK_POWER),
         )
 
 
-def _slice_size(pace: CallSizer, seconds: float) -> tuple[int, float]:
-    """How many moves to try next, and what share of the run they are."""
-    if pace.budget.timed:
-        length = min(_SLICE_SECONDS, seconds / _FEWEST_SLICES)
-        return max(100, pace.steps(length)), length / seconds
-    total = MOVES_PER_ITERATION * (pace.budget.iterations or 1)
-    moves = min(MOVES_PER_ITERATION, total // _FEWEST_SLICES + 1)
-    return moves, moves / total
+def _call_size(sizer: CallSizer, run_seconds: float) -> tuple[int, float]:
+    """How many moves to try in the next call, and what share of the run they are."""
+    if sizer.budget.timed:
+        seconds = min(_CALL_SECONDS, run_seconds / _MIN_CALLS)
+        return max(_MIN_MOVES_PER_CALL, sizer.steps(seconds)), seconds / run_seconds
+    run_moves = MOVES_PER_ITERATION * (sizer.budget.iterations or 1)
+    moves = min(MOVES_PER_ITERATION, run_moves // _MIN_CALLS + 1)
+    return moves, moves / run_moves
 
 
-def _adapt(strictness: Array, scalarisation: Scalarisation, totals: Array) -> Array:
-    """Make what is broken dearer, and what holds a little cheaper."""
-    broken = [totals[measures.VIOLATION] > 0]
-    broken += [objective.value(totals) > at_most for objective, at_most in scalarisation.limits]
-    return np.clip(strictness * np.where(broken, 2.0, 0.85), 0.25, 1e6)
+def _adapt_penalties(penalty_weights: Array, scalarisation: Scalarisation, totals: Array) -> Array:
+    """The first weight is that of the violation, and the others are those of the limits."""
+    is_broken = [totals[measures.VIOLATION] > 0]
+    is_broken += [objective.value(totals) > at_most for objective, at_most in scalarisation.limits]
+    factors = np.where(is_broken, _PENALTY_GROWTH, _PENALTY_DECAY)
+    return np.clip(penalty_weights * factors, _MIN_PENALTY, _MAX_PENALTY)

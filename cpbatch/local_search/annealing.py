@@ -1,106 +1,156 @@
-"""The simulated annealing kernel."""
+"""The simulated annealing kernel: propose a move, evaluate it, and accept or reject it.
+
+Acceptance follows the Metropolis rule on the penalised cost of `scalarisation.py`, and the
+temperature falls geometrically. Schedules on the way that would improve the archive are saved to
+the solution buffer. One call is short, and `annealer.py` chains calls into a run.
+"""
 
 import math
 from typing import NamedTuple
 
 from cpbatch.arrays.plan import Plan
 from cpbatch.arrays.shop import Array, Shop
-from cpbatch.local_search.appraisal import appraise, commit
-from cpbatch.local_search.loading import appraise_whole, draft_plan, write_plan
-from cpbatch.local_search.metering import meter
-from cpbatch.local_search.moves import ROUTE, draft_move
-from cpbatch.local_search.packing import looseness_added
+from cpbatch.local_search.candidate import load_plan, write_plan
+from cpbatch.local_search.evaluation import commit, evaluate, evaluate_from_scratch
+from cpbatch.local_search.moves.neighbour_lists import NeighbourLists
+from cpbatch.local_search.moves.route_moves import move_route
+from cpbatch.local_search.moves.selection import ROUTE, propose_move
 from cpbatch.local_search.rng import randint, uniform
-from cpbatch.local_search.route_moves import move_route
-from cpbatch.local_search.scalarisation import Gauge, reading
-from cpbatch.local_search.scope import EARLY, FOLLOW, STAY, Scope
-from cpbatch.local_search.solution_buffer import SolutionBuffer, claim_slot, is_find
-from cpbatch.local_search.state import State
-from cpbatch.local_search.surroundings import Surroundings
+from cpbatch.local_search.scalarisation import CostWeights, penalised_cost
+from cpbatch.local_search.sequence_evaluation import EARLIEST, PUSH_LATER, WAITING_POLICIES
+from cpbatch.local_search.side_constraints import evaluate_power
+from cpbatch.local_search.solution_buffer import SolutionBuffer, claim_slot, improves_archive
+from cpbatch.local_search.state import CANDIDATE, CURRENT, Scope, State
 from cpbatch.model.measures import VIOLATION
 from cpbatch.runtime.jit import inner, kernel
 from cpbatch.runtime.jit import by_reference
 
+# A delta of more temperatures than this is next to never accepted, so nothing is drawn for it.
+_HOPELESS_DELTA = 12
+# Saving a plan takes time in proportion to its size. So after a save, one move must pass for
+# every so many operations before the next.
+_OPS_PER_MOVE_BETWEEN_SAVES = 64
 
-class Slice(NamedTuple):
-    """A stretch of annealing short enough to keep a deadline."""
 
-    moves: int
-    menu: Array
-    first_temperature: float
-    last_temperature: float
-    timed: bool  # Whether batches may wait.
-    packing: float  # The weight of `looseness_added`.
-    accepts_nondominated: bool
+class CallSettings(NamedTuple):
+    """One call of the kernel."""
+
+    moves: int  # How many to try.
+    move_table: Array  # The types of move, each repeated by its weight.
+    first_temperature: float  # In units of the penalised cost.
+    last_temperature: float  # Likewise.
+    may_wait: bool  # Whether batches may start later than they could.
+    packing_weight: float  # The cost of one period of `_packing_penalty`.
+    accepts_nondominated: bool  # Whether to accept any candidate that extends the front.
 
 
 @kernel
 def anneal(
+    scope: Scope,
     shop: Shop,
     state: State,
-    near: Surroundings,
-    scope: Scope,
-    gauge: Gauge,
+    neighbours: NeighbourLists,
+    weights: CostWeights,
     buffer: SolutionBuffer,
-    work: Slice,
+    call: CallSettings,
     rng: Array,
     plan: Plan,
-    by_start: Array,
+    ops_by_start: Array,
 ) -> int:
-    """Anneal the plan in place. Returns the moves tried: fewer than asked if `finds` fills up."""
-    shop, state, near = by_reference(shop), by_reference(state), by_reference(near)
-    scope, gauge, buffer = by_reference(scope), by_reference(gauge), by_reference(buffer)
-    return _anneal(shop, state, near, scope, gauge, buffer, work, rng, plan, by_start)
+    """Anneal the plan in place. Returns the moves tried: fewer than asked if the buffer fills."""
+    scope, shop, state = by_reference(scope), by_reference(shop), by_reference(state)
+    neighbours, weights = by_reference(neighbours), by_reference(weights)
+    buffer = by_reference(buffer)
+    return _anneal(scope, shop, state, neighbours, weights, buffer, call, rng, plan, ops_by_start)
 
 
 @inner
 def _anneal(
+    scope: Scope,
     shop: Shop,
     state: State,
-    near: Surroundings,
-    scope: Scope,
-    gauge: Gauge,
+    neighbours: NeighbourLists,
+    weights: CostWeights,
     buffer: SolutionBuffer,
-    work: Slice,
+    call: CallSettings,
     rng: Array,
     plan: Plan,
-    by_start: Array,
+    ops_by_start: Array,
 ) -> int:
-    draft_plan(shop, state, plan, by_start)
-    appraise_whole(shop, state, scope, STAY if work.timed else EARLY)
+    load_plan(shop, state, plan, ops_by_start)
+    evaluate_from_scratch(scope, shop, state, PUSH_LATER if call.may_wait else EARLIEST)
     commit(scope, shop, state)
-    temperature = work.first_temperature
-    cooling = (work.last_temperature / temperature) ** (1 / max(1, work.moves))
-    current, changed = reading(gauge, state.totals[0]), True
-    # Saving a plan takes time in proportion to its jobs, so large ones are saved less often.
-    next_save, pause = 0, len(shop.operations) >> 6
-    for move in range(work.moves + 1):
-        if changed and (move >= next_save or move == work.moves):
-            changed = False
-            if is_find(buffer, state.totals[0]):
-                slot = claim_slot(buffer, state.totals[0])
+    cost = penalised_cost(weights, state.totals[CURRENT])
+    temperature = call.first_temperature
+    cooling_factor = (call.last_temperature / temperature) ** (1 / max(1, call.moves))
+    is_new = True  # Whether the current schedule has yet to be compared with the buffer.
+    next_save = 0  # The first move at which a plan may be saved again.
+
+    for move in range(call.moves + 1):  # The last round only saves and returns.
+        if is_new and (move >= next_save or move == call.moves):
+            is_new = False
+            if improves_archive(buffer, state.totals[CURRENT]):
+                slot = claim_slot(buffer, state.totals[CURRENT])
                 write_plan(state, buffer.machine[slot], buffer.start[slot])
-                next_save = move + pause
-        if move == work.moves or buffer.head[0].free == 0:
+                next_save = move + len(shop.operations) // _OPS_PER_MOVE_BETWEEN_SAVES
+        if move == call.moves or buffer.header[0].free_slots == 0:
             write_plan(state, plan.machine, plan.start)
             return move
-        temperature *= cooling
-        choice = work.menu[randint(rng, len(work.menu))]
-        if (
-            move_route(scope, shop, state, near, rng)
-            if choice == ROUTE
-            else draft_move(shop, state, near, rng, choice, work.timed)
+        temperature *= cooling_factor
+
+        move_type = call.move_table[randint(rng, len(call.move_table))]
+        if move_type == ROUTE:
+            is_proposed = move_route(scope, shop, state, neighbours, rng)
+        else:
+            is_proposed = propose_move(shop, state, neighbours, rng, move_type, call.may_wait)
+        if not is_proposed:
+            continue
+
+        policy = EARLIEST
+        if call.may_wait:
+            policy = WAITING_POLICIES[randint(rng, len(WAITING_POLICIES))]
+        evaluate(scope, shop, state, policy)
+        delta = penalised_cost(weights, state.totals[CANDIDATE]) - cost
+
+        # The Metropolis rule as a threshold, which is known before the slow `evaluate_power`.
+        max_delta = 0.0
+        if call.packing_weight:
+            max_delta = -call.packing_weight * _packing_delta(shop, state)
+        if delta < max_delta + _HOPELESS_DELTA * temperature:
+            max_delta -= temperature * math.log(uniform(rng))
+        if evaluate_power(scope, shop, state, (delta - max_delta) / weights.by_column[VIOLATION]):
+            delta = penalised_cost(weights, state.totals[CANDIDATE]) - cost
+        if delta <= max_delta or (
+            call.accepts_nondominated
+            and move >= next_save
+            and improves_archive(buffer, state.totals[CANDIDATE])
         ):
-            appraise(scope, shop, state, FOLLOW + randint(rng, 3) if work.timed else EARLY)
-            rise = reading(gauge, state.totals[1]) - current
-            allowed = -work.packing * looseness_added(shop, state) if work.packing else 0.0
-            if rise < allowed + 12 * temperature:
-                allowed -= temperature * math.log(uniform(rng))
-            if meter(scope, shop, state, (rise - allowed) / gauge.weights[VIOLATION]):
-                rise = reading(gauge, state.totals[1]) - current
-            if rise <= allowed or (
-                work.accepts_nondominated and move >= next_save and is_find(buffer, state.totals[1])
-            ):
-                commit(scope, shop, state)
-                current, changed = reading(gauge, state.totals[0]), True
-    return work.moves
+            commit(scope, shop, state)
+            cost = penalised_cost(weights, state.totals[CURRENT])
+            is_new = True
+    return call.moves
+
+
+@inner
+def _packing_delta(shop: Shop, state: State) -> float:
+    """The packing penalty of the move's fresh batches, less that of the ones they replace."""
+    counters, delta = state.counters[0], 0.0
+    for entry in range(counters.spare_batches - counters.fresh_batches, counters.spare_batches):
+        delta += _packing_penalty(shop, state, state.spare_batches[entry])
+    for entry in range(counters.retired_batches):
+        delta -= _packing_penalty(shop, state, state.retired_batches[entry])
+    return delta
+
+
+@inner
+def _packing_penalty(shop: Shop, state: State, batch: int) -> float:
+    """In periods: 0 for an empty or a full batch, and highest for one that is half full.
+
+    A batch costs the same until its last operation has left, so the search would empty one only by
+    chance. This makes two half-full batches worse than a full one and a nearly empty one.
+    """
+    batch_row = state.batches[batch]
+    by_size = batch_row.load / max(1, batch_row.capacity)
+    by_count = batch_row.count / shop.machines[batch_row.machine].max_jobs
+    fill = max(by_size, by_count)
+    return batch_row.duration * fill * (1 - fill)

@@ -1,116 +1,115 @@
-"""Filling a batch, and what it costs at a given start."""
+"""One batch in a kernel's state: filling it, and its tardiness and price at a given time.
+
+A BATCH record carries a summary of its operations (load, ready time, duration, due dates), which
+`add_operation` keeps up to date. Most questions about a batch then take constant time.
+
+An operation's size is read as `operation["size"]`: uncompiled, `.size` is numpy's own attribute.
+"""
 
 from cpbatch.arrays.shop import NEVER, Shop
+from cpbatch.local_search.side_constraints import compatible, reset_limits, tighten_limits
 from cpbatch.local_search.state import State
 from cpbatch.runtime.jit import inner
 
 
 @inner
-def empty_batch(shop: Shop, state: State, number: int, machine: int) -> None:
-    batch = state.batches[number]
-    batch.machine, batch.capacity = machine, shop.machines[machine].capacity
-    batch.draw = shop.machines[machine].added_power
-    batch.count = batch.load = batch.ready = batch.duration = batch.weight = batch.weighted_due = 0
-    batch.min_due, batch.max_due = NEVER, -NEVER
-    batch.max_duration, batch.deadline, batch.min_load = (
-        NEVER,
-        NEVER,
-        shop.machines[machine].min_load,
-    )
+def empty_batch(shop: Shop, state: State, batch: int, machine: int) -> None:
+    """Reset the batch's summary to that of no operations on this machine."""
+    batch_row, machine_row = state.batches[batch], shop.machines[machine]
+    batch_row.machine = machine
+    batch_row.capacity = machine_row.capacity
+    batch_row.power = machine_row.added_power
+    batch_row.count = batch_row.load = batch_row.ready = batch_row.duration = 0
+    batch_row.weight = batch_row.weighted_due = 0
+    batch_row.min_due, batch_row.max_due = NEVER, -NEVER
+    reset_limits(batch_row, machine_row)
 
 
 @inner
-def fits(shop: Shop, state: State, number: int, op: int) -> bool:
-    batch, operation = state.batches[number], shop.operations[op]
-    machine = shop.machines[batch.machine]
+def fits(shop: Shop, state: State, batch: int, op: int) -> bool:
+    """Whether the batch stays well formed if the operation joins it."""
+    batch_row, operation = state.batches[batch], shop.operations[op]
+    machine_row = shop.machines[batch_row.machine]
     return (
-        batch.count < machine.max_jobs
-        and batch.load + operation.size <= min(batch.capacity, operation.capacity)
-        and (operation.family == batch.family or batch.count == 0 or machine.mix_families != 0)
-        and shop.duration[op, batch.machine] > 0
-        and (not shop.has_side_constraints or _may_share(shop, state, number, op))
+        batch_row.count < machine_row.max_jobs
+        and batch_row.load + operation["size"] <= min(batch_row.capacity, operation.capacity)
+        and (
+            operation.family == batch_row.family
+            or batch_row.count == 0
+            or machine_row.mix_families != 0
+        )
+        and shop.duration[op, batch_row.machine] > 0
+        and (not shop.has_side_constraints or compatible(shop, state, batch, op))
     )
 
 
 @inner
-def _may_share(shop: Shop, state: State, number: int, op: int) -> bool:
-    batch, operation = state.batches[number], shop.operations[op]
-    longest = max(batch.duration, shop.duration[op, batch.machine])
-    is_related = operation.fixed_batch == batch.fixed_batch or batch.count == 0
-    return is_related and longest <= min(batch.max_duration, operation.max_duration)
-
-
-@inner
-def add_operation(shop: Shop, state: State, number: int, op: int) -> None:
-    batch, operation = state.batches[number], shop.operations[op]
-    state.members[number, batch.count] = op
-    batch.count += 1
-    batch.load += operation.size
-    batch.capacity = min(batch.capacity, operation.capacity)
-    batch.family = operation.family
-    batch.ready = max(batch.ready, operation.release)
-    batch.duration = max(batch.duration, shop.duration[op, batch.machine])
-    batch.draw += shop.machines[batch.machine].power_per_job
-    batch.weight += operation.weight
-    batch.min_due = min(batch.min_due, operation.due)
-    batch.max_due = max(batch.max_due, operation.due)
-    batch.weighted_due += (
-        operation.weight * operation.due
-    )  # Wraps around for NEVER, but is then not read.
+def add_operation(shop: Shop, state: State, batch: int, op: int) -> None:
+    """The caller makes sure that it fits."""
+    batch_row, operation = state.batches[batch], shop.operations[op]
+    state.members[batch, batch_row.count] = op
+    batch_row.count += 1
+    batch_row.load += operation["size"]
+    batch_row.capacity = min(batch_row.capacity, operation.capacity)
+    batch_row.family = operation.family
+    batch_row.ready = max(batch_row.ready, operation.release)
+    batch_row.duration = max(batch_row.duration, shop.duration[op, batch_row.machine])
+    batch_row.power += shop.machines[batch_row.machine].power_per_job
+    batch_row.weight += operation.weight
+    batch_row.min_due = min(batch_row.min_due, operation.due)
+    batch_row.max_due = max(batch_row.max_due, operation.due)
+    # This wraps around for a due date of NEVER, but is then never read.
+    batch_row.weighted_due += operation.weight * operation.due
     if shop.has_side_constraints:
-        batch.fixed_batch, batch.min_load = (
-            operation.fixed_batch,
-            max(batch.min_load, operation.min_load),
-        )
-        batch.max_duration = min(batch.max_duration, operation.max_duration)
-        batch.deadline = min(batch.deadline, operation.deadline)
+        tighten_limits(batch_row, operation)
 
 
 @inner
-def refill(shop: Shop, state: State, number: int, machine: int) -> None:
-    """Sum up the batch's jobs again, for this machine."""
-    count = state.batches[number].count
-    empty_batch(shop, state, number, machine)
+def refill(shop: Shop, state: State, batch: int, machine: int) -> None:
+    """Compute the batch's summary afresh from its members, for this machine."""
+    count = state.batches[batch].count
+    empty_batch(shop, state, batch, machine)
     for slot in range(count):
-        add_operation(shop, state, number, state.members[number, slot])
+        add_operation(shop, state, batch, state.members[batch, slot])
 
 
 @inner
-def duration_on(shop: Shop, state: State, number: int, machine: int) -> int:
+def duration_on(shop: Shop, state: State, batch: int, machine: int) -> int:
     """How long the batch would take on a machine, or 0 if it cannot run there."""
-    batch, machine_row = state.batches[number], shop.machines[machine]
-    if machine_row.kind == shop.machines[batch.machine].kind:
-        return batch.duration
-    if batch.count > machine_row.max_jobs or batch.load > machine_row.capacity:
+    batch_row, machine_row = state.batches[batch], shop.machines[machine]
+    if machine_row.kind == shop.machines[batch_row.machine].kind:
+        return batch_row.duration
+    if batch_row.count > machine_row.max_jobs or batch_row.load > machine_row.capacity:
         return 0
     longest = 0
-    for slot in range(batch.count):
-        op = state.members[number, slot]
-        if not shop.duration[op, machine] or not (
-            machine_row.mix_families or shop.operations[op].family == batch.family
-        ):
+    for slot in range(batch_row.count):
+        op = state.members[batch, slot]
+        if not shop.duration[op, machine]:
+            return 0
+        if not machine_row.mix_families and shop.operations[op].family != batch_row.family:
             return 0
         longest = max(longest, shop.duration[op, machine])
     return longest
 
 
 @inner
-def lateness_at(shop: Shop, state: State, number: int, end: int) -> tuple[int, int]:
-    """The batch's weighted tardiness and its number of late jobs."""
-    batch = state.batches[number]
-    if end <= batch.min_due:
+def tardiness_at(shop: Shop, state: State, batch: int, end: int) -> tuple[int, int]:
+    """The batch's weighted tardiness and its number of late jobs, if it ends then."""
+    batch_row = state.batches[batch]
+    if end <= batch_row.min_due:
         return 0, 0
-    if end > batch.max_due:
-        return batch.weight * end - batch.weighted_due, batch.count
-    tardiness = late = 0
-    for slot in range(batch.count):
-        operation = shop.operations[state.members[number, slot]]
+    if end > batch_row.max_due:
+        return batch_row.weight * end - batch_row.weighted_due, batch_row.count
+    tardiness = late_jobs = 0
+    for slot in range(batch_row.count):
+        operation = shop.operations[state.members[batch, slot]]
         tardiness += operation.weight * max(0, end - operation.due)
-        late += end > operation.due
-    return tardiness, late
+        late_jobs += end > operation.due
+    return tardiness, late_jobs
 
 
 @inner
 def price_between(shop: Shop, start: int, end: int) -> int:
+    """The price of the periods [start, end). Those past the last price cost nothing."""
     last = len(shop.price_sum) - 1
     return shop.price_sum[min(end, last)] - shop.price_sum[min(start, last)]

@@ -1,4 +1,9 @@
-"""ATC-BATC dispatching (Mönch and Almeder, section 3.1), with releases, sizes and eligibility."""
+"""ATC-BATC dispatching (Mönch and Almeder, section 3.1), with releases, sizes and eligibility.
+
+Whenever a machine is free and an operation is ready for it, the ready operations are sorted by
+their apparent tardiness cost (ATC) index. Each family fills one batch in that order. The batch
+with the highest sum of indices (BATC) starts at once, so the result is a non-delay schedule.
+"""
 
 import math
 
@@ -10,148 +15,167 @@ from cpbatch.local_search.sorting import sort_by
 from cpbatch.runtime.jit import inner, kernel
 from cpbatch.runtime.jit import by_reference
 
-# The batch that a family offers to the machine that is free.
-_OFFER = record_type(
-    count=int,
-    load=int,
-    capacity=int,
-    duration=int,
-    max_duration=int,
-    index=float,
+_MAX_SLACK = 1 << 29  # Periods: beyond any due date, yet few enough to leave the weights digits.
+_MIN_WEIGHT = 1e-9  # Added to each weight, so that a weight of 0 has a logarithm.
+
+_UNSCHEDULED = -1  # As an operation's machine.
+
+# The batch that one family would start on the free machine.
+_FAMILY_BATCH = record_type(
+    count=int,  # Operations.
+    load=int,  # Their total scaled size.
+    capacity=int,  # The least of the machine's and their families'.
+    duration=int,  # Their longest, in periods.
+    max_duration=int,  # The least of theirs, in periods.
+    index=float,  # The sum of their ATC indices, relative to the highest of any ready operation.
 )
-# A machine is `free` from then on, and can run none of the `passed` jobs released first.
-_QUEUE = record_type(
-    free=int,
-    passed=int,
+_MACHINE_STATUS = record_type(
+    free=int,  # The period at which its last batch ends.
+    skipped=int,  # So many operations, in order of release, are scheduled or cannot run on it.
 )
-_WAITING = -1
-_MAX_SLACK = 1 << 29  # Beyond any due date, yet small enough to leave the weights some digits.
 
 
 def dispatch(shop: Shop, look_ahead: float, free: Array | int = 0) -> Plan:
-    """Whenever a machine is free and a job is ready, start the batch with the highest index."""
-    plan, queues = empty_plan(shop), np.zeros(len(shop.machines), _QUEUE)
-    queues["free"] = free
-    plan.machine[:] = _WAITING
+    """A greater `look_ahead` gives due dates less say. Each machine is busy until it is `free`."""
+    op_count = len(shop.operations)
+    plan = empty_plan(shop)
+    plan.machine[:] = _UNSCHEDULED
+    statuses = np.zeros(len(shop.machines), _MACHINE_STATUS)
+    statuses["free"] = free
     _dispatch(
         shop,
         look_ahead,
         np.argsort(shop.operations["release"], kind="stable"),
         shortest_durations(shop),
-        queues,
-        np.zeros(shop.operations["family"].max() + 1, _OFFER),
-        np.zeros(len(shop.operations), np.int64),
-        np.zeros(len(shop.operations), np.int64),
-        np.zeros(len(shop.operations)),
+        statuses,
+        np.zeros(shop.operations["family"].max() + 1, _FAMILY_BATCH),
+        np.zeros(op_count, np.int64),
+        np.zeros(op_count, np.int64),
+        np.zeros(op_count),
         plan,
     )
     return plan
 
 
 @inner
-def log_urgency(shop: Shop, op: int, duration: int, time: int, reach: float) -> float:
-    """The logarithm of the ATC index (11), which itself underflows for distant due dates."""
+def log_urgency(shop: Shop, op: int, duration: int, time: int, slack_scale: float) -> float:
+    """The logarithm of the ATC index (11), which itself underflows for distant due dates.
+
+    `slack_scale` is the look-ahead times the mean duration of the unscheduled operations.
+    """
     operation = shop.operations[op]
     slack = max(0, min(operation.due - duration - time, _MAX_SLACK))
-    return math.log((operation.weight + 1e-9) / duration) - slack / reach
+    return math.log((operation.weight + _MIN_WEIGHT) / duration) - slack / slack_scale
 
 
 @kernel
 def _dispatch(
     shop: Shop,
     look_ahead: float,
-    by_release: Array,
-    shortest: Array,
-    queues: Array,
-    offers: Array,
-    waiting: Array,
-    ready: Array,
-    keys: Array,
-    plan: Plan,
+    by_release: Array,  # The operations, in that order.
+    shortest: Array,  # By operation: its shortest duration.
+    statuses: Array,  # By machine: a _MACHINE_STATUS record.
+    batches: Array,  # By family: a _FAMILY_BATCH record.
+    queue: Array,  # Scratch: the operations that are released and unscheduled.
+    ready: Array,  # Scratch: those of them that the free machine can run.
+    keys: Array,  # Scratch, by operation: minus its `log_urgency`.
+    plan: Plan,  # The result.
 ) -> None:
     shop = by_reference(shop)
-    left, work, arrived, queued = len(by_release), 0, 0, 0
+    ops_left = len(by_release)
+    work_left = released = queued = 0
     for duration in shortest:
-        work += duration
-    while left:
-        machine, time = _next_decision(shop, by_release, queues, plan)
-        while arrived < len(by_release) and shop.operations[by_release[arrived]].release <= time:
-            waiting[queued] = by_release[arrived]
-            arrived, queued = arrived + 1, queued + 1
-        queued = _drop_started(waiting, queued, plan)
-        count, reach = 0, look_ahead * work / left
-        for at in range(queued):
-            op = waiting[at]
+        work_left += duration
+    while ops_left:
+        machine, time = _next_decision(shop, by_release, statuses, plan)
+        while released < len(by_release) and shop.operations[by_release[released]].release <= time:
+            queue[queued] = by_release[released]
+            released += 1
+            queued += 1
+        queued = _drop_scheduled(queue, queued, plan)
+
+        slack_scale = look_ahead * work_left / ops_left
+        count = 0
+        for position in range(queued):
+            op = queue[position]
             duration = shop.duration[op, machine]
             if duration:
-                ready[count], keys[op] = op, -log_urgency(shop, op, duration, time, reach)
+                keys[op] = -log_urgency(shop, op, duration, time, slack_scale)
+                ready[count] = op
                 count += 1
         sort_by(ready, count, keys)
-        count, best = _gather_offers(shop, machine, offers, ready, count, keys)
-        for at in range(count):
-            op = ready[at]
-            if shop.machines[machine].mix_families or shop.operations[op].family == best:
+
+        count, best_family = _fill_batches(shop, machine, batches, ready, count, keys)
+        for position in range(count):
+            op = ready[position]
+            if shop.machines[machine].mix_families or shop.operations[op].family == best_family:
                 plan.machine[op], plan.start[op] = machine, time
-                left, work = left - 1, work - shortest[op]
-        queues[machine].free = time + offers[best].duration
+                ops_left -= 1
+                work_left -= shortest[op]
+        statuses[machine].free = time + batches[best_family].duration
 
 
 @inner
-def _drop_started(waiting: Array, count: int, plan: Plan) -> int:
+def _drop_scheduled(queue: Array, count: int, plan: Plan) -> int:
+    """Close up the first `count` entries of the queue, and return how many are left."""
     kept = 0
-    for at in range(count):
-        if plan.machine[waiting[at]] == _WAITING:
-            waiting[kept] = waiting[at]
+    for position in range(count):
+        if plan.machine[queue[position]] == _UNSCHEDULED:
+            queue[kept] = queue[position]
             kept += 1
     return kept
 
 
 @inner
-def _next_decision(shop: Shop, by_release: Array, queues: Array, plan: Plan) -> tuple[int, int]:
+def _next_decision(shop: Shop, by_release: Array, statuses: Array, plan: Plan) -> tuple[int, int]:
     """The machine that can start a batch first, and when."""
-    first, earliest = 0, NEVER
-    for machine in range(len(queues)):
-        queue = queues[machine]
-        while queue.passed < len(by_release):
-            op = by_release[queue.passed]
-            if shop.duration[op, machine] and plan.machine[op] == _WAITING:
-                time = max(queue.free, shop.operations[op].release)
+    first_machine, earliest = 0, NEVER
+    for machine in range(len(statuses)):
+        status = statuses[machine]
+        while status.skipped < len(by_release):
+            op = by_release[status.skipped]
+            if shop.duration[op, machine] and plan.machine[op] == _UNSCHEDULED:
+                time = max(status.free, shop.operations[op].release)
                 if time < earliest:
-                    first, earliest = machine, time
+                    first_machine, earliest = machine, time
                 break
-            queue.passed += 1
-    return first, earliest
+            status.skipped += 1
+    return first_machine, earliest
 
 
 @inner
-def _gather_offers(
-    shop: Shop, machine: int, offers: Array, ready: Array, count: int, keys: Array
+def _fill_batches(
+    shop: Shop, machine: int, batches: Array, ready: Array, count: int, keys: Array
 ) -> tuple[int, int]:
-    """Fill a batch for each family. Keeps the jobs taken; returns their count and the best."""
+    """Fill a batch for each family from the sorted `ready`, and keep there only those that fit.
+
+    Returns how many those are, and the family of the best batch. A machine that mixes families
+    fills just the batch of family 0.
+    """
     machine_row = shop.machines[machine]
-    for offer in offers:
-        offer.count = offer.load = offer.duration = 0
-        offer.capacity, offer.max_duration, offer.index = machine_row.capacity, NEVER, 0.0
-    taken, best, top = 0, 0, keys[ready[0]]
-    for at in range(count):
-        op = ready[at]
+    for batch_row in batches:
+        batch_row.count = batch_row.load = batch_row.duration = 0
+        batch_row.capacity = machine_row.capacity
+        batch_row.max_duration = NEVER
+        batch_row.index = 0.0
+    kept = best_family = 0
+    least_key = keys[ready[0]]
+    for position in range(count):
+        op = ready[position]
         operation = shop.operations[op]
         family = 0 if machine_row.mix_families else operation.family
-        offer = offers[family]
-        duration = max(offer.duration, shop.duration[op, machine])
-        has_room = offer.count < machine_row.max_jobs and offer.load + operation.size <= min(
-            offer.capacity, operation.capacity
-        )
-        if has_room and duration <= min(offer.max_duration, operation.max_duration):
-            offer.count, offer.load = offer.count + 1, offer.load + operation.size
-            offer.capacity = min(offer.capacity, operation.capacity)
-            offer.duration, offer.max_duration = (
-                duration,
-                min(offer.max_duration, operation.max_duration),
-            )
-            offer.index += math.exp(top - keys[op])
-            ready[taken] = op
-            taken += 1
-            if offer.index > offers[best].index:
-                best = family
-    return taken, best
+        batch_row = batches[family]
+        load = batch_row.load + operation["size"]
+        capacity = min(batch_row.capacity, operation.capacity)
+        duration = max(batch_row.duration, shop.duration[op, machine])
+        max_duration = min(batch_row.max_duration, operation.max_duration)
+        if batch_row.count < machine_row.max_jobs and load <= capacity and duration <= max_duration:
+            batch_row.count += 1
+            batch_row.load, batch_row.capacity = load, capacity
+            batch_row.duration, batch_row.max_duration = duration, max_duration
+            batch_row.index += math.exp(least_key - keys[op])
+            ready[kept] = op
+            kept += 1
+            if batch_row.index > batches[best_family].index:
+                best_family = family
+    return kept, best_family

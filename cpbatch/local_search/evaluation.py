@@ -1,220 +1,219 @@
-"""Start times and totals of a draft, from only the batches that it shifts."""
+"""Delta evaluation of a candidate, and committing it as the current schedule.
+
+`evaluate` starts from the current totals, and lets each changed machine add its difference (see
+`sequence_evaluation.py`). Without side constraints the machines are independent, and that is all.
+
+With routes, the stages are evaluated in order. An operation whose end shifts brings the batch of
+its job's next operation into the candidate. A job that then waits too long asks its previous
+operation to end later, and the stages are evaluated again. What remains after a few such passes
+counts as violation.
+
+`evaluate` and `commit` are compiled in one version for each case.
+"""
 
 from cpbatch.arrays.shop import NEVER, UNTIL_MAKESPAN, Shop
-from cpbatch.local_search.batches import lateness_at, price_between
-from cpbatch.local_search.scope import EARLY, FOLLOW, PUSH_BACK, Scope
-from cpbatch.local_search.settling import settle
-from cpbatch.local_search.state import COLUMNS, END_EXCESS, LATENESS_EXCESS, State
+from cpbatch.local_search.batches import price_between
+from cpbatch.local_search.candidate import mark_changed, open_sequence
+from cpbatch.local_search.sequence_evaluation import commit_sequence, evaluate_sequence
+from cpbatch.local_search.side_constraints import evaluate_power, queue_time_violation
+from cpbatch.local_search.state import CANDIDATE, COLUMNS, CURRENT, ConstrainedScope, Scope, State
 from cpbatch.model.measures import (
     BUSY_TIME,
-    COMPLETION,
     COST,
     ENERGY,
-    FAMILY_FINISH,
-    LATE_JOBS,
     MAKESPAN,
     MAX_LATENESS,
-    TARDINESS,
+    SETUP_COST,
     VIOLATION,
 )
-from cpbatch.runtime.jit import inner
+from cpbatch.runtime.jit import inner, specialise
+
+# The most passes over the stages, to repair queue times.
+_PASSES_PER_MOVE = 3
+_PASSES_FROM_SCRATCH = 100
 
 
-@inner
-def appraise_lanes(scope: Scope, shop: Shop, state: State, style: int) -> None:
-    """Fill `totals[1]` with the totals of the draft, where machines do not depend on each other."""
+def _evaluate_unconstrained(scope: Scope, shop: Shop, state: State, policy: int) -> None:
     for column in range(COLUMNS):
-        state.totals[1, column] = state.totals[0, column]
-    for at in range(state.counters[0].drafted):
-        appraise_lane(shop, state, scope, state.drafted[at], style)
+        state.totals[CANDIDATE, column] = state.totals[CURRENT, column]
+    for entry in range(state.counters[0].changed_machines):
+        evaluate_sequence(scope, shop, state, state.changed_machines[entry], policy)
     if scope.maxima:
-        shop_maxima(shop, state)
+        _shop_maxima(shop, state)
 
 
-@inner
-def appraise_lane(shop: Shop, state: State, scope: Scope, machine: int, style: int) -> None:
-    if style != EARLY:
-        _set_wishes(state, scope, machine, style)
-    _walk(shop, state, scope, machine, style)
-    if scope.maxima:
-        _lane_maxima(shop, state, scope, machine)
-
-
-@inner
-def _set_wishes(state: State, scope: Scope, machine: int, style: int) -> None:
-    """Backwards through the change: cut each wish short so that what follows has room."""
-    lane = state.lanes[machine]
-    position, latest = lane.draft_length - lane.tail, scope.finish_by
-    if lane.tail:
-        following = state.batches[state.draft[machine, position]]
-        latest = following.start if style == PUSH_BACK else following.latest
-    while position > 0:
-        batch = state.batches[state.draft[machine, position - 1]]
-        if position <= lane.first and batch.start + batch.duration <= latest:
-            break
-        position -= 1
-        wish = batch.start if batch.held or style != FOLLOW else 0
-        if batch.moved == state.counters[0].move:
-            wish = batch.wish
-        latest = max(latest - batch.duration, batch.ready)
-        if style == PUSH_BACK and wish:
-            latest = min(latest, max(wish, batch.ready))
-        batch.trial = min(wish, latest)
-    lane.first = min(lane.first, position)
-
-
-@inner
-def _walk(shop: Shop, state: State, scope: Scope, machine: int, style: int) -> None:
-    """Forwards from the change, until a batch starts when it did before."""
-    lane, totals = state.lanes[machine], state.totals
-    position, unchanged, free = lane.first, lane.draft_length - lane.tail, 0
-    if position:
-        before = state.batches[state.draft[machine, position - 1]]
-        free = before.start + before.duration
-    tardiness = completion = late = busy = energy = cost = 0
-    while position < lane.draft_length:
-        number = state.draft[machine, position]
-        batch = state.batches[number]
-        wish = 0 if style == EARLY else batch.trial
-        if position >= unchanged:
-            wish = batch.start if style > FOLLOW or (style == FOLLOW and batch.held) else 0
-        start = settle(scope, shop, state, machine, position, free, wish)
-        if position >= unchanged and start == batch.start:
-            break
-        batch.trial, free = start, start + batch.duration
-        batch_tardiness, batch_late = lateness_at(shop, state, number, free)
-        tardiness += batch_tardiness
-        late += batch_late
-        completion += batch.weight * free
-        busy += batch.duration
-        energy += batch.draw * batch.duration
-        if scope.costs:
-            cost += batch.draw * price_between(shop, start, free)
-        position += 1
-    lane.walked = position
-
-    for old in range(lane.first, position + lane.length - lane.draft_length):
-        batch = state.batches[state.sequence[machine, old]]
-        tardiness -= batch.tardiness
-        late -= batch.late
-        completion -= batch.weight * (batch.start + batch.duration)
-        busy -= batch.duration
-        energy -= batch.draw * batch.duration
-        cost -= batch.cost
-    totals[1, TARDINESS] += tardiness
-    totals[1, COMPLETION] += completion
-    totals[1, LATE_JOBS] += late
-    totals[1, BUSY_TIME] += busy
-    totals[1, ENERGY] += energy
-    totals[1, COST] += cost
-
-    overrun = state.lane_totals[machine, 0, VIOLATION]
-    if position == lane.draft_length:
-        totals[1, VIOLATION] += max(0, free - shop.horizon) - overrun
-        overrun = max(0, free - shop.horizon)
-    state.lane_totals[machine, 1, VIOLATION] = overrun
-
-
-@inner
-def _end(state: State, machine: int, position: int) -> int:
-    lane, batch = state.lanes[machine], state.batches[state.draft[machine, position]]
-    return batch.duration + (batch.trial if lane.first <= position < lane.walked else batch.start)
-
-
-@inner
-def _lane_maxima(shop: Shop, state: State, scope: Scope, machine: int) -> None:
-    length, lane_totals = state.lanes[machine].draft_length, state.lane_totals
-    end, lateness, lateness_excess, finish = 0, -NEVER, 0, 0
-    for position in range(0 if scope.lateness else max(0, length - 1), length):
-        batch, end = state.batches[state.draft[machine, position]], _end(state, machine, position)
-        lateness = max(lateness, end - batch.min_due)
-        lateness_excess += max(0, end - batch.min_due - scope.lateness_mark)
-    if scope.family_finish:
-        finish = _family_finish(shop, state, machine)
-    lane_totals[machine, 1, MAKESPAN] = end
-    lane_totals[machine, 1, MAX_LATENESS] = lateness
-    lane_totals[machine, 1, FAMILY_FINISH] = finish
-    lane_totals[machine, 1, END_EXCESS] = max(0, end - scope.end_mark)
-    lane_totals[machine, 1, LATENESS_EXCESS] = lateness_excess
-    for column in (FAMILY_FINISH, END_EXCESS, LATENESS_EXCESS):
-        state.totals[1, column] += lane_totals[machine, 1, column] - lane_totals[machine, 0, column]
-
-
-@inner
-def _family_finish(shop: Shop, state: State, machine: int) -> int:
-    finish = 0
-    for sweep in range(2):  # The second sweep sums each family's last end, and clears it.
-        for position in range(state.lanes[machine].draft_length):
-            number = state.draft[machine, position]
-            batch = state.batches[number]
-            for slot in range(batch.count if shop.machines[machine].mix_families else 1):
-                family = shop.operations[state.members[number, slot]].family
-                finish += sweep * state.family_end[family]
-                state.family_end[family] = 0 if sweep else _end(state, machine, position)
-    return finish
-
-
-@inner
-def shop_maxima(shop: Shop, state: State) -> None:
-    totals, makespan, lateness = state.totals, 0, -NEVER
-    for machine in range(len(state.lanes)):
-        version = 1 if state.lanes[machine].drafted == state.counters[0].move else 0
-        makespan = max(makespan, state.lane_totals[machine, version, MAKESPAN])
-        lateness = max(lateness, state.lane_totals[machine, version, MAX_LATENESS])
-    if shop.idle_end == UNTIL_MAKESPAN:
-        draw_idle_power(shop, state, totals[0, MAKESPAN], makespan)
-    totals[1, MAKESPAN], totals[1, MAX_LATENESS] = makespan, lateness
-
-
-@inner
-def draw_idle_power(shop: Shop, state: State, start: int, end: int) -> None:
-    state.totals[1, ENERGY] += shop.idle_power * (end - start)
-    state.totals[1, COST] += shop.idle_power * price_between(shop, start, end)
-
-
-@inner
-def commit_lanes(scope: Scope, shop: Shop, state: State) -> None:
-    """Make the appraised draft the current schedule."""
+def _evaluate_constrained(scope: Scope, shop: Shop, state: State, policy: int) -> None:
     counters = state.counters[0]
-    for column in range(COLUMNS):
-        state.totals[0, column] = state.totals[1, column]
-    for at in range(counters.drafted):
-        _commit_lane(shop, state, scope, state.drafted[at])
-    top = counters.spare
-    counters.spare -= counters.fresh
-    for at in range(counters.spare, top):
-        number = state.spare[at]
-        for slot in range(state.batches[number].count):
-            op = state.members[number, slot]
-            state.batch_of[op] = state.bound_for[op] = number
-        if state.batches[number].count == 0:
-            state.spare[counters.spare] = number
-            counters.spare += 1
-    for at in range(counters.rebuilt):
-        state.spare[counters.spare] = state.rebuilt[at]
-        counters.spare += 1
+    edited_count = counters.changed_machines  # Routes may add machines after those of the move.
+    for entry in range(edited_count):
+        sequence = state.sequences[state.changed_machines[entry]]
+        if scope.stages > 1:  # Another stage may shift any batch, wherever the move has put it.
+            sequence.first_changed = sequence.unchanged_tail = 0
+        else:  # The batch after the change may need another setup.
+            sequence.unchanged_tail = max(0, sequence.unchanged_tail - 1)
+
+    passes = _PASSES_FROM_SCRATCH if counters.from_scratch else _PASSES_PER_MOVE
+    for passes_left in range(passes - 1, -1, -1):
+        for column in range(COLUMNS):
+            state.totals[CANDIDATE, column] = state.totals[CURRENT, column]
+        needs_pass = False
+        for stage in range(scope.stages):
+            for entry in range(counters.changed_machines):
+                machine = state.changed_machines[entry]
+                if scope.stages == 1 or shop.machines[machine].stage == stage:
+                    evaluate_sequence(scope, shop, state, machine, policy)
+                    if scope.stages > 1:
+                        may_delay = passes_left > 0
+                        needs_pass |= _propagate(shop, state, machine, edited_count, may_delay)
+                    _add_violations_and_setups(state, machine)
+        if not needs_pass:
+            break
+    if scope.maxima:
+        _shop_maxima(shop, state)
+
+
+# Fills the candidate's starts and totals under a timing policy, except for `evaluate_power`.
+evaluate = specialise(ConstrainedScope, _evaluate_constrained, _evaluate_unconstrained)
 
 
 @inner
-def _commit_lane(shop: Shop, state: State, scope: Scope, machine: int) -> None:
-    lane = state.lanes[machine]
-    lane.length = lane.draft_length
-    for column in range(FAMILY_FINISH, COLUMNS):
-        state.lane_totals[machine, 0, column] = state.lane_totals[machine, 1, column]
-    for position in range(lane.first, lane.walked):
-        number = state.draft[machine, position]
-        batch = state.batches[number]
-        batch.machine, batch.start = machine, batch.trial
-        end = batch.start + batch.duration
-        batch.tardiness, batch.late = lateness_at(shop, state, number, end)
-        batch.cost = batch.draw * price_between(shop, batch.start, end) if scope.costs else 0
-    latest = scope.finish_by
-    for position in range(lane.length - 1, -1, -1):
-        state.sequence[machine, position] = state.draft[machine, position]
-        batch = state.batches[state.draft[machine, position]]
-        latest = max(latest - batch.duration, batch.ready)
-        batch.position, batch.latest = position, latest
-        if not shop.has_side_constraints:
-            before = state.batches[state.draft[machine, max(0, position - 1)]]
-            free = before.start + before.duration if position else 0
-            batch.held = batch.start > max(free, batch.ready)
+def evaluate_from_scratch(scope: Scope, shop: Shop, state: State, policy: int) -> None:
+    """Evaluate a whole schedule, with the constant terms that no move changes."""
+    evaluate(scope, shop, state, policy)
+    evaluate_power(scope, shop, state, 0.0)
+    state.totals[CANDIDATE, BUSY_TIME] += shop.elapsed
+    if shop.idle_end != UNTIL_MAKESPAN:
+        _add_idle_power(shop, state, 0, shop.idle_end)
+
+
+@inner
+def _propagate(shop: Shop, state: State, machine: int, edited_count: int, may_delay: bool) -> bool:
+    """Pass the machine's new times along the routes. Says whether it delayed an earlier stage."""
+    sequence, move = state.sequences[machine], state.counters[0].move
+    # A further pass must go at least as far as this one, whose ends it has to overwrite.
+    not_evaluated = sequence.candidate_length - sequence.evaluated_stop
+    sequence.unchanged_tail = min(sequence.unchanged_tail, not_evaluated)
+    has_delayed = False
+    for position in range(sequence.first_changed, sequence.evaluated_stop):
+        batch = state.candidate[machine, position]
+        batch_row = state.batches[batch]
+        for slot in range(batch_row.count):
+            op = state.members[batch, slot]
+            operation, op_end = shop.operations[op], state.op_ends[op]
+            op_end.candidate = batch_row.candidate_start + batch_row.duration
+            op_end.evaluated_in = move
+            if operation.next >= 0 and op_end.candidate != op_end.current:
+                _mark_for_evaluation(state, operation.next, edited_count)
+            violation = queue_time_violation(shop, state, op, batch_row.candidate_start)
+            if violation > 0:
+                batch_row.candidate_violation += violation
+                if may_delay:
+                    previous_end = state.op_ends[operation.previous]
+                    previous_end.requested = batch_row.candidate_start - operation.max_wait
+                    previous_end.requested_in = move
+                    _mark_for_evaluation(state, operation.previous, edited_count)
+                    has_delayed = True
+    return has_delayed
+
+
+@inner
+def _mark_for_evaluation(state: State, op: int, edited_count: int) -> None:
+    """Have an operation's batch timed again, unless its whole sequence is anyway.
+
+    That holds for the first `edited_count` changed machines, which the move itself edited.
+    """
+    if state.counters[0].from_scratch:
+        return
+    batch_row = state.batches[state.batch_of[op]]
+    is_edited = False
+    for entry in range(edited_count):
+        is_edited |= state.changed_machines[entry] == batch_row.machine
+    if not is_edited:
+        open_sequence(state, batch_row.machine)
+        mark_changed(state, batch_row.machine, batch_row.position, batch_row.position + 1)
+
+
+@inner
+def _add_violations_and_setups(state: State, machine: int) -> None:
+    """Add those of the evaluated stretch, and subtract those of the stretch that it replaces."""
+    sequence = state.sequences[machine]
+    violation = setup_cost = 0
+    for position in range(sequence.first_changed, sequence.evaluated_stop):
+        batch_row = state.batches[state.candidate[machine, position]]
+        violation += batch_row.candidate_violation
+        setup_cost += batch_row.candidate_setup_cost
+    current_stop = sequence.evaluated_stop + sequence.length - sequence.candidate_length
+    for position in range(sequence.first_changed, current_stop):
+        batch_row = state.batches[state.current[machine, position]]
+        violation -= batch_row.violation
+        setup_cost -= batch_row.setup_cost
+    state.totals[CANDIDATE, VIOLATION] += violation
+    state.totals[CANDIDATE, SETUP_COST] += setup_cost
+
+
+@inner
+def _shop_maxima(shop: Shop, state: State) -> None:
+    """The makespan and the maximum lateness, from those of the machines."""
+    makespan, lateness = 0, -NEVER
+    for machine in range(len(state.sequences)):
+        is_changed = state.sequences[machine].opened_in == state.counters[0].move
+        row = CANDIDATE if is_changed else CURRENT
+        makespan = max(makespan, state.machine_totals[machine, row, MAKESPAN])
+        lateness = max(lateness, state.machine_totals[machine, row, MAX_LATENESS])
+    if shop.idle_end == UNTIL_MAKESPAN:
+        _add_idle_power(shop, state, state.totals[CURRENT, MAKESPAN], makespan)
+    state.totals[CANDIDATE, MAKESPAN] = makespan
+    state.totals[CANDIDATE, MAX_LATENESS] = lateness
+
+
+@inner
+def _add_idle_power(shop: Shop, state: State, start: int, end: int) -> None:
+    """Add the idle energy and its cost over [start, end). It subtracts if `end` is the earlier."""
+    state.totals[CANDIDATE, ENERGY] += shop.idle_power * (end - start)
+    state.totals[CANDIDATE, COST] += shop.idle_power * price_between(shop, start, end)
+
+
+@inner
+def _commit_unconstrained(scope: Scope, shop: Shop, state: State) -> None:
+    counters, spare = state.counters[0], state.spare_batches
+    for column in range(COLUMNS):
+        state.totals[CURRENT, column] = state.totals[CANDIDATE, column]
+    for entry in range(counters.changed_machines):
+        commit_sequence(scope, shop, state, state.changed_machines[entry])
+
+    # The fresh batches leave the spare ones, unless they are empty. The retired ones join them.
+    top = counters.spare_batches
+    counters.spare_batches -= counters.fresh_batches
+    for entry in range(counters.spare_batches, top):
+        batch = spare[entry]
+        for slot in range(state.batches[batch].count):
+            op = state.members[batch, slot]
+            state.batch_of[op] = state.destination[op] = batch
+        if state.batches[batch].count == 0:
+            spare[counters.spare_batches] = batch
+            counters.spare_batches += 1
+    for entry in range(counters.retired_batches):
+        spare[counters.spare_batches] = state.retired_batches[entry]
+        counters.spare_batches += 1
+
+
+def _commit_constrained(scope: Scope, shop: Shop, state: State) -> None:
+    state.counters[0].power_log = 0  # The candidate stays in the power profile.
+    for entry in range(state.counters[0].changed_machines):
+        machine = state.changed_machines[entry]
+        sequence = state.sequences[machine]
+        for position in range(sequence.first_changed, sequence.evaluated_stop):
+            batch = state.candidate[machine, position]
+            batch_row = state.batches[batch]
+            batch_row.violation = batch_row.candidate_violation
+            batch_row.setup_cost = batch_row.candidate_setup_cost
+            batch_row.is_held = batch_row.candidate_is_held
+            if scope.stages > 1:
+                end = batch_row.candidate_start + batch_row.duration
+                for slot in range(batch_row.count):
+                    state.op_ends[state.members[batch, slot]].current = end
+    _commit_unconstrained(scope, shop, state)
+
+
+# Makes the evaluated candidate the current schedule.
+commit = specialise(ConstrainedScope, _commit_constrained, _commit_unconstrained)

@@ -1,4 +1,11 @@
-"""What one run of the search heads for, and the single number that the kernel sees of it."""
+"""Scalarisation: a weighted sum of objectives under epsilon constraints, as one penalised cost.
+
+A `Scalarisation` says what one run of the search minimises. `cost_weights` turns it into arrays
+for the kernel, in which broken rules and limits are penalties.
+
+Measures come in very different units. So temperatures and penalties are stated relative to a
+scale: an estimate of how much a typical move changes a measure, or the cost.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,101 +15,133 @@ import numpy as np
 
 from cpbatch.arrays.shop import Array, Shop, shortest_durations
 from cpbatch.instance.goal import Limit, Objective
-from cpbatch.local_search.state import COLUMNS, END_EXCESS, LATENESS_EXCESS, PEAK_EXCESS
+from cpbatch.local_search.state import COLUMNS, LATENESS_EXCESS, MAKESPAN_EXCESS, PEAK_EXCESS
 from cpbatch.model import measures
 from cpbatch.runtime.jit import inner
 
-_SLOPES = {measures.MAKESPAN: END_EXCESS, measures.MAX_LATENESS: LATENESS_EXCESS}
+_MAXIMUM_SCALE = 0.5  # Of the makespan and the maximum lateness, in mean durations.
+_LATE_JOBS_SCALE = 2  # Jobs.
+_EXCESS_SHARE = 0.5  # The weight of an excess over a threshold, as a share of its maximum's.
+_TIE_BREAK_RATIO = 100  # A term that is so many times smaller than the whole sum only breaks ties.
+
+# The columns of `CostWeights.limits` that follow the factors.
+_AT_MOST = measures.MEASURES
+_PENALTY = measures.MEASURES + 1
 
 
 @dataclass(frozen=True)
 class Scalarisation:
     """Minimise a weighted sum of objectives under limits."""
 
-    terms: Sequence[tuple[float, Objective]]
-    limits: Sequence[Limit] = ()
+    terms: Sequence[tuple[float, Objective]]  # Each objective with its weight.
+    limits: Sequence[Limit] = ()  # The goal's own, and any that steer this run.
 
     def weights(self) -> Array:
-        """By measure."""
-        return np.sum([weight * np.array(o.factors, float) for weight, o in self.terms], axis=0)
+        """By measure: its weight in the sum."""
+        by_term = [weight * np.array(objective.factors, float) for weight, objective in self.terms]
+        return np.sum(by_term, axis=0)
 
     @property
     def used_measures(self) -> set[int]:
+        """The measures in the sum or in any limit."""
         limited = (limit.objective.used_measures for limit in self.limits)
         return set(np.flatnonzero(self.weights()).tolist()).union(*limited)
 
     def cap(self, measure: int, otherwise: int) -> int:
-        """The most that a measure may be, by the limits on it alone."""
-        alone = (limit for limit in self.limits if limit.objective.used_measures == {measure})
-        return min([otherwise, *(at_most // o.factors[measure] for o, at_most in alone)])
+        """The most that a measure may be by the limits on it alone, and at most `otherwise`."""
+        caps = [
+            at_most // objective.factors[measure]
+            for objective, at_most in self.limits
+            if objective.used_measures == {measure}
+        ]
+        return min([otherwise, *caps])
+
+
+class CostWeights(NamedTuple):
+    """A scalarisation and its penalties, for the kernel."""
+
+    by_column: Array  # By column of the totals: the cost of one unit.
+    limits: Array  # By limit: its factors by measure, its bound, and the cost of a unit above it.
 
 
 def measure_scales(shop: Shop) -> Array:
-    """By how much each measure changes when a typical job or batch moves by one place."""
-    duration = shortest_durations(shop).mean()
-    machines = shop.machines
-    draw = (
-        np.abs(machines["added_power"]) + machines["power_per_job"] + machines["idle_power"]
-    ).mean()
-    steps = np.full(measures.MEASURES, duration)
-    steps[[measures.TARDINESS, measures.COMPLETION]] *= shop.operations["weight"][
-        shop.operations["next"] < 0
-    ].mean()
-    steps[[measures.MAKESPAN, measures.MAX_LATENESS]] *= 0.5
-    steps[measures.LATE_JOBS] = 2
-    steps[measures.ENERGY] *= draw
-    steps[measures.COST] *= draw * np.abs(np.diff(shop.price_sum)).sum() / max(1, shop.horizon)
-    steps[measures.PEAK_POWER] = draw
-    steps[measures.SETUP_COST] = shop.setup_cost[1:].mean() if shop.setup_cost.any() else 0
-    return np.maximum(steps, 1)
+    """By measure: how much it changes when a typical operation or batch moves by one place."""
+    machines, operations = shop.machines, shop.operations
+    powers = np.abs(machines["added_power"]) + machines["power_per_job"] + machines["idle_power"]
+    power = powers.mean()
+    job_weight = operations["weight"][operations["next"] < 0].mean()
+    total_price = np.abs(np.diff(shop.price_sum)).sum()
+
+    scales = np.full(measures.MEASURES, shortest_durations(shop).mean())
+    scales[[measures.TARDINESS, measures.COMPLETION]] *= job_weight
+    scales[[measures.MAKESPAN, measures.MAX_LATENESS]] *= _MAXIMUM_SCALE
+    scales[measures.LATE_JOBS] = _LATE_JOBS_SCALE
+    scales[measures.ENERGY] *= power
+    scales[measures.COST] *= power * total_price / max(1, shop.horizon)
+    scales[measures.PEAK_POWER] = power
+    scales[measures.SETUP_COST] = shop.setup_cost[1:].mean() if shop.setup_cost.any() else 0
+    return np.maximum(scales, 1)
 
 
-class Gauge(NamedTuple):
-    weights: Array  # By column of the totals.
-    rows: Array  # For each limit: its factors, its bound, and the price of a unit above it.
+def cost_scale(scalarisation: Scalarisation, scales: Array) -> float:
+    """The scale of the weighted sum, given those of the measures. It is never 0."""
+    return float(scalarisation.weights() @ scales) or 1.0
 
 
-def build_gauge(scalarisation: Scalarisation, steps: Array, strictness: Array) -> Gauge:
-    """`strictness` prices a typical step past the horizon, and then past each limit."""
-    weights = np.zeros(COLUMNS)
-    weights[: measures.MEASURES] = scalarisation.weights()
-    step = step_of(scalarisation, steps)
-    weights[measures.VIOLATION] = strictness[0] * step / steps[measures.VIOLATION]
-    rows = np.zeros((len(scalarisation.limits), measures.MEASURES + 2))
-    pressures = weights.copy()
-    for row, (objective, at_most), strict in zip(rows, scalarisation.limits, strictness[1:]):
-        price = strict * step / max(1.0, steps @ objective.factors)
-        row[:] = (*objective.factors, at_most, price)
-        if len(objective.used_measures) == 1:
-            pressures[: measures.MEASURES] += price * row[: measures.MEASURES]
-    for measure, slope in _SLOPES.items():
-        weights[slope] = 0.5 * pressures[measure]
-    weights[PEAK_EXCESS] = 0.5 * pressures[measures.PEAK_POWER] / steps[measures.BUSY_TIME]
-    return Gauge(weights, rows)
+def temperature_scales(
+    scalarisation: Scalarisation, scales: Array, ops_per_move: float
+) -> tuple[float, float]:
+    """The scales of a run's first and last temperature.
 
-
-def step_of(scalarisation: Scalarisation, steps: Array) -> float:
-    return float(scalarisation.weights() @ steps) or 1.0
-
-
-def step_range(scalarisation: Scalarisation, steps: Array, ops: float) -> tuple[float, float]:
-    """A step of the whole sum that moves so many jobs, and one job's step of its least term."""
-    whole = step_of(scalarisation, steps)
-    others = (ops - 1) * float(
-        scalarisation.weights()[measures.BY_OPERATION] @ steps[measures.BY_OPERATION]
+    The first is that of the whole sum when so many operations move together. The last is that of
+    its smallest term when one moves, so that the run ends cold enough for every term.
+    """
+    whole = cost_scale(scalarisation, scales)
+    by_operation = measures.BY_OPERATION
+    per_operation = float(scalarisation.weights()[by_operation] @ scales[by_operation])
+    smallest = min(
+        weight * (scales @ objective.factors) for weight, objective in scalarisation.terms
     )
-    least = min(weight * (steps @ objective.factors) for weight, objective in scalarisation.terms)
-    return whole + others, max(float(least), whole / 100)  # A tie-break does not count.
+    first = whole + (ops_per_move - 1) * per_operation
+    return first, max(float(smallest), whole / _TIE_BREAK_RATIO)
+
+
+def cost_weights(
+    scalarisation: Scalarisation, scales: Array, penalty_weights: Array
+) -> CostWeights:
+    """The first penalty weight is that of the violation, and the others are those of the limits.
+
+    With a weight of 1, breaking something by its own scale costs one scale of the weighted sum.
+    """
+    scale = cost_scale(scalarisation, scales)
+    by_column = np.zeros(COLUMNS)
+    by_column[: measures.MEASURES] = scalarisation.weights()
+    by_column[measures.VIOLATION] = penalty_weights[0] * scale / scales[measures.VIOLATION]
+
+    limits = np.zeros((len(scalarisation.limits), _PENALTY + 1))
+    marginal = by_column.copy()  # The cost of a unit of each measure, if limits on it are broken.
+    for row, (objective, at_most), weight in zip(limits, scalarisation.limits, penalty_weights[1:]):
+        penalty = weight * scale / max(1.0, scales @ objective.factors)
+        row[:] = (*objective.factors, at_most, penalty)
+        if len(objective.used_measures) == 1:
+            marginal[: measures.MEASURES] += penalty * row[: measures.MEASURES]
+
+    by_column[MAKESPAN_EXCESS] = _EXCESS_SHARE * marginal[measures.MAKESPAN]
+    by_column[LATENESS_EXCESS] = _EXCESS_SHARE * marginal[measures.MAX_LATENESS]
+    mean_duration = scales[measures.BUSY_TIME]  # The peak's excess is summed over periods.
+    by_column[PEAK_EXCESS] = _EXCESS_SHARE * marginal[measures.PEAK_POWER] / mean_duration
+    return CostWeights(by_column, limits)
 
 
 @inner
-def reading(gauge: Gauge, totals: Array) -> float:
-    value = 0.0
+def penalised_cost(weights: CostWeights, totals: Array) -> float:
+    """The weighted totals, plus a penalty for the excess over each limit."""
+    cost = 0.0
     for column in range(COLUMNS):
-        value += gauge.weights[column] * totals[column]
-    for row in range(len(gauge.rows)):
-        excess = -gauge.rows[row, measures.MEASURES]
+        cost += weights.by_column[column] * totals[column]
+    for limit in range(len(weights.limits)):
+        excess = -weights.limits[limit, _AT_MOST]
         for measure in range(measures.MEASURES):
-            excess += gauge.rows[row, measure] * totals[measure]
-        value += gauge.rows[row, measures.MEASURES + 1] * max(0.0, excess)
-    return value
+            excess += weights.limits[limit, measure] * totals[measure]
+        cost += weights.limits[limit, _PENALTY] * max(0.0, excess)
+    return cost

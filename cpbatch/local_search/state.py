@@ -1,7 +1,15 @@
-"""The schedule that kernels work on: a sequence of batches for each machine.
+"""The schedule that kernels work on: for each machine, a sequence of batches.
 
-A move never alters the current schedule. It writes drafts of the sequences that it changes, with
-fresh batches where membership changes. Rejecting a move therefore costs nothing.
+The state holds two schedules. The current one is the last that was accepted, and the candidate is
+the one that a move proposes. A move never alters the current schedule: it copies the machine
+sequences that it changes, and takes fresh batches where membership changes. Rejecting a move
+therefore costs nothing.
+
+Moves are numbered. A field whose name ends in `_in` holds the number of the move that last did
+something to its record, so it expires with that move and never has to be cleared.
+
+In the kernels `batch` is an index into `State.batches`, and `batch_row` is the record there.
+Times are in periods. Sizes, weights, powers and costs are scaled integers, as in the shop.
 """
 
 from typing import NamedTuple
@@ -9,121 +17,178 @@ from typing import NamedTuple
 import numpy as np
 
 from cpbatch.arrays.shop import NEVER, Array, Shop, max_batch_size, record_type
-from cpbatch.model.measures import MEASURES
+from cpbatch.instance.goal import follows_makespan
+from cpbatch.model.measures import COST, FAMILY_FINISH, MAX_LATENESS, MEASURES, PEAK_POWER
 
-# More columns give the search a slope where a maximum is flat: by how much batches exceed a mark
-# just under it. The last is the energy drawn above the power limit.
-END_EXCESS, LATENESS_EXCESS, PEAK_EXCESS, OVERDRAW, COLUMNS = range(MEASURES, MEASURES + 5)
+# The rows of the totals.
+CURRENT = 0
+CANDIDATE = 1
+
+# The columns of the totals are the measures, and then these. Most moves leave a maximum as it is,
+# so the search is also guided by the total excess over a threshold just under that maximum.
+MAKESPAN_EXCESS = MEASURES  # Periods, summed over machines.
+LATENESS_EXCESS = MEASURES + 1  # Periods, summed over batches.
+PEAK_EXCESS = MEASURES + 2  # Power, summed over periods.
+POWER_LIMIT_EXCESS = MEASURES + 3  # Power above the power limit, summed over periods.
+COLUMNS = MEASURES + 4  # How many there are.
+
+# Room for the fresh batches of one move. A route move needs more for each further stage.
+_FRESH_BATCHES = 8
+_FRESH_BATCHES_PER_STAGE = 2
 
 BATCH = record_type(
-    machine=int,
-    position=int,
-    start=int,
-    held=int,
-    latest=int,
-    wish=int,
-    moved=int,
-    trial=int,
-    rebuilt=int,
-    count=int,
-    load=int,
-    capacity=int,
-    family=int,
-    ready=int,
-    duration=int,
-    draw=int,
-    weight=int,
-    min_due=int,
-    max_due=int,
-    weighted_due=int,
-    tardiness=int,
-    late=int,
-    cost=int,
-    fixed_batch=int,
-    max_duration=int,
-    min_load=int,
-    deadline=int,
-    fault=int,
-    setup_cost=int,
-    trial_fault=int,
-    trial_setup_cost=int,
-    trial_held=int,
+    # Its place and time.
+    machine=int,  # Index.
+    position=int,  # In its machine's current sequence.
+    start=int,  # In the current schedule.
+    is_held=int,  # 1 if it starts later than it could.
+    latest_start=int,  # The latest that lets the rest of its sequence end by `Scope.finish_by`.
+    requested_start=int,  # The move asks that it start no earlier.
+    requested_in=int,  # The move that set `requested_start`.
+    candidate_start=int,  # Valid only where the evaluation of this move has reached the batch.
+    retired_in=int,  # The move that replaces it with a fresh batch.
+    # A summary of its operations, kept by `batches.add_operation`.
+    count=int,  # How many there are.
+    load=int,  # Their total size.
+    capacity=int,  # The least of its machine's and their families'.
+    family=int,  # That of the last one added.
+    ready=int,  # Their latest release.
+    duration=int,  # Their longest, on this machine.
+    power=int,  # What the batch draws above its machine's idle power.
+    weight=int,  # Their total weight.
+    min_due=int,  # Their earliest due date.
+    max_due=int,  # Their latest due date.
+    weighted_due=int,  # Their sum of weight x due date.
+    # What it adds to the current totals.
+    tardiness=int,  # Weighted.
+    late_jobs=int,  # How many.
+    cost=int,  # Of the electricity for `power`.
+    # For side constraints only.
+    fixed_batch=int,  # The number of the fixed batch that it is, or 0.
+    max_duration=int,  # The least of its operations'.
+    min_load=int,  # The greatest of its machine's and its operations'.
+    deadline=int,  # The earliest of its operations'.
+    violation=int,  # By how many periods it breaks rules in the current schedule.
+    setup_cost=int,  # Of the setup before it in the current schedule.
+    candidate_violation=int,  # As `violation`, in the candidate.
+    candidate_setup_cost=int,  # As `setup_cost`, in the candidate.
+    candidate_is_held=int,  # As `is_held`, in the candidate.
 )
-# A draft equals the sequence before `first` and in its last `tail` batches.
-LANE = record_type(
-    length=int,
-    drafted=int,
-    draft_length=int,
-    first=int,
-    tail=int,
-    walked=int,
+# A machine's two sequences, and where they differ.
+SEQUENCE = record_type(
+    length=int,  # Batches in the current sequence.
+    opened_in=int,  # The move that last made a candidate sequence. The fields below describe it.
+    candidate_length=int,  # Batches in the candidate sequence.
+    first_changed=int,  # Before this position the two are equal.
+    unchanged_tail=int,  # Their last so many batches are the same, though starts may shift.
+    evaluated_stop=int,  # From this position of the candidate on, the starts are the same too.
 )
 COUNTERS = record_type(
-    move=int,
-    spare=int,
-    fresh=int,
-    drafted=int,
-    rebuilt=int,
-    sent=int,
-    logged=int,
-    is_whole=int,
+    move=int,  # The number of the move in progress.
+    spare_batches=int,  # Entries of `State.spare_batches` in use.
+    fresh_batches=int,  # How many of those, from the top, this move has taken.
+    changed_machines=int,  # Entries of `State.changed_machines` in use.
+    retired_batches=int,  # Entries of `State.retired_batches` in use.
+    moved_ops=int,  # Entries of `State.moved_ops` in use.
+    power_log=int,  # Rows of `State.power_log` in use.
+    from_scratch=int,  # 1 if the candidate is a whole schedule and the current one is empty.
 )
-# When a job ends: now, and in the draft of move `timed`. In that of move `pushed`, by `floor`.
-VISIT = record_type(
-    end=int,
-    trial_end=int,
-    timed=int,
-    floor=int,
-    pushed=int,
+# When an operation ends. This is kept only where jobs have routes.
+OPERATION_END = record_type(
+    current=int,  # In the current schedule.
+    candidate=int,  # In the candidate.
+    evaluated_in=int,  # The move that set `candidate`.
+    requested=int,  # The earliest end that keeps the queue time of its job's next operation.
+    requested_in=int,  # The move that set `requested`.
 )
 
 
 class State(NamedTuple):
-    batches: Array
-    members: Array  # By batch.
-    batch_of: Array  # By job.
-    bound_for: Array  # By job: its batch in the draft.
-    lanes: Array  # By machine, as are the next three.
-    sequence: Array
-    draft: Array
-    lane_totals: Array  # [machine, 0] now and [machine, 1] in the draft.
-    totals: Array  # [0] now and [1] in the draft.
-    counters: Array
-    spare: Array  # A stack of unused batches.
-    drafted: Array  # The machines that this move changes,
-    rebuilt: Array  # the batches whose jobs it changes,
-    sent: Array  # and the jobs that it sends elsewhere.
-    family_end: Array  # Scratch; all 0 between uses.
-    visits: Array  # By job.
-    draw: Array  # By period, where it is watched: what batches add to the idle draw.
-    log: Array  # What the draft has added to `draw`, as (from, to, power).
+    """One thread's working memory. It is allocated once, since kernels cannot allocate."""
+
+    batches: Array  # BATCH records, used and spare.
+    members: Array  # By batch and slot: its operations, in the first `count` slots.
+    batch_of: Array  # By operation: its current batch.
+    destination: Array  # By operation: the current batch that it joins, or -1 for a fresh one.
+    sequences: Array  # By machine: a SEQUENCE record.
+    current: Array  # By machine and position: the batch in the current schedule.
+    candidate: Array  # Likewise in the candidate, for the changed machines only.
+    machine_totals: Array  # By machine, row and column: its own maxima and overrun of the horizon.
+    totals: Array  # By row (CURRENT or CANDIDATE) and column.
+    counters: Array  # One COUNTERS record.
+    spare_batches: Array  # A stack of the batches that the current schedule does not use.
+    changed_machines: Array  # The machines whose sequences this move changes.
+    retired_batches: Array  # The current batches that this move replaces with fresh ones.
+    moved_ops: Array  # The operations that this move takes out of their batches.
+    family_end: Array  # By family: scratch, which is all 0 between uses.
+    op_ends: Array  # By operation: an OPERATION_END record.
+    power_profile: Array  # By period: the total `power` of running batches. Empty if not needed.
+    power_log: Array  # Rows (from, to, power) that the last candidate added to the profile.
+
+
+class Scope(NamedTuple):
+    """Which totals an evaluation keeps up to date. To save time, the others are left wrong."""
+
+    costs: bool  # COST.
+    maxima: bool  # MAKESPAN. It is set whenever one of the next three is.
+    lateness: bool  # MAX_LATENESS.
+    family_finish: bool  # FAMILY_FINISH.
+    peak: bool  # PEAK_POWER.
+    stages: int  # How many stages are evaluated in order; 1 unless a job visits several.
+    finish_by: int  # Batches give up waiting so as to end by this period.
+    makespan_threshold: int = NEVER  # For MAKESPAN_EXCESS.
+    lateness_threshold: int = NEVER  # For LATENESS_EXCESS.
+    peak_threshold: int = NEVER  # For PEAK_EXCESS.
+
+
+class ConstrainedScope(Scope):
+    """For a shop with side constraints. Kernels are compiled separately for this type."""
 
 
 def new_state(shop: Shop) -> State:
-    ops, machines = shop.duration.shape
-    slots = ops + 8 + 2 * int(shop.operations["stage"].max())  # With the fresh batches of one move.
-    is_metered = shop.power_limit < NEVER
+    op_count, machine_count = shop.duration.shape
+    further_stages = int(shop.operations["stage"].max())
+    batch_count = op_count + _FRESH_BATCHES + _FRESH_BATCHES_PER_STAGE * further_stages
+    needs_profile = shop.power_limit < NEVER
 
-    def table(*shape: int) -> Array:
+    def integers(*shape: int) -> Array:
         return np.zeros(shape, np.int64)
 
     return State(
-        batches=np.zeros(slots, BATCH),
-        members=table(slots, max_batch_size(shop)),
-        batch_of=table(ops),
-        bound_for=table(ops),
-        lanes=np.zeros(machines, LANE),
-        sequence=table(machines, slots),
-        draft=table(machines, slots),
-        lane_totals=table(machines, 2, COLUMNS),
-        totals=table(2, COLUMNS),
+        batches=np.zeros(batch_count, BATCH),
+        members=integers(batch_count, max_batch_size(shop)),
+        batch_of=integers(op_count),
+        destination=integers(op_count),
+        sequences=np.zeros(machine_count, SEQUENCE),
+        current=integers(machine_count, batch_count),
+        candidate=integers(machine_count, batch_count),
+        machine_totals=integers(machine_count, 2, COLUMNS),
+        totals=integers(2, COLUMNS),
         counters=np.zeros(1, COUNTERS),
-        spare=table(slots),
-        drafted=table(machines),
-        rebuilt=table(slots),
-        sent=table(ops),
-        family_end=table(shop.operations["family"].max() + 1),
-        visits=np.zeros(ops, VISIT),
-        draw=table(shop.horizon * is_metered),
-        log=table(2 * slots * is_metered, 3),
+        spare_batches=integers(batch_count),
+        changed_machines=integers(machine_count),
+        retired_batches=integers(batch_count),
+        moved_ops=integers(op_count),
+        family_end=integers(shop.operations["family"].max() + 1),
+        op_ends=np.zeros(op_count, OPERATION_END),
+        power_profile=integers(shop.horizon if needs_profile else 0),
+        # A move may take every batch out of the profile, and enter it again.
+        power_log=integers(2 * batch_count if needs_profile else 0, 3),
+    )
+
+
+def scope_for(shop: Shop, used_measures: set[int]) -> Scope:
+    lateness = MAX_LATENESS in used_measures
+    family_finish = FAMILY_FINISH in used_measures
+    peak = PEAK_POWER in used_measures
+    has_routes = (shop.operations["previous"] >= 0).any()
+    scope_type = ConstrainedScope if shop.has_side_constraints else Scope
+    return scope_type(
+        costs=COST in used_measures,
+        maxima=follows_makespan(shop, used_measures) or lateness or family_finish or peak,
+        lateness=lateness,
+        family_finish=family_finish,
+        peak=peak,
+        stages=int(shop.machines["stage"].max()) + 1 if has_routes else 1,
+        finish_by=shop.horizon,
     )

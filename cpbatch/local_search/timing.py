@@ -1,4 +1,12 @@
-"""The best start times for fixed batches and sequences, by dynamic programming."""
+"""Optimal timing: the best starts for fixed batches and sequences, by dynamic programming.
+
+Without side constraints, each machine can be timed alone. For each batch in turn and each period
+t, the recursion finds the least cost of that batch and those before it, if it starts by t:
+
+    best(batch, t) = min(best(batch, t - 1), cost(batch, t) + best(previous, t - its duration))
+
+The starts are then read off backwards from the last batch.
+"""
 
 import numpy as np
 
@@ -8,27 +16,33 @@ from cpbatch.model import measures
 from cpbatch.runtime.jit import inner, kernel
 from cpbatch.runtime.jit import by_reference
 
-_MAX_CELLS = 4_000_000  # Past this, each batch looks only so far from its present start.
+_MAX_CELLS = 4_000_000  # Pairs of a batch and a start. This limits how far a batch may shift,
+_MIN_RADIUS = 16  # though never to fewer periods than this, either way.
 
 
-def retime(shop: Shop, plan: Plan, weights: Array, finish_by: int, lateness: int = NEVER) -> Plan:
+def retime(
+    shop: Shop, plan: Plan, weights: Array, finish_by: int, max_lateness: int = NEVER
+) -> Plan:
     """The plan with the starts that minimise a weighted sum of the measures that add up by batch.
 
-    Every batch ends by `finish_by` and no job is later than `lateness`; a machine on which that
-    is impossible stays as it is.
+    Every batch ends by `finish_by` and no job is later than `max_lateness`; a machine on which
+    that is impossible stays as it is.
     """
     timetable = to_timetable(shop, plan)
     durations = timetable.end - timetable.start
     due = np.minimum.reduceat(shop.operations["due"][timetable.ops], timetable.offsets[:-1])
-    reach = max(16, _MAX_CELLS // (2 * len(durations)))
     ready = np.maximum.reduceat(shop.operations["release"][timetable.ops], timetable.offsets[:-1])
-    earliest = np.maximum(ready, timetable.start - reach)
-    latest = np.minimum(np.minimum(finish_by, due + lateness) - durations, timetable.start + reach)
+    radius = max(_MIN_RADIUS, _MAX_CELLS // (2 * len(durations)))
+    earliest = np.maximum(ready, timetable.start - radius)
+    latest_end = np.minimum(finish_by, due + max_lateness)
+    latest = np.minimum(latest_end - durations, timetable.start + radius)
+
     width = int(np.clip((latest - earliest).max() + 1, 1, None))
-    lanes = np.flatnonzero(np.diff(timetable.machine, prepend=-1, append=-1))
-    choice = np.empty((np.diff(lanes).max(), width), np.bool_)
+    sequence_offsets = np.flatnonzero(np.diff(timetable.machine, prepend=-1, append=-1))
+    best = np.empty((2, width))
+    improves = np.empty((np.diff(sequence_offsets).max(), width), np.bool_)
     starts = timetable.start.copy()
-    _retime(shop, timetable, lanes, weights, earliest, latest, np.empty((2, width)), choice, starts)
+    _retime(shop, timetable, sequence_offsets, weights, earliest, latest, best, improves, starts)
     return Plan(plan.machine.copy(), timetable.by_operation(starts, len(shop.operations)))
 
 
@@ -36,59 +50,64 @@ def retime(shop: Shop, plan: Plan, weights: Array, finish_by: int, lateness: int
 def _retime(
     shop: Shop,
     timetable: Timetable,
-    lanes: Array,
-    weights: Array,
-    earliest: Array,
-    latest: Array,
-    least: Array,
-    choice: Array,
-    starts: Array,
+    sequence_offsets: Array,  # Where each machine's batches begin in the timetable, and the end.
+    weights: Array,  # By measure.
+    earliest: Array,  # By batch: its earliest start. The tables count offsets from it.
+    latest: Array,  # By batch: its latest start.
+    best: Array,  # By offset: the recursion's values. Batches use its two rows alternately.
+    improves: Array,  # By position and offset: whether that start beats all earlier ones.
+    starts: Array,  # By batch: the result.
 ) -> None:
     shop, timetable = by_reference(shop), by_reference(timetable)
-    for lane in range(len(lanes) - 1):
-        first, stop = lanes[lane], lanes[lane + 1]
-        if not _narrow(timetable, first, stop, earliest, latest):
+    for sequence in range(len(sequence_offsets) - 1):
+        first, stop = sequence_offsets[sequence], sequence_offsets[sequence + 1]
+        if not _tighten_windows(timetable, first, stop, earliest, latest):
             continue
-        # least[., t]: the cost of this batch and those before, if it starts by earliest + t.
         for batch in range(first, stop):
-            now, before = least[batch & 1], least[1 - (batch & 1)]
+            costs, previous_costs = best[batch & 1], best[1 - (batch & 1)]
             width = latest[batch] - earliest[batch] + 1
-            own_costs(shop, timetable, weights, batch, earliest[batch], width, now)
+            batch_costs(shop, timetable, weights, batch, earliest[batch], width, costs)
             if batch > first:
-                lead = earliest[batch] - earliest[batch - 1] - _length(timetable, batch - 1)
-                for at in range(width):
-                    now[at] += before[min(at + lead, latest[batch - 1] - earliest[batch - 1])]
-            best = np.inf
-            for at in range(width):
-                choice[batch - first, at] = now[at] < best
-                now[at] = best = min(best, now[at])
+                slack = earliest[batch] - earliest[batch - 1] - _duration(timetable, batch - 1)
+                last_offset = latest[batch - 1] - earliest[batch - 1]
+                for offset in range(width):
+                    costs[offset] += previous_costs[min(offset + slack, last_offset)]
+            lowest = np.inf
+            for offset in range(width):
+                improves[batch - first, offset] = costs[offset] < lowest
+                lowest = min(lowest, costs[offset])
+                costs[offset] = lowest
+
         start = NEVER
         for batch in range(stop - 1, first - 1, -1):
-            start = min(start - _length(timetable, batch), latest[batch])
-            while not choice[batch - first, start - earliest[batch]]:
+            start = min(start - _duration(timetable, batch), latest[batch])
+            while not improves[batch - first, start - earliest[batch]]:
                 start -= 1
             starts[batch] = start
 
 
 @inner
-def _length(timetable: Timetable, batch: int) -> int:
+def _duration(timetable: Timetable, batch: int) -> int:
     return timetable.end[batch] - timetable.start[batch]
 
 
 @inner
-def _narrow(timetable: Timetable, first: int, stop: int, earliest: Array, latest: Array) -> bool:
-    """Leave each batch room for its neighbours. False if there is none."""
+def _tighten_windows(
+    timetable: Timetable, first: int, stop: int, earliest: Array, latest: Array
+) -> bool:
+    """Make each batch of a sequence leave room for the others. False if one has no start left."""
     for batch in range(first + 1, stop):
-        earliest[batch] = max(earliest[batch], earliest[batch - 1] + _length(timetable, batch - 1))
-    possible = earliest[stop - 1] <= latest[stop - 1]
+        previous_end = earliest[batch - 1] + _duration(timetable, batch - 1)
+        earliest[batch] = max(earliest[batch], previous_end)
+    is_feasible = earliest[stop - 1] <= latest[stop - 1]
     for batch in range(stop - 2, first - 1, -1):
-        latest[batch] = min(latest[batch], latest[batch + 1] - _length(timetable, batch))
-        possible &= earliest[batch] <= latest[batch]
-    return possible
+        latest[batch] = min(latest[batch], latest[batch + 1] - _duration(timetable, batch))
+        is_feasible &= earliest[batch] <= latest[batch]
+    return is_feasible
 
 
 @inner
-def own_costs(
+def batch_costs(
     shop: Shop,
     timetable: Timetable,
     weights: Array,
@@ -97,17 +116,22 @@ def own_costs(
     width: int,
     costs: Array,
 ) -> None:
-    """The weighted measures of a batch at `width` starts from `start` on, less some constant."""
-    machine, end = shop.machines[timetable.machine[batch]], start + _length(timetable, batch)
+    """Write the batch's weighted measures at `width` starts from `start` on, less a constant."""
+    machine_row = shop.machines[timetable.machine[batch]]
+    end = start + _duration(timetable, batch)
     first, stop = timetable.offsets[batch], timetable.offsets[batch + 1]
-    rate = weights[measures.COST] * (machine.added_power + machine.power_per_job * (stop - first))
-    for at in range(width):
-        costs[at] = rate * (shop.price_sum[end + at] - shop.price_sum[start + at])
+    power = machine_row.added_power + machine_row.power_per_job * (stop - first)
+    per_price = weights[measures.COST] * power
+    for offset in range(width):
+        costs[offset] = per_price * (shop.price_sum[end + offset] - shop.price_sum[start + offset])
     for member in range(first, stop):
-        op = shop.operations[timetable.ops[member]]
-        waiting = weights[measures.COMPLETION] * op.weight
-        for at in range(width if waiting else 0):
-            costs[at] += waiting * at
-        delay = weights[measures.TARDINESS] * op.weight
-        for at in range(min(width, max(0, op.due + 1 - end)), width):
-            costs[at] += delay * (end + at - op.due) + weights[measures.LATE_JOBS]
+        operation = shop.operations[timetable.ops[member]]
+        per_period = weights[measures.COMPLETION] * operation.weight
+        if per_period:
+            for offset in range(width):
+                costs[offset] += per_period * offset
+        per_late_period = weights[measures.TARDINESS] * operation.weight
+        first_late = min(width, max(0, operation.due + 1 - end))
+        for offset in range(first_late, width):
+            tardiness = end + offset - operation.due
+            costs[offset] += per_late_period * tardiness + weights[measures.LATE_JOBS]

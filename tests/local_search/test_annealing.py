@@ -1,3 +1,5 @@
+"""Delta evaluation against full evaluation, and optimal timing against brute force."""
+
 import itertools
 
 import numpy as np
@@ -19,7 +21,7 @@ from tests.problems import OBJECTIVES, arrays, random_problem
 
 
 @pytest.mark.parametrize("seed", range(40))
-def test_incremental_values_equal_a_fresh_evaluation(seed):
+def test_delta_evaluation_equals_full_evaluation(seed):
     names = [OBJECTIVES[seed % 5], OBJECTIVES[5 + seed // 5 % 5]]
     instance, goal = arrays(random_problem(seed, 25, 3, 60), names, is_front=True)
     shop, archive = instance.shop, Archive(goal)
@@ -27,9 +29,9 @@ def test_incremental_values_equal_a_fresh_evaluation(seed):
     budget = Budget(iterations=1, seed=seed)
     Annealer(shop, goal).run(archive, dispatch(shop, 2.0), scalarisation, Cooling(2, 0.05), budget)
     assert archive.feasible
-    for found in archive.feasible:
-        assert goal.evaluate(shop, found.plan).rank == found.rank
-        assert broken_rules(instance.problem, Schedule(to_batches(instance, found.plan))) == []
+    for solution in archive.feasible:
+        assert goal.evaluate(shop, solution.plan).rank == solution.rank
+        assert broken_rules(instance.problem, Schedule(to_batches(instance, solution.plan))) == []
 
 
 @pytest.mark.parametrize("seed", range(10))
@@ -38,13 +40,12 @@ def test_timing_equals_the_best_of_all_starts(seed):
     shop = instance.shop._replace(idle_power=0)
     plan, weights = dispatch(shop, 2.0), np.zeros(measures.MEASURES)
     weights[[measures.TARDINESS, measures.LATE_JOBS, measures.COST]] = 1, 3, 2
-    timetable, worths = to_timetable(shop, plan), []
-    lengths = timetable.end - timetable.start
-    for starts in itertools.combinations(range(14), len(lengths)):
+    timetable, costs = to_timetable(shop, plan), []
+    durations = timetable.end - timetable.start
+    for starts in itertools.combinations(range(14), len(durations)):
         start = np.empty_like(plan.start)
         start[timetable.ops] = np.repeat(starts, np.diff(timetable.offsets))
-        if (starts + lengths <= [*starts[1:], 14]).all() and (
-            start >= shop.operations["release"]
-        ).all():
-            worths.append(weights @ plan_totals(shop, Plan(plan.machine, start)))
-    assert weights @ plan_totals(shop, retime(shop, plan, weights, 14)) == min(worths)
+        has_no_overlap = (starts + durations <= [*starts[1:], 14]).all()
+        if has_no_overlap and (start >= shop.operations["release"]).all():
+            costs.append(weights @ plan_totals(shop, Plan(plan.machine, start)))
+    assert weights @ plan_totals(shop, retime(shop, plan, weights, 14)) == min(costs)

@@ -1,3 +1,5 @@
+"""The three GGAs as methods, on random problems."""
+
 import pytest
 
 import cpbatch
@@ -13,15 +15,16 @@ def test_every_schedule_passes_the_checker(method, seed):
     settings = {"population": 20, "mutation": 0.2, "local_search": seed % 3 > 0}
     result = cpbatch.front(problem, names, method=method, iterations=10, workers=1, param=settings)
     assert result.status == "feasible"
-    assert [cpbatch.check(problem, schedule) for schedule in result.schedules] == [[]] * len(
-        result.schedules
-    )
+    for schedule in result.schedules:
+        assert cpbatch.check(problem, schedule) == []
 
 
 def test_hybrid_finds_most_of_small_fronts():
-    names, found, wanted = ["weighted_tardiness", "energy_cost"], 0, 0
+    names = ["weighted_tardiness", "energy_cost"]
+    found_points = true_points = 0
     for seed in range(20):
         result = cpbatch.front(random_problem(seed), method="gga-hyb", iterations=20, workers=1)
         front = true_front(every_score(seed), names)
-        found, wanted = found + len(set(front) & set(values(result, names))), wanted + len(front)
-    assert found >= 0.7 * wanted
+        found_points += len(set(front) & set(values(result, names)))
+        true_points += len(front)
+    assert found_points >= 0.7 * true_points

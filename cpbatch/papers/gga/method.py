@@ -1,4 +1,9 @@
-"""The grouping genetic algorithms of Rocholl, Mönch and Fowler (2020), as methods."""
+"""The grouping genetic algorithms of Rocholl, Mönch and Fowler (2020), as methods.
+
+`gga-list`, `gga-bd` and `gga-hyb` differ only in their representation. Each worker evolves its own
+population, in short kernel calls, and all feed one archive. So the result is the best of all
+individuals ever evaluated. MIN-POSP may then add points to the front.
+"""
 
 from dataclasses import replace
 from typing import Annotated
@@ -10,40 +15,44 @@ from cpbatch.arrays.shop import Shop
 from cpbatch.constraints.registry import constraint_names
 from cpbatch.instance.goal import Goal, Outcome, waiting_can_pay
 from cpbatch.local_search.rng import new_rng
-from cpbatch.local_search.scope import scope_for
-from cpbatch.local_search.solution_buffer import catch_up, collect, new_buffer
-from cpbatch.local_search.state import new_state
+from cpbatch.local_search.solution_buffer import buffered_solutions, new_buffer, reset_buffer
+from cpbatch.local_search.state import new_state, scope_for
 from cpbatch.model.fields import Proportion, Record
 from cpbatch.model.result import Phase, merge_phases
-from cpbatch.papers.gga.evolution import evolve
-from cpbatch.papers.gga.population import BD, HYB, LIST, Rules, new_bench, new_population
+from cpbatch.papers.gga.evolution import BD, HYB, LIST, GgaSettings, evolve
+from cpbatch.papers.gga.population import new_population, new_workspace
 from cpbatch.papers.gga.postponement import postponements
 from cpbatch.pareto.archive import Archive
 from cpbatch.runtime.budget import Budget, CallSizer
 from cpbatch.runtime.threads import in_parallel
 
+_MAX_GENES = 12_000_000  # In all workers' parents and children together: about 600 MB.
+_EVOLUTION_SHARE = 0.9  # Of the time, if MIN-POSP follows.
+_CALL_SECONDS = 0.05  # Of one kernel call.
+_ASSUMED_CHILDREN_PER_SECOND = 20  # Until the rate has been measured.
+
 _REPRESENTATIONS = {"list": LIST, "bd": BD, "hyb": HYB}
-_MOVES = ("balance", "insert", "swap", "postpone", "pull")
-_MAX_GENES = 12_000_000  # In parents and children together: about 600 MB.
+_LOCAL_SEARCH_PARTS = ("balance", "insert", "swap", "postpone", "pull")
 
 
 class GgaParameters(Record):
     """The defaults are the paper's (section 5.2)."""
 
-    population: Annotated[int, Field(ge=2, le=100_000)] = 300
-    mutation: Proportion = 0.01
-    non_delay: Proportion = 0.1
+    population: Annotated[int, Field(ge=2, le=100_000)] = 300  # Parents, for each worker.
+    mutation: Proportion = 0.01  # The probability that a child mutates.
+    non_delay: Proportion = 0.1  # The probability that BD decodes a child without idle time.
     local_search: bool = True  # Off, it switches off the next five.
-    balance: bool = True
-    insert: bool = True
-    swap: bool = True
-    postpone: bool = True
-    pull: bool = True
-    population_search: bool = True
-    min_posp: bool = False
+    balance: bool = True  # Move last batches to the machine that ends first.
+    insert: bool = True  # Move operations to earlier batches that have room.
+    swap: bool = True  # Swap operations between batches.
+    postpone: bool = True  # Shift batches to the right.
+    pull: bool = True  # Shift batches to the left.
+    population_search: bool = True  # LS-NSGA-II: retime every parent after each generation.
+    min_posp: bool = False  # Extend the final front by postponing batches.
 
 
 def gga_refusal(shop: Shop, goal: Goal, _: GgaParameters) -> str | None:
+    """What the GGAs cannot do that this problem needs, or None."""
     if shop.has_side_constraints:
         return f"honour {constraint_names(shop)[0]}"
     return "take more than two objectives" if len(goal.objectives) > 2 else None
@@ -54,58 +63,69 @@ def run_gga(
 ) -> Outcome:
     """One population for each worker, and the best of them all."""
     archive, notes = Archive(goal), []
-    most = max(2, _MAX_GENES // (2 * len(shop.operations) * budget.workers))
-    if parameters.population > most:
-        parameters = parameters.model_copy(update={"population": most})
-        notes.append(f"The population was cut to {most} to save memory.")
+    max_size = max(2, _MAX_GENES // (2 * len(shop.operations) * budget.workers))
+    if parameters.population > max_size:
+        parameters = parameters.model_copy(update={"population": max_size})
+        notes.append(f"The population was cut to {max_size} to save memory.")
     budget.report("evolving", archive)
-    postpones = (
+    uses_min_posp = (
         parameters.min_posp
         and len(goal.objectives) == 2
         and waiting_can_pay(shop, goal.used_measures)
     )
-    turn = budget.share(0.9) if postpones and not budget.iterations else budget
+    evolution_budget = budget
+    if uses_min_posp and not budget.iterations:
+        evolution_budget = budget.share(_EVOLUTION_SHARE)
     phases = in_parallel(
         lambda seed: evolve_population(
-            shop, archive, turn.for_worker(seed), parameters, representation
+            shop, archive, evolution_budget.for_worker(seed), parameters, representation
         ),
         budget.seeds(),
         budget.workers,
     )
-    for solution in archive.feasible if postpones else ():
-        began = budget.stopwatch.seconds()
-        gain = archive.add(postponements(shop, goal, solution.plan, budget))
-        seconds = budget.stopwatch.seconds() - began
-        phases.append(Phase("min-posp", 1, gain.improved, seconds, gain.share))
+    if uses_min_posp:
+        for solution in archive.feasible:
+            began = budget.stopwatch.seconds()
+            gain = archive.add(postponements(shop, goal, solution.plan, budget))
+            seconds = budget.stopwatch.seconds() - began
+            phases.append(Phase("min-posp", 1, gain.improved, seconds, gain.share))
     return Outcome(archive.feasible, phases=merge_phases(phases), notes=notes)
 
 
 def evolve_population(
     shop: Shop, archive: Archive, budget: Budget, parameters: GgaParameters, representation: str
 ) -> Phase:
-    """Evolve one population into the archive. An iteration is a generation."""
+    """Evolve one population into the archive.
+
+    An iteration of the budget is a generation, and the phase counts each child as a call.
+    """
     goal, size = archive.goal, parameters.population
-    rules = Rules(
+    settings = GgaSettings(
         _REPRESENTATIONS[representation],
         float(parameters.mutation),
         float(parameters.non_delay),
         parameters.population_search,
-        **{move: parameters.local_search and getattr(parameters, move) for move in _MOVES},
+        **{
+            part: parameters.local_search and getattr(parameters, part)
+            for part in _LOCAL_SEARCH_PARTS
+        },
     )
-    state, scope, buffer = (
-        new_state(shop),
-        scope_for(shop, goal.used_measures),
-        new_buffer(shop, goal),
-    )
-    bench, people = new_bench(shop, goal, size), new_population(shop, size)
+    scope = scope_for(shop, goal.used_measures)
+    state = new_state(shop)
+    buffer = new_buffer(shop, goal)
+    work = new_workspace(shop, goal)
+    population = new_population(shop, size)
     rng = new_rng(np.random.default_rng(budget.seed))
-    phase, pace, began = Phase("gga"), CallSizer(budget, 20), budget.stopwatch.seconds()
+    sizer = CallSizer(budget, _ASSUMED_CHILDREN_PER_SECOND)
+    phase, began = Phase("gga"), budget.stopwatch.seconds()
     while budget.allows(phase.calls // size) and not archive.finished:
-        buffer = catch_up(buffer, archive)
-        births = pace.steps(0.05) if budget.timed else size - phase.calls % size
+        buffer = reset_buffer(buffer, archive)
+        # Without a deadline, a call runs to the end of the generation.
+        children = sizer.steps(_CALL_SECONDS) if budget.timed else size - phase.calls % size
         if budget.iterations:
-            births = min(births, budget.iterations * size - phase.calls)
-        born = pace.count(evolve(shop, state, scope, buffer, bench, people, rules, rng, births))
-        gain = archive.add(collect(buffer, goal))
-        phase += Phase("gga", born, gain.improved, gain=gain.share)
+            children = min(children, budget.iterations * size - phase.calls)
+        made = evolve(scope, shop, state, buffer, work, population, settings, rng, children)
+        sizer.count(made)
+        gain = archive.add(buffered_solutions(buffer, goal))
+        phase += Phase("gga", made, gain.improved, gain=gain.share)
     return replace(phase, seconds=budget.stopwatch.seconds() - began)

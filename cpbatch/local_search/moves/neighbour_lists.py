@@ -1,0 +1,129 @@
+"""Neighbour lists: where a move looks for a machine, a partner operation and a time.
+
+A move between distant parts of a good schedule is nearly always rejected. So moves draw from near
+the operation that they begin with. The radius is itself drawn, as a base doubled a random number
+of times, which mixes many short moves with a few long ones.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cpbatch.arrays.shop import (
+    NEVER,
+    Array,
+    Shop,
+    max_batch_size,
+    price_changes,
+    shortest_durations,
+)
+from cpbatch.local_search.rng import randint
+from cpbatch.local_search.state import State
+from cpbatch.runtime.jit import inner
+
+_PARTNER_TRIES = 3
+_PARTNER_RADII = 4  # In places of `order`: 1, 2, 4 or 8 times the batch's count plus one.
+
+# `pick_time` draws one of so many equally likely cases.
+_TIME_CASES = 16
+_WHEN_READY = 0  # The case in which the batch starts as soon as it is ready.
+_WHEN_DUE = 1  # The case in which it ends at its earliest due date, if it has one.
+_LAST_FAR_CASE = 3  # The other cases up to this one may look far, and the rest look near.
+_NEAR_RADII = 3  # 1, 2 or 4 mean durations.
+_FAR_RADII = 7  # 1 to 64 mean durations.
+
+
+class NeighbourLists(NamedTuple):
+    eligible: Array  # By operation: how many machines it may use, and then those machines.
+    order: Array  # The operations by stage, family and start, as of the last `sort_neighbours`.
+    rank: Array  # By operation: its place in `order`.
+    price_changes: Array  # 0, the periods at which the price changes, and the horizon.
+    sorted_ops: Array  # Scratch, for a move that sorts operations.
+    sort_keys: Array  # By operation: scratch for the same.
+    max_batch_size: int  # In operations.
+    mean_duration: int  # In periods, rounded up.
+    mixes_families: bool  # Whether any machine does.
+
+
+def new_neighbour_lists(shop: Shop) -> NeighbourLists:
+    """Call `sort_neighbours` before drawing partners from them."""
+    op_count, is_eligible = len(shop.operations), shop.duration > 0
+    eligible_first = np.argsort(~is_eligible, axis=1, kind="stable")
+    return NeighbourLists(
+        eligible=np.ascontiguousarray(np.column_stack([is_eligible.sum(axis=1), eligible_first])),
+        order=np.zeros(op_count, np.int64),
+        rank=np.zeros(op_count, np.int64),
+        price_changes=np.concatenate([[0], price_changes(shop), [shop.horizon]]),
+        sorted_ops=np.zeros(op_count, np.int64),
+        sort_keys=np.zeros(op_count),
+        max_batch_size=max_batch_size(shop),
+        mean_duration=int(np.ceil(shortest_durations(shop).mean())),
+        mixes_families=bool(shop.machines["mix_families"].any()),
+    )
+
+
+def sort_neighbours(shop: Shop, neighbours: NeighbourLists, starts: Array) -> None:
+    """Bring the order up to date with each operation's start. Kernels leave it as it is."""
+    neighbours.order[:] = np.lexsort((starts, shop.operations["family"], shop.operations["stage"]))
+    neighbours.rank[neighbours.order] = np.arange(len(starts))
+
+
+@inner
+def pick_machine(neighbours: NeighbourLists, rng: Array, op: int) -> int:
+    """Any machine that is eligible for the operation."""
+    return neighbours.eligible[op, 1 + randint(rng, neighbours.eligible[op, 0])]
+
+
+@inner
+def pick_partner(shop: Shop, state: State, neighbours: NeighbourLists, rng: Array, op: int) -> int:
+    """An operation in another batch, of the same family and stage and close in time; or -1.
+
+    Where families may mix, half of the draws are from all operations.
+    """
+    batch = state.batch_of[op]
+    if neighbours.mixes_families and randint(rng, 2):
+        partner = randint(rng, len(shop.operations))
+        return partner if state.batch_of[partner] != batch else -1
+    radius = (state.batches[batch].count + 1) << randint(rng, _PARTNER_RADII)
+    for _ in range(_PARTNER_TRIES):
+        rank = neighbours.rank[op] - radius + randint(rng, 2 * radius + 1)
+        if 0 <= rank < len(neighbours.order):
+            partner = neighbours.order[rank]
+            operation, other = shop.operations[op], shop.operations[partner]
+            is_alike = operation.family == other.family and operation.stage == other.stage
+            if is_alike and state.batch_of[partner] != batch:
+                return partner
+    return -1
+
+
+@inner
+def pick_time(
+    state: State, neighbours: NeighbourLists, rng: Array, batch: int, may_wait: bool
+) -> int:
+    """A start for a batch: near its current one, or at a breakpoint of its cost."""
+    batch_row = state.batches[batch]
+    case = randint(rng, _TIME_CASES)
+    if case == _WHEN_READY:
+        return batch_row.ready
+    if case == _WHEN_DUE and batch_row.min_due < NEVER:
+        return max(batch_row.ready, batch_row.min_due - batch_row.duration)
+    radii = _NEAR_RADII if case > _LAST_FAR_CASE else _FAR_RADII
+    radius = neighbours.mean_duration << randint(rng, radii)
+    time = batch_row.start - radius + randint(rng, 2 * radius + 1)
+    if may_wait and randint(rng, 2):  # Align its start, or else its end, with a price change.
+        offset = batch_row.duration * randint(rng, 2)
+        time = _nearest(neighbours.price_changes, time + offset) - offset
+    return max(batch_row.ready, time)
+
+
+@inner
+def _nearest(times: Array, time: int) -> int:
+    """The nearest of the rising `times`, by binary search."""
+    low, high = 0, len(times) - 1
+    while high - low > 1:
+        middle = (low + high) >> 1
+        if times[middle] <= time:
+            low = middle
+        else:
+            high = middle
+    return times[low] if time - times[low] < times[high] - time else times[high]

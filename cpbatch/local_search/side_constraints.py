@@ -1,0 +1,266 @@
+"""What the kernels know about the rules of `constraints/`: a function for each.
+
+A rule is handled in one of three ways.
+
+- Moves never break it: max durations and fixed batches (`compatible`, `has_fixed_batch`).
+- A batch waits until it is kept: setups (`setup_before`), routes (`route_arrival`) and calendars
+  (`calendar_start`). `earliest_start` combines them.
+- The search may break it, and pays for the violation, which is counted in periods: deadlines
+  (`deadline_violation`), minimum loads (`min_load_violation`), queue times
+  (`queue_time_violation`) and the power limit (`evaluate_power`).
+
+To add a rule, write its function here and call it from `compatible` or `_constrained_start`.
+"""
+
+from typing import Any
+
+from cpbatch.arrays.shop import NEVER, UNTIL_MAKESPAN, Shop
+from cpbatch.local_search.state import (
+    CANDIDATE,
+    CURRENT,
+    PEAK_EXCESS,
+    POWER_LIMIT_EXCESS,
+    ConstrainedScope,
+    Scope,
+    State,
+)
+from cpbatch.model.measures import MAKESPAN, PEAK_POWER, VIOLATION
+from cpbatch.runtime.jit import inner, specialise
+
+# Which operations may share a batch.
+
+
+@inner
+def reset_limits(batch_row: Any, machine_row: Any) -> None:
+    """Give an empty batch the limits of its machine alone."""
+    batch_row.max_duration = NEVER
+    batch_row.deadline = NEVER
+    batch_row.min_load = machine_row.min_load
+
+
+@inner
+def tighten_limits(batch_row: Any, operation: Any) -> None:
+    """Add the limits of an operation that joins the batch."""
+    batch_row.fixed_batch = operation.fixed_batch
+    batch_row.max_duration = min(batch_row.max_duration, operation.max_duration)
+    batch_row.deadline = min(batch_row.deadline, operation.deadline)
+    batch_row.min_load = max(batch_row.min_load, operation.min_load)
+
+
+@inner
+def compatible(shop: Shop, state: State, batch: int, op: int) -> bool:
+    """Whether fixed batches and max durations let the operation join the batch."""
+    batch_row, operation = state.batches[batch], shop.operations[op]
+    duration = max(batch_row.duration, shop.duration[op, batch_row.machine])
+    keeps_fixed_batch = operation.fixed_batch == batch_row.fixed_batch or batch_row.count == 0
+    return keeps_fixed_batch and duration <= min(batch_row.max_duration, operation.max_duration)
+
+
+@inner
+def has_fixed_batch(state: State, machine: int, first: int, count: int) -> bool:
+    """Whether any of `count` current batches from position `first` must stay on the machine."""
+    found = False
+    for position in range(first, first + count):
+        found |= state.batches[state.current[machine, position]].fixed_batch != 0
+    return found
+
+
+# When a batch starts, and what it breaks there.
+
+
+def _unconstrained_start(
+    scope: Scope, shop: Shop, state: State, machine: int, position: int, free: int, requested: int
+) -> int:
+    return max(max(free, requested), state.batches[state.candidate[machine, position]].ready)
+
+
+def _constrained_start(
+    scope: Scope, shop: Shop, state: State, machine: int, position: int, free: int, requested: int
+) -> int:
+    """Also writes the batch's `candidate_` setup cost, violation and `is_held`."""
+    batch = state.candidate[machine, position]
+    batch_row = state.batches[batch]
+    ready = batch_row.ready
+    if scope.stages > 1:
+        for slot in range(batch_row.count):
+            op = state.members[batch, slot]
+            ready = max(ready, route_arrival(shop, state, op))
+            requested = max(requested, queue_time_end(state, op) - batch_row.duration)
+
+    setup_time = setup_cost = violation = 0
+    if batch_row.fixed_batch and shop.operations[state.members[batch, 0]].elapsed > 0:
+        start = max(free, ready)  # It is running already, so it needs no setup and no window.
+    else:
+        setup_time, setup_cost = setup_before(shop, state, machine, position)
+        start = max(free + setup_time, ready)
+        start, violation = calendar_start(shop, machine, start, setup_time, batch_row.duration)
+    is_held = requested > start and not batch_row.fixed_batch
+    if is_held:
+        start, violation = calendar_start(shop, machine, requested, setup_time, batch_row.duration)
+    violation += deadline_violation(batch_row, start) + min_load_violation(batch_row)
+
+    batch_row.candidate_setup_cost = setup_cost
+    batch_row.candidate_violation = violation
+    batch_row.candidate_is_held = is_held
+    return start
+
+
+# The start of the candidate's batch at a position: as soon as the rules allow once the machine is
+# `free`, and no earlier than `requested`.
+earliest_start = specialise(ConstrainedScope, _constrained_start, _unconstrained_start)
+
+
+@inner
+def setup_before(shop: Shop, state: State, machine: int, position: int) -> tuple[int, int]:
+    """The time and the cost of the setup before the candidate's batch at that position."""
+    table = shop.machines[machine].setup_table
+    if table == 0:
+        return 0, 0
+    before = state.batches[state.candidate[machine, position - 1]].family if position else -1
+    after = state.batches[state.candidate[machine, position]].family
+    return shop.setup_time[table, before, after], shop.setup_cost[table, before, after]
+
+
+@inner
+def calendar_start(
+    shop: Shop, machine: int, start: int, setup_time: int, duration: int
+) -> tuple[int, int]:
+    """The first start from `start` on at which setup and batch fit in a window, and the violation.
+
+    That is 0, unless no window is left: then it is how far the batch overruns the last one.
+    """
+    low, stop = shop.machines[machine].first_window, shop.machines[machine].stop_window
+    if low == 0:
+        return start, 0
+    high = stop - 1
+    while low < high:  # Binary search for the first window that closes late enough.
+        middle = (low + high) >> 1
+        if shop.windows[middle, 1] < start + duration:
+            low = middle + 1
+        else:
+            high = middle
+    for window in range(low, stop):
+        start = max(start, shop.windows[window, 0] + setup_time)
+        if start + duration <= shop.windows[window, 1]:
+            return start, 0
+    return start, start + duration - shop.windows[stop - 1, 1]
+
+
+@inner
+def deadline_violation(batch_row: Any, start: int) -> int:
+    return max(0, start + batch_row.duration - batch_row.deadline)
+
+
+@inner
+def min_load_violation(batch_row: Any) -> int:
+    """The missing share of the load times the duration, so that each added operation counts."""
+    if batch_row.load >= batch_row.min_load:
+        return 0
+    return 1 + int(batch_row.duration * (1 - batch_row.load / batch_row.min_load))
+
+
+@inner
+def route_arrival(shop: Shop, state: State, op: int) -> int:
+    """When the job's previous operation ends in the candidate, or 0 if there is none."""
+    previous = shop.operations[op].previous
+    if previous < 0:
+        return 0
+    op_end = state.op_ends[previous]
+    return op_end.candidate if op_end.evaluated_in == state.counters[0].move else op_end.current
+
+
+@inner
+def queue_time_violation(shop: Shop, state: State, op: int, start: int) -> int:
+    """By how much the job waits too long after its previous stage, if the operation starts then."""
+    operation = shop.operations[op]
+    if operation.previous < 0:
+        return 0
+    return max(0, start - route_arrival(shop, state, op) - operation.max_wait)
+
+
+@inner
+def queue_time_end(state: State, op: int) -> int:
+    """The earliest end at which the job does not wait too long for its next stage, or 0.
+
+    The evaluation requests that end when it finds a `queue_time_violation` at that stage.
+    """
+    op_end = state.op_ends[op]
+    return op_end.requested if op_end.requested_in == state.counters[0].move else 0
+
+
+# The power of all machines together.
+
+
+def _evaluate_power(scope: Scope, shop: Shop, state: State, needed_saving: float) -> bool:
+    """Enter the candidate in the power profile. The next call undoes that, unless it is committed.
+
+    This is slow. So it is skipped for a candidate that needs a greater saving to be accepted, in
+    periods of violation, than keeping the power limit could bring.
+    """
+    counters, totals, profile = state.counters[0], state.totals, state.power_profile
+    if len(profile) == 0:
+        return False
+    # Excess energy counts as the periods in which a typical batch draws it, rounded up.
+    typical_power = 1 + abs(shop.machines[0].added_power) + shop.machines[0].power_per_job
+    current_violation = -(-totals[CURRENT, POWER_LIMIT_EXCESS] // typical_power)
+    if not scope.peak and needed_saving > current_violation:
+        return False
+
+    for entry in range(counters.power_log):
+        periods = profile[state.power_log[entry, 0] : state.power_log[entry, 1]]
+        power = state.power_log[entry, 2]
+        for period in range(len(periods)):
+            periods[period] -= power
+    counters.power_log = 0
+    for entry in range(counters.changed_machines):
+        machine = state.changed_machines[entry]
+        sequence = state.sequences[machine]
+        current_stop = sequence.evaluated_stop + sequence.length - sequence.candidate_length
+        for position in range(sequence.first_changed, current_stop):
+            old = state.batches[state.current[machine, position]]
+            _add_power(scope, shop, state, old.start, old.duration, -old.power)
+        for position in range(sequence.first_changed, sequence.evaluated_stop):
+            new = state.batches[state.candidate[machine, position]]
+            _add_power(scope, shop, state, new.candidate_start, new.duration, new.power)
+
+    candidate_violation = -(-totals[CANDIDATE, POWER_LIMIT_EXCESS] // typical_power)
+    totals[CANDIDATE, VIOLATION] += candidate_violation - current_violation
+    if scope.peak:
+        until = totals[CANDIDATE, MAKESPAN] if shop.idle_end == UNTIL_MAKESPAN else shop.idle_end
+        highest = 0 if until > len(profile) else profile[0]  # Past the profile, all machines idle.
+        for period in range(min(until, len(profile))):
+            highest = max(highest, profile[period])
+        totals[CANDIDATE, PEAK_POWER] = shop.idle_power + highest
+    return True
+
+
+def _ignore_power(scope: Scope, shop: Shop, state: State, needed_saving: float) -> bool:
+    return False
+
+
+# Adds the power limit and the peak to an evaluated candidate. Says whether it changed the totals.
+evaluate_power = specialise(ConstrainedScope, _evaluate_power, _ignore_power)
+
+
+@inner
+def _add_power(
+    scope: Scope, shop: Shop, state: State, start: int, duration: int, power: int
+) -> None:
+    """Add to a stretch of the profile, log that, and update the two excesses that depend on it."""
+    entry = state.counters[0].power_log
+    state.power_log[entry, 0] = start
+    state.power_log[entry, 1] = start + duration
+    state.power_log[entry, 2] = power
+    state.counters[0].power_log += 1
+
+    limit = shop.power_limit - shop.idle_power
+    threshold = scope.peak_threshold - shop.idle_power
+    periods = state.power_profile[start : start + duration]
+    over_limit = over_threshold = 0
+    for period in range(len(periods)):
+        before = periods[period]
+        periods[period] = before + power
+        over_limit += max(before + power, limit) - max(before, limit)
+        over_threshold += max(before + power, threshold) - max(before, threshold)
+    state.totals[CANDIDATE, POWER_LIMIT_EXCESS] += over_limit
+    state.totals[CANDIDATE, PEAK_EXCESS] += over_threshold
