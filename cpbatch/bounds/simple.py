@@ -1,4 +1,10 @@
-"""Lower bounds that take no search."""
+"""Combinatorial lower bounds, which take no search.
+
+Each measure is bounded alone. The measures of completion times let every operation start at its
+release on its fastest machine. Busy time, makespan and energy charge every operation its share of
+a full batch. No factor of an objective is negative, so these bounds add up to one on the objective.
+Methods use them to stop at a proven optimum, and to refuse a goal that no schedule can meet.
+"""
 
 from collections.abc import Iterator
 
@@ -17,127 +23,160 @@ from cpbatch.instance.decomposition import restrict
 from cpbatch.instance.goal import Goal
 from cpbatch.model import measures
 
+_MAX_THRESHOLDS = 20  # How many of the smallest sizes the bin-packing bound tries.
+_ROUNDING_ERROR = 1e-9  # Relative. It is taken off a sum of floats before that is rounded up.
+
 
 def measure_bounds(shop: Shop) -> Array:
-    """For each measure, a value that no feasible schedule undercuts."""
-    ops, machines = shop.operations, shop.machines
-    completion = ops["release"] + shortest_durations(shop)
-    lateness = completion - ops["due"]
-    busy = _least_share(shop, np.ones(len(machines)))
-    makespan = max(completion.max(), *_stage_makespans(shop))
-    last_of_family = np.zeros(ops["family"].max() + 1, np.int64)
-    np.maximum.at(last_of_family, ops["family"], completion)
+    """By measure: a lower bound on its total in any feasible schedule.
+
+    A VIOLATION above 0 proves that there is no such schedule.
+    """
+    operations = shop.operations
+    completion = operations["release"] + shortest_durations(shop)
+    lateness = completion - operations["due"]
+    makespan = max(completion.max(), *_stage_makespan_bounds(shop))
+    family_finish = np.zeros(operations["family"].max() + 1, np.int64)
+    np.maximum.at(family_finish, operations["family"], completion)
+    past_deadline = (completion - operations["deadline"]).max()
 
     totals = np.zeros(measures.MEASURES, np.int64)
-    totals[measures.TARDINESS] = ops["weight"] @ np.maximum(lateness, 0)
-    totals[measures.COMPLETION] = ops["weight"] @ completion
+    totals[measures.TARDINESS] = operations["weight"] @ np.maximum(lateness, 0)
+    totals[measures.COMPLETION] = operations["weight"] @ completion
     totals[measures.LATE_JOBS] = np.count_nonzero(lateness > 0)
-    totals[measures.BUSY_TIME] = busy + shop.elapsed
-    totals[measures.FAMILY_FINISH] = last_of_family.sum()
+    totals[measures.BUSY_TIME] = _busy_time_bound(shop) + shop.elapsed
+    totals[measures.FAMILY_FINISH] = family_finish.sum()
     totals[measures.MAKESPAN] = makespan
     totals[measures.MAX_LATENESS] = lateness.max()
-    totals[measures.VIOLATION] = max(0, makespan - shop.horizon, *(completion - ops["deadline"]))
+    totals[measures.VIOLATION] = max(0, makespan - shop.horizon, past_deadline)
     if shop.power_limit < NEVER:
-        totals[measures.PEAK_POWER] = _least_peak(shop)
+        totals[measures.PEAK_POWER] = _peak_power_bound(shop)
         totals[measures.VIOLATION] += totals[measures.PEAK_POWER] > shop.power_limit
-    totals[measures.ENERGY], totals[measures.COST] = _least_energy_and_cost(shop, int(makespan))
+    totals[measures.ENERGY], totals[measures.COST] = _energy_and_cost_bounds(shop, int(makespan))
     return totals
 
 
 def remainder_bound(shop: Shop, factors: Array) -> int:
-    """The least of a weighted sum of measures, apart from what jobs and batches add to it."""
+    """A lower bound on the part of an objective that the Lagrangian relaxation leaves out.
+
+    That is all but the terms of single operations and batches: maxima and idle power, for example.
+    """
     totals = measure_bounds(shop)
     totals[measures.BY_OPERATION] = 0
     totals[measures.BUSY_TIME] = shop.elapsed
-    totals[[measures.ENERGY, measures.COST]] = _least_drawn(
+    totals[measures.ENERGY], totals[measures.COST] = _base_load_bounds(
         shop, shop.idle_power, int(totals[measures.MAKESPAN])
     )
     return int(totals @ factors)
 
 
 def objective_bounds(shop: Shop, goal: Goal) -> dict[str, int]:
+    """By the name of each objective: a lower bound, in its integers."""
     totals = measure_bounds(shop)
     return {objective.name: objective.value(totals) for objective in goal.objectives}
 
 
 def is_infeasible(shop: Shop, goal: Goal) -> bool:
-    """Whether the bounds alone prove that no schedule keeps the horizon and the limits."""
+    """Whether the bounds alone prove that no schedule keeps the rules and the limits."""
     totals = measure_bounds(shop)
-    exceeds = any(objective.value(totals) > at_most for objective, at_most in goal.limits)
-    return exceeds or bool(totals[measures.VIOLATION])
+    exceeds_limit = any(objective.value(totals) > at_most for objective, at_most in goal.limits)
+    return exceeds_limit or bool(totals[measures.VIOLATION])
 
 
 def min_batch_counts(shop: Shop, ops: Array) -> dict[int, int]:
-    """For each family among the jobs, a number of batches that they cannot do without."""
-    fewest, families = {}, shop.operations["family"][ops]
+    """By family among these operations: a lower bound on the number of batches that they need."""
+    counts, families = {}, shop.operations["family"][ops]
     for family in np.unique(families).tolist():
-        own = ops[families == family]
-        machines, sizes = (
-            shop.machines[shop.duration[own].any(axis=0)],
-            shop.operations["size"][own],
-        )
-        room = max(1, min(machines["capacity"].max(), shop.operations["capacity"][own].max()))
-        least = -(-len(own) // machines["max_jobs"].max())
-        # Martello and Toth's L2: what does not fit beside the large jobs needs batches of its own.
-        large = sizes[2 * sizes > room]
-        for small in {0, *np.unique(sizes[2 * sizes <= room])[:20].tolist()}:
-            spare = (room - large)[room - large >= small].sum()
-            rest = sizes[(sizes >= small) & (2 * sizes <= room)].sum() - spare
-            least = max(least, len(large) + max(0, -(-rest // room)))
-        fewest[family] = int(least)
-    return fewest
+        family_ops = ops[families == family]
+        operations = shop.operations[family_ops]
+        machine_rows = shop.machines[shop.duration[family_ops].any(axis=0)]
+        capacity = max(1, min(machine_rows["capacity"].max(), operations["capacity"].max()))
+        by_number = -(-len(family_ops) // machine_rows["max_jobs"].max())
+        counts[family] = int(max(by_number, _bin_packing_bound(operations["size"], capacity)))
+    return counts
 
 
-def _stage_makespans(shop: Shop) -> Iterator[int]:
-    """A stage's machines share its work, between the first arrival and the shortest way out."""
+def _bin_packing_bound(sizes: Array, capacity: int) -> int:
+    """Martello and Toth's L2.
+
+    Each size over half the capacity needs its own batch. The other sizes, from some threshold up,
+    can use only the gaps beside those that reach the threshold. What is left needs more batches.
+    """
+    is_large = 2 * sizes > capacity
+    gaps, small = capacity - sizes[is_large], sizes[~is_large]
+    extra_batches = 0
+    for threshold in {0, *np.unique(small)[:_MAX_THRESHOLDS].tolist()}:
+        overflow = small[small >= threshold].sum() - gaps[gaps >= threshold].sum()
+        extra_batches = max(extra_batches, -(-overflow // capacity))
+    return len(gaps) + extra_batches
+
+
+def _stage_makespan_bounds(shop: Shop) -> Iterator[int]:
+    """For each stage: its first release, its work spread over its machines, and the least tail."""
     tails = tail_times(shop)
     for stage in np.unique(shop.operations["stage"]):
         ops = np.flatnonzero(shop.operations["stage"] == stage)
-        own = restrict(shop, ops, np.flatnonzero(shop.duration[ops].any(axis=0)))
-        busy = _least_share(own, np.ones(len(own.machines)))
-        yield own.operations["release"].min() - (-busy // len(own.machines)) + tails[ops].min()
+        stage_shop = restrict(shop, ops, np.flatnonzero(shop.duration[ops].any(axis=0)))
+        work_per_machine = -(-_busy_time_bound(stage_shop) // len(stage_shop.machines))
+        yield stage_shop.operations["release"].min() + work_per_machine + tails[ops].min()
 
 
-def _least_peak(shop: Shop) -> int:
+def _busy_time_bound(shop: Shop) -> int:
+    return _batch_sum_bound(shop, np.ones(len(shop.machines)))
+
+
+def _batch_sum_bound(shop: Shop, batch_rate: Array, member_rate: Array | int = 0) -> int:
+    """A lower bound on the sum over batches of duration x (batch rate + members x member rate).
+
+    The rates are by machine. Each operation is charged its share of a full batch on its cheapest
+    machine. Shares by size and shares by number both give a bound, and the higher one counts.
+    """
+    machines, sizes = shop.machines, shop.operations["size"][:, None]
+    capacity = np.maximum(1, np.minimum(shop.operations["capacity"][:, None], machines["capacity"]))
+    bound = 0.0
+    for share in (sizes / capacity, 1 / machines["max_jobs"]):
+        charges = shop.duration * (share * batch_rate + member_rate)
+        bound = max(bound, np.where(shop.duration > 0, charges, np.inf).min(axis=1).sum())
+    return int(np.ceil(bound * (1 - _ROUNDING_ERROR)))
+
+
+def _split_power(shop: Shop) -> tuple[int, Array]:
+    """The base load, which the shop draws at all times, and by machine what a batch adds to it.
+
+    A machine that draws less when busy than when idle has its busy power in the base load.
+    """
+    below_idle = np.minimum(shop.machines["added_power"], 0)
+    return int(shop.idle_power + below_idle.sum()), shop.machines["added_power"] - below_idle
+
+
+def _peak_power_bound(shop: Shop) -> int:
+    """Every operation must run, at best alone and on the machine where it adds least power."""
+    base_load, batch_power = _split_power(shop)
+    added_power = np.where(shop.duration > 0, batch_power + shop.machines["power_per_job"], NEVER)
+    return int(base_load + added_power.min(axis=1).max())
+
+
+def _energy_and_cost_bounds(shop: Shop, makespan: int) -> tuple[int, int]:
     machines = shop.machines
-    below_idle = np.minimum(machines["added_power"], 0)
-    added = machines["added_power"] - below_idle + machines["power_per_job"]
-    hungriest = np.where(shop.duration > 0, added, NEVER).min(axis=1).max()
-    return int(shop.idle_power + below_idle.sum() + hungriest)
-
-
-def _least_share(shop: Shop, rate: Array, per_operation: Array | int = 0) -> int:
-    """The least sum of rate x duration over batches: each job pays its share of a full batch."""
-    machines, size = shop.machines, shop.operations["size"][:, None]
-    room = np.maximum(1, np.minimum(shop.operations["capacity"][:, None], machines["capacity"]))
-    least = 0.0
-    for share in (size / room, 1 / machines["max_jobs"]):
-        paid = np.where(shop.duration > 0, shop.duration * (share * rate + per_operation), np.inf)
-        least = max(least, paid.min(axis=1).sum())
-    return int(np.ceil(least * (1 - 1e-9)))
-
-
-def _least_energy_and_cost(shop: Shop, makespan: int) -> tuple[int, int]:
-    machines = shop.machines
-    # Every machine draws at least its floor all the time, and batches add to that.
-    below_idle = np.minimum(machines["added_power"], 0)
-    floor = int((machines["idle_power"] + below_idle).sum())
-    added = _least_share(shop, machines["added_power"] - below_idle, machines["power_per_job"])
-    (energy, cost), prices = _least_drawn(shop, floor, makespan), np.diff(shop.price_sum)
-    most = int(
+    base_load, batch_power = _split_power(shop)
+    base_energy, cost = _base_load_bounds(shop, base_load, makespan)
+    added_energy = _batch_sum_bound(shop, batch_power, machines["power_per_job"])
+    max_added_power = int(
         (np.abs(machines["added_power"]) + machines["power_per_job"] * machines["max_jobs"]).sum()
     )
-    # The added energy fills the cheapest periods, and every period that pays for being used.
-    left = added
-    for price in np.sort(prices).tolist():
-        used = most if price < 0 else max(0, min(most, left))
-        cost, left = cost + used * price, left - used
-    return energy + added, cost
+    # The added energy fills the cheapest periods, and every period that has a negative price.
+    energy_left = added_energy
+    for price in np.sort(np.diff(shop.price_sum)).tolist():
+        drawn = max_added_power if price < 0 else max(0, min(max_added_power, energy_left))
+        cost += drawn * price
+        energy_left -= drawn
+    return base_energy + added_energy, cost
 
 
-def _least_drawn(shop: Shop, power: int, makespan: int) -> tuple[int, int]:
-    """The energy and the cost of a draw that lasts as long as the idle draw does."""
+def _base_load_bounds(shop: Shop, power: int, makespan: int) -> tuple[int, int]:
+    """The least energy and cost of drawing this power for as long as idle power is drawn."""
     if shop.idle_end != UNTIL_MAKESPAN:
         return power * shop.idle_end, power * int(price_until(shop, shop.idle_end))
-    paid = shop.price_sum[min(makespan, len(shop.price_sum) - 1) :]
-    return power * makespan, power * int(paid.min())
+    # With negative prices, a later makespan can be cheaper.
+    price_by_makespan = shop.price_sum[min(makespan, len(shop.price_sum) - 1) :]
+    return power * makespan, power * int(price_by_makespan.min())

@@ -1,63 +1,89 @@
-"""The `lns` method: seed, anneal from the heat, then reheat and re-solve wherever it pays."""
+"""The `lns` method: adaptive large-neighbourhood search, with annealing and CP-SAT as operators.
+
+The shop is split into independent groups of machines, and each group is a subproblem with its own
+archive of best solutions. All go through the same phases: seeding, simulated annealing, Lagrangian
+lower bounds, search guided by that relaxation, and then an adaptive loop over all operators. At the
+end the groups' solutions are combined. This module sets the order of the phases.
+"""
 
 from dataclasses import replace
 
 from cpbatch.arrays.shop import Shop
 from cpbatch.instance.decomposition import decompose
 from cpbatch.instance.goal import Goal, Outcome
-from cpbatch.lns.phases import LnsParameters, Phases
+from cpbatch.lns.loop import AdaptiveLoop
+from cpbatch.lns.operators.registry import build_operators
+from cpbatch.lns.parameters import TIME_SHARES, LnsParameters
+from cpbatch.lns.phases import Phases
+from cpbatch.lns.seeding import seed_archives
 from cpbatch.lns.subproblem import Subproblem
-from cpbatch.lns.weight_selection import ENDS
+from cpbatch.lns.weight_selection import END_SLOPES
 from cpbatch.lns.worker_pool import WorkerPool
 from cpbatch.pareto.combine import CombinedArchive, combine_outcomes
 from cpbatch.runtime.budget import Budget
 
-_BETWEEN = (1.0, 0.25, 4.0, 1 / 16)  # Slopes between a front's ends, as multiples of its mean one.
-_SECONDS_TO_COMBINE = 0.05  # For each group.
+# The weighted sums that are annealed between a front's ends, as multiples of its mean slope.
+_MIDDLE_SLOPES = (1.0, 0.25, 4.0, 1 / 16)
+_SECONDS_TO_COMBINE = 0.05  # Kept back for each group's front.
 
 
 def run_lns(shop: Shop, goal: Goal, budget: Budget, parameters: LnsParameters) -> Outcome:
     groups = decompose(shop, goal)
     subproblems = [Subproblem(group.shop, goal) for group in groups]
-    for group, subproblem in zip(groups, subproblems):
-        subproblem.archive.add(group.project(goal, goal.known))
-    budget.report(
-        "seeding",
-        CombinedArchive(shop, goal, groups, [subproblem.archive for subproblem in subproblems]),
-    )
+    archives = [subproblem.archive for subproblem in subproblems]
+    for group, archive in zip(groups, archives):
+        archive.add(group.project(goal, goal.known))
+    budget.report("seeding", CombinedArchive(shop, goal, groups, archives))
     if goal.is_front and len(groups) > 1:
-        reserve = min(0.1 * budget.remaining(), _SECONDS_TO_COMBINE * len(groups))
+        reserve = min(TIME_SHARES.combining * budget.remaining(), _SECONDS_TO_COMBINE * len(groups))
         budget = replace(budget, deadline=budget.deadline - reserve)
 
-    crew = WorkerPool(subproblems, budget.seed)
-    phases = Phases(crew, parameters)
-    phases.seed(budget)
+    worker_pool = WorkerPool(subproblems, budget.seed)
+    operators = build_operators(parameters)
+    phases = Phases(worker_pool, operators, parameters)
+    loop = AdaptiveLoop(worker_pool, operators)
+    seed_archives(worker_pool, parameters, budget)
     if goal.is_front:
-        _find_front(phases, budget)
+        _search_front(phases, loop, budget)
     else:
-        _solve_in_order(phases, shop, len(goal.objectives), budget)
-    outcome = combine_outcomes(
-        shop, goal, groups, [subproblem.outcome() for subproblem in subproblems]
+        _search_lexicographically(shop, goal, phases, loop, budget)
+
+    outcomes = [subproblem.outcome() for subproblem in subproblems]
+    outcome = combine_outcomes(shop, goal, groups, outcomes)
+    return replace(outcome, phases=list(worker_pool.statistics.values()))
+
+
+def _search_front(phases: Phases, loop: AdaptiveLoop, budget: Budget) -> None:
+    """Find the two ends of the front first, and then fill in between them."""
+    phases.anneal(budget.share(TIME_SHARES.front_end_annealing), lambda _: END_SLOPES)
+    phases.bound(budget.share(TIME_SHARES.front_bounding))
+    phases.guided_search(budget.share(TIME_SHARES.front_guided))
+    phases.anneal(budget.share(TIME_SHARES.front_middle_annealing), _middle_slopes)
+    loop.run(budget.share(1 if budget.timed else TIME_SHARES.front_untimed_loop))
+
+
+def _middle_slopes(subproblem: Subproblem) -> list[float]:
+    mean_slope = subproblem.weight_selection.mean_slope()
+    return [mean_slope * multiple for multiple in _MIDDLE_SLOPES]
+
+
+def _search_lexicographically(
+    shop: Shop, goal: Goal, phases: Phases, loop: AdaptiveLoop, budget: Budget
+) -> None:
+    """Minimise each objective in order, with the earlier ones held at their best values."""
+    shares = TIME_SHARES
+    bounding = (
+        shares.bounding_with_side_constraints if shop.has_side_constraints else shares.bounding
     )
-    return replace(outcome, phases=list(crew.ledger.phases.values()))
-
-
-def _find_front(phases: Phases, budget: Budget) -> None:
-    phases.anneal(budget.share(0.12), lambda _: ENDS)
-    phases.bound(budget.share(0.04))
-    phases.guide(budget.share(0.85))
-    phases.anneal(budget.share(0.2), lambda q: [q.compass.mean_slope() * s for s in _BETWEEN])
-    phases.adapt(budget.share(1 if budget.timed else 0.5))
-
-
-def _solve_in_order(phases: Phases, shop: Shop, objectives: int, budget: Budget) -> None:
-    for level in range(objectives):
-        turn = budget.share(1 if level + 1 == objectives and budget.timed else 0.85)
-        for subproblem in phases.crew.subproblems:
-            subproblem.turn_to(level)
-        if level == 0:
-            phases.anneal(turn.share(0.04))
-            phases.bound(turn.share(0.04 if shop.has_side_constraints else 0.15))
-        phases.guide(turn.share(0.3))
-        phases.anneal(turn.share(0.3 if level else 0.9))
-        phases.adapt(turn.share(1 if budget.timed else 0.2))
+    for level in range(len(goal.objectives)):
+        is_first, is_last = level == 0, level == len(goal.objectives) - 1
+        time_slice = budget.share(1 if is_last and budget.timed else shares.objective)
+        for subproblem in phases.worker_pool.subproblems:
+            subproblem.focus_on(level)
+        if is_first:
+            phases.anneal(time_slice.share(shares.short_annealing))
+            phases.bound(time_slice.share(bounding))
+        phases.guided_search(time_slice.share(shares.guided))
+        annealing = shares.first_annealing if is_first else shares.later_annealing
+        phases.anneal(time_slice.share(annealing))
+        loop.run(time_slice.share(1 if budget.timed else shares.untimed_loop))

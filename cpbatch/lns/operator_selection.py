@@ -1,65 +1,97 @@
-"""What each phase and operator has cost and gained, and which deserves the next turn."""
+"""Adaptive operator selection by deficit round-robin, for the loop of the LNS.
+
+Each operator has a target share of the effort (seconds or iterations). Most of that follows its
+recent gain per unit of effort. The rest, for exploration, follows fixed priors, so that no operator
+starves; this part grows while the search stalls. The effort of each call is charged to the operator
+that ran and credited to all by their shares, and the one with the most credit runs next. So shares
+of effort are kept even though some operators' calls are far longer than others'.
+"""
 
 import threading
 from collections import defaultdict
 from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, field
 
-from cpbatch.model.result import Phase
 from cpbatch.pareto.archive import Gain
 
-_MEMORY = 0.85  # What an operator's record is still worth after its next call.
-_EXPLORING = 0.2  # The share of effort that goes by the priors alone.
-_PATIENCE = 0.2  # All of it does, once this share of the effort so far has gained nothing.
+_DECAY = 0.85  # The share of an operator's recent gain and effort that is kept at each call.
+_MIN_EXPLORATION = 0.2  # The least share of the effort that follows the priors.
+_PATIENCE = 0.2  # All of it does, once the last such share of the effort has gained nothing.
+_PRIOR_TO_TRY_AT_ONCE = 1  # From this prior up, an operator's first call needs no credit.
+_EPSILON = 1e-9  # Stands in for an effort of 0, and for a gain that is too small to measure.
+
+
+@dataclass
+class _OperatorRecord:
+    recent_gain: float = 0.0  # Relative improvement, as a decaying sum over its calls.
+    recent_effort: float = _EPSILON  # Likewise, in units of effort.
+    credit: float = 0.0  # The effort that its shares have earned, less what it has used.
+    was_selected: bool = False  # At least once.
+
+
+@dataclass
+class _ContextRecord:
+    # Both dictionaries are by the operator's name.
+    operators: dict[str, _OperatorRecord] = field(
+        default_factory=lambda: defaultdict(_OperatorRecord)
+    )
+    shares: Mapping[str, float] = field(default_factory=dict)  # Of the latest selection; sum 1.
+    total_effort: float = 0.0  # Of all calls.
+    effort_since_gain: float = 0.0  # Of the calls since the last one that improved anything.
 
 
 class OperatorSelection:
+    """Thread-safe. It learns separately for each context, which is any key of the caller's."""
+
     def __init__(self) -> None:
-        self.phases: dict[str, Phase] = {}
-        self._recent: dict[Hashable, tuple[float, float]] = defaultdict(lambda: (0.0, 1e-9))
-        self._owed: dict[Hashable, float] = defaultdict(float)
-        self._spent: dict[Hashable, float] = defaultdict(float)
-        self._since_gain: dict[Hashable, float] = defaultdict(float)
-        self._shares: dict[Hashable, Mapping[str, float]] = {}
-        self._tried: set[Hashable] = set()
+        self._contexts: dict[Hashable, _ContextRecord] = defaultdict(_ContextRecord)
         self._lock = threading.Lock()
 
-    def record(self, phase: Phase) -> None:
-        with self._lock:
-            self.phases[phase.name] = self.phases.get(phase.name, Phase(phase.name)) + phase
-
-    def choose(
-        self, place: Hashable, priors: Mapping[str, float], efforts: Mapping[str, float]
+    def select(
+        self, context: Hashable, priors: Mapping[str, float], efforts: Mapping[str, float]
     ) -> str:
-        """Effort follows the recent gain for each unit of it, and no operator starves.
-
-        One with a prior of 1 or more is tried at once. Others wait until their call is half owed.
-        """
+        """One of the operators in `priors`. `efforts` says what a call of each would take."""
         with self._lock:
-            rates = {
-                name: gain / effort
-                for name in priors
-                for gain, effort in [self._recent[place, name]]
-            }
-            best, prior = sum(rates.values()), sum(priors.values())
-            stalled = self._since_gain[place] / (_PATIENCE * self._spent[place] + 1e-9)
-            exploring = min(1.0, max(_EXPLORING, stalled)) if best else 1.0
-            self._shares[place] = {
-                name: exploring * priors[name] / prior + (1 - exploring) * rates[name] / (best or 1)
-                for name in priors
-            }
-            untried = (n for n in priors if priors[n] >= 1 and (place, n) not in self._tried)
-            due = max(priors, key=lambda name: self._owed[place, name] - efforts[name] / 2)
-            name = next(untried, due)
-            self._tried.add((place, name))
-            return name
+            record = self._contexts[context]
+            operators = record.operators
+            record.shares = _target_shares(record, priors)
+            untried = [
+                name
+                for name, prior in priors.items()
+                if prior >= _PRIOR_TO_TRY_AT_ONCE and not operators[name].was_selected
+            ]
+            if untried:
+                selected = untried[0]
+            else:
+                # Credit is compared as it would be halfway through the call, so long calls wait.
+                selected = max(priors, key=lambda name: operators[name].credit - efforts[name] / 2)
+            operators[selected].was_selected = True
+            return selected
 
-    def learn(self, place: Hashable, name: str, gain: Gain, effort: float) -> None:
+    def update(self, context: Hashable, name: str, gain: Gain, effort: float) -> None:
+        """Learn from a call of the operator that `select` gave."""
         with self._lock:
-            gained, spent = self._recent[place, name]
-            worth = gain.share + 1e-9 * gain.improved
-            self._recent[place, name] = _MEMORY * gained + worth, _MEMORY * spent + effort
-            self._spent[place] += effort
-            self._since_gain[place] = 0 if gain.improved else self._since_gain[place] + effort
-            self._owed[place, name] -= effort
-            for other, share in self._shares[place].items():
-                self._owed[place, other] += effort * share
+            record = self._contexts[context]
+            operator = record.operators[name]
+            reward = gain.share + _EPSILON * gain.improved
+            operator.recent_gain = _DECAY * operator.recent_gain + reward
+            operator.recent_effort = _DECAY * operator.recent_effort + effort
+            record.total_effort += effort
+            record.effort_since_gain = 0 if gain.improved else record.effort_since_gain + effort
+            operator.credit -= effort
+            for other, share in record.shares.items():
+                record.operators[other].credit += effort * share
+
+
+def _target_shares(record: _ContextRecord, priors: Mapping[str, float]) -> dict[str, float]:
+    operators = record.operators
+    rates = {name: operators[name].recent_gain / operators[name].recent_effort for name in priors}
+    total_rate, total_prior = sum(rates.values()), sum(priors.values())
+    if not total_rate:
+        return {name: prior / total_prior for name, prior in priors.items()}
+    stall = record.effort_since_gain / (_PATIENCE * record.total_effort + _EPSILON)
+    exploration = min(1.0, max(_MIN_EXPLORATION, stall))
+    return {
+        name: exploration * prior / total_prior + (1 - exploration) * rates[name] / total_rate
+        for name, prior in priors.items()
+    }

@@ -1,4 +1,9 @@
-"""The state of the search in one group of machines."""
+"""A subproblem of the LNS: the state of the search in one independent group of machines.
+
+Phases and operators take their start solutions from its archive and add what they find to it. It
+also holds the group's lower bounds, its Lagrangian relaxations and working memory for annealing.
+Several threads may work on one subproblem at once.
+"""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -10,77 +15,92 @@ from cpbatch.arrays.shop import Shop
 from cpbatch.bounds.simple import objective_bounds
 from cpbatch.instance.goal import Goal, Outcome
 from cpbatch.instance.special_cases import suits_single_periods
-from cpbatch.lns.relaxations import ADDING, Relaxations
+from cpbatch.lns.relaxation_manager import ADDITIVE_MEASURES, RelaxationManager
 from cpbatch.lns.weight_selection import WeightSelection
-from cpbatch.local_search.annealer import Annealer
+from cpbatch.local_search.annealer import Annealer, Cooling
 from cpbatch.local_search.scalarisation import Scalarisation
 from cpbatch.pareto.archive import Archive, Gain
+from cpbatch.runtime.budget import Budget
 
-_MAX_POINTS = 2000
-_MAX_PLACES = 10_000_000  # Jobs in all the plans of a front: 160 MB.
+_MAX_POINTS = 2000  # On the archive's front.
+_MAX_STORED_OPERATIONS = 10_000_000  # In all the plans of that front: 160 MB.
 
 
 class Subproblem:
     def __init__(self, shop: Shop, goal: Goal) -> None:
-        self.shop, self.goal = shop, goal
-        self.archive = Archive(goal, capacity=min(_MAX_POINTS, _MAX_PLACES // len(shop.operations)))
-        self.compass, self.relaxations = WeightSelection(shop, self.archive), Relaxations(shop)
-        self.floors = objective_bounds(shop, goal)
+        self.shop = shop
+        self.goal = goal
+        capacity = min(_MAX_POINTS, _MAX_STORED_OPERATIONS // len(shop.operations))
+        self.archive = Archive(goal, capacity=capacity)
+        self.weight_selection = WeightSelection(shop, self.archive)
+        self.relaxations = RelaxationManager(shop)
+        self.lower_bounds = objective_bounds(shop, goal)  # By the name of each objective.
         self.is_infeasible = False  # Proven to have no schedule.
-        self.is_guided = False  # Whether relaxations by single periods suit the objective in hand.
-        self.follows_prices = False  # Whether they lead further than annealing from the heat.
-        self._annealers: list[Annealer] = []
+        self.can_be_guided = False  # A relaxation by single periods suits the current objective.
+        self.prefers_guidance = False  # The guided phase has improved on annealing.
+        self._idle_annealers: list[Annealer] = []
+
+    def focus_on(self, level: int) -> None:
+        """Make the objective at this index the current one of a lexicographic goal.
+
+        The archive is finished once it meets its lower bound, with the earlier objectives as now.
+        """
+        self.weight_selection.level = level
+        earlier_values = self.archive.solutions[0].values[:level]
+        lower_bound = self.lower_bounds[self.goal.objectives[level].name]
+        self.archive.lower_bounds = (*earlier_values, lower_bound)
+
+    def reset_guidance(self, seconds: float) -> None:
+        """Decide anew whether relaxations can guide the search, if each may take so long.
+
+        A relaxation takes one additive objective, and no limit but one on the makespan. So it suits
+        the first objective of a lexicographic goal, or a front against the makespan.
+        """
+        goal, makespan_index = self.goal, self.weight_selection.makespan_index
+        objective = goal.objectives[0 if makespan_index is None else 1 - makespan_index]
+        if goal.is_front:
+            is_only_objective = makespan_index is not None
+        else:
+            is_only_objective = self.weight_selection.level == 0
+        weights, plan = np.array(objective.factors, float), self.archive.solutions[0].plan
+        self.can_be_guided = (
+            is_only_objective
+            and suits_single_periods(self.shop)
+            and not goal.limits
+            and objective.used_measures <= ADDITIVE_MEASURES
+            and self.relaxations.cell_length(weights, plan, seconds) == 1
+        )
+        self.prefers_guidance = False
 
     @contextmanager
     def annealer(self) -> Iterator[Annealer]:
-        """Working memory that no other thread is using."""
+        """An annealer that no other thread is using. It is kept for reuse, unless it raises."""
         try:
-            annealer = self._annealers.pop()
+            annealer = self._idle_annealers.pop()
         except IndexError:
             annealer = Annealer(self.shop, self.goal)
         yield annealer
-        self._annealers.append(annealer)
+        self._idle_annealers.append(annealer)
 
-    def turn_to(self, level: int) -> None:
-        """Work on this objective, until it meets its lower bound."""
-        self.compass.level, best = level, self.archive.solutions[0]
-        self.archive.lower_bounds = (
-            *best.values[:level],
-            self.floors[self.goal.objectives[level].name],
-        )
-
-    def consider_guidance(self, seconds: float) -> None:
-        """Decide whether relaxations can guide the search, given so long for each.
-
-        They take one objective that adds up by batch, and no limit but one on the makespan.
-        """
-        goal, at = self.goal, self.compass.makespan_at
-        objective = goal.objectives[0 if at is None else 1 - at]
-        is_alone = at is not None if goal.is_front else self.compass.level == 0
-        suits = (
-            is_alone
-            and suits_single_periods(self.shop)
-            and not goal.limits
-            and objective.used_measures <= ADDING
-        )
-        weights, plan = np.array(objective.factors, float), self.archive.solutions[0].plan
-        self.is_guided = suits and self.relaxations.grid(weights, plan, seconds) == 1
-        self.follows_prices = False
+    def anneal(
+        self, start: Plan, scalarisation: Scalarisation, cooling: Cooling, budget: Budget
+    ) -> Gain:
+        """One run of simulated annealing, which adds its good solutions to the archive."""
+        with self.annealer() as annealer:
+            return annealer.run(self.archive, start, scalarisation, cooling, budget)
 
     def offer(self, plan: Plan | None, scalarisation: Scalarisation) -> Gain:
-        """Hand a solver's plan to the archive, as it is and with its best timing."""
+        """Hand a solver's plan, if any, to the archive: as it is, and with its best timing."""
         if plan is None:
             return Gain()
         with self.annealer() as annealer:
-            plans = plan, annealer.optimise_timing(plan, scalarisation)
-        return self.archive.add(self.goal.evaluate(self.shop, plan) for plan in plans)
+            retimed = annealer.optimise_timing(plan, scalarisation)
+        return self.archive.add(self.goal.evaluate(self.shop, each) for each in (plan, retimed))
 
     def outcome(self) -> Outcome:
-        """Only a solution that meets every lower bound is proven."""
-        found = self.archive.feasible
-        floors = tuple(self.floors[objective.name] for objective in self.goal.objectives)
-        return Outcome(
-            found,
-            self.archive.points() == [floors] or (self.is_infeasible and not found),
-            lower_bounds=self.floors,
-        )
+        """It is complete only if one solution meets every lower bound, or none can exist."""
+        solutions = self.archive.feasible
+        ideal_point = tuple(self.lower_bounds[objective.name] for objective in self.goal.objectives)
+        is_optimal = self.archive.points() == [ideal_point]
+        complete = is_optimal or (self.is_infeasible and not solutions)
+        return Outcome(solutions, complete, lower_bounds=self.lower_bounds)

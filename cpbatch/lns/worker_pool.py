@@ -1,11 +1,19 @@
-"""The workers of a search: how they share the groups, and who is credited with a gain."""
+"""The worker threads of the LNS: how they share a phase's budget, and the record of their calls.
 
+A phase hands over a list of tasks, each on one subproblem. They are spread over the workers,
+largest first, and each gets time in proportion to its subproblem's operations. Every call is timed,
+and its gain is added up by name for the result. A guarded call that raises is logged and counted,
+so that one faulty operator does not end the search.
+"""
+
+import threading
 from collections import Counter
 from collections.abc import Callable, Sequence
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
-from cpbatch.lns.operator_selection import OperatorSelection
 from cpbatch.lns.subproblem import Subproblem
 from cpbatch.model.result import Phase
 from cpbatch.pareto.archive import Gain
@@ -13,65 +21,77 @@ from cpbatch.runtime.budget import Budget
 from cpbatch.runtime.faults import log_and_continue
 from cpbatch.runtime.threads import balance_loads, in_parallel
 
-_MAX_FAILURES = 3  # Of one kind of step in one group. It is then left out.
+SEED_RANGE = 1 << 31  # The seeds of tasks and calls are drawn below this.
+_MAX_FAILURES = 3  # Of one operator on one subproblem. The adaptive loop then leaves it out.
 
-Task = tuple[Subproblem, Callable[[Budget], object]]
+Work = Callable[[Budget], Gain]
+
+
+class Task(NamedTuple):
+    subproblem: Subproblem  # Its size sets the task's share of the time.
+    run: Callable[[Budget], object]  # Does the work, within the task's time slice.
 
 
 class WorkerPool:
     def __init__(self, subproblems: Sequence[Subproblem], seed: int) -> None:
-        self.subproblems, self.ledger, self.random = (
-            subproblems,
-            OperatorSelection(),
-            np.random.default_rng(seed),
-        )
-        self._operations = sum(len(subproblem.shop.operations) for subproblem in subproblems)
+        self.subproblems = subproblems
+        self.rng = np.random.default_rng(seed)
+        self.statistics: dict[str, Phase] = {}  # By the name of a phase or operator.
+        self._statistics_lock = threading.Lock()
+        self._operation_count = sum(len(subproblem.shop.operations) for subproblem in subproblems)
         self._failures: Counter[tuple[str, Subproblem]] = Counter()
 
     def open_subproblems(self) -> list[Subproblem]:
+        """Those that can still improve. If one is infeasible, so is the whole shop: none can."""
         if any(subproblem.is_infeasible for subproblem in self.subproblems):
             return []
         return [subproblem for subproblem in self.subproblems if not subproblem.archive.finished]
 
     def weight(self, subproblem: Subproblem) -> float:
-        return len(subproblem.shop.operations) / self._operations
+        """Its share of all operations."""
+        return len(subproblem.shop.operations) / self._operation_count
 
-    def share_out(self, tasks: Sequence[Task], budget: Budget) -> None:
-        """Run the tasks on all workers, largest first, each for a time in step with its jobs."""
-        weights = [self.weight(subproblem) for subproblem, _ in tasks]
-        seeds = self.random.integers(1 << 31, size=len(tasks)).tolist()
+    def task(
+        self, name: str, subproblem: Subproblem, work: Callable[[Subproblem, Budget], Gain]
+    ) -> Task:
+        """A task that is one guarded call."""
+        run = partial(self.call_guarded, name, subproblem, partial(work, subproblem))
+        return Task(subproblem, run)
 
-        def work(lane: Sequence[int]) -> None:
-            for done, at in enumerate(lane):
-                left = sum(weights[task] for task in lane[done if budget.timed else 0 :])
+    def run_tasks(self, tasks: Sequence[Task], budget: Budget) -> None:
+        weights = [self.weight(task.subproblem) for task in tasks]
+        seeds = self.rng.integers(SEED_RANGE, size=len(tasks)).tolist()
+
+        def run_worker(assigned: Sequence[int]) -> None:
+            for position, task in enumerate(assigned):
+                # A share of time is of what remains, but a share of iterations is of them all.
+                sharing = assigned[position:] if budget.timed else assigned
+                share = weights[task] / sum(weights[other] for other in sharing)
                 if not budget.expired():
-                    tasks[at][1](budget.for_worker(seeds[at]).share(weights[at] / left))
+                    tasks[task].run(budget.for_worker(seeds[task]).share(share))
 
-        in_parallel(work, balance_loads(weights, budget.workers), budget.workers)
+        in_parallel(run_worker, balance_loads(weights, budget.workers), budget.workers)
 
-    def attempt(
-        self, name: str, subproblem: Subproblem, budget: Budget, work: Callable[[], Gain]
-    ) -> Phase:
-        """Do a step that the search can do without."""
+    def call(self, name: str, subproblem: Subproblem, work: Work, budget: Budget) -> Phase:
+        """Do the work and add it to the statistics. Returns the figures of this one call."""
+        began = budget.stopwatch.seconds()
+        gain = work(budget)
+        seconds = budget.stopwatch.seconds() - began
+        call = Phase(name, 1, gain.improved, seconds, gain.share * self.weight(subproblem))
+        with self._statistics_lock:
+            self.statistics[name] = self.statistics.get(name, Phase(name)) + call
+        return call
 
-        def guarded() -> Gain:
+    def call_guarded(self, name: str, subproblem: Subproblem, work: Work, budget: Budget) -> Phase:
+        """Like `call`, for work that the search can do without: an error counts as no gain."""
+
+        def guarded_work(budget: Budget) -> Gain:
             with log_and_continue(f'The step "{name}"'):
-                return work()
-            self._failures[name, subproblem] += 1
+                return work(budget)
+            self._failures[name, subproblem] += 1  # Reached only after an error.
             return Gain()
 
-        return self.account(name, subproblem, budget, guarded)
+        return self.call(name, subproblem, guarded_work, budget)
 
-    def trusts(self, name: str, subproblem: Subproblem) -> bool:
-        return self._failures[name, subproblem] < _MAX_FAILURES
-
-    def account(
-        self, name: str, subproblem: Subproblem, budget: Budget, work: Callable[[], Gain]
-    ) -> Phase:
-        """Do one step, and enter it in the ledger."""
-        began = budget.stopwatch.seconds()
-        gain = work()
-        seconds = budget.stopwatch.seconds() - began
-        phase = Phase(name, 1, gain.improved, seconds, gain.share * self.weight(subproblem))
-        self.ledger.record(phase)
-        return phase
+    def keeps_failing(self, name: str, subproblem: Subproblem) -> bool:
+        return self._failures[name, subproblem] >= _MAX_FAILURES

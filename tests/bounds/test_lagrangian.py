@@ -8,42 +8,45 @@ from cpbatch.bounds.simple import objective_bounds
 from cpbatch.checking.checker import broken_rules
 from cpbatch.instance.builder import to_batches
 from cpbatch.lns.beam.search import beam_search
-from cpbatch.lns.relaxations import Relaxations
+from cpbatch.lns.relaxation_manager import RelaxationManager
 from cpbatch.local_search.construction import dispatch_solution
 from cpbatch.local_search.scalarisation import Scalarisation
 from cpbatch.runtime.budget import Budget
 from tests.problems import OBJECTIVES, arrays, every_score, random_problem, ruled_problem, scores_of
 
 
-def lower_bounds(problem, grid):
+def lower_bounds(problem, cell_length):
     instance, goal = arrays(problem, OBJECTIVES)
-    shop, relaxations = instance.shop, Relaxations(instance.shop)
+    shop, relaxations = instance.shop, RelaxationManager(instance.shop)
     plan = dispatch_solution(shop, goal).plan
-    relaxations.grid = lambda *_: min(grid, int(relaxations.menu.recipes["duration"].min()))
-    return {
-        o.name: float(relaxations.lower_bound(o, plan, 1, Budget()) * o.unit)
-        for o in goal.objectives
-    }
+    shortest = int(relaxations.column_set.columns["duration"].min())
+    relaxations.cell_length = lambda *_: min(cell_length, shortest)
+    bounds = {}
+    for objective in goal.objectives:
+        bound = relaxations.lower_bound(objective, plan, 1, Budget())
+        bounds[objective.name] = float(bound * objective.unit)
+    return bounds
 
 
-@pytest.mark.parametrize("grid", [1, 2])
+@pytest.mark.parametrize("cell_length", [1, 2])
 @pytest.mark.parametrize("seed", range(20))
-def test_no_schedule_is_under_the_bound(seed, grid):
+def test_no_schedule_is_under_the_bound(seed, cell_length):
     problem = random_problem(seed) if seed < 12 else ruled_problem(seed)
     scores = every_score(seed) if seed < 12 else scores_of(problem)
-    for name, bound in lower_bounds(problem, grid).items() if scores else ():
-        assert bound <= min(score[name] for score in scores), name
+    if scores:
+        for name, bound in lower_bounds(problem, cell_length).items():
+            assert bound <= min(score[name] for score in scores), name
 
 
 def busy_furnaces(seed, jobs=24):
-    chance = random.Random(seed)
+    rng = random.Random(seed)
     return cpbatch.Problem(
         machines=[{"name": name, "max_jobs": 3} for name in "AB"],
         families=[{"name": name, "duration": time} for name, time in zip("xyz", (2, 4, 7))],
         jobs=[
-            {"name": f"J{at}", "family": "xyz"[at % 3], "release": (ready := chance.randrange(10))}
-            | {"due": ready + chance.randrange(6), "weight": chance.randint(1, 9)}
-            for at in range(jobs)
+            {"name": f"J{n}", "family": "xyz"[n % 3], "release": (release := rng.randrange(10))}
+            | {"due": release + rng.randrange(6), "weight": rng.randint(1, 9)}
+            for n in range(jobs)
         ],
     )
 
@@ -55,7 +58,7 @@ def test_bound_and_beam_close_in_on_the_proven_optimum(seed):
     instance, goal = arrays(problem, [name])
     shop, objective = instance.shop, goal.objectives[0]
     optimum = exact.schedules[0].objectives[name] / objective.unit
-    relaxation = Relaxations(shop).towards(
+    relaxation = RelaxationManager(shop).relax(
         Scalarisation([(1, objective)]), dispatch_solution(shop, goal).plan, Budget()
     )
     plan = beam_search(shop, relaxation, 300, np.random.default_rng(seed), Budget())
@@ -66,15 +69,15 @@ def test_bound_and_beam_close_in_on_the_proven_optimum(seed):
 
 
 def test_guided_front_of_makespan_and_cost_is_the_proven_one():
-    chance = random.Random(0)
+    rng = random.Random(0)
     problem = cpbatch.Problem(
         machines=[{"name": f"M{power}", "max_jobs": 1, "power": power} for power in (1, 2, 3)],
-        jobs=[{"name": f"J{at}", "duration": chance.randint(1, 4)} for at in range(12)],
-        prices=[chance.randint(1, 6) for _ in range(24)],
+        jobs=[{"name": f"J{n}", "duration": rng.randint(1, 4)} for n in range(12)],
+        prices=[rng.randint(1, 6) for _ in range(24)],
     )
-    how = {"objectives": "makespan,energy_cost", "points": 0, "workers": 1}
-    exact = cpbatch.front(problem, method="cpsat", **how)
-    guided = cpbatch.front(problem, method="lns", iterations=200, **how)
+    options = {"objectives": "makespan,energy_cost", "points": 0, "workers": 1}
+    exact = cpbatch.front(problem, method="cpsat", **options)
+    guided = cpbatch.front(problem, method="lns", iterations=200, **options)
     assert exact.status == "optimal"
     assert guided.to_frame().iloc[:, :2].equals(exact.to_frame().iloc[:, :2])
     assert {phase.name: phase.calls for phase in guided.phases}["recombine"]

@@ -11,8 +11,8 @@ from cpbatch.bounds.simple import is_infeasible, objective_bounds
 from cpbatch.checking.checker import broken_rules
 from cpbatch.instance.builder import to_batches
 from cpbatch.lns.method import run_lns
-from cpbatch.lns.neighbourhoods import NEIGHBOURHOODS
-from cpbatch.lns.phases import LnsParameters
+from cpbatch.lns.neighbourhoods.registry import NEIGHBOURHOODS
+from cpbatch.lns.parameters import LnsParameters
 from cpbatch.local_search.annealer import Annealer, Cooling
 from cpbatch.local_search.construction import dispatch_by_stage
 from cpbatch.local_search.scalarisation import Scalarisation

@@ -5,7 +5,7 @@ import cpbatch
 from cpbatch.checking.checker import broken_rules
 from cpbatch.instance.builder import to_batches
 from cpbatch.instance.decomposition import decompose
-from cpbatch.lns.neighbourhoods import NEIGHBOURHOODS
+from cpbatch.lns.neighbourhoods.registry import NEIGHBOURHOODS
 from cpbatch.lns.operator_selection import OperatorSelection
 from cpbatch.local_search.dispatching import dispatch
 from cpbatch.pareto.archive import Gain
@@ -41,12 +41,14 @@ def test_small_front_is_reached(seed):
 
 @pytest.mark.parametrize("name", ["window", "machines", "family", "order"])
 @pytest.mark.parametrize("seed", range(10))
-def test_neighbourhood_counts_the_frozen_batches_rightly(name, seed):
+def test_neighbourhood_model_counts_the_cost_of_the_frozen_batches(name, seed):
     instance, goal = arrays(random_problem(seed, 16, 3, 40), [OBJECTIVES[seed]])
-    shop, kind = instance.shop, NEIGHBOURHOODS[name]
+    shop, neighbourhood = instance.shop, NEIGHBOURHOODS[name]
     start = goal.evaluate(shop, dispatch(shop, 2.0))
-    fragment = kind.choose(shop, goal.used_measures, start.plan, np.random.default_rng(seed), 5)
-    answer = kind.model(fragment, Budget()).minimise(goal.objectives[0], [], start.plan, Budget())
+    rng = np.random.default_rng(seed)
+    fragment = neighbourhood.choose(shop, goal.used_measures, start.plan, rng, 5)
+    model = neighbourhood.model(fragment, Budget())
+    answer = model.minimise(goal.objectives[0], [], start.plan, Budget())
     assert answer.proven
     assert goal.evaluate(shop, answer.plan).values[0] == answer.bound <= start.values[0]
     assert not broken_rules(instance.problem, cpbatch.Schedule(to_batches(instance, answer.plan)))
@@ -70,12 +72,12 @@ def test_fronts_of_independent_groups_add_up(method):
     assert values(result, names) == true_front(scores_of(problem), names)
 
 
-def test_few_moves_for_each_job_still_beat_the_best_dispatching():
-    random, name = np.random.default_rng(0), "weighted_tardiness"
+def test_few_moves_per_operation_still_beat_the_best_dispatching():
+    rng, name = np.random.default_rng(0), "weighted_tardiness"
     jobs = [
-        {"name": f"J{n}", "family": f"F{n % 10}", "duration": 20 + 4 * (n % 10), "release": at}
-        | {"due": at + int(random.integers(30, 200))}
-        for n, at in enumerate(random.integers(6500, size=5000).tolist())
+        {"name": f"J{n}", "family": f"F{n % 10}", "duration": 20 + 4 * (n % 10), "release": release}
+        | {"due": release + int(rng.integers(30, 200))}
+        for n, release in enumerate(rng.integers(6500, size=5000).tolist())
     ]
     machines = [{"name": f"M{n}", "max_jobs": 6} for n in range(5)]
     problem = cpbatch.Problem(machines=machines, jobs=jobs)
@@ -90,9 +92,9 @@ def test_result_says_what_each_phase_gained():
     assert phases["gga"].gain > 0 and phases["anneal"].gain > 0
 
 
-def test_effort_goes_to_the_operator_that_pays():
-    ledger, chosen = OperatorSelection(), []
+def test_effort_goes_to_the_operator_that_gains():
+    selection, chosen = OperatorSelection(), []
     for _ in range(100):
-        chosen.append(ledger.choose(0, {"good": 1, "bad": 3}, {"good": 1, "bad": 1}))
-        ledger.learn(0, chosen[-1], Gain(True, 0.1) if chosen[-1] == "good" else Gain(), 1)
+        chosen.append(selection.select(0, {"good": 1, "bad": 3}, {"good": 1, "bad": 1}))
+        selection.update(0, chosen[-1], Gain(True, 0.1) if chosen[-1] == "good" else Gain(), 1)
     assert 5 < chosen.count("bad") < 25

@@ -1,170 +1,115 @@
-"""Each machine's day as a path through time, whose steps are batches.
+"""The time-indexed network of the Lagrangian relaxation, in which a machine's schedule is a path.
 
-The network knows releases, eligibility, families, capacities and the horizon. It drops all other
-rules, and the order of stages, so every schedule is a set of paths in it.
+Time is cut into cells of equal length, and these are the nodes. An arc either waits for one cell or
+runs a column (a type of batch, see `columns.py`). This module gives the arcs their costs.
+
+The network keeps releases, eligibility, families, capacities and the horizon. It drops the side
+constraints and the order of stages. Where a cell has several periods, durations are rounded down
+and a batch pays for the cheapest start in its cell. So every schedule is a set of paths that cost
+no more than it does, which is what makes the bound valid.
 """
 
-from collections import defaultdict
-from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from cpbatch.arrays.shop import Array, Shop, record_type
-from cpbatch.instance.decomposition import machine_pools
+from cpbatch.bounds.lagrangian.columns import ColumnSet
 from cpbatch.model import measures
+from cpbatch.runtime.jit import inner
 
-# A kind of batch on a pool of machines. It spans `steps` cells and starts in the first `cells`.
-RECIPE = record_type(
-    pool=int,
-    duration=int,
-    steps=int,
-    cells=int,
-    room=int,
-    first_guest=int,
-    stop_guest=int,
-)
-# A sort of `count` identical jobs that may join it. Each takes `bulk` of its room, and pays `delay`
-# for each period after its due date, `late` for passing that, and `wait` for each period from 0.
-GUEST = record_type(
-    sort=int,
-    op=int,
-    count=int,
-    release=int,
-    due=int,
-    bulk=int,
-    delay=float,
-    late=float,
-    wait=float,
-)
-POOL = record_type(
-    machines=int,
-    first_recipe=int,
-    stop_recipe=int,
+# An operation class as an item of one column's knapsack. Costs are in the objective's integers.
+ITEM = record_type(
+    op_class=int,  # Index.
+    op=int,  # One operation of the class.
+    count=int,  # How many operations the class has.
+    release=int,  # Period.
+    due=int,  # Period, or NEVER.
+    load=int,  # How much of the column's capacity one operation takes.
+    completion_rate=float,  # An operation's cost for each period from 0 to its end.
+    tardiness_rate=float,  # Its cost for each period from its due date to its end.
+    late_cost=float,  # Its cost, once, for ending after its due date.
 )
 
 
 class Network(NamedTuple):
-    pools: Array
-    recipes: Array
-    guests: Array  # By recipe, and then by release.
-    batch_cost: Array  # By recipe and cell: the least that a batch starting there costs,
-    operation_cost: Array  # and what each job adds to that.
-    grid: int  # Periods in a cell.
-    has_operation_cost: bool
+    """The arcs and their costs, in the form that kernels take."""
+
+    pools: Array  # POOL records.
+    columns: Array  # COLUMN records.
+    items: Array  # ITEM records, by column and then by release.
+    batch_cost: Array  # By column and start cell: the least cost of the batch without members.
+    member_cost: Array  # Likewise: what the power of each member adds to that.
+    cell_length: int  # Periods.
+    has_member_cost: bool  # Whether any entry of `member_cost` is not 0.
 
 
-class Menu(NamedTuple):
-    """What the machines can run, whatever the objective."""
-
-    pools: Array
-    recipes: Array
-    machines: Array  # By recipe: one of its pool.
-    numbers: dict[tuple[int, int, int], int]  # The recipe of a pool, a kinship and a duration.
-    sorts: Array  # By guest, as is the next.
-    bulks: Array
-    ops: Array  # Sort s has the identical jobs[edges[s]:edges[s + 1]].
-    edges: Array
-
-    @property
-    def samples(self) -> Array:
-        """One job of each sort."""
-        return self.ops[self.edges[:-1]]
-
-    @property
-    def counts(self) -> Array:
-        return np.diff(self.edges)
-
-
-def build_menu(shop: Shop, most_guests: int) -> Menu | None:
-    """None if the recipes would have more guests than that in all."""
-    alike = defaultdict(list)
-    for op in np.argsort(shop.operations["release"], kind="stable").tolist():
-        alike[shop.operations[op].tobytes(), shop.duration[op].tobytes()].append(op)
-    edges = np.cumsum([0, *map(len, alike.values())])
-    ops = np.concatenate(list(alike.values()))
-    sort_of = np.repeat(np.arange(len(alike)), np.diff(edges))
-    recipes: list[tuple[int, ...]] = []
-    pools, machines, sorts, bulks, guests = [], [], [], [], 0
-    numbers: dict[tuple[int, int, int], int] = {}
-    for pool, members in enumerate(machine_pools(shop)):
-        first = len(recipes)
-        for kin, duration, places in _recipes_of(shop, members[0], ops):
-            numbers[pool, kin, duration] = len(recipes)
-            room, bulk = _room(shop, members[0], ops[places])
-            own, firsts = np.unique(sort_of[places], return_index=True)
-            recipes.append((pool, duration, 0, 0, room, guests, guests + len(own)))
-            machines.append(members[0])
-            sorts.append(own)
-            bulks.append(bulk[firsts])
-            if (guests := guests + len(own)) > most_guests:
-                return None
-        pools.append((len(members), first, len(recipes)))
-    tables = np.array(pools, POOL), np.array(recipes, RECIPE), np.array(machines)
-    return Menu(*tables, numbers, np.concatenate(sorts), np.concatenate(bulks), ops, edges)
-
-
-def kinship(shop: Shop, machine: int, ops: Array | int) -> Array:
-    """Jobs are in the same recipes only if they agree in this."""
-    machine_row = shop.machines[machine]
-    if machine_row["max_jobs"] == 1:
-        return shop.duration[ops, machine]
-    return shop.operations["family"][ops] * (not machine_row["mix_families"])
-
-
-def _recipes_of(shop: Shop, machine: int, ops: Array) -> Iterator[tuple[int, int, Array]]:
-    """Each kinship and duration, with the places in `jobs` of those that may join."""
-    duration, kins = shop.duration[ops, machine], kinship(shop, machine, ops)
-    for kin in np.unique(kins[duration > 0]).tolist():
-        own = np.flatnonzero((kins == kin) & (duration > 0))
-        for longest in np.unique(duration[own]).tolist():
-            yield kin, longest, own[duration[own] <= longest]
-
-
-def _room(shop: Shop, machine: int, ops: Array) -> tuple[int, Array]:
-    """Of the limits on a batch's size and on its number of jobs, the one that binds more."""
-    machine_row, sizes = shop.machines[machine], shop.operations["size"][ops]
-    capacity = int(min(machine_row["capacity"], shop.operations["capacity"][ops].max()))
-    fitting = np.searchsorted(np.cumsum(np.sort(sizes)), capacity, side="right")
-    places = int(min(machine_row["max_jobs"], fitting))
-    if sizes.min() > 0 and places * sizes.mean() > capacity:
-        return capacity, sizes
-    return places, np.ones(len(ops), np.int64)
+@inner
+def completion_cost(item: Any, end: int) -> float:
+    """The cost of one operation of the item, if it ends at that period."""
+    if end <= item.due:
+        return item.completion_rate * end
+    return item.completion_rate * end + item.tardiness_rate * (end - item.due) + item.late_cost
 
 
 def build_network(
-    shop: Shop, menu: Menu, weights: Array, opens_until: int, finish_by: int, grid: int
+    shop: Shop,
+    column_set: ColumnSet,
+    weights: Array,
+    start_limit: int,
+    finish_by: int,
+    cell_length: int,
 ) -> Network:
-    """For a weighted sum of the measures that add up by batch.
+    """The network for these weights by measure. Only sums over operations and batches count.
 
-    Batches start before `opens_until`, a multiple of `grid`. No duration is under `grid`.
+    Batches start before the period `start_limit`, a multiple of `cell_length`, and end by the
+    period `finish_by`. No column may be shorter than a cell.
     """
-    recipes, operations = menu.recipes.copy(), shop.operations[menu.samples[menu.sorts]]
-    duration, cells = recipes["duration"][:, None], opens_until // grid
-    recipes["steps"] = recipes["duration"] // grid
-    recipes["cells"] = np.clip((finish_by - recipes["duration"]) // grid + 1, 0, cells)
-
-    guests = np.zeros(len(operations), GUEST)
-    guests["sort"], guests["bulk"] = menu.sorts, menu.bulks
-    guests["op"], guests["count"] = menu.samples[menu.sorts], menu.counts[menu.sorts]
-    guests["release"], guests["due"] = operations["release"], operations["due"]
-    guests["delay"] = weights[measures.TARDINESS] * operations["weight"]
-    guests["wait"] = weights[measures.COMPLETION] * operations["weight"]
-    guests["late"] = weights[measures.LATE_JOBS]
+    cell_count = start_limit // cell_length
+    columns = column_set.columns.copy()
+    latest_start = finish_by - columns["duration"]
+    columns["span"] = columns["duration"] // cell_length
+    columns["start_cells"] = np.clip(latest_start // cell_length + 1, 0, cell_count)
 
     # What one unit of power costs over a batch, at the cheapest and the dearest start in each cell.
-    low, high = np.zeros((2, len(recipes), cells)) + weights[measures.ENERGY] * duration
+    durations = columns["duration"][:, None]
+    cheapest = np.zeros((len(columns), cell_count)) + weights[measures.ENERGY] * durations
+    dearest = cheapest.copy()
     if weights[measures.COST]:
-        for length in np.unique(duration).tolist():
-            start = np.minimum(np.arange(opens_until), max(0, finish_by - length))
-            paid = shop.price_sum[np.minimum(start + length, finish_by)] - shop.price_sum[start]
-            paid = weights[measures.COST] * paid.reshape(cells, grid)
-            low[duration[:, 0] == length] += paid.min(axis=1)
-            high[duration[:, 0] == length] += paid.max(axis=1)
-    machines = shop.machines[menu.machines]
-    power = machines["added_power"][:, None]
-    batch_cost = np.minimum(power * low, power * high) + weights[measures.BUSY_TIME] * duration
-    operation_cost = machines["power_per_job"][:, None] * low
+        for duration in np.unique(durations).tolist():
+            starts = np.minimum(np.arange(start_limit), max(0, finish_by - duration))
+            ends = np.minimum(starts + duration, finish_by)
+            prices = shop.price_sum[ends] - shop.price_sum[starts]
+            costs = weights[measures.COST] * prices.reshape(cell_count, cell_length)
+            cheapest[columns["duration"] == duration] += costs.min(axis=1)
+            dearest[columns["duration"] == duration] += costs.max(axis=1)
+
+    machine_rows = shop.machines[column_set.column_machine]
+    power = machine_rows["added_power"][:, None]  # If negative, the dearest start costs least.
+    power_cost = np.minimum(power * cheapest, power * dearest)
+    member_cost = machine_rows["power_per_job"][:, None] * cheapest
     return Network(
-        menu.pools, recipes, guests, batch_cost, operation_cost, grid, bool(operation_cost.any())
+        pools=column_set.pools,
+        columns=columns,
+        items=_build_items(shop, column_set, weights),
+        batch_cost=power_cost + weights[measures.BUSY_TIME] * durations,
+        member_cost=member_cost,
+        cell_length=cell_length,
+        has_member_cost=bool(member_cost.any()),
     )
+
+
+def _build_items(shop: Shop, column_set: ColumnSet, weights: Array) -> Array:
+    ops = column_set.representatives[column_set.item_class]
+    operations = shop.operations[ops]
+    items = np.zeros(len(ops), ITEM)
+    items["op_class"] = column_set.item_class
+    items["op"] = ops
+    items["count"] = column_set.class_counts[column_set.item_class]
+    items["release"] = operations["release"]
+    items["due"] = operations["due"]
+    items["load"] = column_set.item_load
+    items["completion_rate"] = weights[measures.COMPLETION] * operations["weight"]
+    items["tardiness_rate"] = weights[measures.TARDINESS] * operations["weight"]
+    items["late_cost"] = weights[measures.LATE_JOBS]
+    return items

@@ -1,102 +1,160 @@
-"""Prizes that make the machines' paths run each job once, by subgradient steps with momentum.
+"""Subgradient optimisation, with momentum, of the multipliers of the Lagrangian relaxation.
 
-For any prizes, their sum plus the cost of the cheapest paths is a lower bound.
+The relaxation drops the constraint that each operation runs exactly once. For any multipliers,
+their sum over the operations plus the reduced cost of the machines' shortest paths (`pricing.py`)
+is a lower bound. Each iteration raises the multipliers of the operations that the paths run less
+than once, and lowers those of the ones that they run more often. The operations of a class share
+one multiplier, and the first multipliers are estimated from a good plan.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
 from cpbatch.arrays.plan import Plan, Timetable, to_timetable
 from cpbatch.arrays.shop import Array, Shop, shortest_durations
-from cpbatch.bounds.lagrangian.network import Menu, build_network
-from cpbatch.bounds.lagrangian.pricing import find_paths, new_paths
+from cpbatch.bounds.lagrangian.columns import ColumnSet
+from cpbatch.bounds.lagrangian.network import build_network
+from cpbatch.bounds.lagrangian.pricing import new_pricing, solve_pricing
 from cpbatch.instance.evaluation import batch_totals, operation_terms
 from cpbatch.model.measures import BY_BATCH, BY_OPERATION
 from cpbatch.runtime.budget import Budget
 
-_MOMENTUM = 0.9
-_LAST_STRIDE = 0.001
-_SETTLED = 0.5  # From this share of a climb on, its paths count as those of the optimum.
+_START_MARGIN = 1.2  # Where waiting cannot pay, batches start within this many plan makespans.
+_DELAY_SHARES = (0, 0.3, 1)  # Of the delay that an operation causes, in each first guess.
+_MOMENTUM = 0.9  # The share of the direction that is kept from the iteration before.
+_MIN_DIRECTION = -3  # Limits the fall of a multiplier whose operation runs many times.
+_LAST_STEP_SIZE = 0.001  # As a share of a multiplier's scale.
+_OWN_SCALE = 0.7  # A multiplier's scale is this share of its own magnitude,
+_MEAN_SCALE = 0.3  # plus this share of the mean magnitude, so that one at 0 can move too.
+_AVERAGING = 20  # Iteration n has the weight _AVERAGING / n in the running mean, at most 1.
+_BURN_IN = 0.5  # The share of a run whose paths are left out of `Pricing.usage`.
+_ROUNDING_ERROR = 1e-9  # Relative. It is taken off the bound, so that the bound stays valid.
 
 
-def last_start(shop: Shop, weights: Array, plan: Plan, finish_by: int) -> int:
-    """How far the network must reach. Where waiting only costs, a good plan shows that."""
+class StepRule(NamedTuple):
+    """The step size falls geometrically over the iterations, to _LAST_STEP_SIZE."""
+
+    iterations: int  # The most that a run makes.
+    first_step_size: float  # As a share of a multiplier's scale.
+
+
+def network_length(shop: Shop, weights: Array, plan: Plan, finish_by: int) -> int:
+    """The periods in which batches may start. If waiting cannot pay, a good plan shows how many."""
     if weights[BY_BATCH].any():
         return finish_by
-    return min(finish_by, int(1.2 * to_timetable(shop, plan).end.max()) + 1)
+    return min(finish_by, int(_START_MARGIN * to_timetable(shop, plan).end.max()) + 1)
 
 
 class Relaxation:
-    """Bounds a weighted sum of the measures that add up by batch, without the idle draw."""
+    """The relaxation of a shop whose batches end by `finish_by`, for these weights by measure.
+
+    It bounds the measures that are sums over operations and batches, without the idle power.
+    """
 
     def __init__(
-        self, shop: Shop, menu: Menu, weights: Array, plan: Plan, finish_by: int, grid: int
+        self,
+        shop: Shop,
+        column_set: ColumnSet,
+        weights: Array,
+        plan: Plan,
+        finish_by: int,
+        cell_length: int,
     ) -> None:
-        """The plan gives the first prizes."""
-        until = -(-last_start(shop, weights, plan, finish_by) // grid) * grid
-        self.menu, self.network = menu, build_network(shop, menu, weights, until, finish_by, grid)
-        self.paths, self._counts = new_paths(self.network, len(menu.samples)), menu.counts
-        # A job may also start after the network ends, on no machine, so no prize exceeds that.
-        self._ceiling = np.full(len(menu.samples), np.inf)
-        if until < finish_by:
-            self._ceiling = _operation_costs(shop, weights, until + shortest_durations(shop))[
-                menu.samples
-            ]
-        timetable = to_timetable(shop, plan)
-        prizes = _operation_costs(
-            shop, weights, timetable.by_operation(timetable.end, len(shop.operations))
-        )
-        bulk = shortest_durations(shop) * np.maximum(1.0, shop.operations["size"])
-        prizes += weights[BY_BATCH] @ batch_totals(shop, timetable)[BY_BATCH] * bulk / bulk.sum()
-        self.bound, delays = -np.inf, _delays_caused(shop, weights, timetable)
-        guesses = [
-            np.minimum(self._ceiling, np.add.reduceat(own[menu.ops], menu.edges[:-1]) / menu.counts)
-            for own in (prizes + share * delays for share in (0, 0.3, 1))
-        ]
-        self.prizes = max(guesses, key=self._bound_by)
+        cell_count = -(-network_length(shop, weights, plan, finish_by) // cell_length)
+        start_limit = cell_count * cell_length
+        self.column_set = column_set
+        self.network = build_network(shop, column_set, weights, start_limit, finish_by, cell_length)
+        self._class_counts = column_set.class_counts
+        self.pricing = new_pricing(self.network, len(self._class_counts))
+        self.bound = -np.inf  # The best so far, in the objective's integers.
 
-    def climb(self, budget: Budget, steps: int, stride: float) -> None:
-        """Steps shrink from `stride`, as a share of the prizes. `paths` ends up at their mean."""
-        prizes = mean = np.minimum(self.prizes, self._ceiling)
-        direction, seconds, is_settled = np.zeros(len(prizes)), budget.remaining(), False
-        for step in range(steps):
+        # An operation may also start after the network ends, on no machine. The bound is valid only
+        # if no multiplier exceeds the cost of that.
+        self._max_multipliers = np.full(len(self._class_counts), np.inf)
+        if start_limit < finish_by:
+            costs = _completion_costs(shop, weights, start_limit + shortest_durations(shop))
+            self._max_multipliers = costs[column_set.representatives]
+        guesses = [
+            np.minimum(self._max_multipliers, guess)
+            for guess in _guess_multipliers(shop, column_set, weights, plan)
+        ]
+        self.multipliers = max(guesses, key=self._dual_value)  # By operation class.
+
+    def optimise(self, budget: Budget, rule: StepRule) -> None:
+        """Raise `bound`. It leaves `multipliers` at their running mean, and `pricing` for those."""
+        multipliers = mean = np.minimum(self.multipliers, self._max_multipliers)
+        direction = np.zeros(len(multipliers))
+        seconds = budget.remaining()
+        is_burnt_in = False
+        for iteration in range(rule.iterations):
             if budget.expired():
                 break
-            progress = max(step / steps, 1 - budget.remaining() / seconds if budget.timed else 0)
-            if not is_settled and progress >= _SETTLED:
-                is_settled, self.paths.taken[:] = True, 0
-            direction += (1 - _MOMENTUM) * (self._try(prizes) - direction)
-            size = np.abs(prizes)
-            length = stride * (_LAST_STRIDE / stride) ** progress * (0.7 * size + 0.3 * size.mean())
-            prizes = np.minimum(prizes + length * np.maximum(-3, direction), self._ceiling)
-            mean = mean + (prizes - mean) * min(1.0, 20 / (step + 1))
-        self.prizes = mean
-        self._try(mean)
+            progress = iteration / rule.iterations
+            if budget.timed:
+                progress = max(progress, 1 - budget.remaining() / seconds)
+            if not is_burnt_in and progress >= _BURN_IN:
+                is_burnt_in = True
+                self.pricing.usage[:] = 0
 
-    def _try(self, prizes: Array) -> Array:
-        """By how much each job falls short of running once."""
-        self.bound = max(self.bound, self._bound_by(prizes))
-        return 1 - self.paths.runs / self._counts
+            self._update_bound(multipliers)
+            subgradient = 1 - self.pricing.coverage / self._class_counts
+            direction += (1 - _MOMENTUM) * (subgradient - direction)
+            step_size = rule.first_step_size * (_LAST_STEP_SIZE / rule.first_step_size) ** progress
+            magnitude = np.abs(multipliers)
+            scale = _OWN_SCALE * magnitude + _MEAN_SCALE * magnitude.mean()
+            change = step_size * scale * np.maximum(_MIN_DIRECTION, direction)
+            multipliers = np.minimum(multipliers + change, self._max_multipliers)
+            mean = mean + (multipliers - mean) * min(1.0, _AVERAGING / (iteration + 1))
+        self.multipliers = mean
+        self._update_bound(mean)
 
-    def _bound_by(self, prizes: Array) -> float:
-        paths = find_paths(self.network, prizes, self.paths)
-        rounding = 1e-9 * (np.abs(prizes) @ self._counts + abs(paths))
-        return float(prizes @ self._counts + paths - rounding)
+    def _update_bound(self, multipliers: Array) -> None:
+        self.bound = max(self.bound, self._dual_value(multipliers))
 
-
-def _delays_caused(shop: Shop, weights: Array, timetable: Timetable) -> Array:
-    """Each job's share of what the later batches on its machine would save without its batch."""
-    end, ops = timetable.by_operation(timetable.end, len(shop.operations)), len(shop.operations)
-    hurry = _operation_costs(shop, weights, end) - _operation_costs(shop, weights, end - 1)
-    so_far = np.cumsum(np.add.reduceat(hurry[timetable.ops], timetable.offsets[:-1]))
-    later = so_far[np.searchsorted(timetable.machine, timetable.machine, side="right") - 1] - so_far
-    return timetable.by_operation(
-        later * (timetable.end - timetable.start) / np.diff(timetable.offsets), ops
-    )
+    def _dual_value(self, multipliers: Array) -> float:
+        """The lower bound that these multipliers give. It fills `pricing` for them."""
+        path_cost = solve_pricing(self.network, multipliers, self.pricing)
+        rounding = _ROUNDING_ERROR * (np.abs(multipliers) @ self._class_counts + abs(path_cost))
+        return float(multipliers @ self._class_counts + path_cost - rounding)
 
 
-def _operation_costs(shop: Shop, weights: Array, end: Array) -> Array:
-    return np.sum(
-        [weights[m] * operation_terms(m, shop.operations, end) for m in BY_OPERATION],
-        axis=0,
-        dtype=float,
-    )
+def _guess_multipliers(
+    shop: Shop, column_set: ColumnSet, weights: Array, plan: Plan
+) -> list[Array]:
+    """Estimates, by class, of what one operation adds to the plan's cost.
+
+    That is its own cost, a part of the batches' cost in proportion to its duration and size, and a
+    share of the delay that it causes to others.
+    """
+    timetable = to_timetable(shop, plan)
+    ends = timetable.by_operation(timetable.end, len(shop.operations))
+    batch_cost = weights[BY_BATCH] @ batch_totals(shop, timetable)[BY_BATCH]
+    work = shortest_durations(shop) * np.maximum(1.0, shop.operations["size"])
+    costs = _completion_costs(shop, weights, ends) + batch_cost * work / work.sum()
+    delay_costs = _delay_costs(shop, weights, timetable, ends)
+
+    def class_means(values: Array) -> Array:
+        sums = np.add.reduceat(values[column_set.class_ops], column_set.class_offsets[:-1])
+        return sums / column_set.class_counts
+
+    return [class_means(costs + share * delay_costs) for share in _DELAY_SHARES]
+
+
+def _delay_costs(shop: Shop, weights: Array, timetable: Timetable, ends: Array) -> Array:
+    """By operation: its share of what later batches on its machine would save without its batch."""
+    op_rates = _completion_costs(shop, weights, ends) - _completion_costs(shop, weights, ends - 1)
+    cumulative_rates = np.cumsum(np.add.reduceat(op_rates[timetable.ops], timetable.offsets[:-1]))
+    last_on_machine = np.searchsorted(timetable.machine, timetable.machine, side="right") - 1
+    later_rates = cumulative_rates[last_on_machine] - cumulative_rates  # Cost per period, by batch.
+    savings = later_rates * (timetable.end - timetable.start)
+    return timetable.by_operation(savings / np.diff(timetable.offsets), len(shop.operations))
+
+
+def _completion_costs(shop: Shop, weights: Array, ends: Array) -> Array:
+    """By operation: its terms of the objective, if it ends at that period."""
+    terms = [
+        weights[measure] * operation_terms(measure, shop.operations, ends)
+        for measure in BY_OPERATION
+    ]
+    return np.sum(terms, axis=0, dtype=float)

@@ -1,4 +1,10 @@
-"""What the relaxation expects of the future, as tables that a beam search can read."""
+"""The beam search's estimates of the cost to come, derived from the Lagrangian relaxation.
+
+A partial schedule is expected to cost a deferral cost for each operation that has yet to run, plus
+the relaxation's cost-to-go of each machine from the time at which it is free. The deferral cost is
+the operation's multiplier, raised as its good batches pass, so that urgent operations go first.
+The relaxation must have cells of one period. Costs are in the objective's integers.
+"""
 
 from typing import NamedTuple
 
@@ -8,59 +14,80 @@ from cpbatch.arrays.shop import Array, Shop
 from cpbatch.bounds.lagrangian.subgradient import Relaxation
 from cpbatch.instance.decomposition import machine_pools
 
-_HASTE = 0.002  # Of a mean prize, over the whole horizon: of equal choices, do the work first.
-_TOO_LATE = 100  # Mean prizes: the price of a job that can no longer run.
+_LOOK_AHEAD_RANGE = (0.5, 1.5)  # Of the second look-ahead, in mean batch durations.
+_MIN_DETOUR_SHARE = 0.15  # See `_deferral_costs`. It is drawn log-uniformly from this value
+_DETOUR_SHARE_SPREAD = 10  # up to so many times as much.
+_TIE_BREAK = 0.002  # Mean multipliers, over all periods: of equal choices, do the work first.
+_MAX_DEFERRAL_COST = 100  # Mean multipliers: the cost of an operation that can no longer run.
+_MIN_SCALE = 1e-9  # Keeps the two above in effect if all multipliers are 0.
+_HASH_RANGE = 1 << 62
 
 
-class Guide(NamedTuple):
-    price: Array  # By period and sort: what a job should cost if it starts later than that.
-    to_go: Array  # By pool and period.
-    pool_of: Array  # By machine.
-    operation_keys: Array  # Random numbers whose sums tell sets of jobs apart,
-    time_keys: Array  # and, by pool and period, when the machines are free.
-    outlooks: Array  # How far ahead to read the prices when choosing a batch's jobs.
-    edges: Array  # By sort: where its jobs begin.
-    may_wait: bool  # Whether a batch may start later than it could.
+class Estimates(NamedTuple):
+    """The tables that one beam search reads."""
+
+    deferral_cost: Array  # By period and operation class: an operation's cost if it starts later.
+    cost_to_go: Array  # By pool and period: the reduced cost of a machine's best path from then.
+    pool_of: Array  # By machine: the index of its pool.
+    # A state's hash is a sum of these random numbers, so the order of decisions does not matter.
+    class_hash: Array  # By operation class: added for each operation that has run.
+    free_hash: Array  # By pool and period: added for each machine that is free from then.
+    look_aheads: Array  # Periods. Each ranks a batch's members by their deferral costs that far on.
+    class_offsets: Array  # By operation class: its first position in `ColumnSet.class_ops`.
+    may_wait: bool  # Whether costs vary with time, so that a batch may start later than it could.
 
 
-def build_guide(shop: Shop, relaxation: Relaxation, random: np.random.Generator) -> Guide:
-    """No setting is best on all problems, so each guide draws its own."""
-    network, to_go = relaxation.network, relaxation.paths.to_go
+def build_estimates(shop: Shop, relaxation: Relaxation, rng: np.random.Generator) -> Estimates:
+    """No setting is best on all problems, so each call draws its look-ahead and detour share."""
+    network, cost_to_go = relaxation.network, relaxation.pricing.cost_to_go
     pool_of = np.zeros(len(shop.machines), np.int64)
     for pool, machines in enumerate(machine_pools(shop)):
         pool_of[machines] = pool
-    outlooks = np.array([0, random.uniform(0.5, 1.5)]) * network.recipes["duration"].mean()
-    return Guide(
-        price=_prices(relaxation, caution=0.15 * 10 ** random.random()),
-        to_go=to_go,
+    mean_duration = network.columns["duration"].mean()
+    look_aheads = np.array([0, rng.uniform(*_LOOK_AHEAD_RANGE)]) * mean_duration
+    detour_share = _MIN_DETOUR_SHARE * _DETOUR_SHARE_SPREAD ** rng.random()
+    return Estimates(
+        deferral_cost=_deferral_costs(relaxation, detour_share),
+        cost_to_go=cost_to_go,
         pool_of=pool_of,
-        operation_keys=random.integers(1 << 62, size=len(relaxation.prizes)),
-        time_keys=random.integers(1 << 62, size=to_go.shape),
-        outlooks=outlooks.astype(np.int64),
-        edges=relaxation.menu.edges,
-        may_wait=bool(np.ptp([network.batch_cost, network.operation_cost], axis=2).any()),
+        class_hash=rng.integers(_HASH_RANGE, size=len(relaxation.multipliers)),
+        free_hash=rng.integers(_HASH_RANGE, size=cost_to_go.shape),
+        look_aheads=look_aheads.astype(np.int64),
+        class_offsets=relaxation.column_set.class_offsets,
+        may_wait=bool(np.ptp([network.batch_cost, network.member_cost], axis=2).any()),
     )
 
 
-def _prices(relaxation: Relaxation, caution: float) -> Array:
-    """A job's cheapest later batch: its own cost there, and the gain of the job that it displaces.
+def _deferral_costs(relaxation: Relaxation, detour_share: float) -> Array:
+    """By period and operation class: an operation's cost in its cheapest batch that starts later.
 
-    Of what a batch off the cheapest path loses, the job bears the share `caution`.
+    In a batch it pays its own cost plus the profit of the operations that it displaces, and at
+    least its multiplier. It also pays `detour_share` of the batch's detour: how much more the best
+    path through that batch costs than the shortest path.
     """
-    network, paths, prizes = relaxation.network, relaxation.paths, relaxation.prizes
-    periods = paths.value.shape[1]
-    time, price = np.arange(periods), np.full((len(prizes), periods + 1), np.inf)
-    for number, recipe in enumerate(network.recipes):
-        guests = network.guests[recipe["first_guest"] : recipe["stop_guest"]][:, None]
-        to_go, end = paths.to_go[recipe["pool"]], time + recipe["duration"]
-        detour = paths.value[number] + to_go[np.minimum(end, periods)] - to_go[:-1]
-        late = end - guests["due"]
-        cost = guests["wait"] * end + (late > 0) * (guests["delay"] * late + guests["late"])
-        cost += network.operation_cost[number] + guests["bulk"] * paths.entry[number]
-        cost = np.maximum(cost, prizes[guests["sort"]]) + caution * detour
-        cost[(time < guests["release"]) | (time >= recipe["cells"])] = np.inf
-        own = guests["sort"][:, 0]
-        price[own, :-1] = np.minimum(price[own, :-1], cost)
-    price = np.minimum.accumulate(price[:, ::-1], axis=1)[:, -2::-1]
-    scale = np.abs(prizes).mean() + 1e-9
-    return np.minimum(price + _HASTE * scale * time / periods, _TOO_LATE * scale).T.copy()
+    network, pricing, multipliers = relaxation.network, relaxation.pricing, relaxation.multipliers
+    period_count = pricing.reduced_cost.shape[1]
+    start = np.arange(period_count)
+    cost_by_start = np.full((len(multipliers), period_count + 1), np.inf)  # By class and period.
+    for column, column_row in enumerate(network.columns):
+        end = start + column_row["duration"]
+        cost_to_go = pricing.cost_to_go[column_row["pool"]]
+        path_cost = pricing.reduced_cost[column] + cost_to_go[np.minimum(end, period_count)]
+        detour = path_cost - cost_to_go[:-1]
+
+        # The arrays below are by item (an operation class that may join the column) and start.
+        items = network.items[column_row["first_item"] : column_row["stop_item"]][:, None]
+        lateness = end - items["due"]
+        cost_if_late = items["tardiness_rate"] * lateness + items["late_cost"]
+        cost = items["completion_rate"] * end + (lateness > 0) * cost_if_late
+        cost += network.member_cost[column] + items["load"] * pricing.capacity_dual[column]
+        cost = np.maximum(cost, multipliers[items["op_class"]]) + detour_share * detour
+        cost[(start < items["release"]) | (start >= column_row["start_cells"])] = np.inf
+        classes = items["op_class"][:, 0]
+        cost_by_start[classes, :-1] = np.minimum(cost_by_start[classes, :-1], cost)
+
+    cheapest_from = np.minimum.accumulate(cost_by_start[:, ::-1], axis=1)[:, ::-1]
+    cheapest_after = cheapest_from[:, 1:]
+    scale = np.abs(multipliers).mean() + _MIN_SCALE
+    tie_break = _TIE_BREAK * scale * start / period_count
+    return np.minimum(cheapest_after + tie_break, _MAX_DEFERRAL_COST * scale).T.copy()

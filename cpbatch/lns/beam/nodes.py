@@ -1,4 +1,9 @@
-"""The partial schedules of a beam search, and choosing among the ways on from them."""
+"""The memory of a beam search, and its pruning to the beam's width.
+
+A node is a partial schedule. A child is a node with one more decision: a batch that starts now on
+one machine, or none. Children are listed as small records, and only those that survive pruning
+become nodes. Kernels cannot allocate, so nodes are rows of fixed arrays, reused through a stack.
+"""
 
 from typing import NamedTuple
 
@@ -6,124 +11,164 @@ import numpy as np
 
 from cpbatch.arrays.shop import Array, Shop, record_type
 from cpbatch.bounds.lagrangian.network import Network
-from cpbatch.lns.beam.estimates import Guide
+from cpbatch.lns.beam.estimates import Estimates
 from cpbatch.runtime.jit import inner
 
-OPEN = -1
-NO_BATCH = -1
-# A partial schedule has `paid` so much, and is expected to pay `score` in all.
+UNSCHEDULED = -1  # In `Beam.placement`.
+NO_BATCH = -1  # As a child's column.
+NO_NODE = -1  # As the best node, until one is complete.
+_EMPTY = -1  # In the hash table.
+
+# Costs and scores are in the objective's integers.
 NODE = record_type(
-    left=int,
-    operations_key=int,
-    key=int,
-    heirs=int,
-    paid=float,
-    score=float,
+    remaining_count=int,  # How many operations have yet to run.
+    ops_hash=int,  # Of the operations that have run.
+    state_hash=int,  # Of those, and of the times at which the machines are free.
+    child_count=int,  # Its surviving children that are not nodes yet.
+    cost=float,  # Of its batches.
+    score=float,  # That cost plus the estimate of the cost to come.
 )
-# A way on from a node: a batch of some recipe, or none.
-OPTION = record_type(
-    node=int,
-    recipe=int,
-    outlook=int,
-    key=int,
-    score=float,
+CHILD = record_type(
+    parent=int,  # Index of a node.
+    column=int,  # The type of the batch that it starts (a column of the relaxation), or NO_BATCH.
+    ranking=int,  # Index of the look-ahead whose ranking chooses the batch's members.
+    state_hash=int,  # As for a node.
+    score=float,  # Likewise.
 )
-HEAD = record_type(
-    width=int,
-    live=int,
-    spare=int,
-    best=int,
+HEADER = record_type(
+    width=int,  # The most nodes that survive a pruning.
+    active_count=int,  # How many entries of `Beam.active` are in use.
+    unused_count=int,  # Likewise for `Beam.unused`.
+    best_node=int,  # The cheapest complete schedule so far, or NO_NODE.
 )
 
 
 class Beam(NamedTuple):
-    head: Array
-    nodes: Array
-    left: Array  # By node and sort: the jobs that have yet to run.
-    place: Array  # By node and job: start x machines + machine, or OPEN.
-    free: Array  # By node and machine.
-    live: Array  # The nodes in the beam,
-    spare: Array  # and a stack of the others.
-    options: Array
-    seen: Array  # A hash table of options.
-    scores: Array
-    order: Array  # The guests that some node has yet to run, by recipe and falling gain.
-    gains: Array
-    stops: Array  # By recipe: where its part of `order` ends.
-    is_open: Array  # By job.
-    members: Array
+    """Everything that a beam search changes."""
+
+    header: Array  # One HEADER record.
+    nodes: Array  # NODE records.
+    remaining: Array  # By node and operation class: how many operations have yet to run.
+    placement: Array  # By node and position in `class_ops`: start x machine count + machine.
+    free_at: Array  # By node and machine: the period at which its last batch ends.
+    active: Array  # The nodes that are in the beam.
+    unused: Array  # A stack of the nodes that can be reused.
+    # Working memory for pruning.
+    children: Array  # CHILD records.
+    hash_table: Array  # Indices of children by state hash, with linear probing.
+    scores: Array  # A copy of the children's scores, which quickselect reorders.
+    # Working memory for forming batches. An item is an operation class that may join a column.
+    ranked_items: Array  # By look-ahead: each column's available items, by rising `unit_cost`.
+    ranked_stop: Array  # By column: where its part of `ranked_items` ends.
+    unit_cost: Array  # By item: its cost now less its deferral cost, for each unit of load.
+    is_pending: Array  # By operation class: not 0 if any active node has yet to run some of it.
+    members: Array  # The item of each member of the batch that was formed last.
 
 
-def new_beam(shop: Shop, network: Network, guide: Guide, width: int) -> Beam:
-    (ops, machines), nodes = shop.duration.shape, 2 * width + 2
-    options = width * (
-        1
-        + len(guide.outlooks)
-        * int((network.pools["stop_recipe"] - network.pools["first_recipe"]).max())
-    )
+def new_beam(shop: Shop, network: Network, estimates: Estimates, width: int) -> Beam:
+    """A beam that holds only node 0, the empty schedule."""
+    op_count, machine_count = shop.duration.shape
+    node_count = 2 * width + 2  # Enough for the parents, their children and the best node.
+    max_columns = int((network.pools["stop_column"] - network.pools["first_column"]).max())
+    max_children = width * (1 + len(estimates.look_aheads) * max_columns)
     beam = Beam(
-        head=np.array([(width, 1, nodes - 1, -1)], HEAD),
-        nodes=np.zeros(nodes, NODE),
-        left=np.tile(np.diff(guide.edges).astype(np.int32), (nodes, 1)),
-        place=np.full((nodes, ops), OPEN, np.int32),
-        free=np.zeros((nodes, machines), np.int32),
-        live=np.zeros(nodes, np.int64),
-        spare=np.arange(nodes)[::-1].copy(),
-        options=np.zeros(options, OPTION),
-        seen=np.zeros(1 << (2 * options).bit_length(), np.int32),
-        scores=np.zeros(options),
-        order=np.zeros((len(guide.outlooks), len(network.guests)), np.int64),
-        gains=np.zeros(len(network.guests)),
-        stops=np.zeros(len(network.recipes), np.int64),
-        is_open=np.zeros(ops, np.int32),
-        members=np.zeros(ops, np.int64),
+        header=np.array([(width, 1, node_count - 1, NO_NODE)], HEADER),
+        nodes=np.zeros(node_count, NODE),
+        remaining=np.tile(np.diff(estimates.class_offsets).astype(np.int32), (node_count, 1)),
+        placement=np.full((node_count, op_count), UNSCHEDULED, np.int32),
+        free_at=np.zeros((node_count, machine_count), np.int32),
+        active=np.zeros(node_count, np.int64),
+        unused=np.arange(node_count)[::-1].copy(),
+        children=np.zeros(max_children, CHILD),
+        hash_table=np.zeros(1 << (2 * max_children).bit_length(), np.int32),
+        scores=np.zeros(max_children),
+        ranked_items=np.zeros((len(estimates.look_aheads), len(network.items)), np.int64),
+        ranked_stop=np.zeros(len(network.columns), np.int64),
+        unit_cost=np.zeros(len(network.items)),
+        is_pending=np.zeros(op_count, np.int32),
+        members=np.zeros(op_count, np.int64),
     )
-    beam.nodes["left"] = ops
+    beam.nodes["remaining_count"] = op_count
     return beam
 
 
 @inner
-def keep_best(beam: Beam, count: int) -> int:
-    """Move the best options to the front, and of those that lead to the same state only one."""
-    size = 1
-    while size < 2 * count:
-        size *= 2
-    for slot in range(size):
-        beam.seen[slot] = -1
-    kept = 0
-    for at in range(count):
-        option = beam.options[at]
-        slot = option.key & (size - 1)
-        while beam.seen[slot] >= 0 and beam.options[beam.seen[slot]].key != option.key:
-            slot = (slot + 1) & (size - 1)
-        if beam.seen[slot] < 0:
-            beam.seen[slot], kept = kept, kept + 1
-        elif beam.options[beam.seen[slot]].score <= option.score:
-            continue
-        beam.options[beam.seen[slot]] = option
-        beam.scores[beam.seen[slot]] = option.score
-    width = beam.head[0].width
-    if kept <= width:
-        return kept
-    cutoff, count = _nth_least(beam.scores, kept, width), 0
-    ties = width
-    for at in range(kept):
-        ties -= beam.options[at].score < cutoff
-    for at in range(kept):
-        score = beam.options[at].score
-        if score < cutoff or (score == cutoff and ties > 0):
-            ties -= score == cutoff
-            beam.options[count] = beam.options[at]
-            count += 1
-    return count
+def release_node(beam: Beam, node: int) -> None:
+    header = beam.header[0]
+    beam.unused[header.unused_count] = node
+    header.unused_count += 1
 
 
 @inner
-def _nth_least(values: Array, count: int, rank: int) -> float:
-    """Hoare's selection."""
+def copy_node(beam: Beam, node: int) -> int:
+    header = beam.header[0]
+    header.unused_count -= 1
+    copy = beam.unused[header.unused_count]
+    beam.nodes[copy] = beam.nodes[node]
+    beam.nodes[copy].child_count = 0
+    for table in (beam.remaining, beam.placement, beam.free_at):
+        source, target = table[node], table[copy]
+        for position in range(len(source)):
+            target[position] = source[position]
+    return copy
+
+
+@inner
+def prune_children(beam: Beam, child_count: int) -> int:
+    """Move the best distinct children, at most the beam's width, to the front. Returns how many."""
+    distinct_count = _merge_duplicates(beam, child_count)
+    width = beam.header[0].width
+    if distinct_count <= width:
+        return distinct_count
+    cutoff = _quickselect(beam.scores, distinct_count, width)
+    room_for_ties = width
+    for child in range(distinct_count):
+        if beam.children[child].score < cutoff:
+            room_for_ties -= 1
+    kept = 0
+    for child in range(distinct_count):
+        score = beam.children[child].score
+        if score < cutoff or (score == cutoff and room_for_ties > 0):
+            if score == cutoff:
+                room_for_ties -= 1
+            beam.children[kept] = beam.children[child]
+            kept += 1
+    return kept
+
+
+@inner
+def _merge_duplicates(beam: Beam, child_count: int) -> int:
+    """Keep the best child for each state, at the front, and fill `scores`. Returns how many."""
+    table_size = 1
+    while table_size < 2 * child_count:
+        table_size *= 2
+    table, mask = beam.hash_table, table_size - 1
+    for slot in range(table_size):
+        table[slot] = _EMPTY
+    kept = 0
+    for child in range(child_count):
+        child_row = beam.children[child]
+        state_hash = child_row.state_hash
+        slot = state_hash & mask
+        while table[slot] >= 0 and beam.children[table[slot]].state_hash != state_hash:
+            slot = (slot + 1) & mask
+        if table[slot] == _EMPTY:
+            table[slot] = kept
+            kept += 1
+        elif beam.children[table[slot]].score <= child_row.score:
+            continue
+        beam.children[table[slot]] = child_row
+        beam.scores[table[slot]] = child_row.score
+    return kept
+
+
+@inner
+def _quickselect(values: Array, count: int, rank: int) -> float:
+    """Hoare's selection: sorted(values[:count])[rank]. It reorders the values."""
     low, high = 0, count - 1
     while low < high:
-        pivot, left, right = values[(low + high) >> 1], low, high
+        pivot = values[(low + high) >> 1]
+        left, right = low, high
         while left <= right:
             while values[left] < pivot:
                 left += 1
@@ -131,25 +176,10 @@ def _nth_least(values: Array, count: int, rank: int) -> float:
                 right -= 1
             if left <= right:
                 values[left], values[right] = values[right], values[left]
-                left, right = left + 1, right - 1
-        low, high = (left if right < rank else low), (right if rank < left else high)
+                left += 1
+                right -= 1
+        if right < rank:
+            low = left
+        if rank < left:
+            high = right
     return values[rank]
-
-
-@inner
-def release_node(beam: Beam, node: int) -> None:
-    beam.spare[beam.head[0].spare] = node
-    beam.head[0].spare += 1
-
-
-@inner
-def copy_node(beam: Beam, node: int) -> int:
-    beam.head[0].spare -= 1
-    copy = beam.spare[beam.head[0].spare]
-    beam.nodes[copy] = beam.nodes[node]
-    beam.nodes[copy].heirs = 0
-    for table in (beam.left, beam.place, beam.free):
-        source, target = table[node], table[copy]
-        for at in range(len(source)):
-            target[at] = source[at]
-    return copy

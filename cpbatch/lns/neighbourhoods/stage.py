@@ -1,17 +1,31 @@
-"""Free a stretch of one stage, between the times that its neighbours keep."""
+"""The stage neighbourhood of the LNS, for jobs with routes: one stage, for a short time.
+
+It takes the stage of a random batch, and frees batches of that stage that start close together and
+hold about `size` operations. CP-SAT batches and schedules them again. The other stages stay frozen,
+so each operation must fit between the operations before and after it on its job's route.
+"""
 
 import numpy as np
 
 from cpbatch.arrays.plan import Plan, to_timetable
 from cpbatch.arrays.shop import Shop
 from cpbatch.exact.cpsat.fragment import Fragment
-from cpbatch.lns.neighbourhoods.window import a_run_of, around
+from cpbatch.exact.cpsat.intervals import IntervalModel
+from cpbatch.lns.neighbourhoods.base import Neighbourhood, free_batches, nearby_batches
 
 
-def one_stage(
-    shop: Shop, used_measures: set[int], plan: Plan, random: np.random.Generator, size: int
+def free_one_stage(
+    shop: Shop, used_measures: set[int], plan: Plan, rng: np.random.Generator, size: int
 ) -> Fragment:
     timetable = to_timetable(shop, plan)
-    stages = shop.machines["stage"][timetable.machine]
-    batches = a_run_of(timetable, np.flatnonzero(stages == random.choice(stages)), random, size)
-    return around(shop, used_measures, plan, timetable, batches)
+    batch_stage = shop.machines["stage"][timetable.machine]
+    in_stage = np.flatnonzero(batch_stage == rng.choice(batch_stage))
+    batches = nearby_batches(timetable, in_stage, rng, size)
+    return free_batches(shop, used_measures, plan, timetable, batches)
+
+
+def _has_routes(shop: Shop) -> bool:
+    return bool((shop.operations["previous"] >= 0).any())
+
+
+STAGE = Neighbourhood(free_one_stage, IntervalModel, initial_size=15, suits=_has_routes)

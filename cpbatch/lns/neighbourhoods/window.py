@@ -1,33 +1,25 @@
-"""Free the batches that start one after another, on any machine."""
+"""The time-window neighbourhood of the LNS: all machines, for a short time.
+
+It frees the batches that start nearest to a random one, until they hold about `size` operations.
+CP-SAT may form new batches from those operations, and give them any machine and start in the
+window. This is the most general neighbourhood, so CP-SAT can solve only a small one.
+"""
 
 import numpy as np
 
-from cpbatch.arrays.plan import Plan, Timetable, to_timetable
-from cpbatch.arrays.shop import Array, Shop
+from cpbatch.arrays.plan import Plan, to_timetable
+from cpbatch.arrays.shop import Shop
 from cpbatch.exact.cpsat.fragment import Fragment
+from cpbatch.exact.cpsat.intervals import IntervalModel
+from cpbatch.lns.neighbourhoods.base import Neighbourhood, free_batches, nearby_batches
 
 
-def time_window(
-    shop: Shop, used_measures: set[int], plan: Plan, random: np.random.Generator, size: int
+def free_time_window(
+    shop: Shop, used_measures: set[int], plan: Plan, rng: np.random.Generator, size: int
 ) -> Fragment:
     timetable = to_timetable(shop, plan)
-    batches = a_run_of(timetable, np.arange(len(timetable.start)), random, size)
-    return around(shop, used_measures, plan, timetable, batches)
+    batches = nearby_batches(timetable, np.arange(len(timetable.start)), rng, size)
+    return free_batches(shop, used_measures, plan, timetable, batches)
 
 
-def a_run_of(timetable: Timetable, batches: Array, random: np.random.Generator, size: int) -> Array:
-    """Those that start nearest to a random one of them, with about `size` jobs in all."""
-    distance = np.abs(timetable.start[batches] - timetable.start[random.choice(batches)])
-    batches = batches[np.argsort(distance + random.random(len(batches)))]
-    ops = np.cumsum(np.diff(timetable.offsets)[batches])
-    return batches[: max(2, int(np.searchsorted(ops, size, side="right")))]
-
-
-def around(
-    shop: Shop, used_measures: set[int], plan: Plan, timetable: Timetable, batches: Array
-) -> Fragment:
-    """Free these batches, in a window a batch's length wider than theirs."""
-    starts, ends = timetable.start[batches], timetable.end[batches]
-    margin = int((ends - starts).mean())
-    opens, closes = max(0, int(starts.min()) - margin), min(shop.horizon, int(ends.max()) + margin)
-    return Fragment(shop, used_measures, plan, timetable.members_of(batches), opens, closes)
+WINDOW = Neighbourhood(free_time_window, IntervalModel, initial_size=12)

@@ -1,0 +1,137 @@
+"""The columns of the Lagrangian relaxation: the types of batch that each pool of machines can run.
+
+A column fixes a batch's pool, its duration and which operations may join it. It leaves the start
+and the members open: pricing chooses the members by solving a knapsack problem. To keep that small,
+interchangeable operations form an operation class, and a column has one knapsack item for each
+class that may join it. Nothing here depends on the objective, so it is built once for a shop.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from cpbatch.arrays.shop import Array, Shop, record_type
+from cpbatch.instance.decomposition import machine_pools
+
+POOL = record_type(
+    machine_count=int,  # How many identical machines it has.
+    first_column=int,  # Its columns are columns[first_column:stop_column].
+    stop_column=int,
+)
+COLUMN = record_type(
+    pool=int,  # Index.
+    duration=int,  # Periods.
+    capacity=int,  # Of its knapsack: a total size, or a number of operations.
+    first_item=int,  # Its items are items[first_item:stop_item], by rising release.
+    stop_item=int,
+    # These depend on the time grid. They are 0 until `network.build_network` fills them in a copy.
+    span=int,  # Its duration in cells of the grid, rounded down.
+    start_cells=int,  # It may start in the cells [0, start_cells).
+)
+
+
+class ColumnSet(NamedTuple):
+    """A shop's columns, their items and its operation classes."""
+
+    pools: Array  # POOL records.
+    columns: Array  # COLUMN records.
+    column_machine: Array  # By column: one machine of its pool.
+    column_index: dict[tuple[int, int, int], int]  # By pool, batching key and duration.
+    item_class: Array  # By item: its operation class.
+    item_load: Array  # By item: how much of the column's capacity one operation takes.
+    class_ops: Array  # Class c holds class_ops[class_offsets[c]:class_offsets[c + 1]].
+    class_offsets: Array
+
+    @property
+    def representatives(self) -> Array:
+        """By class: one of its operations."""
+        return self.class_ops[self.class_offsets[:-1]]
+
+    @property
+    def class_counts(self) -> Array:
+        """By class: how many operations it has."""
+        return np.diff(self.class_offsets)
+
+
+def build_columns(shop: Shop, max_items: int) -> ColumnSet | None:
+    """None if the columns would have more than `max_items` items in all."""
+    class_ops, class_offsets = _operation_classes(shop)
+    class_of = np.empty(len(class_ops), np.int64)
+    class_of[class_ops] = np.repeat(np.arange(len(class_offsets) - 1), np.diff(class_offsets))
+
+    columns: list[tuple[int, ...]] = []
+    column_index: dict[tuple[int, int, int], int] = {}
+    pools, column_machine, item_class, item_load = [], [], [], []
+    item_count = 0
+    for pool, machines in enumerate(machine_pools(shop)):
+        first_column, machine = len(columns), machines[0]
+        for key, duration, ops in _batch_types(shop, machine, class_ops):
+            capacity, loads = _knapsack_constraint(shop, machine, ops)
+            classes, first_positions = np.unique(class_of[ops], return_index=True)
+            first_item = item_count
+            item_count += len(classes)
+            if item_count > max_items:
+                return None
+            column_index[pool, key, duration] = len(columns)
+            columns.append((pool, duration, capacity, first_item, item_count, 0, 0))
+            column_machine.append(machine)
+            item_class.append(classes)
+            item_load.append(loads[first_positions])
+        pools.append((len(machines), first_column, len(columns)))
+    return ColumnSet(
+        pools=np.array(pools, POOL),
+        columns=np.array(columns, COLUMN),
+        column_machine=np.array(column_machine),
+        column_index=column_index,
+        item_class=np.concatenate(item_class),
+        item_load=np.concatenate(item_load),
+        class_ops=class_ops,
+        class_offsets=class_offsets,
+    )
+
+
+def batching_key(shop: Shop, machine: int, ops: Array | int) -> Array:
+    """Operations share a column of this machine only if their keys are equal.
+
+    The key is the family, or 0 if the machine mixes families. If the machine runs one operation at
+    a time it is the duration, so that no operation joins a column that is longer than itself.
+    """
+    machine_row = shop.machines[machine]
+    if machine_row["max_jobs"] == 1:
+        return shop.duration[ops, machine]
+    return shop.operations["family"][ops] * (not machine_row["mix_families"])
+
+
+def _operation_classes(shop: Shop) -> tuple[Array, Array]:
+    """`class_ops` and `class_offsets`, with the classes in order of release."""
+    classes = defaultdict(list)
+    for op in np.argsort(shop.operations["release"], kind="stable").tolist():
+        classes[shop.operations[op].tobytes(), shop.duration[op].tobytes()].append(op)
+    return np.concatenate(list(classes.values())), np.cumsum([0, *map(len, classes.values())])
+
+
+def _batch_types(shop: Shop, machine: int, ops: Array) -> Iterator[tuple[int, int, Array]]:
+    """Each batching key and batch duration on the machine, with the operations that may join."""
+    durations, keys = shop.duration[ops, machine], batching_key(shop, machine, ops)
+    is_eligible = durations > 0
+    for key in np.unique(keys[is_eligible]).tolist():
+        has_key = is_eligible & (keys == key)
+        for duration in np.unique(durations[has_key]).tolist():
+            yield key, duration, ops[has_key & (durations <= duration)]
+
+
+def _knapsack_constraint(shop: Shop, machine: int, ops: Array) -> tuple[int, Array]:
+    """A column's capacity, and the load of each of these operations.
+
+    A batch is limited in total size and in number of operations, but a knapsack has only one
+    constraint. This keeps the one that is tighter for operations of the mean size.
+    """
+    machine_row, sizes = shop.machines[machine], shop.operations["size"][ops]
+    max_size = int(min(machine_row["capacity"], shop.operations["capacity"][ops].max()))
+    fitting = np.searchsorted(np.cumsum(np.sort(sizes)), max_size, side="right")
+    max_count = int(min(machine_row["max_jobs"], fitting))
+    if sizes.min() > 0 and max_count * sizes.mean() > max_size:
+        return max_size, sizes
+    return max_count, np.ones(len(ops), np.int64)

@@ -1,0 +1,97 @@
+"""The LNS operators that run simulated annealing again, from a solution in the archive.
+
+They differ in temperature and length: from `polish`, which is short and stays near its start, to
+`restart`, which is long and forgets it. `fill` and `roam` serve only fronts, and also accept any
+move that gives a new non-dominated point. The long runs of the annealing phase take their cooling
+and length from here too. A `Cooling` begins with its first and last temperature, as shares of the
+change in cost that a typical move makes.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from cpbatch.lns.operators.base import MOVES_PER_SECOND, budget_for_moves, nominal_seconds
+from cpbatch.lns.subproblem import Subproblem
+from cpbatch.local_search.annealer import Cooling
+from cpbatch.pareto.archive import Gain
+from cpbatch.runtime.budget import Budget
+
+_HOT = Cooling(0.5, 0.01, packing=0.5, batch_scale=0.7)
+_WARM = Cooling(0.15, 0.007, packing=0.5, batch_scale=0.7)
+_COOL = Cooling(0.03, 0.003)
+_MIN_HOT_MOVES = 2000  # Per operation. With fewer, a hot run ends worse than it began.
+_MAX_MOVES_PER_PAIR = 400  # Per pair of operations. Past that, two runs do more than one.
+_TIME_MARGIN = 2  # A run begins only if this many times its nominal length remains.
+_GUIDED_PRIOR_DIVISOR = 10  # For runs that are hot enough to undo what guided search has built.
+_BATCH_SCALE_RANGE = (0, 2)  # Of the random factor on a cooling's `batch_scale`.
+
+
+@dataclass(frozen=True)
+class Reheat:
+    cooling: Cooling  # Each call varies its packing and batch scale.
+    moves_per_operation: int  # The length of a run.
+    base_prior: float  # Its weight in operator selection while no operator gains.
+    gap_probability: float = 0.25  # On a front: that a run aims at a gap between points.
+    needs_front: bool = False  # Whether it runs only on a feasible front.
+
+    def prior(self, subproblem: Subproblem) -> float:
+        if subproblem.prefers_guidance and self.cooling.batch_scale > 0:
+            return self.base_prior / _GUIDED_PRIOR_DIVISOR
+        return self.base_prior
+
+    def suits(self, subproblem: Subproblem, budget: Budget) -> bool:
+        """A run that is cut short loses more while it is hot than it wins back."""
+        fits = _TIME_MARGIN * self._moves(subproblem) / MOVES_PER_SECOND < budget.remaining()
+        return fits and (not self.needs_front or subproblem.weight_selection.has_front)
+
+    def time_slice(self, subproblem: Subproblem, budget: Budget) -> Budget:
+        return budget_for_moves(budget, self._moves(subproblem))
+
+    def __call__(self, subproblem: Subproblem, rng: np.random.Generator, budget: Budget) -> Gain:
+        if rng.random() < self.gap_probability:
+            start, scalarisation = subproblem.weight_selection.random_gap(rng)
+        else:
+            start, scalarisation = subproblem.weight_selection.random_weighted_sum(rng)
+        # No one setting suits all problems, so packing is on or off and the batch scale varies.
+        packing = self.cooling.packing * int(rng.integers(2))
+        batch_scale = self.cooling.batch_scale * rng.uniform(*_BATCH_SCALE_RANGE)
+        cooling = replace(self.cooling, packing=packing, batch_scale=batch_scale)
+        return subproblem.anneal(start.plan, scalarisation, cooling, budget)
+
+    def _moves(self, subproblem: Subproblem) -> int:
+        moves = self.moves_per_operation * len(subproblem.shop.operations)
+        return min(max_useful_moves(subproblem), moves)
+
+
+REHEATS = {
+    "fill": Reheat(
+        replace(_COOL, accepts_nondominated=True),
+        moves_per_operation=150,
+        base_prior=4,
+        gap_probability=1,
+        needs_front=True,
+    ),
+    "roam": Reheat(
+        Cooling(0.15, 0.06, accepts_nondominated=True),
+        moves_per_operation=1500,
+        base_prior=4,
+        gap_probability=0.7,
+        needs_front=True,
+    ),
+    "polish": Reheat(_COOL, moves_per_operation=500, base_prior=3),
+    "reheat": Reheat(_WARM, moves_per_operation=3000, base_prior=4),
+    "restart": Reheat(_HOT, moves_per_operation=10_000, base_prior=2),
+}
+
+
+def initial_cooling(subproblem: Subproblem, budget: Budget) -> Cooling:
+    """For the annealing phase: hot, unless time is short or the start is a good earlier plan."""
+    moves = nominal_seconds(budget) * MOVES_PER_SECOND
+    is_short = moves < _MIN_HOT_MOVES * len(subproblem.shop.operations)
+    return _COOL if is_short or subproblem.goal.is_replan else _HOT
+
+
+def max_useful_moves(subproblem: Subproblem) -> int:
+    """The length of the longest run that pays."""
+    return _MAX_MOVES_PER_PAIR * len(subproblem.shop.operations) ** 2

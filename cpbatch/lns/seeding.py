@@ -1,0 +1,80 @@
+"""The first phase of the LNS: initial solutions for the archive of each subproblem.
+
+The ATC-BATC dispatching rule always runs once, whatever the budget, so that every archive has a
+solution. As time allows, it runs again with other look-aheads, and then a short run of the grouping
+genetic algorithm (GGA) follows.
+"""
+
+from dataclasses import replace
+from functools import partial
+
+from cpbatch.arrays.shop import NEVER
+from cpbatch.lns.parameters import TIME_SHARES, LnsParameters
+from cpbatch.lns.subproblem import Subproblem
+from cpbatch.lns.worker_pool import WorkerPool
+from cpbatch.local_search.construction import dispatch_solution, serial_plan
+from cpbatch.papers.gga.method import GgaParameters, evolve_population
+from cpbatch.pareto.archive import Gain
+from cpbatch.runtime.budget import Budget
+
+_OTHER_LOOK_AHEADS = (0.5, 0.25, 1.0)  # Values of the dispatching rule's parameter.
+_GGA_POPULATION = 30
+_GGA_MAX_GENERATIONS = 100
+_GGA_GENERATIONS_PER_ITERATION = 10  # If the budget is in iterations.
+_GGA_MAX_OPERATIONS = 20_000  # With more, one offspring takes seconds and cannot be stopped.
+
+
+def seed_archives(worker_pool: WorkerPool, parameters: LnsParameters, budget: Budget) -> None:
+    subproblems = worker_pool.subproblems
+    for subproblem in subproblems:
+        # Not guarded against failure: the search cannot go on without a first solution.
+        worker_pool.call("dispatch", subproblem, partial(_dispatch, subproblem), budget)
+    tasks = [
+        worker_pool.task("dispatch", subproblem, _dispatch_again) for subproblem in subproblems
+    ]
+    worker_pool.run_tasks(tasks, budget.share(TIME_SHARES.dispatching))
+    if parameters.gga:
+        suitable = filter(_suits_gga, subproblems)
+        tasks = [worker_pool.task("gga", subproblem, _run_gga) for subproblem in suitable]
+        worker_pool.run_tasks(tasks, budget.share(TIME_SHARES.gga))
+
+
+def _dispatch(subproblem: Subproblem, _: Budget) -> Gain:
+    shop = subproblem.shop
+    solutions = [dispatch_solution(shop, subproblem.goal)]
+    if solutions[0].excess and (shop.operations["max_wait"] < NEVER).any():
+        # Running each job alone is slow, but keeps every limit on waiting.
+        with subproblem.annealer() as annealer:
+            solutions.append(annealer.repair(serial_plan(shop)))
+    return subproblem.archive.add(solutions)
+
+
+def _dispatch_again(subproblem: Subproblem, budget: Budget) -> Gain:
+    """The best look-ahead matters on large shops, where annealing has few moves per operation."""
+    gain = Gain()
+    for look_ahead in _OTHER_LOOK_AHEADS:
+        if not budget.expired():
+            solution = dispatch_solution(subproblem.shop, subproblem.goal, look_ahead)
+            gain += subproblem.archive.add([solution])
+    return gain
+
+
+def _suits_gga(subproblem: Subproblem) -> bool:
+    """The GGA knows no side constraints, and a replan has good solutions already."""
+    shop = subproblem.shop
+    is_small = len(shop.operations) <= _GGA_MAX_OPERATIONS
+    return is_small and not shop.has_side_constraints and not subproblem.goal.is_replan
+
+
+def _run_gga(subproblem: Subproblem, budget: Budget) -> Gain:
+    generations = _GGA_MAX_GENERATIONS
+    if budget.iterations:
+        generations = min(generations, _GGA_GENERATIONS_PER_ITERATION * budget.iterations)
+    phase = evolve_population(
+        subproblem.shop,
+        subproblem.archive,
+        replace(budget, iterations=generations),
+        GgaParameters(population=_GGA_POPULATION),
+        "hyb",
+    )
+    return Gain(bool(phase.improvements), phase.gain)
