@@ -15,7 +15,7 @@ from cpbatch.exact.cpsat.method import CpsatParameters, cpsat_refusal
 from cpbatch.exact.milp.method import MilpParameters, milp_refusal, run_milp
 from cpbatch.instance.goal import Goal, Outcome
 from cpbatch.lns.method import run_lns
-from cpbatch.lns.phases import LnsParameters
+from cpbatch.lns.parameters import LnsParameters
 from cpbatch.model.errors import InputError, unknown_name
 from cpbatch.model.fields import Record
 from cpbatch.papers.amoead.method import AmoeadParameters, amoead_refusal, run_amoead
