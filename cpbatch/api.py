@@ -13,10 +13,11 @@ from pathlib import Path
 from typing import Any, Literal
 
 from cpbatch.checking.checker import broken_rules
-from cpbatch.checking.scoring import Scorer, as_number
+from cpbatch.checking.scoring import Scorer
 from cpbatch.io import json_files
 from cpbatch.io.text import prepare_folder
 from cpbatch.model.errors import InputError
+from cpbatch.model.numbers import as_number
 from cpbatch.model.problem import ProblemData
 from cpbatch.model.result import Result
 from cpbatch.model.schedule import Schedule
@@ -86,7 +87,7 @@ def read(
         InputError: If a keyword is unknown or not valid, a file cannot be read, or the problem is
             inconsistent. The message gives each fault's place and cause.
     """
-    from cpbatch.io.reading import read_any
+    from cpbatch.io.reading import read_source
     from cpbatch.io.tables.settings import Settings
 
     settings: dict[str, Any] = {
@@ -104,7 +105,7 @@ def read(
         "power_limit": power_limit,
         "stages": stages,
     }
-    return as_problem(read_any(Path(path), Settings(**settings, **unknown)))
+    return as_problem(read_source(Path(path), Settings(**settings, **unknown)))
 
 
 def read_result(path: Location, problem: Problem | None = None) -> Result:
@@ -124,9 +125,9 @@ def read_result(path: Location, problem: Problem | None = None) -> Result:
     """
     path = Path(path)
     if problem is not None and path.suffix.lower() in (".csv", ".xlsx", ".xlsm"):
-        from cpbatch.io.tables.schedules import read_edited
+        from cpbatch.io.tables.schedules import read_edited_schedules
 
-        return read_edited(problem, path)
+        return read_edited_schedules(problem, path)
     return json_files.read_result(path / "result.json" if path.is_dir() else path)
 
 

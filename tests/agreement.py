@@ -6,10 +6,10 @@ import cpbatch
 from tests.problems import (
     OBJECTIVES,
     best_in_order,
+    constrained_problem,
     paper_problem,
     plain_problem,
     random_problem,
-    ruled_problem,
     scores_of,
     true_front,
     values,
@@ -45,11 +45,11 @@ def request_for(seed):
         problem = plain_problem(seed, *shape)
         names = rng.choice([BY_TIME, BY_TIME, ["max_lateness", "makespan", "busy_time"]])
     elif kind == 2:
-        problem = ruled_problem(seed, min(3, shape[0]), *shape[1:])
+        problem = constrained_problem(seed, min(3, shape[0]), *shape[1:])
         names = [*OBJECTIVES, "setup_cost", "peak_power"]
     elif kind == 3:
         problem, names = (
-            ruled_problem(seed, min(3, shape[0]), *shape[1:], 0),
+            constrained_problem(seed, min(3, shape[0]), *shape[1:], 0),
             ["makespan", "energy"],
         )
     else:
@@ -62,25 +62,25 @@ def request_for(seed):
 def answers(seed, by_brute_force):
     """The values that each method proves, or what is wrong. A method that refuses is left out."""
     problem, names, is_front = request_for(seed)
-    run, found, floors = cpbatch.front if is_front else cpbatch.solve, {}, []
-    for label, how in METHODS.items():
+    run, found, bounds = cpbatch.front if is_front else cpbatch.solve, {}, []
+    for label, options in METHODS.items():
         try:
-            result = run(problem, names, workers=1, seed=seed, **how)
+            result = run(problem, names, workers=1, seed=seed, **options)
         except cpbatch.InputError as error:
             assert "These can" in str(error)
             continue
         is_proven = result.status in ("optimal", "infeasible")
         found[label] = values(result, names) if is_proven else result.status
-        floors += result.lower_bounds.items()
+        bounds += result.lower_bounds.items()
     if by_brute_force:
         found["brute force"] = (true_front if is_front else best_in_order)(
             scores_of(problem), names
         )
     search = run(problem, names, method="lns", iterations=2, workers=1, seed=seed)
-    for name, floor in [*floors, *search.lower_bounds.items()]:
+    for name, bound in [*bounds, *search.lower_bounds.items()]:
         index = names.index(name)
-        if any(point[index] < floor for point in [*found["intervals"], *values(search, names)]):
-            found["lower bound"] = name, floor
+        if any(point[index] < bound for point in [*found["intervals"], *values(search, names)]):
+            found["lower bound"] = name, bound
     return found
 
 

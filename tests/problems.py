@@ -105,7 +105,7 @@ def _random_fields(rng, jobs, machines, horizon):
 
 
 @functools.cache
-def ruled_problem(seed, jobs=3, machines=2, horizon=7, probability=0.25):
+def constrained_problem(seed, jobs=3, machines=2, horizon=7, probability=0.25):
     """A random mix of the further rules; on odd seeds, with two stages."""
     rng = random.Random(seed)
     while True:

@@ -5,6 +5,8 @@ from collections.abc import Callable, Iterable
 from fractions import Fraction
 from typing import NamedTuple
 
+from cpbatch.model.numbers import as_written
+
 
 class Scale(NamedTuple):
     """One integer stands for `unit`."""
@@ -19,11 +21,6 @@ class Scale(NamedTuple):
         numbers = list(numbers)
         table = {number: rounding(as_written(number) / self.unit) for number in set(numbers)}
         return [table[number] for number in numbers]
-
-
-def as_written(number: float | Fraction) -> Fraction:
-    """The decimal that was written, and not its nearest binary fraction."""
-    return number if isinstance(number, Fraction) else Fraction(str(number))
 
 
 def choose_scale(numbers: Iterable[float | Fraction], limit: float = math.inf) -> Scale:

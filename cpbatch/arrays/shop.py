@@ -17,21 +17,13 @@ PEAK_ONLY = NEVER - 1  # As a power limit: there is none, but an objective needs
 UNTIL_MAKESPAN = -1  # As `Shop.idle_end`.
 
 
-class _Record(np.record):
-    """In plain Python, numpy's own attribute `size` would hide a field of that name."""
-
-    @property
-    def size(self) -> Any:
-        return self["size"]
-
-
 def record_type(**fields: type[int] | type[float]) -> np.dtype[Any]:
     """The dtype of a record whose fields are 64-bit integers and floats.
 
     Kernels take arrays of records, since numba passes each separate array as seven arguments.
     """
     columns = [(name, "i8" if kind is int else "f8") for name, kind in fields.items()]
-    return np.dtype((_Record, np.dtype(columns, align=True)))
+    return np.dtype((np.record, np.dtype(columns, align=True)))
 
 
 class Operation(NamedTuple):
@@ -45,7 +37,7 @@ class Operation(NamedTuple):
 # records and durations are equal are interchangeable, so a new field tells them apart by itself.
 OPERATION = record_type(
     family=int,  # Index, in order of first appearance.
-    size=int,  # Scaled size.
+    size=int,  # Scaled. Read it as operation["size"]: uncompiled, `.size` is numpy's attribute.
     capacity=int,  # Its family's limit on a batch's total size.
     weight=int,  # Scaled weight of the job, on its last operation; 0 on the others.
     release=int,  # Earliest start, with the job's earlier operations allowed for.

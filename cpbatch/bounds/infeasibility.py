@@ -7,12 +7,11 @@ import numpy as np
 
 from cpbatch.arrays.shop import NEVER, shortest_durations
 from cpbatch.bounds.simple import measure_bounds
-from cpbatch.checking.scoring import as_number
 from cpbatch.constraints.registry import constraints_in
 from cpbatch.instance.builder import Instance
 from cpbatch.instance.goal import Goal
 from cpbatch.model import measures
-from cpbatch.model.errors import int_if_whole
+from cpbatch.model.numbers import as_number
 
 
 class Cause(NamedTuple):
@@ -57,7 +56,7 @@ def _bounds_above_limits(instance: Instance, goal: Goal) -> Iterator[Cause]:
         yield Cause(f"The work takes until {soonest} at least, and the horizon is {end}.", True)
     if problem.power_limit is not None and bounds[measures.PEAK_POWER] > instance.shop.power_limit:
         draw = as_number(int(bounds[measures.PEAK_POWER]) * instance.units[measures.PEAK_POWER])
-        limit = int_if_whole(problem.power_limit)
+        limit = as_number(problem.power_limit)
         yield Cause(
             f"With one batch running the machines draw {draw}, and the power limit is {limit}."
         )

@@ -8,7 +8,8 @@ from collections.abc import Iterator, Sequence
 from decimal import localcontext
 
 from cpbatch.checking.timelines import EXACT, exact, power_profile, timelines, with_their_setups
-from cpbatch.model.errors import int_if_whole, unknown_name
+from cpbatch.model.errors import unknown_name
+from cpbatch.model.numbers import as_number
 from cpbatch.model.problem import Fixed, Job, Machine, ProblemData
 from cpbatch.model.schedule import Batch, Schedule
 
@@ -29,10 +30,10 @@ def broken_rules(problem: ProblemData, schedule: Schedule) -> list[str]:
     if problem.power_limit is not None and not faults:
         for start, end, draw in power_profile(problem, schedule):
             if draw > exact(problem.power_limit):
-                limit = f"over the limit of {int_if_whole(problem.power_limit)}"
+                limit = f"over the limit of {as_number(problem.power_limit)}"
                 since, until = problem.when(start), problem.when(end)
                 faults.append(
-                    f"from {since} to {until} the draw is {int_if_whole(float(draw))}, {limit}."
+                    f"from {since} to {until} the draw is {as_number(float(draw))}, {limit}."
                 )
     return faults
 
@@ -148,13 +149,13 @@ def _load_faults(problem: ProblemData, machine: Machine, jobs: Sequence[Job]) ->
     if machine.max_jobs is not None and len(jobs) > machine.max_jobs:
         yield f"it holds {len(jobs)} jobs, but the machine takes {machine.max_jobs}."
     load = sum([exact(job.size) for job in jobs])
-    loaded = f"its load is {int_if_whole(float(load))}"
+    loaded = f"its load is {as_number(float(load))}"
     for holder in (machine, *map(problem.family_of, families.values())):
         whose = f'family "{holder.name}"' if holder and holder is not machine else "the machine"
         if holder and holder.capacity is not None and load > exact(holder.capacity):
-            yield f"{loaded}, but {whose} holds {int_if_whole(holder.capacity)}."
+            yield f"{loaded}, but {whose} holds {as_number(holder.capacity)}."
         if holder and load < exact(holder.min_load):
-            yield f"{loaded}, but {whose} needs {int_if_whole(holder.min_load)}."
+            yield f"{loaded}, but {whose} needs {as_number(holder.min_load)}."
 
 
 def _member_faults(

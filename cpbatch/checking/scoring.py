@@ -9,14 +9,10 @@ from itertools import accumulate
 
 from cpbatch.checking.timelines import EXACT, exact, power_profile, timelines, with_their_setups
 from cpbatch.model.errors import InputError
+from cpbatch.model.numbers import as_number
 from cpbatch.model.objectives import parse_objective
 from cpbatch.model.problem import ProblemData
 from cpbatch.model.schedule import Schedule
-
-
-def as_number(value: Fraction) -> int | float:
-    """An exact value as a result gives it."""
-    return int(value) if value.denominator == 1 else float(value)
 
 
 class Scorer:

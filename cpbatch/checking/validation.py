@@ -6,9 +6,10 @@ from collections.abc import Collection, Iterable, Iterator, Mapping, Sized
 from typing import Any
 
 from cpbatch.checking.checker import faults_of_fixed
-from cpbatch.model.errors import InputError, int_if_whole, unknown_name
+from cpbatch.model.errors import InputError, unknown_name
 from cpbatch.model.fields import list_faults
 from cpbatch.model.limits import MAX_ENTRIES, MAX_JOBS, MAX_PAIRS, MAX_WINDOWS
+from cpbatch.model.numbers import as_number
 from cpbatch.model.problem import Job, Machine, ProblemData
 
 
@@ -170,13 +171,13 @@ def _why_none_eligible(problem: ProblemData, job: Job, machines: list[Machine]) 
     machines = [m for m in machines if (problem.duration_of(job, m) or 0) <= longest]
     if not machines:
         return f'takes longer than its "max_duration" of {longest} on every machine'
-    size = int_if_whole(job.size)
+    size = as_number(job.size)
     if family and family.capacity and job.size > family.capacity:
-        most = int_if_whole(family.capacity)
+        most = as_number(family.capacity)
         return f'has size {size}, but a batch of family "{family.name}" holds {most}'
     largest = max(machine.capacity or math.inf for machine in machines)
     if job.size > largest:
-        most = int_if_whole(largest)
+        most = as_number(largest)
         return f"has size {size}, but the largest machine that may run it holds {most}"
     return None
 

@@ -16,7 +16,7 @@ from cpbatch.cli import flags
 from cpbatch.cli.flags import flag, with_read_flags
 from cpbatch.cli.printing import counted, print_objectives
 from cpbatch.io.benchmarks import read_benchmark
-from cpbatch.io.minizinc import oven_objective
+from cpbatch.io.benchmarks.oven_scheduling import oven_objective
 from cpbatch.io.text import write_bytes
 from cpbatch.model.errors import printable
 from cpbatch.problem import Problem, as_problem

@@ -9,9 +9,7 @@ from typing import Any
 import numpy as np
 
 from cpbatch.arrays.plan import Timetable
-from cpbatch.arrays.scaling import as_written
 from cpbatch.arrays.shop import Operation, Shop
-from cpbatch.checking.scoring import as_number
 from cpbatch.constraints.base import (
     AddedTime,
     Assumption,
@@ -25,7 +23,7 @@ from cpbatch.constraints.variables import (
     Literal,
     Model,
 )
-from cpbatch.model.errors import int_if_whole
+from cpbatch.model.numbers import as_number, as_written
 from cpbatch.model.problem import ProblemData
 
 
@@ -102,4 +100,4 @@ class MinLoad(SideConstraint):
             if load < as_written(needed) and not any(m.mix_families for m in machines):
                 whose = f'Family "{jobs[0].family}" has' if jobs[0].family else "The jobs have"
                 total = f"a size of {as_number(load)} in all"
-                yield f"{whose} {total}, and its minimum load is {int_if_whole(needed)}."
+                yield f"{whose} {total}, and its minimum load is {as_number(needed)}."

@@ -51,7 +51,7 @@ class Run:
         return Path(folder, "runs", *parts, f"seed-{self.options.seed}.json")
 
     def key(self) -> str:
-        """A hash of the problem and every setting. Saved folders rely on the `repr` of `Options`."""
+        """A hash of the problem and every setting. Saved runs rely on the `repr` of `Options`."""
         request = self.problem.to_dict(), self.objectives, self.bounds, self.is_front, self.options
         return hashlib.sha256(repr(request).encode()).hexdigest()[:_KEY_DIGITS]
 

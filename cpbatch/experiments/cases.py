@@ -13,7 +13,7 @@ from pathlib import Path
 
 from cpbatch.experiments.generation import FACTORS_FILE
 from cpbatch.io.benchmarks import read_benchmark
-from cpbatch.io.reading import read_any, with_settings
+from cpbatch.io.reading import read_source, with_settings
 from cpbatch.io.tables.columns import table_named
 from cpbatch.io.tables.settings import Settings
 from cpbatch.io.text import read_text
@@ -48,7 +48,7 @@ def read_cases(sources: Sequence[Path], form: str | None, settings: Settings) ->
             if form:
                 problems = [with_settings(data, settings) for data in read_benchmark(path, form)]
             else:
-                problems = [read_any(path, settings)]
+                problems = [read_source(path, settings)]
             true_front = _read_true_front(path.with_suffix(".front.csv"))
             for position, problem in enumerate(problems, 1):
                 name = path.stem if len(problems) == 1 else f"{path.stem}-{position}"

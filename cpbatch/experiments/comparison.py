@@ -14,7 +14,7 @@ from cpbatch.experiments.campaign import Run, run_campaign
 from cpbatch.experiments.cases import Case, read_best_known, read_cases
 from cpbatch.experiments.page import comparison_page
 from cpbatch.io.tables.settings import Settings
-from cpbatch.io.tables.writing import as_text
+from cpbatch.io.tables.writing import escape_formula
 from cpbatch.io.text import prepare_folder, write_text
 from cpbatch.model.errors import InputError, unknown_name
 from cpbatch.problem import Problem
@@ -176,5 +176,5 @@ def _write_tables(comparison: Comparison, folder: Path) -> None:
         "by_factor.csv": comparison.by_factor.reset_index(),
     }
     for name, table in tables.items():
-        escaped = table.map(as_text)  # So that no spreadsheet runs a name as a formula.
+        escaped = table.map(escape_formula)  # So that no spreadsheet runs a name as a formula.
         write_text(folder / name, escaped.to_csv(index=False, lineterminator="\n"))

@@ -32,7 +32,7 @@ log = logging.getLogger(__name__)
 _CSV_SUFFIXES = (".csv", ".tsv", ".txt")
 
 
-def read_any(path: Path, settings: Settings) -> ProblemData:
+def read_source(path: Path, settings: Settings) -> ProblemData:
     """Read a folder of tables, a workbook or a JSON file."""
     suffix = path.suffix.lower()
     if path.is_dir() or suffix in WORKBOOK_SUFFIXES:

@@ -135,7 +135,7 @@ class Annealer:
                 scope, shop, self._state, neighbours, weights, buffer, call, rng, plan, by_start
             )
             calls += 1
-            progress += share * sizer.count(tried) / moves
+            progress += share * sizer.finish(tried) / moves
             if budget.timed:
                 progress = 1 - budget.remaining() / run_seconds
             totals = self._state.totals[CURRENT, : measures.MEASURES].copy()
@@ -145,7 +145,7 @@ class Annealer:
                 gain += archive.add(self._solutions_in(buffer))
                 buffer = reset_buffer(buffer, archive)
         last = self.goal.evaluate(shop, self.optimise_timing(plan, scalarisation))
-        self._moves_per_second = sizer.steps_per_second
+        self._moves_per_second = sizer.units_per_second
         return gain + archive.add([*self._solutions_in(buffer), last])
 
     def repair(self, start: Plan) -> Solution:
@@ -227,7 +227,7 @@ def _call_size(sizer: CallSizer, run_seconds: float) -> tuple[int, float]:
     """How many moves to try in the next call, and what share of the run they are."""
     if sizer.budget.timed:
         seconds = min(_CALL_SECONDS, run_seconds / _MIN_CALLS)
-        return max(_MIN_MOVES_PER_CALL, sizer.steps(seconds)), seconds / run_seconds
+        return max(_MIN_MOVES_PER_CALL, sizer.start(seconds)), seconds / run_seconds
     run_moves = MOVES_PER_ITERATION * (sizer.budget.iterations or 1)
     moves = min(MOVES_PER_ITERATION, run_moves // _MIN_CALLS + 1)
     return moves, moves / run_moves

@@ -22,8 +22,7 @@ from cpbatch.local_search.side_constraints import evaluate_power
 from cpbatch.local_search.solution_buffer import SolutionBuffer, claim_slot, improves_archive
 from cpbatch.local_search.state import CANDIDATE, CURRENT, Scope, State
 from cpbatch.model.measures import VIOLATION
-from cpbatch.runtime.jit import inner, kernel
-from cpbatch.runtime.jit import by_reference
+from cpbatch.runtime.jit import by_reference, inner, kernel
 
 # A delta of more temperatures than this is next to never accepted, so nothing is drawn for it.
 _HOPELESS_DELTA = 12

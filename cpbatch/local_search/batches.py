@@ -2,8 +2,6 @@
 
 A BATCH record carries a summary of its operations (load, ready time, duration, due dates), which
 `add_operation` keeps up to date. Most questions about a batch then take constant time.
-
-An operation's size is read as `operation["size"]`: uncompiled, `.size` is numpy's own attribute.
 """
 
 from cpbatch.arrays.shop import NEVER, Shop

@@ -12,8 +12,7 @@ import numpy as np
 from cpbatch.arrays.plan import Plan, empty_plan
 from cpbatch.arrays.shop import NEVER, Array, Shop, record_type, shortest_durations
 from cpbatch.local_search.sorting import sort_by
-from cpbatch.runtime.jit import inner, kernel
-from cpbatch.runtime.jit import by_reference
+from cpbatch.runtime.jit import by_reference, inner, kernel
 
 _MAX_SLACK = 1 << 29  # Periods: beyond any due date, yet few enough to leave the weights digits.
 _MIN_WEIGHT = 1e-9  # Added to each weight, so that a weight of 0 has a logarithm.

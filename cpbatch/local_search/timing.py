@@ -13,8 +13,7 @@ import numpy as np
 from cpbatch.arrays.plan import Plan, Timetable, to_timetable
 from cpbatch.arrays.shop import NEVER, Array, Shop
 from cpbatch.model import measures
-from cpbatch.runtime.jit import inner, kernel
-from cpbatch.runtime.jit import by_reference
+from cpbatch.runtime.jit import by_reference, inner, kernel
 
 _MAX_CELLS = 4_000_000  # Pairs of a batch and a start. This limits how far a batch may shift,
 _MIN_RADIUS = 16  # though never to fewer periods than this, either way.

@@ -31,8 +31,3 @@ def printable(text: str) -> str:
     """Users' text without control characters that a terminal would obey, or half characters."""
     unsafe = r"[\x00-\x09\x0b-\x1f\x7f-\x9f\ud800-\udfff]"
     return re.sub(unsafe, lambda found: repr(found[0])[1:-1], text)
-
-
-def int_if_whole(number: float) -> int | float:
-    """A whole number without its decimal point."""
-    return int(number) if number == int(number) else float(number)

@@ -16,8 +16,9 @@ from pydantic import (
 )
 from pydantic_core import ErrorDetails
 
-from cpbatch.model.errors import InputError, int_if_whole, unknown_name
+from cpbatch.model.errors import InputError, unknown_name
 from cpbatch.model.limits import MAX_NUMBER, MAX_TIME
+from cpbatch.model.numbers import as_number
 
 _MAX_FAULTS = 20
 
@@ -35,13 +36,13 @@ Number = Annotated[
     float,
     Field(ge=-MAX_NUMBER, le=MAX_NUMBER, allow_inf_nan=False),
     _NUMERIC,
-    PlainSerializer(int_if_whole),
+    PlainSerializer(as_number),
 ]
 Amount = Annotated[
-    float, Field(ge=0, le=MAX_NUMBER, allow_inf_nan=False), _NUMERIC, PlainSerializer(int_if_whole)
+    float, Field(ge=0, le=MAX_NUMBER, allow_inf_nan=False), _NUMERIC, PlainSerializer(as_number)
 ]
 Positive = Annotated[
-    float, Field(gt=0, le=MAX_NUMBER, allow_inf_nan=False), _NUMERIC, PlainSerializer(int_if_whole)
+    float, Field(gt=0, le=MAX_NUMBER, allow_inf_nan=False), _NUMERIC, PlainSerializer(as_number)
 ]
 Proportion = Annotated[float, Field(ge=0, le=1, allow_inf_nan=False), _NUMERIC]
 Time = Annotated[int, Field(ge=-MAX_TIME, le=MAX_TIME), _NUMERIC]
@@ -162,6 +163,6 @@ def _cause(fault: ErrorDetails) -> str:
     if kind == "value_error":
         return str(context["error"]).removesuffix(".")
     template = _CAUSES.get(kind) or _CAUSES.get(kind.split("_")[0]) or "is not valid"
-    limits = {name: int_if_whole(v) if isinstance(v, float) else v for name, v in context.items()}
+    limits = {name: as_number(v) if isinstance(v, float) else v for name, v in context.items()}
     shown = json.dumps(fault["input"], default=str, ensure_ascii=False)
     return f"{template.format(**limits)}, not {shown if len(shown) < 40 else shown[:36] + '...'}"

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from cpbatch.model.errors import int_if_whole
+from cpbatch.model.numbers import as_number
 from cpbatch.model.problem import Machine, ProblemData
 
 if TYPE_CHECKING:
@@ -115,7 +115,7 @@ def machine_use(problem: ProblemData, schedule: Schedule) -> list[MachineUse]:
                 machine.name,
                 batches=len(batches),
                 jobs=len(sizes),
-                load=int_if_whole(round(sum(sizes), 9)),
+                load=as_number(round(sum(sizes), 9)),
                 occupancy=fill_of(problem, machine, batches),
                 busy=sum(batch.end - batch.start for batch in batches),
                 last_end=max((batch.end for batch in batches), default=0),

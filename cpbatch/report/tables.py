@@ -1,8 +1,8 @@
 """A result as tables: CSV files for all its schedules, and a workbook for the chosen one.
 
 A planner may edit `schedules.csv` or the workbook, and `cpbatch check` reads them back by their
-column titles. In the CSV files, names pass through `as_text` so that no spreadsheet runs one as a
-formula; the workbook's writer sees to that itself.
+column titles. In the CSV files, names pass through `escape_formula` so that no spreadsheet runs one
+as a formula; the workbook's writer sees to that itself.
 """
 
 import functools
@@ -11,8 +11,8 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-from cpbatch.io.tables.schedules import FINGERPRINT, fingerprint
-from cpbatch.io.tables.writing import as_text, clock_time, write_csv, write_workbook
+from cpbatch.io.tables.schedules import FINGERPRINT_LABEL, fingerprint
+from cpbatch.io.tables.writing import clock_time, escape_formula, write_csv, write_workbook
 from cpbatch.model.problem import ProblemData
 from cpbatch.model.result import Result
 from cpbatch.model.schedule import MachineUse, Schedule, fill_of, machine_use
@@ -36,7 +36,7 @@ def write_plan_workbook(
         ["Summary", summary],
         ["Times", problem.clock.timezone if problem.clock else "periods"],
         ["To score an edit", "Change Dispatch or Lots, and run: cpbatch check PROBLEM plan.xlsx"],
-        [FINGERPRINT, fingerprint(schedule.batches)],  # Tells `check` which sheet was edited.
+        [FINGERPRINT_LABEL, fingerprint(schedule.batches)],  # Tells `check` which sheet was edited.
     ]
     sheets = {
         "Dispatch": _dispatch_rows(problem, schedule),
@@ -72,7 +72,8 @@ def _operation_rows(problem: ProblemData, result: Result) -> Iterator[Row]:
     """A row for each operation of each schedule. A clock adds local times to the periods."""
     clock = problem.clock
     job_cells = {
-        name: (as_text(name), as_text(job.family or "")) for name, job in problem.lots.items()
+        name: (escape_formula(name), escape_formula(job.family or ""))
+        for name, job in problem.lots.items()
     }
 
     @functools.cache
@@ -83,7 +84,7 @@ def _operation_rows(problem: ProblemData, result: Result) -> Iterator[Row]:
     yield ["schedule", "machine", "batch", "job", "family", "start", "end", *time_titles]
     for schedule_index, schedule in enumerate(result.schedules):
         for batch_index, batch in enumerate(schedule.batches):
-            batch_cells = schedule_index, as_text(batch.machine), batch_index
+            batch_cells = schedule_index, escape_formula(batch.machine), batch_index
             times = batch.start, batch.end, *time_cells(batch.start), *time_cells(batch.end)
             for name in batch.jobs:
                 yield *batch_cells, *job_cells[name], *times
@@ -94,7 +95,7 @@ def _occupancy_rows(problem: ProblemData, result: Result) -> Iterator[Row]:
     yield ["schedule", *MachineUse._fields]
     for index, schedule in enumerate(result.schedules):
         for machine, *totals in machine_use(problem, schedule):
-            yield [index, as_text(machine), *totals]
+            yield [index, escape_formula(machine), *totals]
 
 
 def _dispatch_rows(problem: ProblemData, schedule: Schedule) -> Iterator[Row]:

@@ -112,18 +112,18 @@ class CallSizer:
     The unit of work is the kernel's own: a move, an individual, an ant.
     """
 
-    def __init__(self, budget: Budget, steps_per_second: float) -> None:
+    def __init__(self, budget: Budget, units_per_second: float) -> None:
         self.budget = budget
-        self.steps_per_second = steps_per_second  # A guess, until the first call is measured.
+        self.units_per_second = units_per_second  # A guess, until the first call is measured.
         self._began = 0.0
 
-    def steps(self, seconds: float) -> int:
-        """How much work fits in that time, or in what remains. This starts the measurement."""
+    def start(self, seconds: float) -> int:
+        """Begin to time a call, and return the units that fit in `seconds` or in what remains."""
         self._began = self.budget.stopwatch.seconds()
-        return max(1, int(min(seconds, self.budget.remaining()) * self.steps_per_second))
+        return max(1, int(min(seconds, self.budget.remaining()) * self.units_per_second))
 
-    def count(self, steps: int) -> int:
-        """End the measurement with the work that was done, and return that."""
-        measured = (steps + 1) / (self.budget.stopwatch.seconds() - self._began + 1e-6)
-        self.steps_per_second = min(_MAX_RATE_GROWTH * self.steps_per_second, measured)
-        return steps
+    def finish(self, units: int) -> int:
+        """Update the rate from the units that the call did, and return those."""
+        measured = (units + 1) / (self.budget.stopwatch.seconds() - self._began + 1e-6)
+        self.units_per_second = min(_MAX_RATE_GROWTH * self.units_per_second, measured)
+        return units

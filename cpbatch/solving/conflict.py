@@ -11,7 +11,6 @@ from fractions import Fraction
 from typing import Any
 
 from cpbatch.bounds.simple import is_infeasible
-from cpbatch.checking.scoring import as_number
 from cpbatch.checking.validation import validated
 from cpbatch.constraints.base import Assumption, field_assumptions
 from cpbatch.constraints.registry import SIDE_CONSTRAINTS
@@ -22,6 +21,7 @@ from cpbatch.instance.evaluation import plan_totals
 from cpbatch.instance.request import formulate
 from cpbatch.model import measures
 from cpbatch.model.errors import InputError
+from cpbatch.model.numbers import as_number
 from cpbatch.model.problem import ProblemData
 from cpbatch.runtime.budget import Budget
 from cpbatch.solving.baseline import plain_dispatching

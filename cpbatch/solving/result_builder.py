@@ -15,9 +15,10 @@ import numpy as np
 from cpbatch.arrays.shop import Array
 from cpbatch.bounds.simple import objective_bounds
 from cpbatch.checking.checker import broken_rules
-from cpbatch.checking.scoring import Scorer, as_number
+from cpbatch.checking.scoring import Scorer
 from cpbatch.instance.builder import Instance, to_batches
 from cpbatch.instance.goal import Goal, Outcome, Solution
+from cpbatch.model.numbers import as_number
 from cpbatch.model.result import Result, ResultStatus
 from cpbatch.model.schedule import Schedule
 from cpbatch.pareto.archive import points_of

@@ -18,7 +18,7 @@ from cpbatch.instance.decomposition import decompose
 from cpbatch.instance.goal import Goal, Outcome
 from cpbatch.instance.special_cases import why_batches_vary
 from cpbatch.lns.method import run_lns
-from cpbatch.lns.phases import LnsParameters
+from cpbatch.lns.parameters import LnsParameters
 from cpbatch.model.fields import Record
 from cpbatch.model.result import Phase, merge_phases
 from cpbatch.pareto.archive import Archive

@@ -78,8 +78,8 @@ def _scores(run: Callable[..., cpbatch.Result], best: float | None) -> np.ndarra
         return volumes[0] / volumes[1]
 
     curves = np.full((len(traces), len(TIMES) + 1), np.nan)
-    for curve, (*steps, (_, last)) in zip(curves, traces):
-        for seconds, found in steps:
+    for curve, (*interim, (_, last)) in zip(curves, traces):
+        for seconds, found in interim:
             curve[:-1][seconds <= TIMES] = score(found)
         curve[-1] = score(last)
     return curves

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import moocore
 
 import cpbatch
-from cpbatch.io.minizinc import oven_objective
+from cpbatch.io.benchmarks.oven_scheduling import oven_objective
 from suites.harness import TARDINESS, Harness, Point, command, points, print_row
 from suites.large import one_group
 from suites.side_constraints import fab_with_side_constraints

@@ -5,7 +5,7 @@ from statistics import geometric_mean
 
 import cpbatch
 from cpbatch.io.benchmarks import read_benchmark
-from cpbatch.io.minizinc import oven_objective
+from cpbatch.io.benchmarks.oven_scheduling import oven_objective
 from suites.harness import Harness, points, print_row
 
 

@@ -12,7 +12,14 @@ from cpbatch.lns.relaxation_manager import RelaxationManager
 from cpbatch.local_search.construction import dispatch_solution
 from cpbatch.local_search.scalarisation import Scalarisation
 from cpbatch.runtime.budget import Budget
-from tests.problems import OBJECTIVES, arrays, every_score, random_problem, ruled_problem, scores_of
+from tests.problems import (
+    OBJECTIVES,
+    arrays,
+    constrained_problem,
+    every_score,
+    random_problem,
+    scores_of,
+)
 
 
 def lower_bounds(problem, cell_length):
@@ -31,7 +38,7 @@ def lower_bounds(problem, cell_length):
 @pytest.mark.parametrize("cell_length", [1, 2])
 @pytest.mark.parametrize("seed", range(20))
 def test_no_schedule_is_under_the_bound(seed, cell_length):
-    problem = random_problem(seed) if seed < 12 else ruled_problem(seed)
+    problem = random_problem(seed) if seed < 12 else constrained_problem(seed)
     scores = every_score(seed) if seed < 12 else scores_of(problem)
     if scores:
         for name, bound in lower_bounds(problem, cell_length).items():

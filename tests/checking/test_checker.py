@@ -82,7 +82,7 @@ def test_decimal_sizes_add_up_exactly():
     assert cpbatch.solve(problem).schedules[0].objectives["makespan"] == 1
 
 
-RULED = Problem(
+CONSTRAINED = Problem(
     stages=["wet", "hot"],
     machines=[
         {"name": "W", "stage": "wet", "max_jobs": 2, "available": [[0, 4], [4, 20]]},
@@ -105,7 +105,7 @@ def test_good_schedule_with_rules():
     good = schedule(
         [RUNNING, ("W", 1, 3, "AB"), ("H", 3, 5, "AB")], setup_cost=7, busy_time=6, energy=5
     )
-    assert cpbatch.check(RULED, good) == []
+    assert cpbatch.check(CONSTRAINED, good) == []
 
 
 @pytest.mark.parametrize(
@@ -125,4 +125,4 @@ def test_good_schedule_with_rules():
     ],
 )
 def test_each_further_rule_has_a_schedule_that_breaks_it(rows, fault):
-    assert any(fault in found for found in cpbatch.check(RULED, schedule(rows)))
+    assert any(fault in found for found in cpbatch.check(CONSTRAINED, schedule(rows)))

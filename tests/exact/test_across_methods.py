@@ -8,13 +8,13 @@ import pytest
 
 import cpbatch
 from tests.agreement import answers, disagree
-from tests.problems import random_problem, ruled_problem, values
+from tests.problems import constrained_problem, random_problem, values
 
 NAMES = ["weighted_tardiness", "energy_cost"]
 ON_THE_EDGE_OF_TOLERANCE = [989, 1789, 3598]  # For HiGHS.
 CASES = [
     *((random_problem, method) for method in ("cpsat", "dp", "lns")),
-    *((ruled_problem, method) for method in ("cpsat", "lns")),
+    *((constrained_problem, method) for method in ("cpsat", "lns")),
 ]
 
 
@@ -25,20 +25,20 @@ def test_exact_methods_agree(seed):
 
 
 def front_of(fields, method):
-    how = {"iterations": 30} if method == "lns" else {"param": {"warm_start": False}}
+    options = {"iterations": 30} if method == "lns" else {"param": {"warm_start": False}}
     problem = cpbatch.Problem(**fields | {"idle_until": "horizon", "clock": None})
-    return values(cpbatch.front(problem, NAMES, method=method, workers=1, **how), NAMES)
+    return values(cpbatch.front(problem, NAMES, method=method, workers=1, **options), NAMES)
 
 
 @pytest.mark.parametrize(("draw", "method"), CASES)
 @pytest.mark.parametrize("seed", range(5))
 def test_names_order_and_scale_change_a_front_only_as_they_should(draw, method, seed):
-    fields, chance = draw(seed).to_dict(), random.Random(seed)
+    fields, rng = draw(seed).to_dict(), random.Random(seed)
     before = front_of(fields, method)
     text = re.sub(r'"([JM])(\d)"', lambda m: f'"{9 - int(m[2])} ü{m[1]}"', json.dumps(fields))
     fields = json.loads(text)
     for table in ("jobs", "machines", "families"):
-        chance.shuffle(fields[table])
+        rng.shuffle(fields[table])
     assert front_of(fields, method) == before
     fields["jobs"] = [job | {"weight": 250 * job.get("weight", 1)} for job in fields["jobs"]]
     fields["prices"] = [price / 8 for price in fields["prices"]]

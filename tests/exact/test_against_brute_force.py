@@ -25,10 +25,10 @@ SEEDS = range(20)
 
 @exact_methods
 @pytest.mark.parametrize("first", OBJECTIVES)
-def test_objectives_in_order(how, first):
+def test_objectives_in_order(options, first):
     for seed in SEEDS[OBJECTIVES.index(first) % 2 :: 2]:
         names = [first, random.Random(seed).choice([o for o in OBJECTIVES if o != first])]
-        result = cpbatch.solve(random_problem(seed), names, workers=1, **how)
+        result = cpbatch.solve(random_problem(seed), names, workers=1, **options)
         expected = best_in_order(every_score(seed), names)
         assert values(result, names) == expected, seed
         assert result.status == ("optimal" if expected else "infeasible")
@@ -39,10 +39,10 @@ def test_objectives_in_order(how, first):
 
 @exact_methods
 @pytest.mark.parametrize("seed", SEEDS)
-def test_whole_front(how, seed):
+def test_whole_front(options, seed):
     names = [random.Random(seed).choice(OBJECTIVES[:5]), random.Random(seed).choice(OBJECTIVES[5:])]
     names[1] = "energy_cost" if seed % 2 else names[1]
-    result = cpbatch.front(random_problem(seed), names, points=2, workers=2, **how)
+    result = cpbatch.front(random_problem(seed), names, points=2, workers=2, **options)
     assert values(result, names) == true_front(every_score(seed), names)
     assert result.status in ("optimal", "infeasible")
     assert all(schedule.proven for schedule in result.schedules)
@@ -50,23 +50,23 @@ def test_whole_front(how, seed):
 
 @exact_methods
 @pytest.mark.parametrize("seed", SEEDS[:10])
-def test_bounds(how, seed):
+def test_bounds(options, seed):
     costs = sorted({score["energy_cost"] for score in every_score(seed)}) or [0]
     for most in (costs[0] - 0.001, costs[0], costs[len(costs) // 3]):
         allowed = [score for score in every_score(seed) if score["energy_cost"] <= most]
         names = ["weighted_completion"]
-        result = cpbatch.solve(random_problem(seed), names, bound={"energy_cost": most}, **how)
+        result = cpbatch.solve(random_problem(seed), names, bound={"energy_cost": most}, **options)
         assert values(result, names) == best_in_order(allowed, names)
         assert result.status == ("optimal" if allowed else "infeasible")
 
 
 @exact_methods
 @pytest.mark.parametrize("seed", SEEDS[:8])
-def test_horizon_just_enough_and_just_too_short(how, seed):
+def test_horizon_just_enough_and_just_too_short(options, seed):
     fields = random_problem(seed).to_dict() | {"clock": None}
     period = 3 if random_problem(seed).clock else 1
     least = min((round(score["makespan"] * period) for score in every_score(seed)), default=8)
     for horizon, status in ((least, "optimal"), (least - 1, "infeasible")):
         if horizon <= 7:
             problem = cpbatch.Problem(**fields | {"horizon": horizon})
-            assert cpbatch.solve(problem, "energy_cost", **how).status == status
+            assert cpbatch.solve(problem, "energy_cost", **options).status == status

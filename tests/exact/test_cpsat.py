@@ -56,8 +56,8 @@ def test_infeasible_claim_that_a_known_schedule_contradicts_is_set_aside():
 
 def test_front_cut_short_is_not_called_optimal():
     problem = random_problem(3, 5, 2, 14)
-    how = {"method": "cpsat", "workers": 1, "param": {"warm_start": False}}
-    whole, cut = cpbatch.front(problem, **how), cpbatch.front(problem, iterations=3, **how)
+    options = {"method": "cpsat", "workers": 1, "param": {"warm_start": False}}
+    whole, cut = cpbatch.front(problem, **options), cpbatch.front(problem, iterations=3, **options)
     assert (whole.status, cut.status) == ("optimal", "feasible")
     true_points = [[s.objectives[name] for name in whole.minimised] for s in whole.schedules]
     for schedule in cut.schedules:

@@ -22,7 +22,7 @@ from tests.problems import (
     OBJECTIVES,
     arrays,
     best_in_order,
-    ruled_problem,
+    constrained_problem,
     scores_of,
     true_front,
     values,
@@ -30,7 +30,7 @@ from tests.problems import (
 
 ALL = [*OBJECTIVES, "setup_cost", "peak_power"]
 COLD = {"method": "cpsat", "workers": 1, "param": {"warm_start": False}}
-scores = functools.cache(lambda seed: scores_of(ruled_problem(seed)))
+scores = functools.cache(lambda seed: scores_of(constrained_problem(seed)))
 
 
 def two_objectives(seed):
@@ -40,7 +40,7 @@ def two_objectives(seed):
 
 @pytest.mark.parametrize("seed", range(72))
 def test_cpsat_equals_brute_force(seed):
-    problem, names = ruled_problem(seed), two_objectives(seed)
+    problem, names = constrained_problem(seed), two_objectives(seed)
     result = cpbatch.front(problem, names, **COLD)
     assert values(result, names) == true_front(scores(seed), names)
     assert result.status == ("optimal" if scores(seed) else "infeasible")
@@ -48,14 +48,14 @@ def test_cpsat_equals_brute_force(seed):
 
 @pytest.mark.parametrize("seed", range(72))
 def test_lns_reaches_the_optimum_and_no_bound_exceeds_it(seed):
-    problem, names = ruled_problem(seed), two_objectives(seed)
+    problem, names = constrained_problem(seed), two_objectives(seed)
     result = cpbatch.solve(problem, names, method="lns", iterations=12, workers=1)
     assert values(result, names[:1]) == best_in_order(scores(seed), names[:1])
     instance, goal = arrays(problem, ALL)
-    floors = objective_bounds(instance.shop, goal)
+    bounds = objective_bounds(instance.shop, goal)
     assert not (scores(seed) and is_infeasible(instance.shop, goal))
     for name, _, unit in goal.objectives:
-        assert all(float(floors[name] * unit) <= score[name] for score in scores(seed))
+        assert all(float(bounds[name] * unit) <= score[name] for score in scores(seed))
 
 
 def is_valid(instance, plan):
@@ -65,7 +65,7 @@ def is_valid(instance, plan):
 @pytest.mark.parametrize("seed", range(48))
 def test_incremental_values_equal_a_fresh_evaluation(seed):
     instance, goal = arrays(
-        ruled_problem(seed, 16, 3, 50, 0.4), two_objectives(seed), is_front=True
+        constrained_problem(seed, 16, 3, 50, 0.4), two_objectives(seed), is_front=True
     )
     shop, archive = instance.shop, Archive(goal)
     scalarisation, start = (
@@ -85,7 +85,7 @@ def test_incremental_values_equal_a_fresh_evaluation(seed):
 def test_neighbourhood_keeps_the_rules_of_the_frozen_batches(name):
     kind, tried = NEIGHBOURHOODS[name], 0
     for seed in range(24):
-        instance, goal = arrays(ruled_problem(seed, 10, 3, 30, 0.4), two_objectives(seed)[:1])
+        instance, goal = arrays(constrained_problem(seed, 10, 3, 30, 0.4), two_objectives(seed)[:1])
         shop, annealing = instance.shop, LnsParameters(neighbourhoods=False)
         for start in run_lns(shop, goal, Budget(iterations=1), annealing).solutions:
             fragment = kind.choose(

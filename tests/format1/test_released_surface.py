@@ -2,6 +2,7 @@
 
 import dataclasses
 import inspect
+import itertools
 import json
 from pathlib import Path
 
@@ -24,7 +25,7 @@ def arguments_of(function):
         if parameter.kind == parameter.KEYWORD_ONLY and "*" not in arguments:
             arguments.append("*")
         default = "" if parameter.default is parameter.empty else f"={parameter.default!r}"
-        arguments.append("**" * (parameter.kind == parameter.VAR_KEYWORD) + name + default)
+        arguments.append("**" if parameter.kind == parameter.VAR_KEYWORD else name + default)
     return arguments
 
 
@@ -74,8 +75,7 @@ def example_result():
 
 
 def by_position(arguments):
-    positional = arguments[: [*arguments, "*"].index("*")]
-    return [argument for argument in positional if not argument.startswith("**")]
+    return list(itertools.takewhile(lambda argument: argument not in ("*", "**"), arguments))
 
 
 def test_every_public_name_takes_its_arguments_in_their_order_and_with_their_defaults():

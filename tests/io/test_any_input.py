@@ -13,7 +13,7 @@ import cpbatch
 from cpbatch import InputError
 from cpbatch.instance.request import formulate
 from cpbatch.io.benchmarks import read_benchmark
-from tests.problems import ruled_problem
+from tests.problems import constrained_problem
 
 SEEDS = range(int(os.environ.get("CPBATCH_FUZZ", 150)))
 FORMAT_1_FILES = Path(__file__).parents[1] / "format1"
@@ -142,7 +142,9 @@ def mutate_text(text, rng):
 
 
 def clocked_problem(seed):
-    return cpbatch.Problem(**ruled_problem(seed, odds=0.6).to_dict() | {"clock": CLOCK})
+    return cpbatch.Problem(
+        **constrained_problem(seed, probability=0.6).to_dict() | {"clock": CLOCK}
+    )
 
 
 def fuzz(seeds, attempt):

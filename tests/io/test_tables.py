@@ -7,7 +7,7 @@ import pytest
 
 import cpbatch
 from cpbatch import InputError, Problem
-from tests.problems import ruled_problem
+from tests.problems import constrained_problem
 
 JOBS = """Lot,Recipe,Wafers,Weight,Ready,Due
 007,Öfen,25,1.5,2026-03-28 05:00,2026-03-29 12:30
@@ -146,7 +146,7 @@ def test_frames(read, tmp_path):
 @pytest.mark.parametrize("target", ["tables", "book.xlsx"])
 @pytest.mark.parametrize("seed", range(16))
 def test_every_field_round_trips_through_tables(seed, target, tmp_path):
-    problem = Problem(**ruled_problem(seed, 5, 2, 9, 0.6).to_dict() | {"horizon": 9})
+    problem = Problem(**constrained_problem(seed, 5, 2, 9, 0.6).to_dict() | {"horizon": 9})
     cpbatch.write(problem, tmp_path / target)
     assert cpbatch.read(tmp_path / target).to_dict() | {"horizon": 9} == problem.to_dict()
 

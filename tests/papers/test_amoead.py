@@ -36,7 +36,7 @@ from cpbatch.papers.amoead.local_search import (
     update_graph,
 )
 from cpbatch.papers.amoead.q_learning import learn, new_learner
-from tests.problems import arrays, ruled_problem, scores_of, true_front, values
+from tests.problems import arrays, constrained_problem, scores_of, true_front, values
 
 NAMES = ["makespan", "energy"]
 
@@ -174,7 +174,7 @@ def test_amoead_comes_near_both_ends_of_the_exact_front(switched_off):
 @functools.cache
 def small_flow_shop(seed):
     """A problem that the flow-shop MILP takes, and its front by brute force."""
-    fields = ruled_problem(seed, odds=0).to_dict()
+    fields = constrained_problem(seed, probability=0).to_dict()
     fields["jobs"] = [job | {"max_wait": None} for job in fields["jobs"]]
     fields["families"] = [family | {"capacity": None} for family in fields["families"]]
     fields["machines"] = [machine | {"mix_families": True} for machine in fields["machines"]]

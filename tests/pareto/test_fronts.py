@@ -20,7 +20,7 @@ def test_sum_of_fronts_equals_the_front_of_all_sums(seed):
     assert [*map(tuple, fronts[0])] == plain_front(clouds[0])
     sums, choices = add_fronts(fronts)
     assert [*map(tuple, sums)] == plain_front(map(sum, itertools.product(*fronts)))
-    assert (sum(front[choices[:, at]] for at, front in enumerate(fronts)) == sums).all()
+    assert (sum(front[choices[:, index]] for index, front in enumerate(fronts)) == sums).all()
 
 
 def test_thinning_is_even_and_keeps_both_ends():

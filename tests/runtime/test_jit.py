@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 import cpbatch
-from tests.problems import paper_problem, random_problem, ruled_problem
+from tests.problems import constrained_problem, paper_problem, random_problem
 
 # One private name of each hook is hidden while cpbatch looks for it. Numba itself needs them back.
 WITHOUT_HOOKS = """
@@ -70,7 +70,7 @@ def schedules_of_every_kernel():
     runs = [
         (cpbatch.front, plain, trade_off, "lns", {"gga": False, "neighbourhoods": False}),
         (cpbatch.solve, plain, "weighted_tardiness", "lns", {"gga": False}),
-        (cpbatch.solve, ruled_problem(3, 5, 2, 20, 0.6), "peak_power", "lns", {}),
+        (cpbatch.solve, constrained_problem(3, 5, 2, 20, 0.6), "peak_power", "lns", {}),
         (cpbatch.front, plain, trade_off, "gga-hyb", few | {"min_posp": True}),
         (cpbatch.front, random_problem(1), trade_off, "dp", {"warm_start": False}),
         (cpbatch.solve, full_batches, "weighted_tardiness", "atc-ga", few),

@@ -7,7 +7,7 @@ import pytest
 import cpbatch
 from cpbatch import InputError, Problem
 from cpbatch.exact.cpsat.model import BatchModel
-from cpbatch.lns import reheating
+from cpbatch.lns.operators.reheat import Reheat
 from cpbatch.local_search.construction import dispatch_solution
 from cpbatch.pareto.archive import Archive
 from cpbatch.solving import checkpoint, methods, search_then_prove
@@ -47,7 +47,7 @@ def test_failing_solver_costs_only_its_own_calls(method, monkeypatch, caplog):
 
 @pytest.mark.logs_failures
 def test_operator_that_keeps_failing_is_given_up(monkeypatch, caplog):
-    monkeypatch.setattr(reheating.Reheat, "__call__", fail)
+    monkeypatch.setattr(Reheat, "__call__", fail)
     result = cpbatch.front(LARGE, method="lns", time_limit=600, param={"neighbourhoods": False})
     assert result.schedules and 3 <= caplog.text.count('"polish" failed') < 6
 

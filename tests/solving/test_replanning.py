@@ -3,7 +3,7 @@ import pytest
 import cpbatch
 from cpbatch import Problem
 from cpbatch.pareto.indicators import indicators
-from tests.problems import example, random_problem, ruled_problem, values
+from tests.problems import constrained_problem, example, random_problem, values
 
 QUICK = {"method": "lns", "iterations": 1, "workers": 1}
 
@@ -20,7 +20,7 @@ def test_unchanged_problem_is_never_worse_than_its_initial_result(method):
 
 @pytest.mark.parametrize("seed", range(8))
 def test_jobs_may_have_come_gone_or_changed(seed):
-    fields = ruled_problem(seed, 12, 3, 60, 0.1).to_dict()
+    fields = constrained_problem(seed, 12, 3, 60, 0.1).to_dict()
     first = cpbatch.front(Problem(**fields), **QUICK)
     kept, _, changed, *others = fields["jobs"]
     jobs = [kept, changed | {"size": 3, "release": 9}, *others, others[0] | {"name": "new"}]

@@ -15,8 +15,7 @@ import numpy as np
 
 from cpbatch.arrays.shop import Array
 from cpbatch.bounds.lagrangian.network import Network, completion_cost
-from cpbatch.runtime.jit import inner, kernel
-from cpbatch.runtime.jit import by_reference
+from cpbatch.runtime.jit import by_reference, inner, kernel
 
 _WAIT = -1  # In place of a column: the machine stays idle for one cell.
 

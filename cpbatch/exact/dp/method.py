@@ -109,7 +109,7 @@ def _call_ranges(first: int, stop: int, budget: Budget) -> Iterator[tuple[int, i
     """Cut the sets `[first, stop)` into ranges for short kernel calls, until the budget ends."""
     sizer = CallSizer(budget, _SETS_PER_SECOND)
     while first < stop and not budget.expired():
-        count = min(stop - first, _MAX_SETS_PER_CALL, sizer.steps(_CALL_SECONDS))
+        count = min(stop - first, _MAX_SETS_PER_CALL, sizer.start(_CALL_SECONDS))
         yield first, first + count
-        sizer.count(count)
+        sizer.finish(count)
         first += count

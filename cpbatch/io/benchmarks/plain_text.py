@@ -11,7 +11,8 @@ from pathlib import Path
 from typing import Any
 
 from cpbatch.io.text import read_text
-from cpbatch.model.errors import InputError, int_if_whole
+from cpbatch.model.errors import InputError
+from cpbatch.model.numbers import as_number
 
 Fields = dict[str, Any]  # A problem in its JSON form, or one of its jobs, machines or families.
 
@@ -46,7 +47,7 @@ class _NumberStream:
         if not math.isfinite(number):
             raise self._error(self._position, f"{meaning} must be a number")
         self._position += 1
-        return int_if_whole(number)
+        return as_number(number)
 
     def take_count(self, meaning: str) -> int:
         count = self.take_number(meaning)

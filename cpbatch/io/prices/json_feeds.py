@@ -10,7 +10,6 @@ from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
-from cpbatch.arrays.scaling import as_written
 from cpbatch.io.json_files import load_json
 from cpbatch.io.prices.tariffs import PriceInterval, PriceSeries, Tariff, TimeOfUseTariff
 from cpbatch.io.prices.unit_and_column import choose_by_name, require_unit_factor
@@ -18,6 +17,7 @@ from cpbatch.io.tables.datetimes import HOUR, to_epoch_minutes
 from cpbatch.io.tables.recurring_windows import RecurringWindow
 from cpbatch.io.tables.settings import Settings
 from cpbatch.model.errors import InputError
+from cpbatch.model.numbers import as_written
 
 log = logging.getLogger(__name__)
 

@@ -12,7 +12,7 @@ from contextlib import contextmanager
 from fractions import Fraction
 from typing import Any
 
-from cpbatch.checking.scoring import as_number
+from cpbatch.model.numbers import as_number
 
 _MAX_QUOTED_CHARACTERS = 60  # Of a cell, in an error message.
 _NAME_SEPARATORS = "|\n;,"  # Only the first that occurs is used, so names may hold the later ones.

@@ -13,7 +13,6 @@ from datetime import tzinfo
 from fractions import Fraction
 from typing import Any
 
-from cpbatch.checking.scoring import as_number
 from cpbatch.io.prices.tariffs import Prices, PriceSegment, PriceSeries, Tariff, prices_by_period
 from cpbatch.io.tables.columns import WINDOW_FIELDS
 from cpbatch.io.tables.datetimes import (
@@ -27,6 +26,7 @@ from cpbatch.io.tables.recurring_windows import RecurringWindow
 from cpbatch.io.tables.settings import Settings
 from cpbatch.io.tables.time_values import TimeParser, TimeValue, map_time_values, time_values_in
 from cpbatch.model.errors import InputError
+from cpbatch.model.numbers import as_number
 
 log = logging.getLogger(__name__)
 

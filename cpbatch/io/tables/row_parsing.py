@@ -11,7 +11,6 @@ from collections import defaultdict
 from collections.abc import Mapping
 from typing import Any
 
-from cpbatch.checking.scoring import as_number
 from cpbatch.io.tables import cells
 from cpbatch.io.tables.cells import CellError, recording_fault
 from cpbatch.io.tables.columns import WINDOW_FIELDS, CellType, Header
@@ -19,6 +18,7 @@ from cpbatch.io.tables.recurring_windows import RecurringWindow
 from cpbatch.io.tables.table import Column, Table
 from cpbatch.io.tables.time_values import TimeParser, TimeValue
 from cpbatch.model.errors import unknown_name
+from cpbatch.model.numbers import as_number
 
 log = logging.getLogger(__name__)
 

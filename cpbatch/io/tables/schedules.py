@@ -38,7 +38,7 @@ from cpbatch.model.problem import ProblemData
 from cpbatch.model.result import Result
 from cpbatch.model.schedule import Batch, Schedule
 
-FINGERPRINT = "Fingerprint of the schedule as written"  # The label in the cell to its left.
+FINGERPRINT_LABEL = "Fingerprint of the schedule as written"  # The label in the cell to its left.
 
 _EDITABLE_SHEETS = ("Dispatch", "Lots")
 _FINGERPRINT_DIGITS = 12
@@ -50,7 +50,7 @@ def fingerprint(batches: Iterable[Batch]) -> str:
     return "x" + hashlib.sha256(repr(content).encode()).hexdigest()[:_FINGERPRINT_DIGITS]
 
 
-def read_edited(problem: ProblemData, path: Path) -> Result:
+def read_edited_schedules(problem: ProblemData, path: Path) -> Result:
     """Every schedule of a CSV file, or the one schedule of a workbook. They are not checked."""
     if path.suffix.lower() not in WORKBOOK_SUFFIXES:
         sheet = read_csv(path, is_known_title=partial(parse_header, "schedule"))
@@ -63,7 +63,7 @@ def read_edited(problem: ProblemData, path: Path) -> Result:
         for schedule in _parse_schedules(problem, sheet)[:1]
     }
     rows = (row for sheet in workbook.values() for row in sheet.rows)
-    as_written = {row.cells[1] for row in rows if row.cells[0] == FINGERPRINT}
+    as_written = {row.cells[1] for row in rows if row.cells[0] == FINGERPRINT_LABEL}
     edited = [schedule for digest, schedule in by_fingerprint.items() if digest not in as_written]
     if len(edited) > 1:
         raise InputError(

@@ -48,7 +48,7 @@ class _OutputColumn(NamedTuple):
     title: str  # With any unit.
 
 
-def as_text(cell: Any) -> Any:
+def escape_formula(cell: Any) -> Any:
     """Escape text that a spreadsheet would run as a formula when it opens a CSV file."""
     return f"'{cell}" if isinstance(cell, str) and cell.startswith(_FORMULA_PREFIXES) else cell
 
@@ -116,7 +116,7 @@ def write_tables(problem: ProblemData, path: Path) -> None:
         write_workbook(path, tables)
         return
     for name, rows in tables.items():
-        csv_rows = ([as_text(_date_to_text(cell)) for cell in row] for row in rows)
+        csv_rows = ([escape_formula(_date_to_text(cell)) for cell in row] for row in rows)
         write_csv(path / f"{name}.csv", csv_rows)
 
 

@@ -14,8 +14,7 @@ from cpbatch.bounds.lagrangian.network import Network, completion_cost
 from cpbatch.lns.beam.estimates import Estimates
 from cpbatch.lns.beam.nodes import NO_BATCH, NO_NODE, Beam, copy_node, prune_children, release_node
 from cpbatch.local_search.sorting import sort_by
-from cpbatch.runtime.jit import inner, kernel
-from cpbatch.runtime.references import by_reference
+from cpbatch.runtime.jit import by_reference, inner, kernel
 
 
 @kernel
@@ -150,7 +149,7 @@ def _form_batch(
         remaining = beam.remaining[child.parent, item.op_class]
         for _ in range(min(remaining, machine_row.max_jobs - count)):
             operation = shop.operations[item.op]
-            size = operation["size"]  # Outside numba, `.size` is numpy's own attribute.
+            size = operation["size"]
             if total_size + size > min(capacity, operation.capacity):
                 break
             beam.members[count] = item_index

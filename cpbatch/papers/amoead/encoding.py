@@ -76,7 +76,7 @@ def copy_rotated(source: Array, target: Array, first: int, middle: int, stop: in
 def can_join(shop: Shop, encoding: Array, first: int, stop: int, op: int) -> bool:
     """Whether families and capacities let the operation join the batch `[first, stop)`."""
     machine_row, operation = shop.machines[encoding[MACHINE, first]], shop.operations[op]
-    load = operation["size"]  # In plain Python, `.size` would be NumPy's own attribute.
+    load = operation["size"]
     capacity = min(machine_row.capacity, operation.capacity)
     for position in range(first, stop):
         member = shop.operations[encoding[OP, position]]

@@ -96,7 +96,7 @@ def _run_worker(
             child_count = size - phase.calls % size  # The rest of this generation.
             progress = phase.calls / size / budget.iterations
         else:
-            child_count = sizer.steps(_CALL_SECONDS)
+            child_count = sizer.start(_CALL_SECONDS)
             progress = 1 - budget.remaining() / total_seconds
         child_count = min(child_count, len(offspring.encodings))
         evolve(
@@ -111,7 +111,7 @@ def _run_worker(
             phase.calls,
             child_count,
         )
-        sizer.count(child_count)
+        sizer.finish(child_count)
         encodings, points = offspring.encodings[:child_count], offspring.points[:child_count]
         solutions = _non_dominated_solutions(shop, archive.goal, workspace, encodings, points)
         gain = archive.add(solutions)

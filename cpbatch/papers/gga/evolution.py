@@ -45,8 +45,7 @@ from cpbatch.papers.gga.population import (
 )
 from cpbatch.papers.gga.selection import objective_ranges, rank, tournament
 from cpbatch.papers.gga.variation import crossover, drop_delays, mutate, random_individual
-from cpbatch.runtime.jit import inner, kernel
-from cpbatch.runtime.references import by_reference
+from cpbatch.runtime.jit import by_reference, inner, kernel
 
 LIST, BD, HYB = range(3)  # The representations. HYB lets each individual choose its decoder.
 

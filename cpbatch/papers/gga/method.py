@@ -121,11 +121,11 @@ def evolve_population(
     while budget.allows(phase.calls // size) and not archive.finished:
         buffer = reset_buffer(buffer, archive)
         # Without a deadline, a call runs to the end of the generation.
-        children = sizer.steps(_CALL_SECONDS) if budget.timed else size - phase.calls % size
+        children = sizer.start(_CALL_SECONDS) if budget.timed else size - phase.calls % size
         if budget.iterations:
             children = min(children, budget.iterations * size - phase.calls)
         made = evolve(scope, shop, state, buffer, work, population, settings, rng, children)
-        sizer.count(made)
+        sizer.finish(made)
         gain = archive.add(buffered_solutions(buffer, goal))
         phase += Phase("gga", made, gain.improved, gain=gain.share)
     return replace(phase, seconds=budget.stopwatch.seconds() - began)

@@ -228,9 +228,9 @@ def _search_in_parallel(
             if budget.iterations:
                 count = iteration_size - phase.calls % iteration_size
             else:
-                count = sizer.steps(_CALL_SECONDS)
+                count = sizer.start(_CALL_SECONDS)
             tardiness = search(rng, best_plan, best_tardiness, count)
-            sizer.count(count)
+            sizer.finish(count)
             phase += Phase(phase_name, count)
             if tardiness < best_tardiness:
                 best_tardiness = tardiness
