@@ -21,9 +21,9 @@ def set_up() -> None:
         return
     print(f"Installing cpbatch in {VENV}", file=sys.stderr)
     install = [str(PYTHON), "-m", "pip", "install", "-q", "--disable-pip-version-check"]
-    for step in ([sys.executable, "-m", "venv", str(VENV)], [*install, "-e", f"{ROOT}[test]"]):
-        if subprocess.call(step, stdout=sys.stderr):
-            sys.exit(f"The set-up failed at: {' '.join(step)}")
+    for command in ([sys.executable, "-m", "venv", str(VENV)], [*install, "-e", f"{ROOT}[test]"]):
+        if subprocess.call(command, stdout=sys.stderr):
+            sys.exit(f"The set-up failed at: {' '.join(command)}")
     stamp.write_bytes(wanted)
 
 

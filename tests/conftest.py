@@ -16,6 +16,17 @@ def pytest_configure(config):
         config.add_cleanup(lambda: shutil.rmtree(folder, ignore_errors=True))
 
 
+# One worker begins with the search's tests, which compile most kernels. The other meanwhile takes
+# files that need none of those, so that little is compiled twice. Long files come first.
+FIRST_FILES = """test_lns test_milp test_limits test_prices test_amoead test_tardiness test_rules
+test_against_brute_force test_across_methods test_lagrangian test_any_input test_dask""".split()
+
+
+def pytest_collection_modifyitems(items):
+    rank = {name: position for position, name in enumerate(FIRST_FILES)}
+    items.sort(key=lambda item: rank.get(item.path.stem, len(rank)))
+
+
 @pytest.fixture(autouse=True)
 def no_hidden_failure(caplog, request):
     """A step that fails is only logged, which must not hide a bug from the tests."""

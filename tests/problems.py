@@ -3,6 +3,7 @@
 import functools
 import hashlib
 import itertools
+import math
 import os
 import pickle
 import random
@@ -106,7 +107,7 @@ def _random_fields(rng, jobs, machines, horizon):
 
 @functools.cache
 def constrained_problem(seed, jobs=3, machines=2, horizon=7, probability=0.25):
-    """A random mix of the further rules; on odd seeds, with two stages."""
+    """A random mix of the side constraints; on odd seeds, with two stages."""
     rng = random.Random(seed)
     while True:
         fields = _random_fields(rng, jobs, machines + seed % 2, horizon)
@@ -235,7 +236,7 @@ def scores_of(problem):
 
 
 def _distinct_scores(problem):
-    scorer = Scorer(problem, OBJECTIVES)
+    scorer = Scorer(problem, OBJECTIVES[-1:])  # It gives the plain objectives in any case.
     scores = (scorer.scored(Schedule(batches)).objectives for batches in _schedules(problem))
     return [dict(score) for score in {tuple(score.items()) for score in scores}]
 
@@ -255,27 +256,30 @@ def _schedules(problem):
 
     options = functools.cache(lambda names, stage: list(allowed(names, stage)))
 
+    def can_follow(batches, new):
+        """The checker has the last word. This only spares it most of the hopeless schedules."""
+        for old in batches:
+            if old.machine == new.machine and old.end > new.start and new.end > old.start:
+                return False
+        ends = {name: old.end for old in batches for name in old.jobs}  # Each job's latest.
+        for name in ends.keys() & new.jobs:
+            max_wait = problem.lots[name].max_wait
+            if not 0 <= new.start - ends[name] <= (math.inf if max_wait is None else max_wait):
+                return False
+        return True
+
     def extend(left, batches):
+        """Batch the first operation that is left with each subset of the others in its stage."""
         if not left:
             yield batches
             return
-        (name, stage), others = left[0], [other for other, index in left[1:] if index == left[0][1]]
+        (name, stage), *later = left
+        others = [other for other, other_stage in later if other_stage == stage]
         for count in range(len(others) + 1):
             for mates in itertools.combinations(others, count):
-                rest = [
-                    operation
-                    for operation in left[1:]
-                    if operation[1] != stage or operation[0] not in mates
-                ]
-                ready = max(
-                    (old.end for old in batches if {name, *mates} & {*old.jobs}), default=-9
-                )
+                rest = [(job, its) for job, its in later if its != stage or job not in mates]
                 for new in options((name, *mates), stage):
-                    on_machine = [old for old in batches if old.machine == new.machine]
-                    is_free = all(
-                        old.end <= new.start or new.end <= old.start for old in on_machine
-                    )
-                    if is_free and new.start >= ready:
+                    if can_follow(batches, new):
                         yield from extend(rest, (*batches, new))
 
     operations = [

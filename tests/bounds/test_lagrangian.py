@@ -58,17 +58,23 @@ def busy_furnaces(seed, jobs=24):
     )
 
 
+def beam_plan(problem, width, seed):
+    instance, goal = arrays(problem, ["weighted_tardiness"])
+    shop = instance.shop
+    relaxation = RelaxationManager(shop).relax(
+        Scalarisation([(1, goal.objectives[0])]), dispatch_solution(shop, goal).plan, Budget()
+    )
+    plan = beam_search(shop, relaxation, width, np.random.default_rng(seed), Budget())
+    return instance, goal, relaxation, plan
+
+
 @pytest.mark.parametrize("seed", range(3))
 def test_bound_and_beam_close_in_on_the_proven_optimum(seed):
     problem, name = busy_furnaces(seed), "weighted_tardiness"
     exact = cpbatch.solve(problem, name, method="cpsat", param={"warm_start": False})
-    instance, goal = arrays(problem, [name])
+    instance, goal, relaxation, plan = beam_plan(problem, 300, seed)
     shop, objective = instance.shop, goal.objectives[0]
     optimum = exact.schedules[0].objectives[name] / objective.unit
-    relaxation = RelaxationManager(shop).relax(
-        Scalarisation([(1, objective)]), dispatch_solution(shop, goal).plan, Budget()
-    )
-    plan = beam_search(shop, relaxation, 300, np.random.default_rng(seed), Budget())
     assert exact.status == "optimal"
     assert not broken_rules(problem, cpbatch.Schedule(to_batches(instance, plan)))
     assert objective_bounds(shop, goal)[name] < 0.85 * optimum < relaxation.bound <= optimum

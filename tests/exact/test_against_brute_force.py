@@ -19,7 +19,7 @@ EXACT = {
     "auto": {},
     "warm": {"method": "cpsat"},
 }
-exact_methods = pytest.mark.parametrize("how", EXACT.values(), ids=EXACT)
+exact_methods = pytest.mark.parametrize("options", EXACT.values(), ids=EXACT)
 SEEDS = range(20)
 
 

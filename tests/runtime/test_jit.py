@@ -8,7 +8,9 @@ from pathlib import Path
 
 import pytest
 
-import cpbatch
+import cpbatch.solving.methods  # Loads every kernel, before any constant is patched.
+from cpbatch.local_search import annealer
+from tests.bounds.test_lagrangian import beam_plan, busy_furnaces
 from tests.problems import constrained_problem, paper_problem, random_problem
 
 # One private name of each hook is hidden while cpbatch looks for it. Numba itself needs them back.
@@ -63,16 +65,14 @@ def test_plain_numba_compiles_and_caches_where_the_private_hooks_are_missing(tmp
 
 def schedules_of_every_kernel():
     """Short seeded runs that between them call each kernel."""
-    from cpbatch.local_search import annealer
-
     plain, full_batches = random_problem(1, 6, 2, 14), paper_problem(0, "positional")
     trade_off, few = ["weighted_tardiness", "energy_cost"], {"population": 4}
     runs = [
         (cpbatch.front, plain, trade_off, "lns", {"gga": False, "neighbourhoods": False}),
-        (cpbatch.solve, plain, "weighted_tardiness", "lns", {"gga": False}),
-        (cpbatch.solve, constrained_problem(3, 5, 2, 20, 0.6), "peak_power", "lns", {}),
+        (cpbatch.solve, constrained_problem(5, 5, 2, 20, 0.6), "peak_power", "lns", {}),
         (cpbatch.front, plain, trade_off, "gga-hyb", few | {"min_posp": True}),
         (cpbatch.front, random_problem(1), trade_off, "dp", {"warm_start": False}),
+        (cpbatch.solve, full_batches, "weighted_tardiness", "atc", {"dh": True, "swap": True}),
         (cpbatch.solve, full_batches, "weighted_tardiness", "atc-ga", few),
         (cpbatch.solve, full_batches, "weighted_tardiness", "acs", {}),
         (cpbatch.solve, full_batches, "weighted_tardiness", "mmas", {}),
@@ -84,15 +84,27 @@ def schedules_of_every_kernel():
             run(problem, names, method=method, param=param, iterations=1, workers=1)
             for run, problem, names, method, param in runs
         ]
-    return [[schedule.to_dict() for schedule in result.schedules] for result in results]
+    *_, plan = beam_plan(busy_furnaces(0, jobs=5), width=4, seed=0)
+    schedules = [[schedule.to_dict() for schedule in result.schedules] for result in results]
+    return [*schedules, [column.tolist() for column in plan]]
 
 
 def test_kernels_give_the_same_schedules_as_plain_python():
     program = """
 import json, logging
+from cpbatch.runtime import jit
+
+never_called, kernel = set(), jit.kernel
+
+def watched(function):
+    never_called.add(function)
+    return lambda *arguments: never_called.discard(function) or kernel(function)(*arguments)
+
+jit.kernel = watched
 from tests.runtime.test_jit import schedules_of_every_kernel
 logging.basicConfig()
-print(json.dumps(schedules_of_every_kernel()))"""
+print(json.dumps(schedules_of_every_kernel()))
+assert not never_called, never_called"""
     ended = subprocess.run(
         [sys.executable, "-W", "error::RuntimeWarning", "-c", program],
         env=os.environ | {"NUMBA_DISABLE_JIT": "1"},
