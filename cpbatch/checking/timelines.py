@@ -9,7 +9,7 @@ from itertools import accumulate, pairwise
 from cpbatch.model.problem import Machine, ProblemData, Setup
 from cpbatch.model.schedule import Batch, Schedule
 
-EXACT = Context(prec=1500)  # Holds any sum of products of two floats.
+EXACT = Context(prec=1500)  # Digits. The floats span about 650, and a product twice as many.
 
 
 @lru_cache(maxsize=1 << 16)
@@ -32,13 +32,15 @@ def with_their_setups(
     """Each batch of a machine's timeline, with the setup that it needs, if any."""
     family = machine.initial_family
     for batch in timeline:
-        first = problem.lots.get(batch.jobs[0]) if batch.jobs else None
-        before, family = family, first.family if first else None
-        yield batch, problem.setup_between(machine, before, family) if batch.start >= 0 else None
+        # An empty batch or an unknown job has no family. The checker reports either by itself.
+        job = problem.lots.get(batch.jobs[0]) if batch.jobs else None
+        before, family = family, job.family if job else None
+        is_running = batch.start < 0  # Its setup is over.
+        yield batch, None if is_running else problem.setup_between(machine, before, family)
 
 
 def power_profile(problem: ProblemData, schedule: Schedule) -> list[tuple[int, int, Decimal]]:
-    """The draw of all machines together, as (from, to, draw)."""
+    """The draw of all machines together, as (from, to, draw), up to the horizon or the makespan."""
     machines, until = {machine.name: machine for machine in problem.machines}, problem.end
     if until is None or problem.idle_until == "makespan":
         until = max(batch.end for batch in schedule.batches)

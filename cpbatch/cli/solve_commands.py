@@ -1,7 +1,8 @@
 """The commands `solve` and `front`.
 
-Each reads a problem, runs a method with live progress, and prints the result. It is printed even
-after Ctrl-C, or if it could not be saved. The commands' docstrings are their `--help`.
+Each reads a problem, runs a method with live progress, and prints the result unless `--quiet`. It
+does so even after Ctrl-C, or if saving failed. `--scheduler` is the address of a Dask cluster. The
+commands' docstrings are their `--help`.
 """
 
 import sys

@@ -53,11 +53,14 @@ class Properties(NamedTuple):
     couples_all_machines: bool
     # By operation: another whose machines must be solved together with its own, or -1.
     linked_operation: Array | None
-    # Whether starting a batch later than it could may be needed to keep the rule.
+    # Whether a batch may have to wait past the earliest start that the rule allows it, so that
+    # another batch can keep the rule. A wait for its own setup or window does not count.
     rewards_waiting: bool
-    # By machine: batches can be swapped at will only between machines with the same label.
+    # By machine, if the rule tells machines apart by more than their fields: batches can be swapped
+    # at will only between those with the same label.
     machine_labels: Array | None
-    # Its MACHINE fields that affect when a batch can run, but not which. Kinds ignore them.
+    # Its MACHINE fields that affect when a batch can run, but not which. Machines that differ only
+    # in these are of one kind, but in different pools.
     timing_fields: tuple[str, ...]
     added_time: AddedTime
 
@@ -106,11 +109,14 @@ class SideConstraint(ABC):
         """By about how many periods well-formed batches break the rule; 0 only if they keep it."""
 
     def compatible(self, shop: Shop, machine: int, op: int, others: Array) -> Array:
-        """For each of the other operations: whether it may share a batch with `op`."""
+        """For each of the other operations: whether it may be in a batch whose longest is `op`.
+
+        Members are tested only against that one. A rule between any two needs `constrain_batch`.
+        """
         return np.ones(len(others), bool)
 
     def earliest_ends(self, shop: Shop) -> Array | int:
-        """By operation: a lower bound on its end, or NEVER if the rule leaves it no time."""
+        """By operation: a lower bound on its end, or NEVER if it fits no availability window."""
         return 0
 
     def constrain_batch(
@@ -139,6 +145,6 @@ def field_assumptions(
             yield Assumption(phrase, (table, index, field))
 
 
-def total_excess(amounts: Array) -> int:
+def positive_sum(amounts: Array) -> int:
     """The sum of the amounts that are above 0."""
     return int(np.maximum(amounts, 0).sum())

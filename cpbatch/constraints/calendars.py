@@ -19,7 +19,7 @@ from cpbatch.constraints.base import (
     SideConstraint,
     Source,
     field_assumptions,
-    total_excess,
+    positive_sum,
 )
 from cpbatch.constraints.setups import setups_before
 from cpbatch.constraints.variables import (
@@ -65,7 +65,7 @@ class Calendars(SideConstraint):
             couples_all_machines=False,
             linked_operation=None,
             rewards_waiting=False,
-            machine_labels=shop.machines["first_window"],
+            machine_labels=None,
             timing_fields=("first_window", "stop_window"),
             added_time=AddedTime(
                 wait_until=int(shop.windows[:, 0].max()),
@@ -85,7 +85,7 @@ class Calendars(SideConstraint):
                 timetable.end[batches] - windows[window, 1],
             )
             outside[batches] = np.where(window < 0, early, late)
-        return total_excess(outside * (shop.operations["elapsed"][timetable.first_ops] == 0))
+        return positive_sum(outside * (shop.operations["elapsed"][timetable.first_ops] == 0))
 
     def earliest_ends(self, shop: Shop) -> Array | int:
         ends = np.full(len(shop.operations), NEVER)

@@ -14,7 +14,7 @@ from cpbatch.constraints.base import (
     SideConstraint,
     Source,
     field_assumptions,
-    total_excess,
+    positive_sum,
 )
 from cpbatch.constraints.variables import IntervalVariables
 from cpbatch.model.problem import ProblemData
@@ -49,7 +49,7 @@ class Deadlines(SideConstraint):
 
     def violation(self, shop: Shop, timetable: Timetable) -> int:
         end = timetable.by_operation(timetable.end, len(shop.operations))
-        return total_excess(end - shop.operations["deadline"])
+        return positive_sum(end - shop.operations["deadline"])
 
     def constrain_schedule(self, variables: IntervalVariables) -> None:
         deadline = variables.shop.operations["deadline"]

@@ -17,7 +17,7 @@ from cpbatch.constraints.base import (
     SideConstraint,
     Source,
     field_assumptions,
-    total_excess,
+    positive_sum,
 )
 from cpbatch.constraints.variables import (
     Literal,
@@ -69,7 +69,7 @@ class MinLoad(SideConstraint):
         needed = np.maximum.reduceat(operations["min_load"][timetable.ops], firsts)
         needed = np.maximum(needed, shop.machines["min_load"][timetable.machine])
         load = np.add.reduceat(operations["size"][timetable.ops], firsts)
-        return total_excess((load < needed) * (timetable.end - timetable.start))
+        return positive_sum((load < needed) * (timetable.end - timetable.start))
 
     def constrain_batch(
         self, model: Model, shop: Shop, machine: int, members: Mapping[int, Literal]

@@ -18,7 +18,7 @@ from cpbatch.constraints.base import (
     Properties,
     SideConstraint,
     Source,
-    total_excess,
+    positive_sum,
 )
 from cpbatch.constraints.variables import (
     IntervalVariables,
@@ -71,7 +71,7 @@ class PowerLimit(SideConstraint):
     def violation(self, shop: Shop, timetable: Timetable) -> int:
         """The periods in which the limit is exceeded."""
         lengths, levels = power_levels(shop, timetable)
-        return total_excess(lengths * (levels > shop.power_limit))
+        return positive_sum(lengths * (levels > shop.power_limit))
 
     def constrain_schedule(self, variables: IntervalVariables) -> None:
         shop, model, machines = variables.shop, variables.model, variables.shop.machines

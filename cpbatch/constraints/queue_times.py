@@ -1,4 +1,7 @@
-"""Queue-time limits: maximum time lags between a job's consecutive operations."""
+"""Queue-time limits: maximum time lags between a job's consecutive operations.
+
+In CP-SAT each is the upper side of the precedence constraint that `routes.py` adds.
+"""
 
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -14,10 +17,9 @@ from cpbatch.constraints.base import (
     SideConstraint,
     Source,
     field_assumptions,
-    total_excess,
+    positive_sum,
 )
 from cpbatch.constraints.routes import waiting_times
-from cpbatch.constraints.variables import IntervalVariables
 from cpbatch.model.problem import ProblemData
 
 
@@ -48,10 +50,4 @@ class QueueTimes(SideConstraint):
         )
 
     def violation(self, shop: Shop, timetable: Timetable) -> int:
-        return total_excess(waiting_times(shop, timetable) - shop.operations["max_wait"])
-
-    def constrain_schedule(self, variables: IntervalVariables) -> None:
-        max_wait = variables.shop.operations["max_wait"]
-        for op in np.flatnonzero(max_wait < variables.shop.horizon).tolist():
-            if (lag := variables.lag(op)) is not None:
-                variables.model.add_linear_constraint(lag, 0, int(max_wait[op]))
+        return positive_sum(waiting_times(shop, timetable) - shop.operations["max_wait"])

@@ -15,7 +15,7 @@ from cpbatch.constraints.base import (
     Properties,
     SideConstraint,
     Source,
-    total_excess,
+    positive_sum,
 )
 from cpbatch.constraints.variables import (
     IntervalVariables,
@@ -55,10 +55,11 @@ class Routes(SideConstraint):
         )
 
     def violation(self, shop: Shop, timetable: Timetable) -> int:
-        return total_excess(-waiting_times(shop, timetable))
+        return positive_sum(-waiting_times(shop, timetable))
 
     def constrain_schedule(self, variables: IntervalVariables) -> None:
-        model, previous = variables.model, variables.shop.operations["previous"]
+        model, shop = variables.model, variables.shop
+        previous = shop.operations["previous"]
         for op in variables.end:
             if previous[op] >= 0:
                 variables.start[op] = model.new_int_var(
@@ -72,7 +73,8 @@ class Routes(SideConstraint):
             if op in variables.end:
                 model.add(variables.start[op] + sum(durations[op]) == variables.end[op])
             if (lag := variables.lag(op)) is not None:
-                model.add_linear_constraint(lag, 0, variables.shop.horizon)
+                max_lag = min(int(shop.operations["max_wait"][op]), shop.horizon)
+                model.add_linear_constraint(lag, 0, max_lag)
 
 
 def waiting_times(shop: Shop, timetable: Timetable) -> Array:

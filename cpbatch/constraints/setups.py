@@ -13,7 +13,7 @@ from cpbatch.constraints.base import (
     Properties,
     SideConstraint,
     Source,
-    total_excess,
+    positive_sum,
 )
 from cpbatch.constraints.variables import BatchInterval, Expression, IntervalVariables
 from cpbatch.model import measures
@@ -29,14 +29,16 @@ class Setups(SideConstraint):
         return bool(shop.machines["setup_table"].any())
 
     def fill(self, shop: Shop, source: Source) -> Shop:
-        """Machines with the same setups share a table."""
+        """Machines with the same setups share a table. Table 0 is for those that have none."""
         problem, index = source.problem, source.family_index
         size = len(index) if problem.setups else 0
         empty = np.zeros((2, size + 1, size), np.int64)  # Times and costs.
-        tables = {empty.tobytes(): (0, empty)}
+        tables = {empty.tobytes(): (0, empty)}  # By content: its number, and the table.
         costs = source.setup_cost_scale.to_integers(setup.cost for setup in problem.setups)
         setups = [(setup, cost) for setup, cost in zip(problem.setups, costs) if setup.to in index]
-        for machine, machine_row in zip(problem.machines, shop.machines if setups else ()):
+        if not setups:
+            return shop._replace(setup_time=empty[:1], setup_cost=empty[1:])
+        for machine, machine_row in zip(problem.machines, shop.machines):
             table = empty.copy()
             for setup, cost in reversed(setups):  # The first match counts.
                 if setup.machines is None or machine.name in setup.machines:
@@ -44,7 +46,8 @@ class Setups(SideConstraint):
                         table[:, index[setup.from_], index[setup.to]] = setup.duration, cost
                     if setup.from_ == machine.initial_family:
                         table[:, _INITIAL, index[setup.to]] = setup.duration, cost
-            machine_row["setup_table"] = tables.setdefault(table.tobytes(), (len(tables), table))[0]
+            number, _ = tables.setdefault(table.tobytes(), (len(tables), table))
+            machine_row["setup_table"] = number
         setup_time, setup_cost = np.stack([table for _, table in tables.values()], axis=1)
         return shop._replace(setup_time=setup_time, setup_cost=setup_cost)
 
@@ -58,7 +61,7 @@ class Setups(SideConstraint):
             couples_all_machines=False,
             linked_operation=None,
             rewards_waiting=False,
-            # A setup depends on the machine's own sequence, so no such machine is like another.
+            # Swapping two batches would change their setups, so each such machine is apart.
             machine_labels=np.where(has_setups, np.arange(len(shop.machines)), -1),
             timing_fields=("setup_table",),
             added_time=AddedTime(per_operation=int(shop.setup_time.max())),
@@ -67,7 +70,7 @@ class Setups(SideConstraint):
     def violation(self, shop: Shop, timetable: Timetable) -> int:
         """The part of each setup for which the gap before its batch has no room."""
         gap = np.maximum(0, timetable.start - timetable.previous_end)
-        return total_excess(setups_before(shop, timetable, shop.setup_time) - gap)
+        return positive_sum(setups_before(shop, timetable, shop.setup_time) - gap)
 
     def constrain_schedule(self, variables: IntervalVariables) -> None:
         variables.measures[measures.SETUP_COST] = sum(
@@ -82,7 +85,7 @@ def setups_before(shop: Shop, timetable: Timetable, tables: Array) -> Array:
     if not tables.size:
         return np.zeros(len(timetable.start), np.int64)
     operations = shop.operations[timetable.first_ops]
-    is_first = np.diff(timetable.machine, prepend=-1)
+    is_first = np.diff(timetable.machine, prepend=-1) != 0
     before = np.where(is_first, _INITIAL, np.roll(operations["family"], 1))
     setups = tables[shop.machines["setup_table"][timetable.machine], before, operations["family"]]
     return setups * (operations["elapsed"] == 0)  # A running batch needs none.
@@ -109,10 +112,11 @@ def _sequence(
         predecessors = [(family[frozen.first_ops[past[-1]]], int(frozen.end[past[-1]]))]
     predecessors += [(family[each.op], each.start + each.duration) for each in intervals]
 
+    # The model counts the frozen batches' present setups already, so take these out.
     cost: Expression = -int(setups_before(shop, frozen, shop.setup_cost)[affected].sum())
     is_unused = model.new_bool_var("")
     arcs: list[tuple[int, int, Any]] = [(0, 0, is_unused)]
-    variables.setup_times[machine] = []
+    variables.setup_times[machine] = []  # A calendar must have room for the setups too.
     for node, interval in enumerate(intervals, 1):
         variables.check_budget()
         arcs += [(node, 0, model.new_bool_var("")), (node, node, ~interval.present)]

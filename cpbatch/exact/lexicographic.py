@@ -15,7 +15,10 @@ _SHARE_BEFORE_LAST = (
 def prove_lexicographic(
     shop: Shop, formulation: Formulation, archive: Archive, budget: Budget
 ) -> Outcome:
-    """Improve the archive's best solution. The outcome is complete if every level is proven."""
+    """Improve the archive's best solution. The outcome is complete if every level is proven.
+
+    A complete outcome without a solution proves that there is none.
+    """
     goal = archive.goal
     bounds, complete = objective_bounds(shop, goal), True
     for level, objective in enumerate(goal.objectives):
@@ -24,8 +27,9 @@ def prove_lexicographic(
             continue  # It meets its lower bound.
         # The objective of this level is limited too, since nothing worse is of use.
         held = map(Limit, goal.objectives[: level + 1], best.values) if best else ()
-        is_last = best is None or level + 1 == len(goal.objectives)
-        time_slice = budget.share(1 if is_last else _SHARE_BEFORE_LAST)
+        # Until there is a solution, later objectives could make no use of the time.
+        takes_all = best is None or level + 1 == len(goal.objectives)
+        time_slice = budget.share(1 if takes_all else _SHARE_BEFORE_LAST)
         hint = best.plan if best else None
         answer = minimise_checked(
             shop, formulation, objective, [*goal.limits, *held], hint, time_slice

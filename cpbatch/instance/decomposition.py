@@ -112,8 +112,12 @@ def with_summary(shop: Shop) -> Shop:
 
 def machine_pools(shop: Shop) -> Sequence[Array]:
     """Sets of identical machines, between which batches can be swapped at will."""
-    labels = [p.machine_labels for p in constraint_properties(shop) if p.machine_labels is not None]
+    labels = [shop.machines["kind"]]
+    for properties in constraint_properties(shop):
+        labels += [shop.machines[field] for field in properties.timing_fields]
+        if properties.machine_labels is not None:
+            labels.append(properties.machine_labels)
     pools: dict[object, list[int]] = {}
-    for machine, key in enumerate(zip(shop.machines["kind"], *labels)):
+    for machine, key in enumerate(zip(*labels)):
         pools.setdefault(key, []).append(machine)
     return [np.array(machines) for machines in pools.values()]

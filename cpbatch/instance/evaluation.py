@@ -1,13 +1,14 @@
 """Full evaluation of a plan: all its measures, computed afresh with numpy.
 
-The local search computes the same totals incrementally, and is tested against this.
+The local search computes the totals incrementally, and is tested against this. It may grade a
+violation more finely, but agrees on whether there is one.
 """
 
 import numpy as np
 
 from cpbatch.arrays.plan import Plan, Timetable, to_timetable
 from cpbatch.arrays.shop import NEVER, UNTIL_MAKESPAN, Array, Shop, price_until
-from cpbatch.constraints.base import total_excess
+from cpbatch.constraints.base import positive_sum
 from cpbatch.constraints.power_limit import power_levels
 from cpbatch.constraints.registry import constraints_in
 from cpbatch.constraints.setups import setups_before
@@ -82,6 +83,6 @@ def family_finishes(shop: Shop, timetable: Timetable) -> Array:
 def _violation(shop: Shop, timetable: Timetable) -> int:
     """Without side constraints, every method keeps releases and avoids overlaps by construction."""
     start = timetable.by_operation(timetable.start, len(shop.operations))
-    too_early = total_excess(shop.operations["release"] - start)
-    overlap = total_excess(timetable.previous_end - timetable.start)
+    too_early = positive_sum(shop.operations["release"] - start)
+    overlap = positive_sum(timetable.previous_end - timetable.start)
     return too_early + overlap + sum(c.violation(shop, timetable) for c in constraints_in(shop))

@@ -58,7 +58,7 @@ class Status:
 class Budget:
     deadline: float = math.inf  # In seconds on the stopwatch.
     iterations: int | None = None  # Each method says what one is.
-    effort: float = 1.0  # Without a deadline, a factor on the work limit of one CP-SAT solve.
+    effort: float = 1.0  # Without a deadline, a factor on CP-SAT's deterministic time.
     workers: int = 1  # Threads.
     seed: int = 0
     # Every share of a budget has these three in common with it.
@@ -85,7 +85,7 @@ class Budget:
         return not self.expired() and (self.iterations is None or iterations_done < self.iterations)
 
     def share(self, fraction: float, at_most: float = math.inf) -> "Budget":
-        """That fraction of the iterations, and of the time left, up to `at_most` seconds."""
+        """That fraction of the iterations and of the time left. `at_most` caps only a deadline."""
         deadline = self.deadline
         if self.timed:
             deadline = self.stopwatch.seconds() + min(at_most, fraction * self.remaining())
@@ -124,6 +124,7 @@ class CallSizer:
 
     def finish(self, units: int) -> int:
         """Update the rate from the units that the call did, and return those."""
+        # Adding 1 keeps the rate above 0, from which it could not grow.
         measured = (units + 1) / (self.budget.stopwatch.seconds() - self._began + 1e-6)
         self.units_per_second = min(_MAX_RATE_GROWTH * self.units_per_second, measured)
         return units

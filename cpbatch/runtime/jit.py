@@ -9,7 +9,7 @@ The modules of `numba_hooks/` make compiling and running faster. Each has a fall
 
 import logging
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from typing import Any, TypeVar, cast
 
 import numba
@@ -18,7 +18,7 @@ from numba.core import event
 from numba.extending import overload, register_jitable
 
 from cpbatch.runtime.budget import Stopwatch
-from cpbatch.runtime.kernel_cache import numba_cache_folder
+from cpbatch.runtime.kernel_cache import numba_cache_folder, source_hash
 
 log = logging.getLogger(__name__)
 
@@ -32,10 +32,11 @@ def _by_value(bundle: Any) -> Any:
 
 def _enable_numba_caching(dispatcher: Any) -> None:
     """Numba reads the folder now, so other users of numba keep their own."""
-    usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(numba_cache_folder())
-    with suppress(RuntimeError):  # No folder can be written.
+    # Without ours, numba would choose a folder in which it misses edits to inner functions.
+    if folder := numba_cache_folder():
+        usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
         dispatcher.enable_caching()
-    numba.config.CACHE_DIR = usual
+        numba.config.CACHE_DIR = usual
 
 
 try:
@@ -65,6 +66,7 @@ def kernel(function: Function) -> Function:
     if numba.config.DISABLE_JIT:
         # Compiled integers wrap around in silence, and the random generator relies on that.
         return cast(Function, np.errstate(all="ignore")(function))
+    source_hash(function)
     dispatcher = numba.njit(nogil=True, **_OPTIONS, **KERNEL_OPTIONS)(function)
     enable_caching(dispatcher)
     return cast(Function, dispatcher)
@@ -72,6 +74,7 @@ def kernel(function: Function) -> Function:
 
 def inner(function: Function) -> Function:
     """Make a function callable from kernels. Called from Python, it stays plain Python."""
+    source_hash(function)
     return cast(Function, register_jitable(**_OPTIONS, **INNER_OPTIONS)(function))
 
 
@@ -80,6 +83,8 @@ def specialise(kind: type, special: Function, otherwise: Function) -> Function:
 
     The choice is made when compiling, so a kernel never pays for the variant that it does not use.
     """
+    source_hash(special)
+    source_hash(otherwise)
 
     def chosen(*arguments: Any) -> Any:
         return (special if isinstance(arguments[0], kind) else otherwise)(*arguments)

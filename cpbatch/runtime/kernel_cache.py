@@ -11,9 +11,10 @@ import os
 import re
 import shutil
 import sys
+import tempfile
 import time
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
@@ -33,6 +34,19 @@ _RUNTIME = Path(__file__).parent
 _LIBRARIES = {"numba", "numpy", *sys.stdlib_module_names}
 _ENTRY_NAME = re.compile(r"(.+)-[0-9a-f]{16}")
 _CHECKSUM_BYTES = 32
+
+
+@functools.cache
+def _file_hash(path: Path) -> str:
+    return hashlib.sha256(path.read_bytes()).hexdigest()
+
+
+_COMPILER_HASHES = [_file_hash(p) for p in (_RUNTIME / "jit.py", *sorted(_RUNTIME.glob("*/*.py")))]
+
+
+def source_hash(function: Callable[..., Any]) -> str:
+    """That of its file when first asked. Ask on import, or a later edit would label old code."""
+    return _file_hash(Path(function.__code__.co_filename))
 
 
 def entry_path(kernel_name: str, key: str) -> Path:
@@ -65,13 +79,20 @@ def write_entry(path: Path, content: bytes) -> None:
 
 
 @functools.cache
-def numba_cache_folder() -> Path:
-    """An entry that is a folder, for numba's own cache. Any edit to the package gives a new one."""
+def numba_cache_folder() -> Path | None:
+    """An entry that is a folder, for numba's own cache; None if it cannot be written.
+
+    Any edit to the package gives a new one.
+    """
     sources = sorted(_RUNTIME.parent.rglob("*.py"))
     folder = entry_path("cpbatch.numba", "".join(map(_file_hash, sources)))
-    with suppress(OSError):
+    try:
         folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
         os.utime(folder)
+    except OSError:
+        _warn_once(folder.parent)
+        return None
     _evict(folder)
     return folder
 
@@ -81,18 +102,21 @@ def fingerprint(kernel: Any) -> str:
 
     They are found as numba finds them: through the global names in each function's bytecode.
     """
-    parts = [_file_hash(path) for path in (_RUNTIME / "jit.py", *sorted(_RUNTIME.glob("*/*.py")))]
+    parts = list(_COMPILER_HASHES)
     seen, pending = set(), [kernel]
     while pending:
         value = pending.pop()
         value = getattr(value, "py_func", value)  # One kernel may call another.
         if isinstance(value, FunctionType) and value not in seen:
             seen.add(value)
-            parts.append(_file_hash(Path(value.__code__.co_filename)))
+            parts += [value.__qualname__, source_hash(value)]
             pending += _values_used_by(value)
         elif isinstance(value, np.ndarray):
             parts.append(repr((value.dtype, value.shape, value.tobytes())))
-        elif isinstance(value, int | float | str | tuple | np.generic):
+        elif isinstance(value, tuple):
+            parts.append(f"tuple of {len(value)}")
+            pending += value
+        elif isinstance(value, int | float | str | np.generic):
             parts.append(repr(value))
         elif isinstance(value, type):
             parts.append(repr(getattr(value, "_fields", ())))
@@ -100,15 +124,20 @@ def fingerprint(kernel: Any) -> str:
 
 
 def _values_used_by(function: FunctionType) -> Iterator[Any]:
-    if function.__module__.partition(".")[0] in _LIBRARIES:
+    if _is_library(function):
         return
     names = list(_names_in(function.__code__))
     for value in (function.__globals__.get(name) for name in names):
         yield value
-        if isinstance(value, ModuleType) and value.__name__.partition(".")[0] not in _LIBRARIES:
+        if isinstance(value, ModuleType | type) and not _is_library(value):
             yield from (getattr(value, name, None) for name in names)  # As in `measures.COST`.
     yield from (cell.cell_contents for cell in function.__closure__ or ())
     yield from function.__defaults__ or ()
+
+
+def _is_library(value: FunctionType | ModuleType | type) -> bool:
+    module = value.__name__ if isinstance(value, ModuleType) else value.__module__
+    return module.partition(".")[0] in _LIBRARIES
 
 
 def _names_in(code: CodeType) -> Iterator[str]:
@@ -116,11 +145,6 @@ def _names_in(code: CodeType) -> Iterator[str]:
     for constant in code.co_consts:
         if isinstance(constant, CodeType):  # A nested function.
             yield from _names_in(constant)
-
-
-@functools.cache
-def _file_hash(path: Path) -> str:
-    return hashlib.sha256(path.read_bytes()).hexdigest()
 
 
 def _evict(new_entry: Path) -> None:

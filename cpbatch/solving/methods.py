@@ -39,18 +39,22 @@ class Method(NamedTuple):
 
 
 METHODS = {
-    "auto": Method(run_auto, Record),
+    "auto": Method(run_auto, Record),  # It has no parameters.
     "cpsat": Method(run_cpsat, CpsatParameters, cpsat_refusal),
     "lns": Method(run_lns, LnsParameters),
     "dp": Method(run_dp, DpParameters, dp_refusal_by_group),
     "milp": Method(run_milp, MilpParameters, milp_refusal),
+    # Grouping genetic algorithms (Rocholl, Mönch and Fowler), by their decoder.
     "gga-list": Method(partial(run_gga, representation="list"), GgaParameters, gga_refusal),
     "gga-bd": Method(partial(run_gga, representation="bd"), GgaParameters, gga_refusal),
     "gga-hyb": Method(partial(run_gga, representation="hyb"), GgaParameters, gga_refusal),
+    # Dispatching, a genetic algorithm and two ant systems (Mönch and Almeder). The type of the
+    # parameters tells the ant colony system from the MAX-MIN one.
     "atc": Method(tardiness.run_atc, tardiness.AtcParameters, tardiness.refusal),
     "atc-ga": Method(tardiness.run_ga, tardiness.GaParameters, tardiness.refusal),
     "acs": Method(tardiness.run_ants, tardiness.AcsParameters, tardiness.refusal),
     "mmas": Method(tardiness.run_ants, tardiness.MmasParameters, tardiness.refusal),
+    # An evolutionary algorithm by decomposition, for flow shops (Liu, Li, Lu and Gong).
     "amoead": Method(run_amoead, AmoeadParameters, amoead_refusal),
 }
 

@@ -83,14 +83,20 @@ def test_kernel_is_compiled_again_after_an_edit_to_anything_that_it_uses(tmp_pat
     monkeypatch.setattr(sys, "dont_write_bytecode", True)
     sources = dict(SOURCES)
 
-    def after(module, old, new):
-        """The kernel's answer, and whether it came from the cache."""
+    def edit(module, old, new):
         sources[module] = sources[module].replace(old, new)
         for name, text in sources.items():
             (tmp_path / f"{name}.py").write_text(text)
+
+    def after(module, old, new, once_imported=None):
+        """The kernel's answer, and whether it came from the cache."""
+        edit(module, old, new)
+        for name in sources:
             sys.modules.pop(name, None)
         kernel_cache._file_hash.cache_clear()
         total = importlib.import_module("toy_kernel").total
+        if once_imported:
+            edit(*once_imported)
         return total(sys.modules["toy_records"].Pair(1, 5)), bool(total.stats.cache_hits)
 
     assert after("toy_kernel", "", "") == (102, False)
@@ -99,6 +105,12 @@ def test_kernel_is_compiled_again_after_an_edit_to_anything_that_it_uses(tmp_pat
     assert after("toy_constants", "FACTOR = 2", "FACTOR = 3") == (203, False)
     assert after("toy_callee", "pair.left", "pair.right") == (215, False)
     assert after("toy_records", "left right", "right left") == (203, False)
+    # Code that was imported before an edit must not be saved as the edited code.
+    assert after("toy_callee", "* pair", "+ pair", ("toy_callee", "+ pair", "- pair")) == (
+        204,
+        False,
+    )
+    assert after("toy_kernel", "", "") == (202, False)
 
 
 def test_old_and_surplus_entries_are_dropped_and_other_files_are_not(tmp_path, monkeypatch):

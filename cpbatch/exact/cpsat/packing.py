@@ -9,7 +9,10 @@ from cpbatch.arrays.shop import Array, Shop
 
 
 def possible_mates(shop: Shop, machine: int, leader: int, others: Array) -> Array:
-    """Those of the other operations that could share a batch with the leader on the machine."""
+    """Those of the others that could share a batch with the leader. All must be eligible.
+
+    An operation's `capacity` is the limit of its family, which holds beside the machine's.
+    """
     machine_row, leading = shop.machines[machine], shop.operations[leader]
     operations = shop.operations[others]
     capacity = np.minimum(operations["capacity"], min(leading["capacity"], machine_row["capacity"]))
@@ -21,7 +24,11 @@ def possible_mates(shop: Shop, machine: int, leader: int, others: Array) -> Arra
 def limit_load(
     model: cp_model.CpModel, shop: Shop, machine: int, members: Mapping[int, cp_model.IntVar]
 ) -> None:
-    """`members` has a literal for each operation. Without the first, the batch is empty."""
+    """Limit a batch's total size and its number of operations.
+
+    `members` has a literal for each operation that may be in it. The first is the leader's, and if
+    that is false both limits are 0.
+    """
     machine_row, operations = shop.machines[machine], shop.operations[list(members)]
     literals = list(members.values())
     load = cp_model.LinearExpr.weighted_sum(literals, operations["size"].tolist())

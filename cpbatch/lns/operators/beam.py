@@ -18,9 +18,10 @@ from cpbatch.local_search.annealer import Cooling
 from cpbatch.pareto.archive import Gain
 from cpbatch.runtime.budget import Budget
 
-_PRIOR = 0.5  # Its weight in operator selection,
-_PREFERRED_PRIOR = 20  # and that weight once it has improved on annealing.
-_MAX_ITERATIONS = 8  # That one call counts as, if the budget is in iterations.
+# The operator's weight in selection while nothing gains. The annealing operators have 2 to 4.
+_PRIOR = 0.5
+_PREFERRED_PRIOR = 20  # Once beam search has improved on annealing in this group.
+_MAX_ITERATIONS = 8  # If the budget is in iterations, one call is given and charged so many.
 _WIDTHS = (200, 100, 600, 200, 2000)  # Partial schedules in the beam. Calls cycle through these.
 _MAX_BEAM_OPERATIONS = 2_000_000  # Width x operations, which limits the memory.
 _CALLS_PER_RELAXATION = 4
@@ -38,6 +39,7 @@ class BeamSearch:
         return _PREFERRED_PRIOR if subproblem.prefers_guidance else _PRIOR
 
     def suits(self, subproblem: Subproblem, budget: Budget) -> bool:
+        """It builds one schedule for one objective, which would add little to a front."""
         return subproblem.can_be_guided and not subproblem.goal.is_front
 
     def time_slice(self, subproblem: Subproblem, budget: Budget) -> Budget:
@@ -47,13 +49,13 @@ class BeamSearch:
 
     def __call__(self, subproblem: Subproblem, rng: np.random.Generator, budget: Budget) -> Gain:
         shop = subproblem.shop
-        start, scalarisation = subproblem.weight_selection.lexicographic()
+        incumbent, scalarisation = subproblem.weight_selection.lexicographic()
         call = self._calls[subproblem]
         self._calls[subproblem] += 1
         relaxation = self._relaxations.get(subproblem)
         if relaxation is None or call % _CALLS_PER_RELAXATION == 0:
             time_slice = budget.share(_RELAXATION_SHARE)
-            relaxation = subproblem.relaxations.relax(scalarisation, start.plan, time_slice)
+            relaxation = subproblem.relaxations.relax(scalarisation, incumbent.plan, time_slice)
             self._relaxations[subproblem] = relaxation
 
         width = min(_WIDTHS[call % len(_WIDTHS)], _MAX_BEAM_OPERATIONS // len(shop.operations))

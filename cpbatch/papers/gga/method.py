@@ -1,8 +1,12 @@
 """The grouping genetic algorithms of Rocholl, Mönch and Fowler (2020), as methods.
 
-`gga-list`, `gga-bd` and `gga-hyb` differ only in their representation. Each worker evolves its own
-population, in short kernel calls, and all feed one archive. So the result is the best of all
-individuals ever evaluated. MIN-POSP may then add points to the front.
+`gga-list`, `gga-bd` and `gga-hyb` are NSGA-II on individuals whose genes are batches, and differ in
+how they decode one. LIST is list scheduling; BD ("batch delayed") reads each batch's machine and
+the idle time before it from random keys; and in HYB each individual carries its choice of the two.
+
+Each worker evolves its own population, in short kernel calls, and all feed one archive. So the
+result is the best of all individuals ever evaluated. The paper's MIN-POSP procedure may then add
+points to the front, by postponing batches.
 """
 
 from dataclasses import replace
@@ -41,7 +45,7 @@ class GgaParameters(Record):
     population: Annotated[int, Field(ge=2, le=100_000)] = 300  # Parents, for each worker.
     mutation: Proportion = 0.01  # The probability that a child mutates.
     non_delay: Proportion = 0.1  # The probability that BD decodes a child without idle time.
-    local_search: bool = True  # Off, it switches off the next five.
+    local_search: bool = True  # False switches off all of `_LOCAL_SEARCH_PARTS`.
     balance: bool = True  # Move last batches to the machine that ends first.
     insert: bool = True  # Move operations to earlier batches that have room.
     swap: bool = True  # Swap operations between batches.
@@ -52,7 +56,7 @@ class GgaParameters(Record):
 
 
 def gga_refusal(shop: Shop, goal: Goal, _: GgaParameters) -> str | None:
-    """What the GGAs cannot do that this problem needs, or None."""
+    """What the GGAs cannot do here, as the end of "it cannot ..."; or None."""
     if shop.has_side_constraints:
         return f"honour {constraint_names(shop)[0]}"
     return "take more than two objectives" if len(goal.objectives) > 2 else None

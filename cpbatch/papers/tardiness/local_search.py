@@ -3,6 +3,9 @@
 The decomposition heuristic DH slides a window along each machine's sequence, and puts the batches
 inside it in their best order. Swap then exchanges operations between batches of one family, on any
 machines. The genetic algorithm and the ant colonies apply both to every schedule that they build.
+
+Machines are identical, nothing waits for a release or a setup, and a family has one size and one
+duration. So any order of batches, and any such exchange, is feasible.
 """
 
 from typing import NamedTuple
@@ -50,7 +53,7 @@ def run_local_search(shop: Shop, sequences: Sequences, search: LocalSearch) -> i
 
 @inner
 def improve(shop: Shop, sequences: Sequences, search: LocalSearch) -> int:
-    """Apply DH and then Swap, each for as long as it gains. Returns the weighted tardiness."""
+    """Apply DH (up to `max_passes`) and Swap while they gain. Returns the weighted tardiness."""
     for machine in range(len(sequences.length)):
         for _ in range(search.max_passes):
             if not _decomposition_pass(shop, sequences, search, machine):
@@ -94,7 +97,7 @@ def _reorder_window(
     # a subset ends at the same time in any order, so only its last batch has to be chosen.
     for subset in range(1, 1 << count):
         best = subsets[subset]
-        best.tardiness = -1
+        best.tardiness = -1  # No order has been tried yet.
         for last in range(count):
             if subset >> last & 1:
                 before = subsets[subset ^ (1 << last)]
@@ -138,7 +141,7 @@ def _swap_pass(shop: Shop, sequences: Sequences) -> bool:
                     if loss < saving:
                         members[early, early_slot] = members[late, late_slot]
                         members[late, late_slot] = op
-                        saving = loss  # The late slot now holds `op`, which may move back.
+                        saving = loss  # `op` is now the late one, for the remaining slots.
                         improved = True
     return improved
 

@@ -15,7 +15,6 @@ from numba.core import serialize
 from numba.core.caching import NullCache
 from numba.core.codegen import JITCPUCodegen
 from numba.core.compiler import CompileResult
-from numba.core.dispatcher import Dispatcher
 
 from cpbatch.runtime.kernel_cache import entry_path, fingerprint, read_entry, write_entry
 from cpbatch.runtime.numba_hooks import require
@@ -23,7 +22,7 @@ from cpbatch.runtime.numba_hooks import require
 require(NullCache, "load_overload", "save_overload")
 require(CompileResult, "_rebuild", "_reduce", "codegen")
 require(JITCPUCodegen, "magic_tuple")
-require(Dispatcher, "enable_caching")
+require(numba.njit(lambda: None), "_cache")
 
 
 def enable_caching(dispatcher: Any) -> None:
