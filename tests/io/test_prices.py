@@ -93,6 +93,11 @@ def test_time_of_use_tariff(read_prices):
     assert read_prices(content, start="2025-06-02 05:00", horizon="4h") == [0.1, 0.1, 0.2, 0.2]
 
 
+def test_tariff_whose_first_row_has_no_times(read_prices):
+    content = "Price (ct/kWh),Days,From,To\n10,Sun\n20,,00:00,24:00\n"
+    assert read_prices(content, start="2025-11-02 23:00", horizon="2h") == [0.1, 0.2]
+
+
 def test_openei_rate_names_what_is_left_out(read_prices, caplog):
     caplog.set_level(logging.INFO)
     rate = {

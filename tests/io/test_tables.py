@@ -81,12 +81,17 @@ def test_ambiguous_cell_names_the_flag_that_settles_it(read):
         read(jobs="Lot;Recipe;Wafers\nA;Öfen;1.250\n")
 
 
-def test_all_faults_are_reported_together(read):
+@pytest.mark.parametrize("folder_name", ["lots", "lots, week 13"])
+def test_all_faults_are_reported_together(folder_name, tmp_path):
+    faulty = {
+        "jobs": JOBS.replace("1.5", "heavy").replace("1250", "-3"),
+        "machines": "Tool,Capacity\nF1,x\n",
+    }
+    (folder := tmp_path / folder_name).mkdir()
+    for name, text in (TABLES | faulty).items():
+        (folder / f"{name}.csv").write_text(text, "utf-8")
     with pytest.raises(InputError) as caught:
-        read(
-            jobs=JOBS.replace("1.5", "heavy").replace("1250", "-3"),
-            machines="Tool,Capacity\nF1,x\n",
-        )
+        cpbatch.read(folder)
     places = [line.rpartition("/")[2].partition(":")[0] for line in str(caught.value).splitlines()]
     assert places == [
         'jobs.csv row 2, column "Weight"',

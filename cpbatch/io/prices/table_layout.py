@@ -53,7 +53,7 @@ def detect_layout(sheet: Sheet, settings: Settings) -> PriceLayout:
     titles, rows = _split_header(sheet.place, _without_notes(sheet.rows))
     first_cells = rows[0].cells
     column_by_role = _columns_by_role(titles)
-    date_columns = _date_columns(first_cells, column_by_role.get("from"))
+    date_columns = _date_columns(rows[0], column_by_role.get("from"))
 
     # Some files have rows for each bidding zone, and --price-column then chooses among those.
     given_name = settings.price_column
@@ -130,10 +130,10 @@ def _columns_by_role(titles: Sequence[str]) -> dict[str, int]:
     return column_by_role
 
 
-def _date_columns(first_cells: Sequence[Any], from_column: int | None) -> list[int]:
+def _date_columns(first_row: Row, from_column: int | None) -> list[int]:
     """Going by the first row. A plain number counts as a date only under a title like "From"."""
-    columns = [column for column, cell in enumerate(first_cells) if looks_like_date(cell)]
-    if not columns and from_column is not None and parse_serial_date(first_cells[from_column]):
+    columns = [column for column, cell in enumerate(first_row.cells) if looks_like_date(cell)]
+    if not columns and from_column is not None and parse_serial_date(first_row.cell(from_column)):
         return [from_column]
     return columns
 
