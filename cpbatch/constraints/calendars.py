@@ -30,7 +30,7 @@ from cpbatch.constraints.variables import (
 from cpbatch.model.problem import Machine, ProblemData
 
 Windows = tuple[tuple[int, int], ...]  # Each is [from, to), in periods.
-_ALWAYS: Windows = ((0, NEVER),)
+_ALWAYS: Windows = ((0, NEVER),)  # NEVER stands for an infinite time.
 _NOT_AT_ALL: Windows = ((0, 0),)
 
 
@@ -41,7 +41,11 @@ class Calendars(SideConstraint):
         return bool(shop.machines["first_window"].any())
 
     def fill(self, shop: Shop, source: Source) -> Shop:
-        """Machines with the same calendar share its rows. Row 0 is for those that have none."""
+        """Build `shop.windows`, in which a machine has the rows [first_window, stop_window).
+
+        Machines with the same calendar share its rows. Row 0 is for those that have none, so a
+        `first_window` above 0 means that a machine has a calendar.
+        """
         first_row, rows = {_ALWAYS: 0}, [*_ALWAYS]
         for machine, machine_row in zip(source.problem.machines, shop.machines):
             windows = _windows_without_downtime(machine) or _NOT_AT_ALL
@@ -64,9 +68,11 @@ class Calendars(SideConstraint):
         return Properties(
             couples_all_machines=False,
             linked_operation=None,
-            rewards_waiting=False,
+            rewards_waiting=False,  # A batch may wait for a window, but never for another's sake.
             machine_labels=None,
+            # Only machines with the same calendar can swap batches at will.
             timing_fields=("first_window", "stop_window"),
+            # The default horizon must reach past the last window's opening.
             added_time=AddedTime(
                 wait_until=int(shop.windows[:, 0].max()),
                 latest_time=int(shop.windows[shop.windows < NEVER].max()),
@@ -74,7 +80,7 @@ class Calendars(SideConstraint):
         )
 
     def violation(self, shop: Shop, timetable: Timetable) -> int:
-        """How far each batch overruns the window that it begins in, or precedes the first."""
+        """How far batches overrun the window in which their setup begins, or precede the first."""
         begin = timetable.start - setups_before(shop, timetable, shop.setup_time)
         outside = np.zeros(len(begin), np.int64)
         for machine in np.flatnonzero(shop.machines["first_window"]).tolist():
@@ -85,15 +91,18 @@ class Calendars(SideConstraint):
                 timetable.end[batches] - windows[window, 1],
             )
             outside[batches] = np.where(window < 0, early, late)
-        return positive_sum(outside * (shop.operations["elapsed"][timetable.first_ops] == 0))
+        is_running = shop.operations["elapsed"][timetable.first_ops] != 0
+        return positive_sum(outside * ~is_running)
 
     def earliest_ends(self, shop: Shop) -> Array | int:
+        """By operation: its earliest end in any window, without setups; NEVER if none fits."""
         ends = np.full(len(shop.operations), NEVER)
         for machine, duration in enumerate(shop.duration.T):
             for opens, closes in _windows_of(shop, machine).tolist():
                 end = np.maximum(shop.operations["release"], opens) + duration
                 ends = np.minimum(ends, np.where((duration > 0) & (end <= closes), end, NEVER))
-        return np.where(shop.operations["fixed_batch"], 0, ends)  # Validation has checked those.
+        # Fixed batches need no bound: validation has checked that they fit the calendar.
+        return np.where(shop.operations["fixed_batch"], 0, ends)
 
     def constrain_schedule(self, variables: IntervalVariables) -> None:
         shop = variables.shop
@@ -111,7 +120,7 @@ def _windows_of(shop: Shop, machine: int) -> Array:
 
 
 def _windows_without_downtime(machine: Machine) -> Windows:
-    """In rising order, and without any that lies inside another."""
+    """In rising order, without any that lies inside another. Those that touch stay separate."""
     pieces = []
     for start, end in _ALWAYS if machine.available is None else machine.available:
         start = max(0, start)
@@ -130,7 +139,7 @@ def _windows_without_downtime(machine: Machine) -> Windows:
 def _choose_window(
     variables: IntervalVariables, machine: int, interval: BatchInterval, setup_time: Expression
 ) -> None:
-    """A literal for each window that could hold the batch. If it is present, one of them holds."""
+    """A Boolean for each window that could contain the batch. One is true if it is present."""
     model, shop, is_inside = variables.model, variables.shop, []
     for opens, closes in _windows_of(shop, machine).tolist():
         if closes - opens >= interval.duration and closes > variables.window_start:

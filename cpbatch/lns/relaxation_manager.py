@@ -1,7 +1,8 @@
 """Builds and optimises the Lagrangian relaxations of one subproblem of the LNS.
 
-The bounding phase asks for lower bounds, on the finest time grid that its time allows. The guided
-operators ask for relaxations by single periods. The multipliers of every run are kept, and
+The relaxed rule is that each operation runs exactly once. Time is cut into a grid of cells, each of
+some whole periods. The bounding phase asks for lower bounds, on the finest grid that its time
+allows. The guided operators ask for one period per cell. The multipliers of every run are kept, and
 warm-start a later one that has the same weights and a similar limit on the makespan.
 """
 
@@ -22,11 +23,11 @@ from cpbatch.runtime.budget import Budget
 
 ADDITIVE_MEASURES = {*BY_OPERATION, *BY_BATCH}  # The only ones that the relaxation models.
 
-# An item is an operation class in one column. An iteration's work is items x cells of the grid.
+# An item is a column and an operation class that may join it. An iteration's work is items x cells.
 _MAX_ITEMS = 50_000
 _MAX_WORK = 2_000_000  # In one subgradient iteration.
-_WORK_PER_SECOND = 4e8  # Nominal.
-_MIN_ITERATIONS = 300  # The grid is made coarse enough for so many to fit in the time.
+_WORK_PER_SECOND = 4e8  # A fixed estimate, so that the grid does not depend on the computer.
+_MIN_ITERATIONS = 300  # The grid is made coarse enough for this many to fit in the time.
 _COLD_START = StepRule(iterations=1000, first_step_size=0.1)
 _WARM_START = StepRule(iterations=200, first_step_size=0.03)
 _WARM_START_REACH = 1 / 8  # The most that two makespan limits differ by, as a share of the new one.
@@ -52,24 +53,31 @@ class RelaxationManager:
         if self.column_set is None or not weights[list(ADDITIVE_MEASURES)].any():
             return None
         periods = network_length(self.shop, weights, plan, self.shop.horizon)
-        work_by_periods = len(self.column_set.item_class) * periods
+        work_on_finest_grid = len(self.column_set.item_class) * periods
         affordable_work = min(_MAX_WORK, 1 + seconds * _WORK_PER_SECOND / _MIN_ITERATIONS)
-        cell_length = math.ceil(work_by_periods / affordable_work)
+        cell_length = math.ceil(work_on_finest_grid / affordable_work)
         return cell_length if 0 < cell_length <= self.column_set.columns["duration"].min() else None
 
     def lower_bound(
         self, objective: Objective, plan: Plan, seconds: float, budget: Budget
     ) -> float:
-        """In the objective's integers; minus infinity if no grid fits in `seconds`."""
+        """In the objective's scaled integers, or minus infinity if no grid fits.
+
+        `seconds` chooses the grid, and `budget` stops the run.
+        """
         weights = np.array(objective.factors, float)
         if (cell_length := self.cell_length(weights, plan, seconds)) is None:
             return -math.inf
         bound = self._optimise(weights, plan, self.shop.horizon, cell_length, budget).bound
+        # The measures that the relaxation omits add their simple bounds.
         return remainder_bound(self.shop, np.array(objective.factors)) + math.ceil(bound)
 
     def relax(self, scalarisation: Scalarisation, plan: Plan, budget: Budget) -> Relaxation:
-        """An optimised relaxation by single periods. Of the limits it keeps only the makespan's."""
-        finish_by = scalarisation.cap(MAKESPAN, self.shop.horizon)
+        """An optimised relaxation with one period per cell; `column_set` must not be None.
+
+        Of the scalarisation's limits, it keeps only the makespan's.
+        """
+        finish_by = scalarisation.cap(MAKESPAN, otherwise=self.shop.horizon)
         return self._optimise(scalarisation.weights(), plan, finish_by, 1, budget)
 
     def _optimise(

@@ -26,13 +26,14 @@ def _bits(rng: Array) -> int:
     state ^= state >> np.uint64(27)
     rng[0] = state
     high_bits = (state * np.uint64(_MULTIPLIER)) >> np.uint64(32)
+    # Signed, since numba makes floats of arithmetic that mixes signed and unsigned integers.
     return np.int64(high_bits)  # type: ignore[return-value]
 
 
 @inner
 def randint(rng: Array, limit: int) -> int:
     """A whole number from [0, limit)."""
-    if limit < 1 << 31:  # Multiply and shift, which is fast, but would overflow for more.
+    if limit < 1 << 31:  # Multiply and shift, which is fast, but overflows for larger limits.
         return (_bits(rng) * limit) >> 32
     return int(uniform(rng) * limit)
 

@@ -38,7 +38,7 @@ def nearby_batches(
     return nearest_first[: max(_MIN_BATCHES, int(np.searchsorted(op_counts, size, side="right")))]
 
 
-def free_batches(
+def fragment_of_batches(
     shop: Shop, used_measures: set[int], plan: Plan, timetable: Timetable, batches: Array
 ) -> Fragment:
     """The fragment of these batches. Its time window has their mean duration to spare each side."""

@@ -13,7 +13,7 @@ from cpbatch.arrays.plan import Plan, to_timetable
 from cpbatch.arrays.shop import Shop
 from cpbatch.exact.cpsat.fragment import Fragment
 from cpbatch.exact.cpsat.slots import SlotModel
-from cpbatch.lns.neighbourhoods.base import Neighbourhood, free_batches, nearby_batches
+from cpbatch.lns.neighbourhoods.base import Neighbourhood, fragment_of_batches, nearby_batches
 
 
 def free_one_family(
@@ -23,7 +23,7 @@ def free_one_family(
     batch_family = shop.operations["family"][timetable.first_ops]
     of_family = np.flatnonzero(batch_family == rng.choice(batch_family))
     batches = nearby_batches(timetable, of_family, rng, size)
-    fragment = free_batches(shop, used_measures, plan, timetable, batches)
+    fragment = fragment_of_batches(shop, used_measures, plan, timetable, batches)
     return replace(fragment, starts=lambda *_: np.unique(timetable.start[batches]))
 
 

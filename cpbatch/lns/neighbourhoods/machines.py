@@ -11,7 +11,7 @@ from cpbatch.arrays.plan import Plan, to_timetable
 from cpbatch.arrays.shop import Shop
 from cpbatch.exact.cpsat.fragment import Fragment
 from cpbatch.exact.cpsat.intervals import IntervalModel
-from cpbatch.lns.neighbourhoods.base import Neighbourhood, free_batches, nearby_batches
+from cpbatch.lns.neighbourhoods.base import Neighbourhood, fragment_of_batches, nearby_batches
 
 
 def free_two_machines(
@@ -22,7 +22,7 @@ def free_two_machines(
     machines = [plan.machine[op], rng.choice(np.flatnonzero(shop.duration[op]))]
     on_machines = np.flatnonzero(np.isin(timetable.machine, machines))
     batches = nearby_batches(timetable, on_machines, rng, size)
-    return free_batches(shop, used_measures, plan, timetable, batches)
+    return fragment_of_batches(shop, used_measures, plan, timetable, batches)
 
 
 MACHINES = Neighbourhood(free_two_machines, IntervalModel, initial_size=12)

@@ -11,7 +11,7 @@ from cpbatch.arrays.plan import Plan, to_timetable
 from cpbatch.arrays.shop import Shop
 from cpbatch.exact.cpsat.fragment import Fragment
 from cpbatch.exact.cpsat.intervals import IntervalModel
-from cpbatch.lns.neighbourhoods.base import Neighbourhood, free_batches, nearby_batches
+from cpbatch.lns.neighbourhoods.base import Neighbourhood, fragment_of_batches, nearby_batches
 
 
 def free_one_stage(
@@ -21,7 +21,7 @@ def free_one_stage(
     batch_stage = shop.machines["stage"][timetable.machine]
     in_stage = np.flatnonzero(batch_stage == rng.choice(batch_stage))
     batches = nearby_batches(timetable, in_stage, rng, size)
-    return free_batches(shop, used_measures, plan, timetable, batches)
+    return fragment_of_batches(shop, used_measures, plan, timetable, batches)
 
 
 def _has_routes(shop: Shop) -> bool:

@@ -22,15 +22,15 @@ from cpbatch.local_search.state import State
 from cpbatch.runtime.jit import inner
 
 _PARTNER_TRIES = 3
-_PARTNER_RADII = 4  # In places of `order`: 1, 2, 4 or 8 times the batch's count plus one.
+_PARTNER_RADIUS_CHOICES = 4  # 1, 2, 4 or 8 x (the batch's operations + 1), in positions of `order`.
 
-# `pick_time` draws one of so many equally likely cases.
+# `pick_time` draws one of 16 equally likely cases: 1 when ready, 1 when due, 2 far and 12 near.
 _TIME_CASES = 16
 _WHEN_READY = 0  # The case in which the batch starts as soon as it is ready.
 _WHEN_DUE = 1  # The case in which it ends at its earliest due date, if it has one.
 _LAST_FAR_CASE = 3  # The other cases up to this one may look far, and the rest look near.
-_NEAR_RADII = 3  # 1, 2 or 4 mean durations.
-_FAR_RADII = 7  # 1 to 64 mean durations.
+_NEAR_RADIUS_CHOICES = 3  # 1, 2 or 4 mean durations.
+_FAR_RADIUS_CHOICES = 7  # 1 to 64 mean durations.
 
 
 class NeighbourLists(NamedTuple):
@@ -41,7 +41,7 @@ class NeighbourLists(NamedTuple):
     sorted_ops: Array  # Scratch, for a move that sorts operations.
     sort_keys: Array  # By operation: scratch for the same.
     max_batch_size: int  # In operations.
-    mean_duration: int  # In periods, rounded up.
+    mean_duration: int  # Of the operations, each on its fastest machine. In periods, rounded up.
     mixes_families: bool  # Whether any machine does.
 
 
@@ -63,7 +63,7 @@ def new_neighbour_lists(shop: Shop) -> NeighbourLists:
 
 
 def sort_neighbours(shop: Shop, neighbours: NeighbourLists, starts: Array) -> None:
-    """Bring the order up to date with each operation's start. Kernels leave it as it is."""
+    """Bring the order up to date with each operation's start. Kernels never sort it again."""
     neighbours.order[:] = np.lexsort((starts, shop.operations["family"], shop.operations["stage"]))
     neighbours.rank[neighbours.order] = np.arange(len(starts))
 
@@ -84,7 +84,7 @@ def pick_partner(shop: Shop, state: State, neighbours: NeighbourLists, rng: Arra
     if neighbours.mixes_families and randint(rng, 2):
         partner = randint(rng, len(shop.operations))
         return partner if state.batch_of[partner] != batch else -1
-    radius = (state.batches[batch].count + 1) << randint(rng, _PARTNER_RADII)
+    radius = (state.batches[batch].count + 1) << randint(rng, _PARTNER_RADIUS_CHOICES)
     for _ in range(_PARTNER_TRIES):
         rank = neighbours.rank[op] - radius + randint(rng, 2 * radius + 1)
         if 0 <= rank < len(neighbours.order):
@@ -100,15 +100,18 @@ def pick_partner(shop: Shop, state: State, neighbours: NeighbourLists, rng: Arra
 def pick_time(
     state: State, neighbours: NeighbourLists, rng: Array, batch: int, may_wait: bool
 ) -> int:
-    """A start for a batch: near its current one, or at a breakpoint of its cost."""
+    """A start for a batch: when it is ready or due, near its current start, or at a price change.
+
+    It is `ready` at its operations' latest release. `may_wait` says whether a later start can pay.
+    """
     batch_row = state.batches[batch]
     case = randint(rng, _TIME_CASES)
     if case == _WHEN_READY:
         return batch_row.ready
     if case == _WHEN_DUE and batch_row.min_due < NEVER:
         return max(batch_row.ready, batch_row.min_due - batch_row.duration)
-    radii = _NEAR_RADII if case > _LAST_FAR_CASE else _FAR_RADII
-    radius = neighbours.mean_duration << randint(rng, radii)
+    choices = _NEAR_RADIUS_CHOICES if case > _LAST_FAR_CASE else _FAR_RADIUS_CHOICES
+    radius = neighbours.mean_duration << randint(rng, choices)
     time = batch_row.start - radius + randint(rng, 2 * radius + 1)
     if may_wait and randint(rng, 2):  # Align its start, or else its end, with a price change.
         offset = batch_row.duration * randint(rng, 2)
