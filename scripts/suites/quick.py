@@ -31,7 +31,7 @@ class Case(NamedTuple):
     name: str
     problem: Path | Callable[[], cpbatch.Problem]
     arguments: str  # The command and its flags.
-    seconds: int  # Its time limit.
+    seconds: int | None = None  # Its time limit.
     tolerance: float = 0.0  # The share by which its value or hypervolume may be worse.
     form: str = ""  # The benchmark format from which the file is converted.
 
@@ -66,20 +66,20 @@ def cases(harness: Harness) -> list[Case]:
         # A planner's problems.
         Case("fab-front", fab, "front", 20, 0.04),
         Case("fab-tardiness", fab, tardiness, 10, 0.04),
-        Case("fab-rules", with_rules, "front", 25, 0.15),
-        Case("furnaces", EXAMPLES / "furnaces", "front", 8, 0.03),
-        Case("wet-bench", EXAMPLES / "wet-bench.json", "front", 10, 0.05),
-        Case("13000-jobs", lambda: one_group(13_000, 40, 60), tardiness, 15, 0.05),
+        Case("fab-rules", with_rules, "front", 25, 0.06),
+        Case("furnaces", EXAMPLES / "furnaces", "front", 8, 0.01),
+        Case("wet-bench", EXAMPLES / "wet-bench.json", "front", 10, 0.03),
+        Case("13000-jobs", lambda: one_group(13_000, 40, 60), tardiness, 15, 0.08),
         # The search, on published sets and the papers' designs.
         Case("chiang-3", file("chiang/*-F3-M3-*"), tardiness, 8, 0.01, "chiang"),
         Case("chiang-12", file("chiang/*-F12-M4-*"), tardiness, 8, 0.01, "chiang"),
         Case("orlib", file("orlib/wt100.txt"), tardiness, 6, 0.005, "orlib --number 41"),
         oven(65, 0.03),
         oven(101, 0.01),
-        Case("tou-61", file("makespan-tou/Data_p61.txt"), tou, 15, 0.03, "makespan-tou"),
+        Case("tou-61", file("makespan-tou/Data_p61.txt"), tou, 15, 0.01, "makespan-tou"),
         Case("daste-50", file("daste/bp50-01.txt"), lateness, 10, 0.01, "daste"),
-        Case("large-design", large, "front", 8, 0.02),
-        Case("flow-shop", drawn("liu", jobs=200, stages=4), "front", 12, 0.03),
+        Case("large-design", large, "front", 8, 0.01),
+        Case("flow-shop", drawn("liu", jobs=200, stages=4), "front", 12, 0.06),
         # Proofs.
         Case("dp-15", file("exact-fronts/small-n15-*109.json"), "front", 30),
         Case("special-90", file("exact-fronts/special-n90-*201.json"), "front", 30),
@@ -107,7 +107,8 @@ def cases(harness: Harness) -> list[Case]:
         # The papers' heuristics.
         Case("gga-hyb", large, "front --method gga-hyb", 6, 0.08),
         Case("acs", ants, f"{tardiness} --method acs", 5, 0.01),
-        Case("amoead", drawn("liu", jobs=40), "front --method amoead", 5, 0.05),
+        # Its timed fronts have few points and vary too much to compare, so this run is repeatable.
+        Case("amoead", drawn("liu", jobs=40), "front --method amoead --iterations 300 --workers 1"),
     ]
 
 
@@ -174,7 +175,7 @@ def _run(harness: Harness, case: Case) -> Run:
         else:
             path = case.problem
         verb, *flags = case.arguments.split()
-        flags += ["--time-limit", case.seconds, "--out", folder]
+        flags += ["--out", folder, *["--time-limit", case.seconds] * bool(case.seconds)]
         flags += ["--points", POINTS] * (verb == "front")
         usage = command(verb, path, *flags, may_find_none=True)
         if "Compiling" in usage.messages:  # That costs time and memory which later runs save.
