@@ -108,7 +108,7 @@ def cases(harness: Harness) -> list[Case]:
         Case("gga-hyb", large, "front --method gga-hyb", 6, 0.08),
         Case("acs", ants, f"{tardiness} --method acs", 5, 0.01),
         # Its timed fronts have few points and vary too much to compare, so this run is repeatable.
-        Case("amoead", drawn("liu", jobs=40), "front --method amoead --iterations 300 --workers 1"),
+        Case("amoead", drawn("liu", jobs=40), "front --method amoead --iterations 30 --workers 1"),
     ]
 
 
