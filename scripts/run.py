@@ -20,10 +20,14 @@ def set_up() -> None:
     if PYTHON.exists() and stamp.exists() and stamp.read_bytes() == wanted:
         return
     print(f"Installing cpbatch in {VENV}", file=sys.stderr)
-    install = [str(PYTHON), "-m", "pip", "install", "-q", "--disable-pip-version-check"]
+    install = [str(PYTHON), *"-m pip install -q --disable-pip-version-check --no-compile".split()]
     for command in ([sys.executable, "-m", "venv", str(VENV)], [*install, "-e", f"{ROOT}[test]"]):
         if subprocess.call(command, stdout=sys.stderr):
             sys.exit(f"The set-up failed at: {' '.join(command)}")
+    # Pip would write the bytecode on one core, and for the libraries' own tests too. A file that
+    # fails here is compiled when it is imported.
+    flags = ["-qq", "-j", "0", "-x", r"site-packages.*\btests\b"]
+    subprocess.call([PYTHON, "-m", "compileall", *flags, VENV, ROOT / "cpbatch"])
     stamp.write_bytes(wanted)
 
 

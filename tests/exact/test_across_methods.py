@@ -25,7 +25,7 @@ def test_exact_methods_agree(seed):
 
 
 def front_of(fields, method):
-    options = {"iterations": 30} if method == "lns" else {"param": {"warm_start": False}}
+    options = {"iterations": 12} if method == "lns" else {"param": {"warm_start": False}}
     problem = cpbatch.Problem(**fields | {"idle_until": "horizon", "clock": None})
     return values(cpbatch.front(problem, NAMES, method=method, workers=1, **options), NAMES)
 

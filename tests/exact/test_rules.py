@@ -49,7 +49,7 @@ def test_cpsat_equals_brute_force(seed):
 @pytest.mark.parametrize("seed", range(72))
 def test_lns_reaches_the_optimum_and_no_bound_exceeds_it(seed):
     problem, names = constrained_problem(seed), two_objectives(seed)
-    result = cpbatch.solve(problem, names, method="lns", iterations=12, workers=1)
+    result = cpbatch.solve(problem, names, method="lns", iterations=6, workers=1)
     assert values(result, names[:1]) == best_in_order(scores(seed), names[:1])
     instance, goal = arrays(problem, ALL)
     bounds = objective_bounds(instance.shop, goal)

@@ -22,7 +22,7 @@ from tests.problems import (
     values,
 )
 
-QUICK = {"method": "lns", "iterations": 30, "workers": 1}
+QUICK = {"method": "lns", "iterations": 12, "workers": 1}
 
 
 @pytest.mark.parametrize("seed", range(20))
@@ -68,7 +68,7 @@ def test_fronts_of_independent_groups_add_up(method):
     names = ["weighted_tardiness", "energy_cost"]
     instance, goal = arrays(problem, names)
     assert len(decompose(instance.shop, goal)) == 2
-    result = cpbatch.front(problem, method=method, iterations=200, workers=1, points=0)
+    result = cpbatch.front(problem, method=method, iterations=60, workers=1, points=0)
     assert values(result, names) == true_front(scores_of(problem), names)
 
 

@@ -9,6 +9,8 @@ from pathlib import Path
 import pytest
 
 import cpbatch.solving.methods  # Loads every kernel, before any constant is patched.
+from cpbatch.bounds.lagrangian.subgradient import StepRule
+from cpbatch.lns import relaxation_manager
 from cpbatch.local_search import annealer
 from tests.bounds.test_lagrangian import beam_plan, busy_furnaces
 from tests.problems import constrained_problem, paper_problem, random_problem
@@ -79,12 +81,14 @@ def schedules_of_every_kernel():
         (cpbatch.front, paper_problem(0, "special"), ["makespan", "energy"], "amoead", few),
     ]
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(annealer, "MOVES_PER_ITERATION", 200)  # Plain Python is slow.
+        # Plain Python is slow.
+        patch.setattr(annealer, "MOVES_PER_ITERATION", 200)
+        patch.setattr(relaxation_manager, "_COLD_START", StepRule(40, 0.1))
         results = [
             run(problem, names, method=method, param=param, iterations=1, workers=1)
             for run, problem, names, method, param in runs
         ]
-    *_, plan = beam_plan(busy_furnaces(0, jobs=5), width=4, seed=0)
+        *_, plan = beam_plan(busy_furnaces(0, jobs=5), width=4, seed=0)
     schedules = [[schedule.to_dict() for schedule in result.schedules] for result in results]
     return [*schedules, [column.tolist() for column in plan]]
 

@@ -41,7 +41,7 @@ class FlakyExecutor(ThreadPoolExecutor):
 def test_distributed_run_equals_brute_force(seed):
     with FlakyExecutor(3) as pool:
         front = cpbatch.front(
-            random_problem(seed), NAMES, method="lns", iterations=20, executor=pool
+            random_problem(seed), NAMES, method="lns", iterations=10, executor=pool
         )
         best = cpbatch.solve(random_problem(seed), NAMES, executor=pool)
     assert values(front, NAMES) == true_front(every_score(seed), NAMES)

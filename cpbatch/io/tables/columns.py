@@ -8,6 +8,7 @@ field `duration`, in minutes. To read a new field from tables, add it to `TABLES
 import re
 import unicodedata
 from enum import Enum, auto
+from functools import lru_cache
 from typing import NamedTuple
 
 
@@ -143,6 +144,7 @@ class Header(NamedTuple):
     machine_or_stage: str  # The one that a duration is for. Empty if it is for all.
 
 
+@lru_cache(maxsize=1024)  # Finding the header compares every cell with every field.
 def normalise(title: str) -> str:
     """Only the letters and digits, in lower case: "Lot_ID" and "lot id" both give "lotid"."""
     return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", title).casefold())
