@@ -27,6 +27,7 @@ def broken_rules(problem: ProblemData, schedule: Schedule) -> list[str]:
     for batch in schedule.batches:
         if batch.start < 0 and (batch.machine, batch.start, frozenset(batch.jobs)) not in fixed:
             faults.append(f"{_place(problem, batch)}: it starts before time 0.")
+    # The power profile can be computed only for known jobs and machines, without overlaps.
     if problem.power_limit is not None and not faults:
         for start, end, draw in power_profile(problem, schedule):
             if draw > exact(problem.power_limit):
@@ -111,7 +112,7 @@ def _timing_faults(
     if before and begin < before.end:
         since, until = problem.when(before.start), problem.when(before.end)
         yield f"{subject} overlaps the batch from {since} to {until}."
-    if batch.start < 0:
+    if batch.start < 0:  # It is running already, so the calendar does not apply.
         if batch.end <= 0:
             yield "it is over by time 0."
         return

@@ -67,14 +67,15 @@ class Calendars(SideConstraint):
     def properties(self, shop: Shop) -> Properties:
         return Properties(
             couples_all_machines=False,
-            linked_operation=None,
+            linked_operation=None,  # No operation must be solved together with another.
             rewards_waiting=False,  # A batch may wait for a window, but never for another's sake.
-            machine_labels=None,
+            machine_labels=None,  # The fields below are enough to tell machines apart.
             # Only machines with the same calendar can swap batches at will.
             timing_fields=("first_window", "stop_window"),
-            # The default horizon must reach past the last window's opening.
             added_time=AddedTime(
+                # The default horizon must reach past the last window's opening.
                 wait_until=int(shop.windows[:, 0].max()),
+                # The largest finite time in a calendar, for the test against overflow.
                 latest_time=int(shop.windows[shop.windows < NEVER].max()),
             ),
         )
@@ -120,7 +121,10 @@ def _windows_of(shop: Shop, machine: int) -> Array:
 
 
 def _windows_without_downtime(machine: Machine) -> Windows:
-    """In rising order, without any that lies inside another. Those that touch stay separate."""
+    """In rising order, without any that lies inside another.
+
+    Windows that touch stay separate, since a batch may not span two.
+    """
     pieces = []
     for start, end in _ALWAYS if machine.available is None else machine.available:
         start = max(0, start)

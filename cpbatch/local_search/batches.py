@@ -20,12 +20,13 @@ def empty_batch(shop: Shop, state: State, batch: int, machine: int) -> None:
     batch_row.count = batch_row.load = batch_row.ready = batch_row.duration = 0
     batch_row.weight = batch_row.weighted_due = 0
     batch_row.min_due, batch_row.max_due = NEVER, -NEVER
-    reset_limits(batch_row, machine_row)
+    reset_limits(batch_row, machine_row)  # Those of side constraints, such as the minimum load.
 
 
 @inner
 def fits(shop: Shop, state: State, batch: int, op: int) -> bool:
     """Whether the batch stays well formed if the operation joins it."""
+    # `operation["size"]` is in brackets, since uncompiled `.size` is numpy's own attribute.
     batch_row, operation = state.batches[batch], shop.operations[op]
     machine_row = shop.machines[batch_row.machine]
     return (
