@@ -27,7 +27,7 @@ def broken_rules(problem: ProblemData, schedule: Schedule) -> list[str]:
     for batch in schedule.batches:
         if batch.start < 0 and (batch.machine, batch.start, frozenset(batch.jobs)) not in fixed:
             faults.append(f"{_place(problem, batch)}: it starts before time 0.")
-    # The power profile can be computed only for known jobs and machines, without overlaps.
+    # The power profile needs a batch and known machines, which a faulty schedule may lack.
     if problem.power_limit is not None and not faults:
         for start, end, draw in power_profile(problem, schedule):
             if draw > exact(problem.power_limit):

@@ -26,7 +26,7 @@ ADDITIVE_MEASURES = {*BY_OPERATION, *BY_BATCH}  # The only ones that the relaxat
 # An item is a column and an operation class that may join it. An iteration's work is items x cells.
 _MAX_ITEMS = 50_000
 _MAX_WORK = 2_000_000  # In one subgradient iteration.
-_WORK_PER_SECOND = 4e8  # A fixed estimate, so that the grid does not depend on the computer.
+_WORK_PER_SECOND = 4e8  # A fixed estimate: it is not measured during the run.
 _MIN_ITERATIONS = 300  # The grid is made coarse enough for this many to fit in the time.
 _COLD_START = StepRule(iterations=1000, first_step_size=0.1)
 _WARM_START = StepRule(iterations=200, first_step_size=0.03)

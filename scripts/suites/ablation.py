@@ -52,7 +52,7 @@ def _sets(harness: Harness) -> Iterator[tuple[str, list[tuple[Callable, float | 
         "chiang",
         [
             (partial(cpbatch.solve, *read_benchmark(path, "chiang"), TARDINESS), best[path.name])
-            for path in harness.sample(sorted(harness.data.glob("chiang/*.txt"))[5::10])
+            for path in harness.files("chiang/*.txt", slice(5, None, 10))
         ],
     )
     large = cpbatch.generate("rocholl-large", sample=3).values()

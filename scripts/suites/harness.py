@@ -49,10 +49,11 @@ class Harness:
     def sample(self, items: Sequence[Item]) -> Sequence[Item]:
         return items[:: self.every]
 
-    def files(self, pattern: str) -> Sequence[Path]:
+    def files(self, pattern: str, part: slice = slice(None)) -> Sequence[Path]:
+        """A sample of that part of the matching files, in order of name."""
         if not (paths := sorted(self.data.glob(pattern))):
             sys.exit(f"{self.data} holds no {pattern}")
-        return self.sample(paths)
+        return self.sample(paths[part])
 
     def best_known(self, folder: str) -> dict[str, float]:
         _, *rows = csv.reader((self.data / folder / "best_known.csv").read_text().splitlines())

@@ -48,7 +48,7 @@ class Run(NamedTuple):
 
 def cases(harness: Harness) -> list[Case]:
     def file(pattern: str) -> Path:
-        return min(harness.data.glob(pattern), default=None) or sys.exit(f"There is no {pattern}")
+        return harness.files(pattern)[0]
 
     def drawn(design: str, **levels: int) -> Callable[[], cpbatch.Problem]:
         return lambda: next(iter(cpbatch.generate(design, factor=levels, sample=1).values()))

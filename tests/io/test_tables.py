@@ -23,10 +23,11 @@ TABLES = {
 
 @pytest.fixture
 def read(tmp_path):
-    def read(flags=None, **changes):
+    def read(flags=None, folder_name="", **changes):
+        (folder := tmp_path / folder_name).mkdir(exist_ok=True)
         for name, text in (TABLES | changes).items():
-            (tmp_path / f"{name}.csv").write_bytes(text.encode() if isinstance(text, str) else text)
-        return cpbatch.read(tmp_path, **flags or {}).to_dict()
+            (folder / f"{name}.csv").write_bytes(text.encode() if isinstance(text, str) else text)
+        return cpbatch.read(folder, **flags or {}).to_dict()
 
     return read
 
@@ -82,16 +83,13 @@ def test_ambiguous_cell_names_the_flag_that_settles_it(read):
 
 
 @pytest.mark.parametrize("folder_name", ["lots", "lots, week 13"])
-def test_all_faults_are_reported_together(folder_name, tmp_path):
-    faulty = {
-        "jobs": JOBS.replace("1.5", "heavy").replace("1250", "-3"),
-        "machines": "Tool,Capacity\nF1,x\n",
-    }
-    (folder := tmp_path / folder_name).mkdir()
-    for name, text in (TABLES | faulty).items():
-        (folder / f"{name}.csv").write_text(text, "utf-8")
+def test_all_faults_are_reported_together(read, folder_name):
     with pytest.raises(InputError) as caught:
-        cpbatch.read(folder)
+        read(
+            folder_name=folder_name,
+            jobs=JOBS.replace("1.5", "heavy").replace("1250", "-3"),
+            machines="Tool,Capacity\nF1,x\n",
+        )
     places = [line.rpartition("/")[2].partition(":")[0] for line in str(caught.value).splitlines()]
     assert places == [
         'jobs.csv row 2, column "Weight"',
