@@ -60,6 +60,7 @@ def cases(harness: Harness) -> list[Case]:
 
     fab, tardiness = file("fab/fab.json"), f"solve --objective {TARDINESS}"
     tou, lateness = "front --objectives makespan,energy_cost", "solve --objective max_lateness"
+    repeatable = "--iterations 30 --workers 1"  # Where timed fronts vary too much to compare.
     large, ants = drawn("rocholl-large"), drawn("moench-almeder")
     with_rules = lambda: fab_with_side_constraints(harness)  # noqa: E731
     return [
@@ -68,7 +69,7 @@ def cases(harness: Harness) -> list[Case]:
         Case("fab-tardiness", fab, tardiness, 10, 0.04),
         Case("fab-rules", with_rules, "front", 25, 0.06),
         Case("furnaces", EXAMPLES / "furnaces", "front", 8, 0.01),
-        Case("wet-bench", EXAMPLES / "wet-bench.json", "front", 10, 0.03),
+        Case("wet-bench", EXAMPLES / "wet-bench.json", f"front {repeatable}"),
         Case("13000-jobs", lambda: one_group(13_000, 40, 60), tardiness, 15, 0.08),
         # The search, on published sets and the papers' designs.
         Case("chiang-3", file("chiang/*-F3-M3-*"), tardiness, 8, 0.01, "chiang"),
@@ -107,8 +108,7 @@ def cases(harness: Harness) -> list[Case]:
         # The papers' heuristics.
         Case("gga-hyb", large, "front --method gga-hyb", 6, 0.08),
         Case("acs", ants, f"{tardiness} --method acs", 5, 0.01),
-        # Its timed fronts have few points and vary too much to compare, so this run is repeatable.
-        Case("amoead", drawn("liu", jobs=40), "front --method amoead --iterations 30 --workers 1"),
+        Case("amoead", drawn("liu", jobs=40), f"front --method amoead {repeatable}"),
     ]
 
 
