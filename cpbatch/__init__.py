@@ -30,7 +30,7 @@ if TYPE_CHECKING:
     from cpbatch.experiments.comparison import compare
     from cpbatch.experiments.generation import generate
     from cpbatch.model.errors import InputError
-    from cpbatch.model.problem import Clock, Family, Fixed, Job, Machine, Setup
+    from cpbatch.model.problem import Clock, Family, Fixed, Job, Machine, Setup, Step
     from cpbatch.model.result import Result
     from cpbatch.model.schedule import Batch, Schedule
     from cpbatch.pareto.indicators import indicators
@@ -50,7 +50,7 @@ _EXPORTS = {
     "experiments.comparison": "compare",
     "experiments.generation": "generate",
     "model.errors": "InputError",
-    "model.problem": "Clock Family Fixed Job Machine Setup",
+    "model.problem": "Clock Family Fixed Job Machine Setup Step",
     "model.result": "Result",
     "model.schedule": "Batch Schedule",
     "pareto.indicators": "indicators",
@@ -90,6 +90,7 @@ __all__ = [
     "Result",
     "Schedule",
     "Setup",
+    "Step",
     "check",
     "compare",
     "front",

@@ -21,12 +21,14 @@ class Problem(ProblemData):
         prices: The price of a unit of energy in each period.
         horizon: Every batch ends by then. By default the length of `prices`, or else no limit.
         clock: A `Clock`, which ties periods to real time.
-        stages: The stages' names, in process order.
+        stages: The stages' names, in process order: a short way to give all jobs one route. Not
+            together with jobs that have `steps`.
         setups: The `Setup`s between families.
         fixed: The `Fixed` batches, which are running or promised.
         power_limit: The most that all machines together may draw.
         idle_until: Machines draw their idle power until "horizon" (the default where there is
             one) or "makespan".
+        currency: A label for amounts of money, such as "EUR".
         format: The version of the problem file, 1.
 
     Raises:

@@ -27,10 +27,10 @@ def record_type(**fields: type[int] | type[float]) -> np.dtype[Any]:
 
 
 class Operation(NamedTuple):
-    """One job at one stage, by the names that the problem uses."""
+    """One step of one job, as the problem names it."""
 
     job: str
-    stage: str | None  # None if the problem has no stages.
+    step: int  # Its number in the job's route, from 1.
 
 
 # The same in integers. A job's operations are consecutive, in the order of its route. Two whose
@@ -45,10 +45,13 @@ OPERATION = record_type(
     deadline=int,  # Latest end, or NEVER.
     max_duration=int,  # The most periods that its batch may last, or NEVER.
     min_load=int,  # Its family's least total size of a batch.
-    stage=int,  # Index.
+    stage=int,  # Index of the set of machines among which it is run.
     previous=int,  # The job's operation before this one, or -1.
     next=int,  # The job's operation after this one, or -1.
-    max_wait=int,  # The most periods between the end of `previous` and its start, or NEVER.
+    min_wait=int,  # The fewest periods between the end of `previous` and its start.
+    since=int,  # The operation whose end opens its queue-time limit, or -1 if it has none.
+    max_wait=int,  # The most periods between the end of `since` and its start, or NEVER.
+    start_by=int,  # Latest start, or NEVER.
     fixed_batch=int,  # The number of its fixed batch, from 1; 0 if it is free.
     elapsed=int,  # Periods that its fixed batch ran before 0. Its duration is only the rest.
 )
@@ -60,7 +63,7 @@ MACHINE = record_type(
     added_power=int,  # Scaled power that a batch draws above `idle_power`. It may be negative.
     power_per_job=int,  # Scaled power that each operation in the batch adds.
     idle_power=int,  # Scaled power that it draws at all times.
-    stage=int,  # Index.
+    stage=int,  # Index. Machines of different stages have no operation in common.
     min_load=int,  # The least total size of a batch.
     setup_table=int,  # Index into the shop's setup tables. Table 0 has no setups.
     first_window=int,  # Its calendar is windows[first_window:stop_window]; 0 if it has none.
@@ -92,13 +95,34 @@ def shortest_durations(shop: Shop) -> Array:
     return np.where(shop.duration > 0, shop.duration, NEVER).min(axis=1)
 
 
+def has_routes(shop: Shop) -> bool:
+    return bool((shop.operations["previous"] >= 0).any())
+
+
+def first_operations(shop: Shop) -> Array:
+    """By operation: the first one of its job."""
+    is_first = shop.operations["previous"] < 0
+    return np.flatnonzero(is_first)[np.cumsum(is_first) - 1]
+
+
+def last_operations(shop: Shop) -> Array:
+    """By operation: the last one of its job."""
+    last_ops = np.flatnonzero(shop.operations["next"] < 0)
+    return last_ops[np.searchsorted(last_ops, np.arange(len(shop.operations)))]
+
+
 def tail_times(shop: Shop) -> Array:
-    """By operation: the least time that its job's later operations take."""
-    following, shortest = shop.operations["next"], shortest_durations(shop)
-    tails = np.zeros(len(following), np.int64)
-    for _ in range(shop.operations["stage"].max()):
-        tails = np.where(following >= 0, tails[following] + shortest[following], 0)
-    return tails
+    """By operation: the least time that its job's later operations and their waits take."""
+    work = np.cumsum(shortest_durations(shop) + shop.operations["min_wait"])
+    return work[last_operations(shop)] - work
+
+
+def connected_machines(joined: Array) -> Array:
+    """By machine: the lowest in its connected component, if each row joins those that it marks."""
+    label = np.arange(joined.shape[1])
+    for machines in {row.tobytes(): row for row in joined}.values():
+        label[np.isin(label, label[machines])] = label[machines].min()
+    return label
 
 
 def max_batch_size(shop: Shop) -> int:

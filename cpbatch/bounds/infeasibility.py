@@ -36,7 +36,9 @@ def _empty_time_windows(instance: Instance) -> Iterator[Cause]:
         earliest = np.maximum(earliest, constraint.earliest_ends(shop))
     latest = np.minimum(operations["deadline"], NEVER - 1 if problem.end is None else problem.end)
     for op in np.flatnonzero(earliest > latest):
-        subject, limit = f'Job "{instance.operations[op].job}"', "the horizon is"
+        name, number = instance.operations[op]
+        subject = f"Step {number} of job" if problem.lots[name].steps else "Job"
+        subject, limit = f'{subject} "{name}"', "the horizon is"
         if earliest[op] == NEVER:
             yield Cause(f"{subject} fits no window in which one of its machines is available.")
             continue

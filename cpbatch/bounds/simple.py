@@ -39,6 +39,7 @@ def measure_bounds(shop: Shop) -> Array:
     family_finish = np.zeros(operations["family"].max() + 1, np.int64)
     np.maximum.at(family_finish, operations["family"], completion)
     past_deadline = (completion - operations["deadline"]).max()
+    past_latest_start = (operations["release"] - operations["start_by"]).max()
 
     totals = np.zeros(measures.MEASURES, np.int64)
     totals[measures.TARDINESS] = operations["weight"] @ np.maximum(lateness, 0)
@@ -48,7 +49,7 @@ def measure_bounds(shop: Shop) -> Array:
     totals[measures.FAMILY_FINISH] = family_finish.sum()
     totals[measures.MAKESPAN] = makespan
     totals[measures.MAX_LATENESS] = lateness.max()
-    totals[measures.VIOLATION] = max(0, makespan - shop.horizon, past_deadline)
+    totals[measures.VIOLATION] = max(0, makespan - shop.horizon, past_deadline, past_latest_start)
     if shop.power_limit < NEVER:
         totals[measures.PEAK_POWER] = _peak_power_bound(shop)
         totals[measures.VIOLATION] += totals[measures.PEAK_POWER] > shop.power_limit

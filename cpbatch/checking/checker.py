@@ -10,22 +10,27 @@ from decimal import localcontext
 from cpbatch.checking.timelines import EXACT, exact, power_profile, timelines, with_their_setups
 from cpbatch.model.errors import unknown_name
 from cpbatch.model.numbers import as_number
-from cpbatch.model.problem import Fixed, Job, Machine, ProblemData
+from cpbatch.model.problem import Machine, ProblemData, Step
+from cpbatch.model.routes import fixed_batches, steps_in, with_steps
 from cpbatch.model.schedule import Batch, Schedule
 
 
 def broken_rules(problem: ProblemData, schedule: Schedule) -> list[str]:
     """A sentence for each rule that the schedule breaks."""
-    faults = [*_route_faults(problem, schedule), *_machine_faults(problem, schedule.batches, True)]
-    placed = {(batch.machine, batch.start, frozenset(batch.jobs)) for batch in schedule.batches}
-    fixed = {(batch.machine, batch.start, frozenset(batch.jobs)): batch for batch in problem.fixed}
-    faults += [
-        f"the fixed {_place(problem, b)} is changed."
-        for key, b in fixed.items()
-        if key not in placed
-    ]
+    batches = with_steps(problem, schedule.batches)
+    faults = [*_route_faults(problem, batches), *_machine_faults(problem, batches, True)]
+    placed = {_identity(batch): batch for batch in batches}
     for batch in schedule.batches:
-        if batch.start < 0 and (batch.machine, batch.start, frozenset(batch.jobs)) not in fixed:
+        if batch.steps and batch.steps != (true := _steps_of(placed[_identity(batch)])):
+            given = f"its steps are given as {list(batch.steps)}"
+            faults.append(f"{_place(problem, batch)}: {given}, but are {list(true)}.")
+    fixed = {_identity(batch): batch for batch in fixed_batches(problem)}
+    for identity, batch in fixed.items():
+        found = placed.get(identity)
+        if not found or {*zip(found.jobs, _steps_of(found))} != {*zip(batch.jobs, batch.steps)}:
+            faults.append(f"the fixed {_place(problem, batch)} is changed.")
+    for batch in batches:
+        if batch.start < 0 and _identity(batch) not in fixed:
             faults.append(f"{_place(problem, batch)}: it starts before time 0.")
     # The power profile needs a batch and known machines, which a faulty schedule may lack.
     if problem.power_limit is not None and not faults:
@@ -44,44 +49,58 @@ def faults_of_fixed(problem: ProblemData) -> list[str]:
 
     Setups are left out, since other batches may come between them.
     """
-    machines, batches = {machine.name: machine for machine in problem.machines}, []
-    for batch in problem.fixed:
-        lengths = (
-            problem.duration_of(problem.lots[j], machines[batch.machine]) for j in batch.jobs
-        )
-        end = batch.start + max(length or 0 for length in lengths)
-        batches.append(Batch(batch.machine, batch.start, end, batch.jobs))
-    return list(_machine_faults(problem, batches, False))
+    return _machine_faults(problem, fixed_batches(problem), False)
 
 
-def _place(problem: ProblemData, batch: Batch | Fixed) -> str:
+def _place(problem: ProblemData, batch: Batch) -> str:
     return f'batch on "{batch.machine}" at {problem.when(batch.start)}'
 
 
-def _route_faults(problem: ProblemData, schedule: Schedule) -> Iterator[str]:
-    """Each job runs once in each of its stages, in order, and within its queue-time limit."""
-    stage_of = {machine.name: machine.stage for machine in problem.machines}
+def _identity(batch: Batch) -> tuple[str, int, frozenset[str]]:
+    return batch.machine, batch.start, frozenset(batch.jobs)
+
+
+def _steps_of(batch: Batch) -> tuple[int, ...]:
+    return batch.steps or (1,) * len(batch.jobs)
+
+
+def _route_faults(problem: ProblemData, batches: Sequence[Batch]) -> Iterator[str]:
+    """Each step of each job runs once."""
     batches_of = defaultdict(list)
-    for batch in schedule.batches:
-        for name in batch.jobs:
-            batches_of[name, stage_of.get(batch.machine)].append(batch)
-    for name, job in problem.lots.items():
-        earlier = None
-        for stage in problem.route_of(job):
-            batches, where = (
-                batches_of.get((name, stage), ()),
-                f' in stage "{stage}"' if stage else "",
-            )
-            if len(batches) != 1:
-                how = f"scheduled {len(batches)} times" if batches else "in no batch"
-                yield f'job "{name}" is {how}{where}.'
-            elif earlier and (wait := batches[0].start - earlier.end) < 0:
-                ready = problem.when(earlier.end)
-                yield f'job "{name}" starts{where} before its previous stage ends at {ready}.'
-            elif earlier and job.max_wait is not None and wait > job.max_wait:
-                waited, most = problem.lasting(wait), problem.lasting(job.max_wait)
-                yield f'job "{name}" waits {waited} to start{where}, over a limit of {most}.'
-            earlier = batches[0] if batches else None
+    for batch in batches:
+        for job_and_number in zip(batch.jobs, _steps_of(batch)):
+            batches_of[job_and_number].append(batch)
+    for name, steps in problem.routes.items():
+        ends: dict[int, int] = {}  # By step number.
+        for number, step in enumerate(steps, 1):
+            found = batches_of.get((name, number), ())
+            if len(found) != 1:
+                how = f"scheduled {len(found)} times" if found else "in no batch"
+                yield f'job "{name}" is {how}{problem.where(problem.lots[name], number)}.'
+                continue
+            if ends:
+                yield from _wait_faults(problem, name, number, step, found[0].start, ends)
+            ends[number] = found[0].end
+
+
+def _wait_faults(
+    problem: ProblemData, name: str, number: int, step: Step, start: int, ends: dict[int, int]
+) -> Iterator[str]:
+    """The order of a job's steps, and its shortest and longest waits before this one."""
+    job = problem.lots[name]
+    if number - 1 in ends and (wait := start - ends[number - 1]) < step.min_wait:
+        where, ready = problem.where(job, number), problem.when(ends[number - 1])
+        if wait < 0:
+            previous = f"its previous {'stage' if problem.stages else 'step'}"
+            yield f'job "{name}" starts{where} before {previous} ends at {ready}.'
+        else:
+            waited, least = problem.lasting(wait), problem.lasting(step.min_wait)
+            yield f'job "{name}" waits only {waited} to start{where}, and must wait {least}.'
+    since = step.since or number - 1
+    if step.max_wait is not None and since in ends and start - ends[since] > step.max_wait:
+        waited, most = problem.lasting(start - ends[since]), problem.lasting(step.max_wait)
+        after, where = f" after step {since}" if step.since else "", problem.where(job, number)
+        yield f'job "{name}" waits {waited}{after} to start{where}, over a limit of {most}.'
 
 
 def _machine_faults(problem: ProblemData, batches: Sequence[Batch], with_setups: bool) -> list[str]:
@@ -127,24 +146,22 @@ def _timing_faults(
 
 
 def _batch_faults(problem: ProblemData, machine: Machine, batch: Batch) -> Iterator[str]:
-    jobs_by_name = problem.lots
-    members = {name: jobs_by_name[name] for name in batch.jobs if name in jobs_by_name}
-    yield from (
-        unknown_name("job", name, jobs_by_name) for name in batch.jobs if name not in jobs_by_name
-    )
+    members, jobs = steps_in(problem, batch), problem.lots
+    yield from (unknown_name("job", name, jobs) for name in batch.jobs if name not in jobs)
     if not batch.jobs:
         yield "it holds no job."
     if problem.end is not None and batch.end > problem.end:
         end, horizon = problem.when(batch.end), problem.when(problem.end)
         yield f"it ends at {end}, after the horizon of {horizon}."
     if members:
-        yield from _load_faults(problem, machine, list(members.values()))
+        yield from _load_faults(problem, machine, members)
         yield from _member_faults(problem, machine, batch, members)
 
 
-def _load_faults(problem: ProblemData, machine: Machine, jobs: Sequence[Job]) -> Iterator[str]:
+def _load_faults(problem: ProblemData, machine: Machine, members: dict[str, Step]) -> Iterator[str]:
     """Families, capacities and minimum loads."""
-    families = {job.family: job for job in jobs}
+    jobs = [problem.lots[name] for name in members]
+    families = {step.family: step for step in members.values()}
     if len(families) > 1 and not machine.mix_families:
         yield f"it mixes the families {', '.join(name or '(none)' for name in families)}."
     if machine.max_jobs is not None and len(jobs) > machine.max_jobs:
@@ -160,27 +177,29 @@ def _load_faults(problem: ProblemData, machine: Machine, jobs: Sequence[Job]) ->
 
 
 def _member_faults(
-    problem: ProblemData, machine: Machine, batch: Batch, members: dict[str, Job]
+    problem: ProblemData, machine: Machine, batch: Batch, members: dict[str, Step]
 ) -> Iterator[str]:
     """Each job's eligibility and time window, and the batch's duration."""
     longest = 0
-    for name, job in members.items():
-        duration = problem.duration_of(job, machine)
+    for name, step in members.items():
+        job, duration = problem.lots[name], problem.duration_of(step, machine)
         if duration is None:
             yield f'job "{name}" has no duration on this machine.'
         elif duration > longest:
             longest = duration
-        if machine.families is not None and job.family not in machine.families:
+        if machine.families is not None and step.family not in machine.families:
             yield f'the machine may not run the family of job "{name}".'
-        if job.machines is not None and machine.name not in job.machines:
+        if step.machines is not None and machine.name not in step.machines:
             yield f'job "{name}" may not use this machine.'
         if 0 <= batch.start < job.release:
             yield f'job "{name}" is not released until {problem.when(job.release)}.'
         if job.deadline is not None and batch.end > job.deadline:
             end, deadline = problem.when(batch.end), problem.when(job.deadline)
             yield f'it ends at {end}, but job "{name}" has a deadline of {deadline}.'
-        if job.max_duration is not None and batch.end - batch.start > job.max_duration:
-            yield f'job "{name}" may stay no longer than {problem.lasting(job.max_duration)}.'
+        if step.start_by is not None and batch.start > step.start_by:
+            yield f'job "{name}" must start by {problem.when(step.start_by)}.'
+        if step.max_duration is not None and batch.end - batch.start > step.max_duration:
+            yield f'job "{name}" may stay no longer than {problem.lasting(step.max_duration)}.'
     if longest and batch.end - batch.start != longest:
         length, needed = problem.lasting(batch.end - batch.start), problem.lasting(longest)
         yield f"it lasts {length}, but its longest job takes {needed}."

@@ -12,6 +12,7 @@ from cpbatch.model.errors import InputError
 from cpbatch.model.numbers import as_number
 from cpbatch.model.objectives import parse_objective
 from cpbatch.model.problem import ProblemData
+from cpbatch.model.routes import steps_in, with_steps
 from cpbatch.model.schedule import Schedule
 
 
@@ -32,6 +33,8 @@ class Scorer:
 
     def objectives(self, schedule: Schedule) -> dict[str, Fraction]:
         """Every named objective that the problem defines."""
+        if self.problem.has_routes and not all(batch.steps for batch in schedule.batches):
+            schedule = Schedule(tuple(with_steps(self.problem, schedule.batches)))
         with localcontext(EXACT):
             values = self._time_objectives(schedule) | self._power_objectives(schedule)
         for text, factors in self.sums.items():
@@ -50,8 +53,8 @@ class Scorer:
         last_end: dict[tuple[str, str | None], int] = {}
         done = {}
         for batch in sorted(schedule.batches, key=lambda batch: batch.end):
-            for name in batch.jobs:
-                done[name] = last_end[batch.machine, jobs[name].family] = batch.end
+            for name, step in steps_in(self.problem, batch).items():
+                done[name] = last_end[batch.machine, step.family] = batch.end
         for name, end in done.items():
             job = jobs[name]
             completion += exact(job.weight) * end

@@ -29,12 +29,13 @@ def timelines(batches: Iterable[Batch]) -> dict[str, list[Batch]]:
 def with_their_setups(
     problem: ProblemData, machine: Machine, timeline: Iterable[Batch]
 ) -> Iterator[tuple[Batch, Setup | None]]:
-    """Each batch of a machine's timeline, with the setup that it needs, if any."""
+    """Each batch of a machine's timeline, which has its steps, with its setup, if any."""
     family = machine.initial_family
     for batch in timeline:
         # An empty batch or an unknown job has no family. The checker reports either by itself.
-        job = problem.lots.get(batch.jobs[0]) if batch.jobs else None
-        before, family = family, job.family if job else None
+        route = problem.routes.get(batch.jobs[0]) if batch.jobs else None
+        step = route[batch.steps[0] - 1 if batch.steps else 0] if route else None
+        before, family = family, step.family if step else None
         is_running = batch.start < 0  # Its setup is over.
         yield batch, None if is_running else problem.setup_between(machine, before, family)
 

@@ -1,16 +1,23 @@
-"""Validation across a problem's fields: sizes, names, jobs that fit no machine, fixed batches."""
+"""Validation across a problem's fields: sizes, names, settings, routes and fixed batches."""
 
-import math
 from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sized
 from typing import Any
 
 from cpbatch.checking.checker import faults_of_fixed
+from cpbatch.checking.route_validation import bad_routes, impossible_steps
 from cpbatch.model.errors import InputError, unknown_name
 from cpbatch.model.fields import list_faults
-from cpbatch.model.limits import MAX_ENTRIES, MAX_JOBS, MAX_PAIRS, MAX_WINDOWS
-from cpbatch.model.numbers import as_number
-from cpbatch.model.problem import Job, Machine, ProblemData
+from cpbatch.model.limits import (
+    MAX_ENTRIES,
+    MAX_JOBS,
+    MAX_PAIRS,
+    MAX_SETUP_ENTRIES,
+    MAX_STEPS,
+    MAX_WINDOWS,
+)
+from cpbatch.model.problem import Job, ProblemData, Step
+from cpbatch.model.routes import fixed_batches
 
 
 def validated(fields: Mapping[str, Any]) -> ProblemData:
@@ -23,7 +30,8 @@ def validated(fields: Mapping[str, Any]) -> ProblemData:
 
 def refuse_inconsistencies(problem: ProblemData) -> None:
     """Raise `InputError` at the first test that finds faults, since later tests rely on it."""
-    for find in (_over_limits, _bad_names, _bad_settings, _jobs_without_machine, _bad_fixed):
+    tests = _over_limits, _bad_names, _bad_settings, bad_routes, impossible_steps
+    for find in (*tests, _bad_fixed_steps, _bad_fixed):
         if faults := list(find(problem)):
             raise InputError(list_faults(faults))
 
@@ -41,21 +49,34 @@ def refuse_overlong_lists(fields: Mapping[str, object]) -> None:
 
 def _over_limits(problem: ProblemData) -> Iterator[str]:
     jobs, machines = sum(map(problem.carriers_of, problem.jobs)), len(problem.machines)
-    pairs = jobs * len(problem.stages or [None]) * machines
-    setup_entries = len({job.family for job in problem.jobs}) ** 2 * machines
+    stages = len(problem.stages or [None])
+    steps = sum(problem.carriers_of(job) * (len(job.steps or ()) or stages) for job in problem.jobs)
+    pairs, setup_entries = steps * machines, len(_families_named(problem)) ** 2 * machines
     if jobs > MAX_JOBS:
         largest = max(problem.jobs, key=problem.carriers_of)
         cause = f'; see the "quantity" of job "{largest.name}"' if largest.quantity else ""
         yield f"the problem has more than the limit of {MAX_JOBS:,} jobs{cause}."
     elif pairs > MAX_PAIRS:
-        yield f"jobs x stages x machines is {pairs:,}, and the limit is {MAX_PAIRS:,}."
-    if problem.setups and setup_entries > MAX_PAIRS:
-        product = "families x families x machines"
-        yield f'with "setups", {product} is {setup_entries:,}, and the limit is {MAX_PAIRS:,}.'
+        yield f"jobs x steps x machines is {pairs:,}, and the limit is {MAX_PAIRS:,}."
+    if problem.setups and setup_entries > MAX_SETUP_ENTRIES:
+        product = f"families x families x machines is {setup_entries:,}"
+        yield f'with "setups", {product}, and the limit is {MAX_SETUP_ENTRIES:,}.'
+    for job in problem.jobs:
+        if len(job.steps or ()) > MAX_STEPS:
+            yield f'job "{job.name}" has more than the limit of {MAX_STEPS:,} "steps".'
     for machine in problem.machines:
         for field in ("available", "downtime"):
             if len(getattr(machine, field) or ()) > MAX_WINDOWS:
                 yield f'machine "{machine.name}": "{field}" has over {MAX_WINDOWS:,} windows.'
+
+
+def _as_written(job: Job) -> Iterable[Job | Step]:
+    """The records that hold the fields of the job's steps."""
+    return job.steps or (job,)
+
+
+def _families_named(problem: ProblemData) -> dict[str | None, None]:
+    return dict.fromkeys(step.family for job in problem.jobs for step in _as_written(job))
 
 
 def _bad_names(problem: ProblemData) -> Iterator[str]:
@@ -66,7 +87,7 @@ def _bad_names(problem: ProblemData) -> Iterator[str]:
 
     machines = dict.fromkeys(machine.name for machine in problem.machines)
     families = dict.fromkeys(family.name for family in problem.families)
-    families = families or dict.fromkeys(job.family for job in problem.jobs if job.family)
+    families = families or dict.fromkeys(filter(None, _families_named(problem)))
     yield from _repeated("stages", problem.stages or ())
     stages = dict.fromkeys(problem.stages or ())
     duration_keys, duration_key = machines | stages, "machine or stage" if stages else "machine"
@@ -93,10 +114,11 @@ def _bad_names(problem: ProblemData) -> Iterator[str]:
             f'family "{family.name}"', duration_key, family.duration, duration_keys
         )
     for job in problem.jobs:
-        place = f'job "{job.name}"'
-        yield from _unknown_names(place, "family", [job.family] if job.family else None, families)
-        yield from _unknown_names(place, "machine", job.machines, machines)
-        yield from _unknown_names(place, duration_key, job.duration, duration_keys)
+        for number, step in enumerate(_as_written(job), 1):
+            place = f'job "{job.name}"' + (f": step {number}" if job.steps else "")
+            yield from _unknown_names(place, "family", filter(None, [step.family]), families)
+            yield from _unknown_names(place, "machine", step.machines, machines)
+            yield from _unknown_names(place, duration_key, step.duration, duration_keys)
 
 
 def _repeated(kind: str, names: Iterable[str]) -> Iterator[str]:
@@ -130,68 +152,31 @@ def _bad_settings(problem: ProblemData) -> Iterator[str]:
             yield f'machine "{machine.name}" has "mix_families", and so can have no "setups".'
 
 
-def _jobs_without_machine(problem: ProblemData) -> Iterator[str]:
-    causes: dict[object, str | None] = {}  # Jobs with the same profile are tested once.
-    for job in problem.jobs:
-        profile = (job.family, job.size, job.machines, job.max_duration, str(job.duration))
-        if profile not in causes:
-            causes[profile] = _why_no_machine(problem, job)
-        if causes[profile]:
-            yield f'job "{job.name}" {causes[profile]}.'
-
-
-def _why_no_machine(problem: ProblemData, job: Job) -> str | None:
-    family = problem.family_of(job)
-    if job.duration is None and not (family and family.duration):
-        return 'has no "duration"' + (f', nor has its family "{job.family}"' if family else "")
-    if not problem.route_of(job):
-        return 'has no "duration" on any machine'
-    for stage in problem.route_of(job):
-        machines = [machine for machine in problem.machines if machine.stage == stage]
-        if cause := _why_none_eligible(problem, job, machines):
-            return cause + (f' (in stage "{stage}")' if stage else "")
-    return None
-
-
-def _why_none_eligible(problem: ProblemData, job: Job, machines: list[Machine]) -> str | None:
-    """Apply the rules of eligibility in turn, and word the one that leaves no machine."""
-    family = problem.family_of(job)
-    machines = [m for m in machines if m.families is None or job.family in m.families]
-    if not machines and job.family is None:
-        return 'has no "family", and every machine runs only the families that it lists'
-    if not machines:
-        return f'is of family "{job.family}", which no machine may run'
-    machines = [m for m in machines if job.machines is None or m.name in job.machines]
-    if not machines:
-        return 'lists no machine in "machines" that may run it'
-    machines = [m for m in machines if problem.duration_of(job, m)]
-    if not machines:
-        return 'has no "duration" on any machine that may run it'
-    longest = job.max_duration or math.inf
-    machines = [m for m in machines if (problem.duration_of(job, m) or 0) <= longest]
-    if not machines:
-        return f'takes longer than its "max_duration" of {longest} on every machine'
-    size = as_number(job.size)
-    if family and family.capacity and job.size > family.capacity:
-        most = as_number(family.capacity)
-        return f'has size {size}, but a batch of family "{family.name}" holds {most}'
-    largest = max(machine.capacity or math.inf for machine in machines)
-    if job.size > largest:
-        most = as_number(largest)
-        return f"has size {size}, but the largest machine that may run it holds {most}"
-    return None
+def _bad_fixed_steps(problem: ProblemData) -> Iterator[str]:
+    for index, batch in enumerate(problem.fixed, 1):
+        if batch.steps is not None and len(batch.steps) != len(batch.jobs):
+            yield f'fixed batch {index}: "steps" must have one entry for each of its "jobs".'
+        for name, number in zip(batch.jobs, batch.steps or ()):
+            if number > (count := len(problem.routes[name])):
+                cause = f'"steps" names step {number} of job "{name}", which has {count}'
+                yield f"fixed batch {index}: {cause}."
 
 
 def _bad_fixed(problem: ProblemData) -> Iterator[str]:
     """What is wrong with the fixed batches whatever the other jobs do."""
-    machines = {machine.name: machine for machine in problem.machines}
-    operations = Counter((job, machines[b.machine].stage) for b in problem.fixed for job in b.jobs)
-    for (name, _), count in operations.items():
+    batches = fixed_batches(problem)
+    operations = Counter(pair for batch in batches for pair in zip(batch.jobs, batch.steps))
+    for (name, number), count in operations.items():
         if count > 1:
-            yield f'job "{name}" is in {count} fixed batches.'
+            where = problem.where(problem.lots[name], number)
+            yield f'job "{name}" is in {count} fixed batches{where}.'
     yield from (f"fixed {fault}" for fault in faults_of_fixed(problem))
-    for batch in problem.fixed:
-        for name in batch.jobs if batch.start < 0 else ():
-            if problem.route_of(problem.lots[name])[0] != machines[batch.machine].stage:
-                advice = "give it durations only from that stage on"
+    for index, batch in enumerate(batches, 1):
+        if len(set(batch.jobs)) < len(batch.jobs) and problem.has_routes:
+            yield f'fixed batch {index}: "jobs" names a job twice.'
+        for name, number in zip(batch.jobs, batch.steps) if batch.start < 0 else ():
+            if number > 1:
+                advice = f"leave out its steps before step {number}, which are finished"
+                if problem.stages:
+                    advice = "give it durations only from that stage on"
                 yield f'job "{name}" is running on "{batch.machine}": {advice}.'

@@ -14,7 +14,7 @@ from cpbatch.arrays.plan import Timetable
 from cpbatch.arrays.scaling import Scale
 from cpbatch.arrays.shop import NEVER, Array, Operation, Shop
 from cpbatch.constraints.variables import IntervalVariables, Literal, Model
-from cpbatch.model.problem import Job, ProblemData
+from cpbatch.model.problem import Job, ProblemData, Step
 
 
 class Source(NamedTuple):
@@ -23,6 +23,7 @@ class Source(NamedTuple):
     problem: ProblemData
     operations: Sequence[Operation]
     jobs: Sequence[Job]  # By operation: its job.
+    steps: Sequence[Step]  # By operation: its step.
     family_index: Mapping[str | None, int]  # By name.
     size_scale: Scale
     setup_cost_scale: Scale
@@ -30,8 +31,16 @@ class Source(NamedTuple):
 
     def job_limits(self, field: str) -> Array:
         """By operation: an optional field of its job, with NEVER where that is not given."""
-        values = (getattr(job, field) for job in self.jobs)
-        return np.array([NEVER if value is None else value for value in values], np.int64)
+        return _limits(self.jobs, field)
+
+    def step_limits(self, field: str) -> Array:
+        """Likewise, of its step."""
+        return _limits(self.steps, field)
+
+
+def _limits(records: Sequence[Job | Step], field: str) -> Array:
+    values = (getattr(record, field) for record in records)
+    return np.array([NEVER if value is None else value for value in values], np.int64)
 
 
 class AddedTime(NamedTuple):
@@ -53,8 +62,8 @@ class Properties(NamedTuple):
     couples_all_machines: bool
     # By operation: another whose machines must be solved together with its own, or -1.
     linked_operation: Array | None
-    # Whether a batch may have to wait past the earliest start that the rule allows it, so that
-    # another batch can keep the rule. A wait for its own setup or window does not count.
+    # Whether the earliest starts for given sequences may break the rule where later ones keep it.
+    # The delays that setups, windows and queue-time limits force are part of the earliest starts.
     rewards_waiting: bool
     # By machine, if the rule tells machines apart by more than their fields: batches can be swapped
     # at will only between those with the same label.
@@ -143,6 +152,18 @@ def field_assumptions(
         if field in entry:
             phrase = f'{noun} "{entry["name"]}" {wording(entry[field])}'
             yield Assumption(phrase, (table, index, field))
+
+
+def step_assumptions(
+    content: Mapping[str, Any], field: str, wording: Callable[[Any], str]
+) -> Iterator[Assumption]:
+    """One for each step that has the field, and for each job that carries it itself."""
+    yield from field_assumptions(content, "jobs", field, wording)
+    for job_index, job in enumerate(content["jobs"]):
+        for index, step in enumerate(job.get("steps", ())):
+            if field in step:
+                phrase = f'step {index + 1} of job "{job["name"]}" {wording(step[field])}'
+                yield Assumption(phrase, ("jobs", job_index, "steps", index, field))
 
 
 def positive_sum(amounts: Array) -> int:

@@ -10,9 +10,10 @@ from typing import Any
 import numpy as np
 
 from cpbatch.arrays.plan import Timetable
-from cpbatch.arrays.shop import Array, Operation, Shop
+from cpbatch.arrays.shop import NEVER, Array, Operation, Shop
 from cpbatch.constraints.base import AddedTime, Assumption, Properties, SideConstraint, Source
 from cpbatch.model.problem import ProblemData
+from cpbatch.model.routes import fixed_batches
 
 
 class FixedBatches(SideConstraint):
@@ -27,16 +28,16 @@ class FixedBatches(SideConstraint):
             return shop
         op_index = {operation: op for op, operation in enumerate(source.operations)}
         machine_index = {machine.name: index for index, machine in enumerate(problem.machines)}
-        for number, batch in enumerate(problem.fixed, 1):
+        for number, batch in enumerate(fixed_batches(problem), 1):
             machine = machine_index[batch.machine]
-            stage = problem.machines[machine].stage
-            members = [op_index[Operation(job, stage)] for job in batch.jobs]
-            start, end = max(0, batch.start), batch.start + duration[members, machine].max()
+            members = [op_index[Operation(*pair)] for pair in zip(batch.jobs, batch.steps)]
+            start, end = max(0, batch.start), batch.end
             duration[members] = 0
             duration[members, machine] = end - start
             operations["fixed_batch"][members] = number
             operations["elapsed"][members] = start - batch.start
             operations["release"][members], operations["deadline"][members] = start, end
+            operations["start_by"][members] = NEVER  # Validation has shown that it is kept.
         return shop
 
     def assumptions(self, problem: ProblemData, content: Mapping[str, Any]) -> Iterable[Assumption]:

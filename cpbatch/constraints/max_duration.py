@@ -13,7 +13,7 @@ from cpbatch.constraints.base import (
     Properties,
     SideConstraint,
     Source,
-    field_assumptions,
+    step_assumptions,
 )
 from cpbatch.model.problem import ProblemData
 
@@ -27,17 +27,14 @@ class MaxDuration(SideConstraint):
     def fill(self, shop: Shop, source: Source) -> Shop:
         # Validation has shown that the fixed batches keep the rule.
         is_free = shop.operations["fixed_batch"] == 0
-        limits = np.where(is_free, source.job_limits("max_duration"), NEVER)
+        limits = np.where(is_free, source.step_limits("max_duration"), NEVER)
         shop.operations["max_duration"] = limits
         shop.duration[shop.duration > limits[:, None]] = 0
         return shop
 
     def assumptions(self, problem: ProblemData, content: Mapping[str, Any]) -> Iterable[Assumption]:
-        return field_assumptions(
-            content,
-            "jobs",
-            "max_duration",
-            lambda most: f"may stay {problem.lasting(most)} at most",
+        return step_assumptions(
+            content, "max_duration", lambda most: f"may stay {problem.lasting(most)} at most"
         )
 
     def properties(self, shop: Shop) -> Properties:

@@ -42,7 +42,7 @@ class MinLoad(SideConstraint):
             integers = scale.to_integers(loads, math.ceil)
             return [min(unreachable, load + margin) if load else 0 for load in integers]
 
-        families = map(problem.family_of, source.jobs)
+        families = map(problem.family_of, source.steps)
         shop.machines["min_load"] = scaled(machine.min_load for machine in problem.machines)
         shop.operations["min_load"] = scaled(f.min_load if f else 0 for f in families)
         return shop
@@ -94,10 +94,12 @@ class MinLoad(SideConstraint):
         for ops in batchable.values():
             jobs = [problem.lots[operations[op].job] for op in ops]
             machines = [problem.machines[m] for m in np.flatnonzero(shop.duration[ops].any(axis=0))]
-            family = problem.family_of(jobs[0])
+            job, number = operations[ops[0]]
+            step = problem.routes[job][number - 1]
+            family = problem.family_of(step)
             load = sum((as_written(job.size) for job in jobs), Fraction())
             needed = max(family.min_load if family else 0, min(m.min_load for m in machines))
             if load < as_written(needed) and not any(m.mix_families for m in machines):
-                whose = f'Family "{jobs[0].family}" has' if jobs[0].family else "The jobs have"
+                whose = f'Family "{step.family}" has' if step.family else "The jobs have"
                 total = f"a size of {as_number(load)} in all"
                 yield f"{whose} {total}, and its minimum load is {as_number(needed)}."

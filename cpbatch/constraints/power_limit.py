@@ -51,7 +51,7 @@ class PowerLimit(SideConstraint):
             return shop._replace(power_limit=PEAK_ONLY)
         (limit,) = power_scale.to_integers([problem.power_limit], math.floor)
         # Each power that adds to the total may have been rounded down.
-        margin = (len(problem.lots) + len(problem.machines)) * power_scale.rounded
+        margin = (len(source.operations) + len(problem.machines)) * power_scale.rounded
         return shop._replace(power_limit=min(PEAK_ONLY - 1, limit - margin))
 
     def assumptions(self, problem: ProblemData, content: Mapping[str, Any]) -> Iterable[Assumption]:

@@ -1,14 +1,17 @@
-"""Routes: precedence constraints between a job's operations, one for each stage that it visits."""
+"""Routes: precedence constraints between a job's operations, with minimum time lags.
 
-from collections import defaultdict
+The rule also divides the machines into stages. Where the problem names none, a stage is a set of
+machines that share operations, and a job may visit it any number of times.
+"""
+
+import math
 from collections.abc import Iterable, Mapping
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from cpbatch.arrays.plan import Timetable
-from cpbatch.arrays.shop import Array, Shop
+from cpbatch.arrays.shop import Array, Shop, connected_machines, has_routes
 from cpbatch.constraints.base import (
     AddedTime,
     Assumption,
@@ -16,33 +19,49 @@ from cpbatch.constraints.base import (
     SideConstraint,
     Source,
     positive_sum,
+    step_assumptions,
 )
-from cpbatch.constraints.variables import (
-    IntervalVariables,
-)
+from cpbatch.constraints.variables import IntervalVariables
 from cpbatch.model.problem import ProblemData
+
+# The rule's name where all jobs pass the stages in one order, and need not wait between them.
+FLOW_SHOP = '"stages" or "steps"'
 
 
 class Routes(SideConstraint):
-    fields = ("stages",)
+    fields = ("stages", "steps")
+
+    def name(self, shop: Shop) -> str:
+        operations = shop.operations
+        if operations["min_wait"].any():
+            return '"min_wait"'
+        rises = operations["stage"] > operations["stage"][operations["previous"]]
+        is_flow_shop = rises[operations["previous"] >= 0].all()
+        return FLOW_SHOP if is_flow_shop else '"steps" that follow no one order of stages'
 
     def is_used(self, shop: Shop) -> bool:
-        return bool((shop.operations["previous"] >= 0).any())
+        return has_routes(shop)
 
     def fill(self, shop: Shop, source: Source) -> Shop:
         operations, problem = shop.operations, source.problem
-        stage_index = {stage: index for index, stage in enumerate(problem.stages or [None])}
-        shop.machines["stage"] = [stage_index[machine.stage] for machine in problem.machines]
-        operations["stage"] = [stage_index[operation.stage] for operation in source.operations]
-        shop.duration[operations["stage"][:, None] != shop.machines["stage"]] = 0
-        with_next = np.flatnonzero([a.job == b.job for a, b in pairwise(source.operations)])
+        with_previous = np.flatnonzero([operation.step > 1 for operation in source.operations])
         operations["previous"] = operations["next"] = -1
-        operations["next"][with_next] = with_next + 1
-        operations["previous"][with_next + 1] = with_next
+        operations["previous"][with_previous] = with_previous - 1
+        operations["next"][with_previous - 1] = with_previous
+        operations["min_wait"] = source.step_limits("min_wait")
+        if problem.stages:
+            shop.machines["stage"] = [problem.stages.index(m.stage or "") for m in problem.machines]
+        elif problem.has_routes:
+            components = connected_machines(shop.duration > 0)
+            shop.machines["stage"] = np.unique(components, return_inverse=True)[1]
+        operations["stage"] = shop.machines["stage"][shop.duration.argmax(axis=1)]
         return shop
 
     def assumptions(self, problem: ProblemData, content: Mapping[str, Any]) -> Iterable[Assumption]:
-        return ()  # A job without its route would be another job.
+        """Only the waits, since a job without its route would be another job."""
+        return step_assumptions(
+            content, "min_wait", lambda wait: f"must wait {problem.lasting(wait)} at least"
+        )
 
     def properties(self, shop: Shop) -> Properties:
         return Properties(
@@ -51,35 +70,22 @@ class Routes(SideConstraint):
             rewards_waiting=False,
             machine_labels=None,
             timing_fields=(),
-            added_time=AddedTime(),
+            added_time=AddedTime(per_operation=math.ceil(shop.operations["min_wait"].mean())),
         )
 
     def violation(self, shop: Shop, timetable: Timetable) -> int:
-        return positive_sum(-waiting_times(shop, timetable))
+        operations = shop.operations
+        return positive_sum(operations["min_wait"] - waits_since(operations["previous"], timetable))
 
     def constrain_schedule(self, variables: IntervalVariables) -> None:
-        model, shop = variables.model, variables.shop
-        previous = shop.operations["previous"]
-        for op in variables.end:
-            if previous[op] >= 0:
-                variables.start[op] = model.new_int_var(
-                    variables.window_start, variables.window_end, ""
-                )
-        durations = defaultdict(list)  # An operation lasts as long as the batch that it joins.
-        for batch in variables.batches:
-            for op, is_member in batch.members.items():
-                durations[op].append(batch.duration * is_member)
-        for op in np.flatnonzero(previous >= 0).tolist():
-            if op in variables.end:
-                model.add(variables.start[op] + sum(durations[op]) == variables.end[op])
-            if (lag := variables.lag(op)) is not None:
-                max_lag = min(int(shop.operations["max_wait"][op]), shop.horizon)
-                model.add_linear_constraint(lag, 0, max_lag)
+        operations = variables.shop.operations
+        for op in np.flatnonzero(operations["previous"] >= 0).tolist():
+            if (wait := variables.wait(op - 1, op)) is not None:
+                variables.model.add(wait >= int(operations["min_wait"][op]))
 
 
-def waiting_times(shop: Shop, timetable: Timetable) -> Array:
-    """By operation: the periods from the end of its job's previous one to its start, or 0."""
-    previous = shop.operations["previous"]
-    start = timetable.by_operation(timetable.start, len(previous))
-    end = timetable.by_operation(timetable.end, len(previous))
-    return np.where(previous >= 0, start - end[previous], 0)
+def waits_since(earlier: Array, timetable: Timetable) -> Array:
+    """By operation: the periods from the end of its `earlier` one to its start; 0 if that is -1."""
+    start = timetable.by_operation(timetable.start, len(earlier))
+    end = timetable.by_operation(timetable.end, len(earlier))
+    return np.where(earlier >= 0, start - end[earlier], 0)

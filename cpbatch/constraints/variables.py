@@ -58,18 +58,34 @@ class IntervalVariables:
     check_budget: Callable[[], None]  # Call it often. It raises if time or memory has run out.
 
     # Rules add to these, for later rules and for the objective.
-    start: dict[int, Expression] = field(default_factory=dict)  # By free operation with a previous.
     # By machine with setups: each batch whose predecessor may change, and its setup time.
     setup_times: dict[int, list[tuple[BatchInterval, Expression]]] = field(default_factory=dict)
     measures: dict[int, Expression] = field(default_factory=dict)  # Those that only a rule knows.
+    _starts: dict[int, cp_model.IntVar] = field(default_factory=dict)
 
-    def lag(self, op: int) -> Expression | None:
-        """The wait from the end of the job's previous operation; None if both are frozen."""
-        previous = int(self.shop.operations["previous"][op])
-        if op not in self.end and previous not in self.end:
+    def start(self, op: int) -> Expression:
+        """When an operation starts. The variable of a free one is made on the first call."""
+        if op not in self.end:
+            return self._frozen_times[0][op]
+        if op not in self._starts:
+            self._starts[op] = self.model.new_int_var(self.window_start, self.window_end, "")
+            self.model.add(self._starts[op] + sum(self._durations[op]) == self.end[op])
+        return self._starts[op]
+
+    def wait(self, earlier: int, later: int) -> Expression | None:
+        """From the end of one operation to the start of another; None if both are frozen."""
+        if earlier not in self.end and later not in self.end:
             return None
-        starts, ends = self._frozen_times
-        return self.start.get(op, starts[op]) - self.end.get(previous, ends[previous])
+        return self.start(later) - self.end.get(earlier, self._frozen_times[1][earlier])
+
+    @cached_property
+    def _durations(self) -> Mapping[int, Sequence[Expression]]:
+        """By free operation: terms that add up to the duration of the batch that it joins."""
+        durations = defaultdict(list)
+        for batch in self.batches:
+            for op, is_member in batch.members.items():
+                durations[op].append(batch.duration * is_member)
+        return durations
 
     @cached_property
     def intervals(self) -> Mapping[int, Sequence[BatchInterval]]:

@@ -31,7 +31,7 @@ from cpbatch.instance.decomposition import with_summary
 from cpbatch.model import measures
 from cpbatch.model.errors import InputError
 from cpbatch.model.limits import MAX_BATCH_SLOTS
-from cpbatch.model.problem import Job, ProblemData
+from cpbatch.model.problem import ProblemData
 from cpbatch.model.schedule import Batch
 
 LARGEST_TOTAL = 1 << 53  # Of any measure. Floats hold every integer up to here.
@@ -99,28 +99,31 @@ def to_batches(instance: Instance, plan: Plan) -> tuple[Batch, ...]:
     """A plan's batches by name, with the true starts of those that were running before 0."""
     timetable, machines = to_timetable(instance.shop, plan), instance.problem.machines
     starts = timetable.start - instance.shop.operations["elapsed"][timetable.first_ops]
-    jobs = [instance.operations[op].job for op in timetable.ops.tolist()]
-    offsets = timetable.offsets.tolist()
-    rows = zip(timetable.machine.tolist(), starts.tolist(), timetable.end.tolist())
+    jobs, steps = zip(*(instance.operations[op] for op in timetable.ops.tolist()))
+    steps = steps if instance.problem.has_routes else ()
+    members = map(slice, timetable.offsets[:-1].tolist(), timetable.offsets[1:].tolist())
+    rows = zip(timetable.machine.tolist(), starts.tolist(), timetable.end.tolist(), members)
     return tuple(
-        Batch(machines[machine].name, start, end, tuple(jobs[offsets[batch] : offsets[batch + 1]]))
-        for batch, (machine, start, end) in enumerate(rows)
+        Batch(machines[machine].name, start, end, jobs[part], steps[part])
+        for machine, start, end, part in rows
     )
 
 
 def _source_of(problem: ProblemData, needs_peak: bool) -> Source:
     operations = [
-        Operation(name, stage)
-        for name, job in problem.lots.items()
-        for stage in problem.route_of(job)
+        Operation(name, index + 1)
+        for name, route in problem.routes.items()
+        for index in range(len(route))
     ]
     jobs = [problem.lots[operation.job] for operation in operations]
-    families = dict.fromkeys(job.family for job in jobs)
+    steps = [step for route in problem.routes.values() for step in route]
+    families = dict.fromkeys(step.family for step in steps)
     largest = LARGEST_TOTAL // len(operations)
     return Source(
         problem,
         operations,
         jobs,
+        steps,
         family_index={family: index for index, family in enumerate(families)},
         size_scale=choose_scale((job.size for job in jobs), largest),
         setup_cost_scale=choose_scale((setup.cost for setup in problem.setups), largest),
@@ -132,7 +135,7 @@ def _textbook_shop(source: Source) -> Shop:
     """Families, sizes, capacities, releases and durations. The other arrays are still empty."""
     problem, jobs, scale = source.problem, source.jobs, source.size_scale
     operations, machines = np.zeros(len(jobs), OPERATION), np.zeros(len(problem.machines), MACHINE)
-    operations["family"] = [source.family_index[job.family] for job in jobs]
+    operations["family"] = [source.family_index[step.family] for step in source.steps]
     operations["release"] = [max(0, job.release) for job in jobs]
     operations["deadline"] = NEVER
     machines["max_jobs"] = [min(m.max_jobs or len(jobs), len(jobs)) for m in problem.machines]
@@ -151,13 +154,13 @@ def _textbook_shop(source: Source) -> Shop:
 
     machines["capacity"] = scaled([machine.capacity for machine in problem.machines])
     operations["capacity"] = scaled(
-        [f.capacity if f else None for f in map(problem.family_of, jobs)]
+        [f.capacity if f else None for f in map(problem.family_of, source.steps)]
     )
     empty = np.zeros(0, np.int64)
     return Shop(
         operations,
         machines,
-        _durations(problem, jobs),
+        _durations(source),
         price_sum=empty,
         setup_time=empty,
         setup_cost=empty,
@@ -168,18 +171,18 @@ def _textbook_shop(source: Source) -> Shop:
     )
 
 
-def _durations(problem: ProblemData, jobs: Sequence[Job]) -> Array:
-    """By operation and machine, with 0 where it is not eligible. Like jobs share the work."""
-    rows: dict[object, Array] = {}
-    profiles = [(job.family, job.size, job.machines, str(job.duration)) for job in jobs]
-    for profile, job in zip(profiles, jobs):
+def _durations(source: Source) -> Array:
+    """By operation and machine, with 0 where it is not eligible. Like steps share the work."""
+    problem, rows = source.problem, {}
+    profiles = [
+        (job.size, step.family, step.machines, str(step.duration))
+        for job, step in zip(source.jobs, source.steps)
+    ]
+    for profile, job, step in zip(profiles, source.jobs, source.steps):
         if profile not in rows:
             durations = [
-                problem.duration_of(job, machine) or 0
-                if (machine.families is None or job.family in machine.families)
-                and (job.machines is None or machine.name in job.machines)
-                and job.size <= (machine.capacity or math.inf)
-                else 0
+                problem.eligible_duration(step, machine)
+                * (job.size <= (machine.capacity or math.inf))
                 for machine in problem.machines
             ]
             rows[profile] = np.array(durations, np.int64)
@@ -196,11 +199,12 @@ def _clip_rounded_sizes(shop: Shop) -> None:
 
 
 def _propagate_releases(shop: Shop) -> None:
-    """No operation starts before its job's previous one can have ended."""
-    release, following = shop.operations["release"], shop.operations["next"]
+    """No operation starts before its job's previous one can have ended, and its wait is over."""
+    operations = shop.operations
+    release, min_wait = operations["release"], operations["min_wait"]
     shortest = shortest_durations(shop)
-    for op in np.flatnonzero(following >= 0):
-        release[following[op]] = max(release[following[op]], release[op] + shortest[op])
+    for op in np.flatnonzero(operations["previous"] >= 0).tolist():
+        release[op] = max(release[op], release[op - 1] + shortest[op - 1] + min_wait[op])
 
 
 def _with_horizon(shop: Shop, source: Source) -> tuple[Shop, _TimeCeilings]:

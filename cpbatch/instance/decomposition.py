@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cpbatch.arrays.plan import Plan, empty_plan
-from cpbatch.arrays.shop import Array, Shop
+from cpbatch.arrays.shop import Array, Shop, connected_machines
 from cpbatch.constraints.registry import SIDE_CONSTRAINTS, constraint_properties
 from cpbatch.instance.goal import Goal, Solution, follows_makespan
 from cpbatch.model import measures
@@ -70,10 +70,7 @@ def _components(shop: Shop) -> Array:
     for properties in constraint_properties(shop):
         if (linked := properties.linked_operation) is not None:
             joined = joined | (eligible[linked] & (linked >= 0)[:, None])
-    label = np.arange(len(shop.machines))
-    for machines in {row.tobytes(): row for row in joined}.values():
-        label[np.isin(label, label[machines])] = label[machines].min()
-    return label
+    return connected_machines(joined)
 
 
 def merge_plans(shop: Shop, groups: Sequence[Group], plans: Sequence[Plan]) -> Plan:
@@ -90,7 +87,7 @@ def restrict(shop: Shop, ops: Array, machines: Array) -> Shop:
     new_index = np.full(len(shop.operations) + 1, -1)  # The last entry maps -1 to itself.
     new_index[ops] = np.arange(len(ops))
     operations = shop.operations[ops]
-    for link in ("previous", "next"):
+    for link in ("previous", "next", "since"):
         operations[link] = new_index[operations[link]]
     duration = np.ascontiguousarray(shop.duration[np.ix_(ops, machines)])
     return with_summary(

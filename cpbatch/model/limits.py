@@ -11,8 +11,10 @@ MAX_ENTRIES = {  # By list of the problem file.
     "prices": 5_000_000,
 }
 MAX_WINDOWS = 10_000  # In one calendar of one machine.
-MAX_PAIRS = 10_000_000  # Jobs x stages x machines, and with setups families^2 x machines.
-MAX_BATCH_SLOTS = 100_000_000  # Jobs x the most that one batch can hold.
+MAX_STEPS = 1000  # In one route.
+MAX_PAIRS = 25_000_000  # All jobs' steps x machines.
+MAX_SETUP_ENTRIES = 10_000_000  # Families x families x machines.
+MAX_BATCH_SLOTS = 100_000_000  # Steps x the most that one batch can hold.
 MAX_METERED_PERIODS = 5_000_000  # Periods over which the draw is watched.
 MAX_TIME = 10**8  # Periods, for any time or duration.
 MAX_NUMBER = 10**15  # For any size, weight, power or price.

@@ -4,6 +4,7 @@ import math
 from datetime import UTC, datetime, timedelta
 from fractions import Fraction
 from functools import cached_property
+from operator import attrgetter
 from typing import Annotated, Any, ClassVar, Literal
 from zoneinfo import ZoneInfo, available_timezones
 
@@ -146,8 +147,40 @@ class Family(Record):
     min_load: Amount = 0
 
 
+class Step(Record):
+    """One step of a job's route. Times are in periods.
+
+    Args:
+        family: Its recipe. Steps without one can all share a batch.
+        duration: A number, or a map by machine; by default its family's. The step runs only on
+            machines that have one.
+        machines: The machines that it may use. By default, all.
+        max_duration: The longest that its batch may last.
+        min_wait: The least time from the end of the step before to its start.
+        max_wait: Its queue-time limit: the most time from the end of step `since` to its start.
+        since: The number, from 1, of the earlier step that opens that limit. By default, the one
+            before.
+        start_by: Its latest start, as when a queue time is running already.
+
+    Raises:
+        InputError: If a field is missing, unknown or not valid.
+    """
+
+    family: Name | None = None
+    duration: Duration | None = None
+    machines: tuple[Name, ...] | None = None
+    max_duration: Count | None = None
+    min_wait: Period = 0
+    max_wait: Period | None = None
+    since: Count | None = None
+    start_by: Time | None = None
+
+
 class Job(Record):
     """A lot, or with `quantity` an order for several identical lots. Times are in periods.
+
+    A job has either `steps`, or the fields of a `Step` itself. With `stages`, those fields stand
+    for a step in each stage that it visits.
 
     Args:
         name: Unique among the jobs.
@@ -164,6 +197,10 @@ class Job(Record):
         deadline: When it must be complete.
         max_duration: The longest that its batch may last.
         max_wait: Its queue-time limit: the longest wait between one stage and the next.
+        min_wait: The shortest wait between one stage and the next.
+        since: If given, `max_wait` counts from the end of the job's stage of this number.
+        start_by: The latest start of its first step.
+        steps: Its route: the `Step`s, in order. Any two may use the same machine or family.
 
     Raises:
         InputError: If a field is missing, unknown or not valid.
@@ -181,6 +218,10 @@ class Job(Record):
     deadline: Time | None = None
     max_duration: Count | None = None
     max_wait: Period | None = None
+    min_wait: Period = 0
+    since: Count | None = None
+    start_by: Time | None = None
+    steps: Annotated[tuple[Step, ...], Field(min_length=1)] | None = None
 
 
 class Setup(Record):
@@ -214,6 +255,8 @@ class Fixed(Record):
         start: In periods. A batch that began before 0 has a negative start, needs no setup, and
             ignores releases and calendars.
         jobs: The names of its jobs.
+        steps: For each job, which of its steps this is, from 1. By default, the first that the
+            machine can run and that no earlier fixed batch holds.
 
     Raises:
         InputError: If a field is missing, unknown or not valid.
@@ -222,6 +265,10 @@ class Fixed(Record):
     machine: Name
     start: Time
     jobs: Annotated[tuple[Name, ...], Field(min_length=1)]
+    steps: tuple[Count, ...] | None = None
+
+
+_STEP_FIELDS_OF = attrgetter(*Step.model_fields)
 
 
 class ProblemData(Record):
@@ -245,6 +292,7 @@ class ProblemData(Record):
     setups: tuple[Setup, ...] = ()
     fixed: tuple[Fixed, ...] = ()
     prices: Annotated[tuple[Number, ...], Field(min_length=1)] | None = None
+    currency: Name | None = None
 
     @property
     def end(self) -> int | None:
@@ -258,6 +306,11 @@ class ProblemData(Record):
         """Whether any job has a due date."""
         return any(job.due is not None for job in self.jobs)
 
+    @cached_property
+    def has_routes(self) -> bool:
+        """Whether any job has more than one step."""
+        return any(len(steps) > 1 for steps in self.routes.values())
+
     def when(self, period: int) -> str:
         """Word the time `period` for a message: by the clock if there is one, else as a number."""
         return f"{self.clock.time_of(int(period)):%Y-%m-%d %H:%M}" if self.clock else str(period)
@@ -266,26 +319,39 @@ class ProblemData(Record):
         """Word a length of `periods` for a message: in minutes if there is a clock."""
         return f"{periods * self.clock.period_minutes} min" if self.clock else str(periods)
 
-    def family_of(self, job: Job) -> Family | None:
-        """The entry of `job` in `families`, or None if it has none."""
+    def family_of(self, job: Job | Step) -> Family | None:
+        """The entry in `families` of a step, or of a job without `steps`; or None."""
         return self._families.get(job.family)
 
-    def duration_of(self, job: Job, machine: Machine) -> int | None:
-        """The duration that `job` or its family gives for `machine`, eligible or not; or None."""
+    def duration_of(self, job: Job | Step, machine: Machine) -> int | None:
+        """The duration of a step, or of a job without `steps`, on `machine`, eligible or not."""
         family = self.family_of(job)
         given = family.duration if family and job.duration is None else job.duration
         if isinstance(given, dict):
             return given.get(machine.name, given.get(machine.stage or ""))
         return given
 
+    def eligible_duration(self, step: Step, machine: Machine) -> int:
+        """The duration of `step` on `machine`, or 0 if it may not run there at any size."""
+        takes_family = machine.families is None or step.family in machine.families
+        if takes_family and (step.machines is None or machine.name in step.machines):
+            return self.duration_of(step, machine) or 0
+        return 0
+
     def route_of(self, job: Job) -> list[str | None]:
         """The stages that `job` visits, in order; `[None]` if the problem has no stages."""
         if self.stages is None:
             return [None]
-        if job.name not in self._routes:
+        if job.name not in self._stages_of:
             visited = {m.stage for m in self.machines if self.duration_of(job, m) is not None}
-            self._routes[job.name] = [stage for stage in self.stages if stage in visited]
-        return self._routes[job.name]
+            self._stages_of[job.name] = [stage for stage in self.stages if stage in visited]
+        return self._stages_of[job.name]
+
+    def where(self, job: Job, number: int) -> str:
+        """Word a job's step, counted from 1, for a message. Empty if it has no route."""
+        if self.stages:
+            return f' in stage "{self.route_of(job)[number - 1]}"'
+        return f" in step {number}" if job.steps else ""
 
     def setup_between(
         self, machine: Machine, before: str | None, after: str | None
@@ -298,7 +364,7 @@ class ProblemData(Record):
         """How many identical jobs `job` stands for: 1, unless it has a `quantity`."""
         if job.quantity is None:
             return 1
-        family = self.family_of(job)
+        family = self.family_of(job.steps[0] if job.steps else job)
         per_carrier = family.carrier_size if family else 1
         return math.ceil(Fraction(str(job.quantity)) / Fraction(str(per_carrier)))
 
@@ -314,11 +380,38 @@ class ProblemData(Record):
         return {name: job for job in self.jobs for name in self.names_of(job)}
 
     @cached_property
+    def routes(self) -> dict[str, tuple[Step, ...]]:
+        """The steps of each of `lots`, whichever way the problem gives them."""
+        known: dict[object, tuple[Step, ...]] = {}  # Jobs that are alike share their steps.
+        routes = {}
+        for name, job in self.lots.items():
+            profile = job.steps is None and repr(_STEP_FIELDS_OF(job))
+            if profile and profile not in known:
+                known[profile] = self._implied_steps(job)
+            routes[name] = job.steps or known[profile]
+        return routes
+
+    def _implied_steps(self, job: Job) -> tuple[Step, ...]:
+        """A step for each stage that the job visits, which only that stage's machines may run."""
+        steps = []
+        for number, stage in enumerate(self.route_of(job), 1):
+            fields = dict(zip(Step.model_fields, _STEP_FIELDS_OF(job)))
+            if stage:
+                in_stage = (machine.name for machine in self.machines if machine.stage == stage)
+                allowed = (n for n in in_stage if job.machines is None or n in job.machines)
+                fields["machines"] = tuple(allowed)
+            if number <= (job.since or 1):
+                fields["max_wait"] = fields["since"] = None
+            fields |= {"min_wait": 0} if number == 1 else {"start_by": None}
+            steps.append(Step.model_construct(**fields))
+        return tuple(steps)
+
+    @cached_property
     def _families(self) -> dict[str | None, Family]:
         return {family.name: family for family in self.families}
 
     @cached_property
-    def _routes(self) -> dict[str, list[str | None]]:
+    def _stages_of(self) -> dict[str, list[str | None]]:
         return {}
 
     @cached_property

@@ -23,16 +23,20 @@ class Batch:
         start: The first period that it occupies. Negative if it was running before time 0.
         end: The period after its last one.
         jobs: The names of its jobs.
+        steps: Where jobs have routes: for each job, which of its steps this is, from 1. It may be
+            left empty, since a job's batches in order of time are its steps.
     """
 
     machine: str
     start: int
     end: int
     jobs: tuple[str, ...]
+    steps: tuple[int, ...] = field(default=(), compare=False, repr=False)
 
     def to_dict(self) -> dict[str, Any]:
         """Return the batch as the result file holds it."""
-        return {"machine": self.machine, "start": self.start, "end": self.end, "jobs": [*self.jobs]}
+        place = {"machine": self.machine, "start": self.start, "end": self.end}
+        return place | {"jobs": [*self.jobs]} | ({"steps": [*self.steps]} if self.steps else {})
 
 
 @dataclass(frozen=True)
@@ -56,11 +60,12 @@ class Schedule:
         return {"objectives": dict(self.objectives), "proven": self.proven, "batches": batches}
 
     def to_frame(self) -> pd.DataFrame:
-        """Return a row for each batch, with the columns machine, start, end and jobs."""
+        """Return a row for each batch, with machine, start, end, jobs and, with routes, steps."""
         import pandas as pd
 
         rows = [batch.to_dict() for batch in self.batches]
-        return pd.DataFrame(rows, columns=["machine", "start", "end", "jobs"])
+        steps = ["steps"] if any(batch.steps for batch in self.batches) else []
+        return pd.DataFrame(rows, columns=["machine", "start", "end", "jobs", *steps])
 
     def by_machine(self, problem: ProblemData) -> pd.DataFrame:
         """Sum the schedule up by machine.

@@ -102,6 +102,8 @@ def _without(content: Mapping[str, Any], assumptions: Collection[Assumption]) ->
         for key in keys:
             holder = holder[key]
         holder[last] = None  # Deleting it now would shift the indices of other paths.
+        if last == "max_wait":
+            holder["since"] = None
         if last == "horizon":
             relaxed["prices"] = relaxed["idle_until"] = None
     return _without_nones(relaxed)

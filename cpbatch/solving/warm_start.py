@@ -6,6 +6,7 @@ Jobs may have come, gone or changed since, and the plan may start later.
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import datetime, timedelta
+from itertools import repeat
 
 import numpy as np
 
@@ -19,6 +20,7 @@ from cpbatch.instance.goal import Goal, Solution
 from cpbatch.local_search.annealer import Annealer
 from cpbatch.local_search.construction import RequestedBatch, place_batches
 from cpbatch.model.result import Result
+from cpbatch.model.routes import with_steps
 from cpbatch.model.schedule import Schedule
 
 _MAX_REPAIRED = 48  # Schedules, spread evenly over the earlier front.
@@ -63,9 +65,9 @@ def _known_batches(instance: Instance, schedule: Schedule, shift: int) -> Iterat
     machines = instance.problem.machines
     unseen = {operation: op for op, operation in enumerate(instance.operations)}
     machine_index = {machine.name: index for index, machine in enumerate(machines)}
-    for batch in schedule.batches:
+    for batch in with_steps(instance.problem, schedule.batches):
         if (machine := machine_index.get(batch.machine)) is not None:
-            operations = (Operation(job, machines[machine].stage) for job in batch.jobs)
+            operations = map(Operation, batch.jobs, batch.steps or repeat(1))
             ops = [unseen.pop(operation) for operation in operations if operation in unseen]
             yield machine, max(0, batch.start - shift), ops
 

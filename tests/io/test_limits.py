@@ -39,7 +39,7 @@ def oversized_problems():
     yield example(prices=[1] * 5_000_001), '"prices" has 5,000,001 entries'
     yield (
         example(machines=machines(2000), jobs=order(2e5)),
-        "jobs x stages x machines is 400,000,000",
+        "jobs x steps x machines is 400,000,000",
     )
     yield example(jobs=order(5e4, size=0), prices=None), "the most that fit in one batch"
     yield example(machines=machines(1, downtime=[[0, 1]] * 10_001)), "over 10,000 windows"

@@ -13,6 +13,7 @@ from ortools.math_opt.python import mathopt
 
 from cpbatch.arrays.plan import Plan, empty_plan
 from cpbatch.arrays.shop import UNTIL_MAKESPAN, Shop
+from cpbatch.constraints.routes import FLOW_SHOP
 from cpbatch.exact.milp.base import COEFFICIENTS_PER_VARIABLE, Expression, Milp, ValueOf, total
 from cpbatch.model import measures
 
@@ -32,7 +33,7 @@ class FlowShop(Milp):
     """
 
     MEASURES: ClassVar = {measures.MAKESPAN, measures.ENERGY}
-    SIDE_CONSTRAINTS: ClassVar = {'"stages"'}
+    SIDE_CONSTRAINTS: ClassVar = {FLOW_SHOP}
 
     @staticmethod
     def unsupported_feature(shop: Shop, used_measures: set[int]) -> str | None:

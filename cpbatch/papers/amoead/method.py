@@ -13,6 +13,7 @@ from pydantic import Field
 from cpbatch.arrays.plan import empty_plan
 from cpbatch.arrays.shop import Array, Shop
 from cpbatch.constraints.registry import constraint_names
+from cpbatch.constraints.routes import FLOW_SHOP
 from cpbatch.instance.goal import Goal, Outcome, Solution
 from cpbatch.local_search.rng import new_rng
 from cpbatch.model import measures
@@ -51,7 +52,7 @@ class AmoeadParameters(Record):
 
 def amoead_refusal(shop: Shop, goal: Goal, _: AmoeadParameters) -> str | None:
     """What the method cannot do here, worded to follow "cannot"; None if it can run."""
-    if rules := [rule for rule in constraint_names(shop) if rule != '"stages"']:
+    if rules := [rule for rule in constraint_names(shop) if rule != FLOW_SHOP]:
         return f"honour {rules[0]}"
     if not goal.used_measures <= {measures.MAKESPAN, measures.ENERGY}:
         return "minimise anything but makespan and energy"
