@@ -8,11 +8,10 @@ genetic algorithm (GGA) follows.
 from dataclasses import replace
 from functools import partial
 
-from cpbatch.arrays.shop import NEVER
 from cpbatch.lns.parameters import TIME_SHARES, LnsParameters
 from cpbatch.lns.subproblem import Subproblem
 from cpbatch.lns.worker_pool import WorkerPool
-from cpbatch.local_search.construction import dispatch_solution, serial_plan
+from cpbatch.local_search.construction import dispatch_solution
 from cpbatch.papers.gga.method import GgaParameters, evolve_population
 from cpbatch.pareto.archive import Gain
 from cpbatch.runtime.budget import Budget
@@ -40,13 +39,7 @@ def seed_archives(worker_pool: WorkerPool, parameters: LnsParameters, budget: Bu
 
 
 def _dispatch(subproblem: Subproblem, _: Budget) -> Gain:
-    shop = subproblem.shop
-    solutions = [dispatch_solution(shop, subproblem.goal)]
-    if solutions[0].excess and (shop.operations["max_wait"] < NEVER).any():
-        # Running each job alone is slow, but keeps every limit on waiting.
-        with subproblem.annealer() as annealer:
-            solutions.append(annealer.repair(serial_plan(shop)))
-    return subproblem.archive.add(solutions)
+    return subproblem.archive.add([dispatch_solution(subproblem.shop, subproblem.goal)])
 
 
 def _dispatch_again(subproblem: Subproblem, budget: Budget) -> Gain:

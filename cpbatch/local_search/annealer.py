@@ -14,6 +14,7 @@ from cpbatch.arrays.shop import NEVER, Array, Shop
 from cpbatch.instance.evaluation import plan_totals
 from cpbatch.instance.goal import Goal, Solution, follows_makespan, waiting_can_pay
 from cpbatch.local_search.annealing import CallSettings, anneal
+from cpbatch.local_search.insertion import Requests, insert_jobs
 from cpbatch.local_search.moves.neighbour_lists import new_neighbour_lists, sort_neighbours
 from cpbatch.local_search.moves.selection import build_move_table
 from cpbatch.local_search.rng import new_rng
@@ -52,6 +53,7 @@ _PENALTY_DECAY = 0.85  # The factor after one that ends with it kept.
 _MIN_PENALTY = 0.25
 _MAX_PENALTY = 1e6
 
+_FOLLOW_PROBABILITY = 0.3  # See `moves/following_steps.py`.
 _PACKING_FADE = 3  # The packing weight falls to 0 over the last third of a run.
 _THRESHOLD_DIVISOR = 8  # A threshold lies an eighth of a measure's scale under its value.
 
@@ -124,6 +126,7 @@ class Annealer:
                 first_temperature=cooling.temperature(progress, end_scales),
                 last_temperature=cooling.temperature(progress + share, end_scales),
                 may_wait=may_wait,
+                follow_probability=_FOLLOW_PROBABILITY,
                 packing_weight=packing_weight * min(1.0, _PACKING_FADE * (1 - progress)),
                 accepts_nondominated=accepts_nondominated,
             )
@@ -148,15 +151,24 @@ class Annealer:
         self._moves_per_second = sizer.units_per_second
         return gain + archive.add([*self._solutions_in(buffer), last])
 
-    def repair(self, start: Plan) -> Solution:
-        """The same batches in the same order, moved only as far as the rules demand."""
+    def insert(self, requests: Requests, priorities: Array, may_wait: bool = True) -> Solution:
+        """The plan that `insertion.insert_jobs` builds, repaired."""
+        return self.repair(insert_jobs(self.shop, self._state, requests, priorities), may_wait)
+
+    def repair(self, start: Plan, may_wait: bool = True) -> Solution:
+        """The same batches in the same order, moved only as far as the rules demand.
+
+        Unless they `may_wait`, they start as early as the rules allow. Each job's steps must start
+        in their order.
+        """
         # A call without moves only times the plan, so its cost and temperatures do not matter.
         call = CallSettings(
             moves=0,
             move_table=np.zeros(1, int),
             first_temperature=1.0,
             last_temperature=1.0,
-            may_wait=True,
+            may_wait=may_wait,
+            follow_probability=0.0,
             packing_weight=0.0,
             accepts_nondominated=False,
         )
@@ -177,13 +189,10 @@ class Annealer:
         return self.goal.evaluate(self.shop, plan)
 
     def optimise_timing(self, plan: Plan, scalarisation: Scalarisation) -> Plan:
-        """The best starts for the plan's sequences that raise no limited objective and no maximum.
-
-        With side constraints, which `retime` does not know, the plan is returned as it is.
-        """
+        """The best starts for the plan's sequences that raise no maximum or limited objective."""
         shop, scales, used_measures = self.shop, self._scales, self.goal.used_measures
-        if shop.has_side_constraints or not waiting_can_pay(shop, used_measures):
-            return plan
+        if not waiting_can_pay(shop, used_measures):
+            return self.repair(plan, may_wait=False).plan if shop.has_side_constraints else plan
         weights, scale = scalarisation.weights(), cost_scale(scalarisation, scales)
         for objective, _ in scalarisation.limits:
             factors = np.array(objective.factors)
@@ -193,11 +202,15 @@ class Annealer:
             weights[measure] += _TIE_BREAK_WEIGHT * scale / scales[measure]
 
         totals = plan_totals(shop, plan)
+        if shop.has_side_constraints and totals[measures.VIOLATION]:
+            return plan
         finish_by, max_lateness = shop.horizon, NEVER
         if follows_makespan(shop, used_measures):
             finish_by = min(finish_by, totals[measures.MAKESPAN])
         if measures.MAX_LATENESS in used_measures:
             max_lateness = totals[measures.MAX_LATENESS]
+        if measures.PEAK_POWER in used_measures:
+            shop = shop._replace(power_limit=int(totals[measures.PEAK_POWER]))
         return retime(shop, plan, weights, finish_by, max_lateness)
 
     def _solutions_in(self, buffer: SolutionBuffer) -> list[Solution]:

@@ -12,6 +12,7 @@ from cpbatch.arrays.plan import Plan
 from cpbatch.arrays.shop import Array, Shop
 from cpbatch.local_search.candidate import load_plan, write_plan
 from cpbatch.local_search.evaluation import commit, evaluate, evaluate_from_scratch
+from cpbatch.local_search.moves.following_steps import move_following_steps
 from cpbatch.local_search.moves.neighbour_lists import NeighbourLists
 from cpbatch.local_search.moves.route_moves import move_route
 from cpbatch.local_search.moves.selection import ROUTE, propose_move
@@ -39,6 +40,7 @@ class CallSettings(NamedTuple):
     first_temperature: float  # In units of the penalised cost.
     last_temperature: float  # Likewise.
     may_wait: bool  # Whether batches may start later than they could.
+    follow_probability: float  # That a job's other steps make way for one that is moved.
     packing_weight: float  # The cost of one period of `_packing_penalty`.
     accepts_nondominated: bool  # Whether to accept any candidate that extends the front.
 
@@ -98,24 +100,33 @@ def _anneal(
         temperature *= cooling_factor
 
         move_type = call.move_table[randint(rng, len(call.move_table))]
+        if scope.has_routes:
+            state.counters[0].steps_follow = uniform(rng) < call.follow_probability
         if move_type == ROUTE:
             is_proposed = move_route(scope, shop, state, neighbours, rng)
         else:
             is_proposed = propose_move(shop, state, neighbours, rng, move_type, call.may_wait)
+        if is_proposed and scope.has_routes:
+            is_proposed = move_following_steps(scope, shop, state, neighbours, rng, call.may_wait)
         if not is_proposed:
             continue
 
         policy = EARLIEST
         if call.may_wait:
             policy = WAITING_POLICIES[randint(rng, len(WAITING_POLICIES))]
-        evaluate(scope, shop, state, policy)
-        delta = penalised_cost(weights, state.totals[CANDIDATE]) - cost
 
-        # The Metropolis rule as a threshold, which is known before the slow `evaluate_power`.
+        # The Metropolis rule as a threshold. It is drawn before whatever is slow to evaluate.
         max_delta = 0.0
         if call.packing_weight:
             max_delta = -call.packing_weight * _packing_delta(shop, state)
-        if delta < max_delta + _HOPELESS_DELTA * temperature:
+        max_cost = cost + max_delta + _HOPELESS_DELTA * temperature
+        if scope.has_routes:
+            max_delta -= temperature * math.log(uniform(rng))
+            max_cost = max_cost if call.accepts_nondominated else cost + max_delta
+        if not evaluate(scope, shop, state, policy, weights, max_cost):
+            continue
+        delta = penalised_cost(weights, state.totals[CANDIDATE]) - cost
+        if not scope.has_routes and delta < max_delta + _HOPELESS_DELTA * temperature:
             max_delta -= temperature * math.log(uniform(rng))
         if evaluate_power(scope, shop, state, (delta - max_delta) / weights.by_column[VIOLATION]):
             delta = penalised_cost(weights, state.totals[CANDIDATE]) - cost

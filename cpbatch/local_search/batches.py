@@ -73,6 +73,25 @@ def refill(shop: Shop, state: State, batch: int, machine: int) -> None:
 
 
 @inner
+def arrival(shop: Shop, state: State, op: int) -> int:
+    """When the operation is ready: after its job's previous step, unless that will make way."""
+    operation = shop.operations[op]
+    if operation.previous < 0 or operation.since >= 0 or state.counters[0].steps_follow:
+        return operation.release
+    previous_row = state.batches[state.batch_of[operation.previous]]
+    return max(operation.release, previous_row.start + previous_row.duration + operation.min_wait)
+
+
+@inner
+def batch_arrival(shop: Shop, state: State, batch: int) -> int:
+    """The latest `arrival` of its operations."""
+    ready = state.batches[batch].ready
+    for slot in range(state.batches[batch].count if len(state.links) else 0):
+        ready = max(ready, arrival(shop, state, state.members[batch, slot]))
+    return ready
+
+
+@inner
 def duration_on(shop: Shop, state: State, batch: int, machine: int) -> int:
     """How long the batch would take on a machine, or 0 if it cannot run there."""
     batch_row, machine_row = state.batches[batch], shop.machines[machine]

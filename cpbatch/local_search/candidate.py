@@ -159,6 +159,22 @@ def request_start(state: State, batch: int, start: int) -> None:
     state.batches[batch].requested_in = state.counters[0].move
 
 
+@inner
+def is_edited(state: State, batch: int) -> bool:
+    """Whether this move has made the batch, or given it another place or start."""
+    batch_row, move = state.batches[batch], state.counters[0].move
+    return batch_row.made_in == move or batch_row.requested_in == move
+
+
+@inner
+def expected_start(state: State, batch: int, free: int, may_wait: bool) -> int:
+    """About when a batch of the candidate starts, if the one before it ends at `free`."""
+    batch_row = state.batches[batch]
+    if batch_row.requested_in != state.counters[0].move:
+        return max(batch_row.start, batch_row.ready)
+    return max(max(free, batch_row.ready), batch_row.requested_start if may_wait else 0)
+
+
 # Batches and their members.
 
 
@@ -170,6 +186,7 @@ def fresh_batch(shop: Shop, state: State, machine: int, start: int) -> int:
     batch = state.spare_batches[counters.spare_batches - counters.fresh_batches]
     empty_batch(shop, state, batch, machine)
     state.batches[batch].start = start
+    state.batches[batch].made_in = counters.move
     return batch
 
 
@@ -219,10 +236,13 @@ def _retire(state: State, batch: int) -> None:
 
 
 @inner
-def rebuild_batches(shop: Shop, state: State) -> bool:
-    """Replace each batch that lost or gained operations. False if one would not be well formed."""
+def rebuild_batches(shop: Shop, state: State, first: int) -> bool:
+    """Replace each batch that lost or gained operations. False if one would not be well formed.
+
+    The retired batches before the `first` have been replaced already.
+    """
     counters = state.counters[0]
-    for retired in range(counters.retired_batches):
+    for retired in range(first, counters.retired_batches):
         old = state.retired_batches[retired]
         old_row = state.batches[old]
         fresh = fresh_batch(shop, state, old_row.machine, old_row.start)

@@ -1,7 +1,8 @@
 """Construction heuristics: first plans for the search to start from.
 
-Their batches are well formed, but may break other rules. `Annealer.repair` then shifts the batches
-as far as the rules demand, and the search removes what violation is left.
+Dispatching knows routes but few other rules. Its lots are held back before the queue-time limits
+that they break, and its batches are shifted as far as the other rules demand. If that does not
+give a feasible plan, job insertion takes out the jobs that break a rule and places them anew.
 """
 
 from collections import defaultdict
@@ -10,85 +11,85 @@ from collections.abc import Iterable
 import numpy as np
 
 from cpbatch.arrays.plan import Plan, empty_plan, to_timetable
-from cpbatch.arrays.shop import NEVER, Array, Shop, tail_times
+from cpbatch.arrays.shop import NEVER, Array, Shop, last_operations, tail_times
+from cpbatch.constraints.queue_times import excess_waits
 from cpbatch.instance.decomposition import restrict
 from cpbatch.instance.goal import Goal, Solution
 from cpbatch.local_search.annealer import Annealer
 from cpbatch.local_search.dispatching import dispatch
+from cpbatch.local_search.insertion import NO_REQUEST, requests_of
 
 _DEFAULT_LOOK_AHEAD = 2.0  # The parameter of the ATC rule, in mean durations.
+_MAX_HOLDING_ROUNDS = 5
 
 RequestedBatch = tuple[int, int, list[int]]  # Its machine, requested start and operations.
 
 
 def dispatch_solution(shop: Shop, goal: Goal, look_ahead: float = _DEFAULT_LOOK_AHEAD) -> Solution:
-    """ATC-BATC dispatching, with batches shifted as far as any side constraints demand."""
-    if shop.has_side_constraints:
-        return Annealer(shop, goal).repair(dispatch_by_stage(shop, look_ahead))
-    return goal.evaluate(shop, dispatch(shop, look_ahead))
+    """ATC-BATC dispatching, mended as far as any side constraints demand."""
+    if not shop.has_side_constraints:
+        return goal.evaluate(shop, dispatch(shop, look_ahead))
+    return mended(Annealer(shop, goal), dispatch_with_holds(shop, look_ahead))
 
 
-def dispatch_by_stage(shop: Shop, look_ahead: float) -> Plan:
-    """Dispatch one stage after another. The ends at one stage are the releases at the next."""
+def mended(annealer: Annealer, plan: Plan) -> Solution:
+    """A solution near a plan that may break rules, or have NO_REQUEST for some machines."""
+    shop, solutions = annealer.shop, []
+    previous = shop.operations["previous"]
+    is_in_order = (plan.start > plan.start[previous])[previous >= 0].all()
+    if is_in_order and (plan.machine != NO_REQUEST).all():
+        solutions.append(annealer.repair(plan))
+    if not solutions or solutions[0].excess:
+        priorities = np.where(plan.machine == NO_REQUEST, shop.operations["release"], plan.start)
+        solutions.append(annealer.insert(requests_of(shop, plan), priorities))
+    return min(solutions, key=lambda solution: solution.rank)
+
+
+def dispatch_with_holds(shop: Shop, look_ahead: float) -> Plan:
+    """Dispatch the free operations, again and again while a queue-time limit is broken.
+
+    Each time, the step that opens a broken limit is released later by as much.
+    """
     operations = _with_operation_due_dates(shop)
-    is_free = operations["fixed_batch"] == 0
-    ends = operations["deadline"].copy()  # That of a fixed batch is its end. The others follow.
+    free_ops = np.flatnonzero(operations["fixed_batch"] == 0)
+    if not len(free_ops):
+        return place_batches(shop, [])
     busy_until = np.where(operations["elapsed"][:, None] > 0, shop.duration, 0).max(axis=0)
     machines = np.arange(len(shop.machines))
-    batches: list[RequestedBatch] = []
-    for stage in np.unique(operations["stage"][is_free]):
-        ops = np.flatnonzero((operations["stage"] == stage) & is_free)
-        previous = operations["previous"][ops]
-        arrivals = np.where(previous >= 0, ends[previous], 0)
-        operations["release"][ops] = np.maximum(operations["release"][ops], arrivals)
-        stage_shop = restrict(shop._replace(operations=operations), ops, machines)
-        timetable = to_timetable(stage_shop, dispatch(stage_shop, look_ahead, busy_until))
-        ends[ops] = timetable.by_operation(timetable.end, len(ops))
-        for batch, (machine, start) in enumerate(zip(timetable.machine, timetable.start)):
-            batches.append((int(machine), int(start), ops[timetable.members(batch)].tolist()))
-    return place_batches(shop, batches)
+    free_shop = restrict(shop._replace(operations=operations), free_ops, machines)
+    release, since = free_shop.operations["release"], free_shop.operations["since"]
+    for _ in range(_MAX_HOLDING_ROUNDS):
+        plan = dispatch(free_shop, look_ahead, busy_until)
+        timetable = to_timetable(free_shop, plan)
+        excess = excess_waits(free_shop, timetable)
+        closers = np.flatnonzero((excess > 0) & (since >= 0))
+        if not len(closers):
+            break
+        np.maximum.at(release, since[closers], plan.start[since[closers]] + excess[closers])
+    batches = enumerate(zip(timetable.machine.tolist(), timetable.start.tolist()))
+    return place_batches(
+        shop, [(m, start, free_ops[timetable.members(b)].tolist()) for b, (m, start) in batches]
+    )
 
 
 def _with_operation_due_dates(shop: Shop) -> Array:
     """A copy of the operations, each with its job's weight and due date less the work to follow."""
     operations = shop.operations.copy()
-    last_ops = np.flatnonzero(operations["next"] < 0)
-    last_of_job = operations[last_ops[np.searchsorted(last_ops, np.arange(len(operations)))]]
+    last_of_job = operations[last_operations(shop)]
     due = np.minimum(last_of_job["due"], last_of_job["deadline"])
     operations["due"] = np.where(due < NEVER, due - tail_times(shop), due)
+    operations["due"] = np.minimum(operations["due"], operations["start_by"])
     operations["weight"] = last_of_job["weight"]
     return operations
 
 
-def serial_plan(shop: Shop) -> Plan:
-    """Schedule one job after another, in batches of one, which keeps every queue time."""
-    operations = shop.operations
-    free = np.zeros(len(shop.machines), np.int64)  # By machine: when its last batch ends.
-    first_ops = np.flatnonzero(operations["previous"] < 0)
-    batches: list[RequestedBatch] = []
-    for op in first_ops[np.argsort(operations["release"][first_ops], kind="stable")].tolist():
-        # Forwards: each operation takes the machine on which it ends first.
-        route, end = [], 0
-        while op >= 0:
-            starts = np.maximum(free, max(end, operations["release"][op]))
-            machine = int(np.where(shop.duration[op], starts + shop.duration[op], NEVER).argmin())
-            end = starts[machine] + shop.duration[op, machine]
-            route.append((op, machine, end))
-            op = int(operations["next"][op])
-        # Backwards: each is delayed until the job does not wait too long after it.
-        earliest_end = 0
-        for op, machine, end in reversed(route):
-            free[machine] = max(end, earliest_end)
-            start = int(free[machine] - shop.duration[op, machine])
-            earliest_end = start - operations["max_wait"][op]
-            if not operations["fixed_batch"][op]:
-                batches.append((machine, start, [op]))
-    return place_batches(shop, batches)
-
-
 def place_batches(shop: Shop, batches: Iterable[RequestedBatch]) -> Plan:
-    """The fixed batches, and then these in order of start, each delayed until it overlaps none."""
+    """The fixed batches, and then these in order of start, each delayed until it overlaps none.
+
+    An operation that is in neither gets NO_REQUEST.
+    """
     plan = empty_plan(shop)
+    plan.machine[:] = NO_REQUEST
     # An operation of a fixed batch has one eligible machine, and is released at its start.
     fixed_ops = np.flatnonzero(shop.operations["fixed_batch"])
     plan.machine[fixed_ops] = shop.duration[fixed_ops].argmax(axis=1)

@@ -3,6 +3,9 @@
 Whenever a machine is free and an operation is ready for it, the ready operations are sorted by
 their apparent tardiness cost (ATC) index. Each family fills one batch in that order. The batch
 with the highest sum of indices (BATC) starts at once, so the result is a non-delay schedule.
+
+With routes, an operation is ready once its job's previous one has ended and its wait is over. One
+whose queue time is running is due when that runs out.
 """
 
 import math
@@ -30,7 +33,7 @@ _FAMILY_BATCH = record_type(
 )
 _MACHINE_STATUS = record_type(
     free=int,  # The period at which its last batch ends.
-    skipped=int,  # So many operations, in order of release, are scheduled or cannot run on it.
+    waiting=int,  # How many operations in the queue it could run.
 )
 
 
@@ -41,10 +44,15 @@ def dispatch(shop: Shop, look_ahead: float, free: Array | int = 0) -> Plan:
     plan.machine[:] = _UNSCHEDULED
     statuses = np.zeros(len(shop.machines), _MACHINE_STATUS)
     statuses["free"] = free
+    first_ops = np.flatnonzero(shop.operations["previous"] < 0)
+    arrivals = np.zeros(op_count, np.int64)
+    by_release = np.argsort(shop.operations["release"][first_ops], kind="stable")
+    arrivals[: len(first_ops)] = first_ops[by_release]
     _dispatch(
-        shop,
+        shop._replace(operations=shop.operations.copy()),  # The kernel changes their times.
         look_ahead,
-        np.argsort(shop.operations["release"], kind="stable"),
+        arrivals,
+        len(first_ops),
         shortest_durations(shop),
         statuses,
         np.zeros(shop.operations["family"].max() + 1, _FAMILY_BATCH),
@@ -71,7 +79,8 @@ def log_urgency(shop: Shop, op: int, duration: int, time: int, slack_scale: floa
 def _dispatch(
     shop: Shop,
     look_ahead: float,
-    by_release: Array,  # The operations, in that order.
+    arrivals: Array,  # The operations whose releases are known, in that order,
+    known: int,  # and how many those are.
     shortest: Array,  # By operation: its shortest duration.
     statuses: Array,  # By machine: a _MACHINE_STATUS record.
     batches: Array,  # By family: a _FAMILY_BATCH record.
@@ -81,16 +90,23 @@ def _dispatch(
     plan: Plan,  # The result.
 ) -> None:
     shop = by_reference(shop)
-    ops_left = len(by_release)
-    work_left = released = queued = 0
+    ops_left = len(arrivals)
+    work_left = released = queued = time = 0
     for duration in shortest:
         work_left += duration
     while ops_left:
-        machine, time = _next_decision(shop, by_release, statuses, plan)
-        while released < len(by_release) and shop.operations[by_release[released]].release <= time:
-            queue[queued] = by_release[released]
+        while released < known and shop.operations[arrivals[released]].release <= time:
+            queue[queued] = arrivals[released]
+            _count_waiting(shop, statuses, arrivals[released], 1)
             released += 1
             queued += 1
+        machine, start = _first_free_machine(statuses, time)
+        if start > time:
+            next_release = (
+                shop.operations[arrivals[released]].release if released < known else NEVER
+            )
+            time = min(start, next_release)
+            continue
         queued = _drop_scheduled(queue, queued, plan)
 
         slack_scale = look_ahead * work_left / ops_left
@@ -105,13 +121,44 @@ def _dispatch(
         sort_by(ready, count, keys)
 
         count, best_family = _fill_batches(shop, machine, batches, ready, count, keys)
+        end = time + batches[best_family].duration
         for position in range(count):
             op = ready[position]
             if shop.machines[machine].mix_families or shop.operations[op].family == best_family:
                 plan.machine[op], plan.start[op] = machine, time
                 ops_left -= 1
                 work_left -= shortest[op]
-        statuses[machine].free = time + batches[best_family].duration
+                _count_waiting(shop, statuses, op, -1)
+                if shop.operations[op].next >= 0:
+                    _release_next(shop, arrivals, released, known, op, end)
+                    known += 1
+        statuses[machine].free = end
+
+
+@inner
+def _release_next(shop: Shop, arrivals: Array, first: int, stop: int, op: int, end: int) -> None:
+    """The operation ends then. Sort its job's next one into arrivals[first:stop]."""
+    following = shop.operations[op + 1]
+    following.release = max(following.release, end + following.min_wait)
+    position = stop
+    while position > first and shop.operations[arrivals[position - 1]].release > following.release:
+        arrivals[position] = arrivals[position - 1]
+        position -= 1
+    arrivals[position] = op + 1
+
+    later = op
+    while shop.operations[later].next >= 0:
+        later += 1
+        if shop.operations[later].since == op:
+            for step in range(op + 1, later + 1):
+                due = min(shop.operations[step].due, end + shop.operations[later].max_wait)
+                shop.operations[step].due = due
+
+
+@inner
+def _count_waiting(shop: Shop, statuses: Array, op: int, change: int) -> None:
+    for machine in range(len(statuses)):
+        statuses[machine].waiting += change * (shop.duration[op, machine] > 0)
 
 
 @inner
@@ -126,19 +173,13 @@ def _drop_scheduled(queue: Array, count: int, plan: Plan) -> int:
 
 
 @inner
-def _next_decision(shop: Shop, by_release: Array, statuses: Array, plan: Plan) -> tuple[int, int]:
-    """The machine that can start a batch first, and when."""
+def _first_free_machine(statuses: Array, time: int) -> tuple[int, int]:
+    """The machine that can start a queued operation first, and when, from this time on."""
     first_machine, earliest = 0, NEVER
     for machine in range(len(statuses)):
-        status = statuses[machine]
-        while status.skipped < len(by_release):
-            op = by_release[status.skipped]
-            if shop.duration[op, machine] and plan.machine[op] == _UNSCHEDULED:
-                time = max(status.free, shop.operations[op].release)
-                if time < earliest:
-                    first_machine, earliest = machine, time
-                break
-            status.skipped += 1
+        start = max(time, statuses[machine].free)
+        if statuses[machine].waiting and start < earliest:
+            first_machine, earliest = machine, start
     return first_machine, earliest
 
 

@@ -3,134 +3,93 @@
 `evaluate` starts from the current totals, and lets each changed machine add its difference (see
 `sequence_evaluation.py`). Without side constraints the machines are independent, and that is all.
 
-With routes, the stages are evaluated in order. An operation whose end shifts brings the batch of
-its job's next operation into the candidate. A job that then waits too long asks its previous
-operation to end later, and the stages are evaluated again. What remains after a few such passes
-counts as violation.
+With routes they are not, and `graph/` times them together.
 
-`evaluate` and `commit` are compiled in one version for each case.
+`evaluate` and `commit` are compiled in one version with side constraints and one without.
 """
 
-from cpbatch.arrays.shop import NEVER, UNTIL_MAKESPAN, Shop
-from cpbatch.local_search.batches import price_between
-from cpbatch.local_search.candidate import mark_changed, open_sequence
-from cpbatch.local_search.sequence_evaluation import commit_sequence, evaluate_sequence
-from cpbatch.local_search.side_constraints import evaluate_power, queue_time_violation
-from cpbatch.local_search.state import CANDIDATE, COLUMNS, CURRENT, ConstrainedScope, Scope, State
-from cpbatch.model.measures import (
-    BUSY_TIME,
-    COST,
-    ENERGY,
-    MAKESPAN,
-    MAX_LATENESS,
-    SETUP_COST,
-    VIOLATION,
+from cpbatch.arrays.shop import UNTIL_MAKESPAN, Shop
+from cpbatch.local_search.graph.evaluation import evaluate_graph, evaluate_whole_graph
+from cpbatch.local_search.graph.tails import update_tails
+from cpbatch.local_search.scalarisation import CostWeights
+from cpbatch.local_search.sequence_evaluation import (
+    add_idle_power,
+    commit_sequence,
+    evaluate_sequence,
+    shop_maxima,
 )
+from cpbatch.local_search.side_constraints import evaluate_power
+from cpbatch.local_search.state import CANDIDATE, COLUMNS, CURRENT, ConstrainedScope, Scope, State
+from cpbatch.model.measures import BUSY_TIME, SETUP_COST, VIOLATION
 from cpbatch.runtime.jit import inner, specialise
 
-# The most passes over the stages, to repair queue times.
-_PASSES_PER_MOVE = 3
-_PASSES_FROM_SCRATCH = 100
 
-
-def _evaluate_unconstrained(scope: Scope, shop: Shop, state: State, policy: int) -> None:
+@inner
+def _evaluate_sequences(scope: Scope, shop: Shop, state: State, policy: int) -> None:
     for column in range(COLUMNS):
         state.totals[CANDIDATE, column] = state.totals[CURRENT, column]
     for entry in range(state.counters[0].changed_machines):
         evaluate_sequence(scope, shop, state, state.changed_machines[entry], policy)
     if scope.maxima:
-        _shop_maxima(shop, state)
+        shop_maxima(shop, state)
 
 
-def _evaluate_constrained(scope: Scope, shop: Shop, state: State, policy: int) -> None:
-    counters = state.counters[0]
-    edited_count = counters.changed_machines  # Routes may add machines after those of the move.
-    for entry in range(edited_count):
+@inner
+def _evaluate_constrained_sequences(scope: Scope, shop: Shop, state: State, policy: int) -> None:
+    for entry in range(state.counters[0].changed_machines):
         sequence = state.sequences[state.changed_machines[entry]]
-        if scope.stages > 1:  # Another stage may shift any batch, wherever the move has put it.
-            sequence.first_changed = sequence.unchanged_tail = 0
-        else:  # The batch after the change may need another setup.
-            sequence.unchanged_tail = max(0, sequence.unchanged_tail - 1)
-
-    passes = _PASSES_FROM_SCRATCH if counters.from_scratch else _PASSES_PER_MOVE
-    for passes_left in range(passes - 1, -1, -1):
-        for column in range(COLUMNS):
-            state.totals[CANDIDATE, column] = state.totals[CURRENT, column]
-        needs_pass = False
-        for stage in range(scope.stages):
-            for entry in range(counters.changed_machines):
-                machine = state.changed_machines[entry]
-                if scope.stages == 1 or shop.machines[machine].stage == stage:
-                    evaluate_sequence(scope, shop, state, machine, policy)
-                    if scope.stages > 1:
-                        may_delay = passes_left > 0
-                        needs_pass |= _propagate(shop, state, machine, edited_count, may_delay)
-                    _add_violations_and_setups(state, machine)
-        if not needs_pass:
-            break
-    if scope.maxima:
-        _shop_maxima(shop, state)
+        # The batch after the change may need another setup.
+        sequence.unchanged_tail = max(0, sequence.unchanged_tail - 1)
+    _evaluate_sequences(scope, shop, state, policy)
+    for entry in range(state.counters[0].changed_machines):
+        _add_violations_and_setups(state, state.changed_machines[entry])
 
 
-# Fills the candidate's starts and totals under a timing policy, except for `evaluate_power`.
+def _evaluate_unconstrained(
+    scope: Scope, shop: Shop, state: State, policy: int, weights: CostWeights, max_cost: float
+) -> bool:
+    _evaluate_sequences(scope, shop, state, policy)
+    return True
+
+
+def _evaluate_constrained(
+    scope: Scope, shop: Shop, state: State, policy: int, weights: CostWeights, max_cost: float
+) -> bool:
+    if scope.has_routes:
+        return evaluate_graph(scope, shop, state, policy, weights, max_cost)
+    _evaluate_constrained_sequences(scope, shop, state, policy)
+    return True
+
+
+# Fills the candidate's starts and totals under a timing policy, except for `evaluate_power`. With
+# routes it may give up and return False: if there is a cycle, or the cost will pass `max_cost`.
 evaluate = specialise(ConstrainedScope, _evaluate_constrained, _evaluate_unconstrained)
+
+
+def _evaluate_whole_unconstrained(scope: Scope, shop: Shop, state: State, policy: int) -> None:
+    _evaluate_sequences(scope, shop, state, policy)
+
+
+def _evaluate_whole_constrained(scope: Scope, shop: Shop, state: State, policy: int) -> None:
+    if scope.has_routes:
+        evaluate_whole_graph(scope, shop, state, policy)
+    else:
+        _evaluate_constrained_sequences(scope, shop, state, policy)
+
+
+_evaluate_whole = specialise(
+    ConstrainedScope, _evaluate_whole_constrained, _evaluate_whole_unconstrained
+)
 
 
 @inner
 def evaluate_from_scratch(scope: Scope, shop: Shop, state: State, policy: int) -> None:
     """Evaluate a whole schedule, with the constant terms that no move changes."""
-    evaluate(scope, shop, state, policy)
+    _evaluate_whole(scope, shop, state, policy)
     evaluate_power(scope, shop, state, 0.0)
     state.totals[CANDIDATE, BUSY_TIME] += shop.elapsed
     if shop.idle_end != UNTIL_MAKESPAN:
-        _add_idle_power(shop, state, 0, shop.idle_end)
-
-
-@inner
-def _propagate(shop: Shop, state: State, machine: int, edited_count: int, may_delay: bool) -> bool:
-    """Pass the machine's new times along the routes. Says whether it delayed an earlier stage."""
-    sequence, move = state.sequences[machine], state.counters[0].move
-    # A further pass must go at least as far as this one, whose ends it has to overwrite.
-    not_evaluated = sequence.candidate_length - sequence.evaluated_stop
-    sequence.unchanged_tail = min(sequence.unchanged_tail, not_evaluated)
-    has_delayed = False
-    for position in range(sequence.first_changed, sequence.evaluated_stop):
-        batch = state.candidate[machine, position]
-        batch_row = state.batches[batch]
-        for slot in range(batch_row.count):
-            op = state.members[batch, slot]
-            operation, op_end = shop.operations[op], state.op_ends[op]
-            op_end.candidate = batch_row.candidate_start + batch_row.duration
-            op_end.evaluated_in = move
-            if operation.next >= 0 and op_end.candidate != op_end.current:
-                _mark_for_evaluation(state, operation.next, edited_count)
-            violation = queue_time_violation(shop, state, op, batch_row.candidate_start)
-            if violation > 0:
-                batch_row.candidate_violation += violation
-                if may_delay:
-                    previous_end = state.op_ends[operation.previous]
-                    previous_end.requested = batch_row.candidate_start - operation.max_wait
-                    previous_end.requested_in = move
-                    _mark_for_evaluation(state, operation.previous, edited_count)
-                    has_delayed = True
-    return has_delayed
-
-
-@inner
-def _mark_for_evaluation(state: State, op: int, edited_count: int) -> None:
-    """Have an operation's batch timed again, unless its whole sequence is anyway.
-
-    That holds for the first `edited_count` changed machines, which the move itself edited.
-    """
-    if state.counters[0].from_scratch:
-        return
-    batch_row = state.batches[state.batch_of[op]]
-    is_edited = False
-    for entry in range(edited_count):
-        is_edited |= state.changed_machines[entry] == batch_row.machine
-    if not is_edited:
-        open_sequence(state, batch_row.machine)
-        mark_changed(state, batch_row.machine, batch_row.position, batch_row.position + 1)
+        add_idle_power(shop, state, 0, shop.idle_end)
 
 
 @inner
@@ -149,28 +108,6 @@ def _add_violations_and_setups(state: State, machine: int) -> None:
         setup_cost -= batch_row.setup_cost
     state.totals[CANDIDATE, VIOLATION] += violation
     state.totals[CANDIDATE, SETUP_COST] += setup_cost
-
-
-@inner
-def _shop_maxima(shop: Shop, state: State) -> None:
-    """The makespan and the maximum lateness, from those of the machines."""
-    makespan, lateness = 0, -NEVER
-    for machine in range(len(state.sequences)):
-        is_changed = state.sequences[machine].opened_in == state.counters[0].move
-        row = CANDIDATE if is_changed else CURRENT
-        makespan = max(makespan, state.machine_totals[machine, row, MAKESPAN])
-        lateness = max(lateness, state.machine_totals[machine, row, MAX_LATENESS])
-    if shop.idle_end == UNTIL_MAKESPAN:
-        _add_idle_power(shop, state, state.totals[CURRENT, MAKESPAN], makespan)
-    state.totals[CANDIDATE, MAKESPAN] = makespan
-    state.totals[CANDIDATE, MAX_LATENESS] = lateness
-
-
-@inner
-def _add_idle_power(shop: Shop, state: State, start: int, end: int) -> None:
-    """Add the idle energy and its cost over [start, end). It subtracts if `end` is the earlier."""
-    state.totals[CANDIDATE, ENERGY] += shop.idle_power * (end - start)
-    state.totals[CANDIDATE, COST] += shop.idle_power * price_between(shop, start, end)
 
 
 @inner
@@ -208,11 +145,9 @@ def _commit_constrained(scope: Scope, shop: Shop, state: State) -> None:
             batch_row.violation = batch_row.candidate_violation
             batch_row.setup_cost = batch_row.candidate_setup_cost
             batch_row.is_held = batch_row.candidate_is_held
-            if scope.stages > 1:
-                end = batch_row.candidate_start + batch_row.duration
-                for slot in range(batch_row.count):
-                    state.op_ends[state.members[batch, slot]].current = end
     _commit_unconstrained(scope, shop, state)
+    if scope.has_routes and scope.maxima:
+        update_tails(shop, state)
 
 
 # Makes the evaluated candidate the current schedule.

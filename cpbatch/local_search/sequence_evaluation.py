@@ -7,7 +7,7 @@ A move fixes the order of batches, but not their starts. Where waiting can pay, 
 says what the batches around the change do. `evaluation.py` combines the machines.
 """
 
-from cpbatch.arrays.shop import NEVER, Shop
+from cpbatch.arrays.shop import NEVER, UNTIL_MAKESPAN, Shop
 from cpbatch.local_search.batches import price_between, tardiness_at
 from cpbatch.local_search.side_constraints import earliest_start
 from cpbatch.local_search.state import (
@@ -45,14 +45,14 @@ WAITING_POLICIES = (KEEP_HELD, PUSH_LATER, PUSH_EARLIER)
 def evaluate_sequence(scope: Scope, shop: Shop, state: State, machine: int, policy: int) -> None:
     """Time the machine's candidate sequence, and add what changes to the candidate's totals."""
     if policy != EARLIEST:
-        _backward_pass(scope, state, machine, policy)
+        backward_pass(scope, state, machine, policy)
     _forward_pass(scope, shop, state, machine, policy)
     if scope.maxima:
-        _machine_maxima(scope, shop, state, machine)
+        machine_maxima(scope, shop, state, machine)
 
 
 @inner
-def _backward_pass(scope: Scope, state: State, machine: int, policy: int) -> None:
+def backward_pass(scope: Scope, state: State, machine: int, policy: int) -> None:
     """Give each changed batch the start that it asks for, capped so that its successors have room.
 
     That goes into `candidate_start`, for the forward pass to raise. Batches before the change that
@@ -151,7 +151,7 @@ def _end_at(state: State, machine: int, position: int) -> int:
 
 
 @inner
-def _machine_maxima(scope: Scope, shop: Shop, state: State, machine: int) -> None:
+def machine_maxima(scope: Scope, shop: Shop, state: State, machine: int) -> None:
     """Compute the machine's maxima afresh, and update the columns that sum them over machines."""
     length, machine_totals = state.sequences[machine].candidate_length, state.machine_totals
     end = lateness_excess = family_finish = 0
@@ -192,6 +192,34 @@ def _family_finish(shop: Shop, state: State, machine: int) -> int:
                     total += state.family_end[family]
                     state.family_end[family] = 0
     return total
+
+
+@inner
+def shop_maxima(shop: Shop, state: State) -> None:
+    """The makespan and the maximum lateness, from those of the machines."""
+    makespan, lateness = 0, -NEVER
+    for machine in range(len(state.sequences)):
+        is_changed = state.sequences[machine].opened_in == state.counters[0].move
+        row = CANDIDATE if is_changed else CURRENT
+        makespan = max(makespan, state.machine_totals[machine, row, MAKESPAN])
+        lateness = max(lateness, state.machine_totals[machine, row, MAX_LATENESS])
+    set_makespan(shop, state, makespan)
+    state.totals[CANDIDATE, MAX_LATENESS] = lateness
+
+
+@inner
+def set_makespan(shop: Shop, state: State, makespan: int) -> None:
+    """Change that of the candidate, with the idle power that depends on it."""
+    if shop.idle_end == UNTIL_MAKESPAN:
+        add_idle_power(shop, state, state.totals[CANDIDATE, MAKESPAN], makespan)
+    state.totals[CANDIDATE, MAKESPAN] = makespan
+
+
+@inner
+def add_idle_power(shop: Shop, state: State, start: int, end: int) -> None:
+    """Add the idle energy and its cost over [start, end). It subtracts if `end` is the earlier."""
+    state.totals[CANDIDATE, ENERGY] += shop.idle_power * (end - start)
+    state.totals[CANDIDATE, COST] += shop.idle_power * price_between(shop, start, end)
 
 
 @inner

@@ -3,13 +3,13 @@
 A rule is handled in one of three ways.
 
 - Moves never break it: max durations and fixed batches (`compatible`, `has_fixed_batch`).
-- A batch waits until it is kept: setups (`setup_before`), routes (`route_arrival`) and calendars
-  (`calendar_start`). `earliest_start` combines them.
-- The search may break it, and pays for the violation, which is counted in periods: deadlines
-  (`deadline_violation`), minimum loads (`min_load_violation`), queue times
-  (`queue_time_violation`) and the power limit (`evaluate_power`).
+- A batch waits until it is kept: setups (`setup_between`) and calendars (`calendar_start`).
+  `constrained_start` combines them. Routes and queue-time limits are the arcs of `graph/`.
+- The search may break it, and pays for the violation, which is counted in periods: deadlines and
+  latest starts (`lateness_violation`), minimum loads (`min_load_violation`) and the power limit
+  (`evaluate_power`).
 
-To add a rule, write its function here and call it from `compatible` or `_constrained_start`.
+To add a rule, write its function here and call it from `compatible` or `constrained_start`.
 """
 
 from typing import Any
@@ -34,7 +34,7 @@ from cpbatch.runtime.jit import inner, specialise
 def reset_limits(batch_row: Any, machine_row: Any) -> None:
     """Give an empty batch the limits of its machine alone."""
     batch_row.max_duration = NEVER
-    batch_row.deadline = NEVER
+    batch_row.deadline = batch_row.start_by = NEVER
     batch_row.min_load = machine_row.min_load
 
 
@@ -44,6 +44,7 @@ def tighten_limits(batch_row: Any, operation: Any) -> None:
     batch_row.fixed_batch = operation.fixed_batch
     batch_row.max_duration = min(batch_row.max_duration, operation.max_duration)
     batch_row.deadline = min(batch_row.deadline, operation.deadline)
+    batch_row.start_by = min(batch_row.start_by, operation.start_by)
     batch_row.min_load = max(batch_row.min_load, operation.min_load)
 
 
@@ -68,36 +69,34 @@ def has_fixed_batch(state: State, machine: int, first: int, count: int) -> bool:
 # When a batch starts, and what it breaks there.
 
 
-def _unconstrained_start(
-    scope: Scope, shop: Shop, state: State, machine: int, position: int, free: int, requested: int
+@inner
+def constrained_start(
+    shop: Shop,
+    state: State,
+    batch: int,
+    machine: int,
+    before: int,
+    free: int,
+    ready: int,
+    requested: int,
 ) -> int:
-    return max(max(free, requested), state.batches[state.candidate[machine, position]].ready)
+    """The batch's start on a machine that is `free` after the batch `before` (-1 for none).
 
-
-def _constrained_start(
-    scope: Scope, shop: Shop, state: State, machine: int, position: int, free: int, requested: int
-) -> int:
-    """Also writes the batch's `candidate_` setup cost, violation and `is_held`."""
-    batch = state.candidate[machine, position]
+    Also writes the batch's `candidate_` setup cost, violation and `is_held`.
+    """
     batch_row = state.batches[batch]
-    ready = batch_row.ready
-    if scope.stages > 1:
-        for slot in range(batch_row.count):
-            op = state.members[batch, slot]
-            ready = max(ready, route_arrival(shop, state, op))
-            requested = max(requested, queue_time_end(state, op) - batch_row.duration)
-
     setup_time = setup_cost = violation = 0
     if batch_row.fixed_batch and shop.operations[state.members[batch, 0]].elapsed > 0:
         start = max(free, ready)  # It is running already, so it needs no setup and no window.
     else:
-        setup_time, setup_cost = setup_before(shop, state, machine, position)
+        family_before = state.batches[before].family if before >= 0 else -1
+        setup_time, setup_cost = setup_between(shop, machine, family_before, batch_row.family)
         start = max(free + setup_time, ready)
         start, violation = calendar_start(shop, machine, start, setup_time, batch_row.duration)
     is_held = requested > start and not batch_row.fixed_batch
     if is_held:
         start, violation = calendar_start(shop, machine, requested, setup_time, batch_row.duration)
-    violation += deadline_violation(batch_row, start) + min_load_violation(batch_row)
+    violation += lateness_violation(batch_row, start) + min_load_violation(batch_row)
 
     batch_row.candidate_setup_cost = setup_cost
     batch_row.candidate_violation = violation
@@ -105,19 +104,32 @@ def _constrained_start(
     return start
 
 
+def _start_unconstrained(
+    scope: Scope, shop: Shop, state: State, machine: int, position: int, free: int, requested: int
+) -> int:
+    return max(max(free, requested), state.batches[state.candidate[machine, position]].ready)
+
+
+def _start_constrained(
+    scope: Scope, shop: Shop, state: State, machine: int, position: int, free: int, requested: int
+) -> int:
+    batch = state.candidate[machine, position]
+    before = state.candidate[machine, position - 1] if position else -1
+    ready = state.batches[batch].ready
+    return constrained_start(shop, state, batch, machine, before, free, ready, requested)
+
+
 # The start of the candidate's batch at a position: as soon as the rules allow once the machine is
 # `free`, and no earlier than `requested`.
-earliest_start = specialise(ConstrainedScope, _constrained_start, _unconstrained_start)
+earliest_start = specialise(ConstrainedScope, _start_constrained, _start_unconstrained)
 
 
 @inner
-def setup_before(shop: Shop, state: State, machine: int, position: int) -> tuple[int, int]:
-    """The time and the cost of the setup before the candidate's batch at that position."""
+def setup_between(shop: Shop, machine: int, before: int, after: int) -> tuple[int, int]:
+    """The time and cost of the setup between two families. For a first batch, `before` is -1."""
     table = shop.machines[machine].setup_table
     if table == 0:
         return 0, 0
-    before = state.batches[state.candidate[machine, position - 1]].family if position else -1
-    after = state.batches[state.candidate[machine, position]].family
     return shop.setup_time[table, before, after], shop.setup_cost[table, before, after]
 
 
@@ -147,8 +159,9 @@ def calendar_start(
 
 
 @inner
-def deadline_violation(batch_row: Any, start: int) -> int:
-    return max(0, start + batch_row.duration - batch_row.deadline)
+def lateness_violation(batch_row: Any, start: int) -> int:
+    past_deadline = max(0, start + batch_row.duration - batch_row.deadline)
+    return past_deadline + max(0, start - batch_row.start_by)
 
 
 @inner
@@ -157,35 +170,6 @@ def min_load_violation(batch_row: Any) -> int:
     if batch_row.load >= batch_row.min_load:
         return 0
     return 1 + int(batch_row.duration * (1 - batch_row.load / batch_row.min_load))
-
-
-@inner
-def route_arrival(shop: Shop, state: State, op: int) -> int:
-    """When the job's previous operation ends in the candidate, or 0 if there is none."""
-    previous = shop.operations[op].previous
-    if previous < 0:
-        return 0
-    op_end = state.op_ends[previous]
-    return op_end.candidate if op_end.evaluated_in == state.counters[0].move else op_end.current
-
-
-@inner
-def queue_time_violation(shop: Shop, state: State, op: int, start: int) -> int:
-    """By how much the job waits too long after its previous stage, if the operation starts then."""
-    operation = shop.operations[op]
-    if operation.previous < 0:
-        return 0
-    return max(0, start - route_arrival(shop, state, op) - operation.max_wait)
-
-
-@inner
-def queue_time_end(state: State, op: int) -> int:
-    """The earliest end at which the job does not wait too long for its next stage, or 0.
-
-    The evaluation requests that end when it finds a `queue_time_violation` at that stage.
-    """
-    op_end = state.op_ends[op]
-    return op_end.requested if op_end.requested_in == state.counters[0].move else 0
 
 
 # The power of all machines together.

@@ -16,7 +16,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cpbatch.arrays.shop import NEVER, Array, Shop, max_batch_size, record_type
+from cpbatch.arrays.shop import (
+    NEVER,
+    Array,
+    Shop,
+    first_operations,
+    has_routes,
+    max_batch_size,
+    record_type,
+)
 from cpbatch.instance.goal import follows_makespan
 from cpbatch.model.measures import COST, FAMILY_FINISH, MAX_LATENESS, MEASURES, PEAK_POWER
 
@@ -32,9 +40,11 @@ PEAK_EXCESS = MEASURES + 2  # Power, summed over periods.
 POWER_LIMIT_EXCESS = MEASURES + 3  # Power above the power limit, summed over periods.
 COLUMNS = MEASURES + 4  # How many there are.
 
-# Room for the fresh batches of one move. A route move needs more for each further stage.
+MAX_FOLLOWERS = 16  # Operations that may follow those that one move has moved.
+
+# Room for the fresh batches of one move. With routes, more for each step and each follower.
 _FRESH_BATCHES = 8
-_FRESH_BATCHES_PER_STAGE = 2
+_FRESH_BATCHES_PER_OPERATION = 3
 
 BATCH = record_type(
     # Its place and time.
@@ -46,6 +56,7 @@ BATCH = record_type(
     requested_start=int,  # The move asks that it start no earlier.
     requested_in=int,  # The move that set `requested_start`.
     candidate_start=int,  # Valid only where the evaluation of this move has reached the batch.
+    made_in=int,  # The move that took it as a fresh batch.
     retired_in=int,  # The move that replaces it with a fresh batch.
     # A summary of its operations, kept by `batches.add_operation`.
     count=int,  # How many there are.
@@ -68,11 +79,26 @@ BATCH = record_type(
     max_duration=int,  # The least of its operations'.
     min_load=int,  # The greatest of its machine's and its operations'.
     deadline=int,  # The earliest of its operations'.
+    start_by=int,  # Likewise.
     violation=int,  # By how many periods it breaks rules in the current schedule.
     setup_cost=int,  # Of the setup before it in the current schedule.
     candidate_violation=int,  # As `violation`, in the candidate.
     candidate_setup_cost=int,  # As `setup_cost`, in the candidate.
     candidate_is_held=int,  # As `is_held`, in the candidate.
+)
+# A batch as a node of the graph in `graph/`. Only `tail` outlasts the pass that reached the node.
+NODE = record_type(
+    reached_in=int,  # The number of that pass.
+    start=int,  # In the candidate, so far.
+    machine=int,  # In the candidate.
+    before=int,  # The batch before it there, or -1.
+    after=int,  # The batch after it there, or -1.
+    requested=int,  # It starts no earlier, by the move or the timing policy.
+    key=int,  # Its place in the queue: a time, by which the nodes are in topological order.
+    queued=int,  # Why it is in the queue, or 0.
+    visits=int,  # How often the pass has timed it.
+    is_edited=int,  # 1 if the move has given it other operations, another place or a start.
+    tail=int,  # The longest path from its end to the end of the current schedule.
 )
 # A machine's two sequences, and where they differ.
 SEQUENCE = record_type(
@@ -92,14 +118,20 @@ COUNTERS = record_type(
     moved_ops=int,  # Entries of `State.moved_ops` in use.
     power_log=int,  # Rows of `State.power_log` in use.
     from_scratch=int,  # 1 if the candidate is a whole schedule and the current one is empty.
+    # For routes only.
+    steps_follow=int,  # 1 if a job's other steps make way for one that this move takes elsewhere.
+    graph_pass=int,  # The number of the pass over the graph.
+    reached=int,  # Entries of `State.reached` in use.
+    queued=int,  # Entries of `State.queue` in use.
+    pulls=int,  # How many of those may move earlier.
+    enforced=int,  # Which queue-time limits this pass keeps by delays.
+    last_edit=int,  # The latest time at which the move changes a sequence.
 )
-# When an operation ends. This is kept only where jobs have routes.
-OPERATION_END = record_type(
-    current=int,  # In the current schedule.
-    candidate=int,  # In the candidate.
-    evaluated_in=int,  # The move that set `candidate`.
-    requested=int,  # The earliest end that keeps the queue time of its job's next operation.
-    requested_in=int,  # The move that set `requested`.
+# An operation's place in the graph. This is kept only where jobs have routes.
+LINK = record_type(
+    batch=int,  # Its fresh batch,
+    batch_in=int,  # in this move.
+    last_closer=int,  # The last operation whose queue-time limit it opens, or -1.
 )
 
 
@@ -121,7 +153,10 @@ class State(NamedTuple):
     retired_batches: Array  # The current batches that this move replaces with fresh ones.
     moved_ops: Array  # The operations that this move takes out of their batches.
     family_end: Array  # By family: scratch, which is all 0 between uses.
-    op_ends: Array  # By operation: an OPERATION_END record.
+    nodes: Array  # By batch: a NODE record. This and the next three are empty without routes.
+    links: Array  # By operation: a LINK record.
+    reached: Array  # The batches that the pass over the graph has reached.
+    queue: Array  # A heap of those that it has yet to time.
     power_profile: Array  # By period: the total `power` of running batches. Empty if not needed.
     power_log: Array  # Rows (from, to, power) that the last candidate added to the profile.
 
@@ -134,7 +169,7 @@ class Scope(NamedTuple):
     lateness: bool  # MAX_LATENESS.
     family_finish: bool  # FAMILY_FINISH.
     peak: bool  # PEAK_POWER.
-    stages: int  # How many stages are evaluated in order; 1 unless a job visits several.
+    has_routes: bool  # Whether machines must be timed together, as a graph.
     finish_by: int  # Batches give up waiting so as to end by this period.
     makespan_threshold: int = NEVER  # For MAKESPAN_EXCESS.
     lateness_threshold: int = NEVER  # For LATENESS_EXCESS.
@@ -147,8 +182,14 @@ class ConstrainedScope(Scope):
 
 def new_state(shop: Shop) -> State:
     op_count, machine_count = shop.duration.shape
-    further_stages = int(shop.operations["stage"].max())
-    batch_count = op_count + _FRESH_BATCHES + _FRESH_BATCHES_PER_STAGE * further_stages
+    fresh_count, is_routed = _FRESH_BATCHES, has_routes(shop)
+    if is_routed:
+        longest_route = int(np.bincount(first_operations(shop)).max())
+        fresh_count += _FRESH_BATCHES_PER_OPERATION * (longest_route + MAX_FOLLOWERS)
+    fresh_count += int(shop.operations["fixed_batch"].max())  # Job insertion reserves their places.
+    batch_count = op_count + fresh_count
+    sequence_room = int(np.count_nonzero(shop.duration, axis=0).max()) + fresh_count
+    node_count = batch_count if is_routed else 0
     needs_profile = shop.power_limit < NEVER
 
     def integers(*shape: int) -> Array:
@@ -160,8 +201,8 @@ def new_state(shop: Shop) -> State:
         batch_of=integers(op_count),
         destination=integers(op_count),
         sequences=np.zeros(machine_count, SEQUENCE),
-        current=integers(machine_count, batch_count),
-        candidate=integers(machine_count, batch_count),
+        current=integers(machine_count, sequence_room),
+        candidate=integers(machine_count, sequence_room),
         machine_totals=integers(machine_count, 2, COLUMNS),
         totals=integers(2, COLUMNS),
         counters=np.zeros(1, COUNTERS),
@@ -170,18 +211,27 @@ def new_state(shop: Shop) -> State:
         retired_batches=integers(batch_count),
         moved_ops=integers(op_count),
         family_end=integers(shop.operations["family"].max() + 1),
-        op_ends=np.zeros(op_count, OPERATION_END),
+        nodes=np.zeros(node_count, NODE),
+        links=_new_links(shop) if is_routed else np.zeros(0, LINK),
+        reached=integers(node_count),
+        queue=integers(node_count),
         power_profile=integers(shop.horizon if needs_profile else 0),
         # A move may take every batch out of the profile, and enter it again.
         power_log=integers(2 * batch_count if needs_profile else 0, 3),
     )
 
 
+def _new_links(shop: Shop) -> Array:
+    links, since = np.zeros(len(shop.operations), LINK), shop.operations["since"]
+    links["last_closer"] = -1
+    np.maximum.at(links["last_closer"], since[since >= 0], np.flatnonzero(since >= 0))
+    return links
+
+
 def scope_for(shop: Shop, used_measures: set[int]) -> Scope:
     lateness = MAX_LATENESS in used_measures
     family_finish = FAMILY_FINISH in used_measures
     peak = PEAK_POWER in used_measures
-    has_routes = (shop.operations["previous"] >= 0).any()
     scope_type = ConstrainedScope if shop.has_side_constraints else Scope
     return scope_type(
         costs=COST in used_measures,
@@ -189,6 +239,6 @@ def scope_for(shop: Shop, used_measures: set[int]) -> Scope:
         lateness=lateness,
         family_finish=family_finish,
         peak=peak,
-        stages=int(shop.machines["stage"].max()) + 1 if has_routes else 1,
+        has_routes=has_routes(shop),
         finish_by=shop.horizon,
     )

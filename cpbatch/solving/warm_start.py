@@ -18,7 +18,7 @@ from cpbatch.constraints.registry import constraints_in
 from cpbatch.instance.builder import Instance
 from cpbatch.instance.goal import Goal, Solution
 from cpbatch.local_search.annealer import Annealer
-from cpbatch.local_search.construction import RequestedBatch, place_batches
+from cpbatch.local_search.construction import RequestedBatch, mended, place_batches
 from cpbatch.model.result import Result
 from cpbatch.model.routes import with_steps
 from cpbatch.model.schedule import Schedule
@@ -38,7 +38,7 @@ def carry_over(instance: Instance, goal: Goal, earlier: Result) -> tuple[Solutio
     annealer, solutions = Annealer(shop, goal), []
     for index in np.unique(np.linspace(0, len(schedules) - 1, _MAX_REPAIRED).round().astype(int)):
         batches = _repair_batches(shop, _known_batches(instance, schedules[index], shift))
-        solutions.append(annealer.repair(place_batches(shop, batches)))
+        solutions.append(mended(annealer, place_batches(shop, batches)))
     return tuple(solutions)
 
 

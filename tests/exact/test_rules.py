@@ -14,7 +14,7 @@ from cpbatch.lns.method import run_lns
 from cpbatch.lns.neighbourhoods.registry import NEIGHBOURHOODS
 from cpbatch.lns.parameters import LnsParameters
 from cpbatch.local_search.annealer import Annealer, Cooling
-from cpbatch.local_search.construction import dispatch_by_stage
+from cpbatch.local_search.construction import dispatch_with_holds
 from cpbatch.local_search.scalarisation import Scalarisation
 from cpbatch.pareto.archive import Archive
 from cpbatch.runtime.budget import Budget
@@ -70,7 +70,7 @@ def test_incremental_values_equal_a_fresh_evaluation(seed):
     shop, archive = instance.shop, Archive(goal)
     scalarisation, start = (
         Scalarisation([(1, objective) for objective in goal.objectives]),
-        dispatch_by_stage(shop, 2.0),
+        dispatch_with_holds(shop, 2.0),
     )
     assert (goal.evaluate(shop, start).excess == 0) == is_valid(instance, start)
     Annealer(shop, goal).run(

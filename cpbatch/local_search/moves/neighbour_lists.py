@@ -17,8 +17,9 @@ from cpbatch.arrays.shop import (
     price_changes,
     shortest_durations,
 )
+from cpbatch.local_search.batches import batch_arrival
 from cpbatch.local_search.rng import randint
-from cpbatch.local_search.state import State
+from cpbatch.local_search.state import MAX_FOLLOWERS, State
 from cpbatch.runtime.jit import inner
 
 _PARTNER_TRIES = 3
@@ -32,14 +33,19 @@ _LAST_FAR_CASE = 3  # The other cases up to this one may look far, and the rest 
 _NEAR_RADIUS_CHOICES = 3  # 1, 2 or 4 mean durations.
 _FAR_RADIUS_CHOICES = 7  # 1 to 64 mean durations.
 
+_DRAWS_AT_BOTTLENECK = 8  # How much likelier an operation is there than at an idle stage.
+
 
 class NeighbourLists(NamedTuple):
+    drawn_ops: Array  # The operations, each repeated by how often a move should begin with it.
     eligible: Array  # By operation: how many machines it may use, and then those machines.
     order: Array  # The operations by stage, family and start, as of the last `sort_neighbours`.
     rank: Array  # By operation: its place in `order`.
     price_changes: Array  # 0, the periods at which the price changes, and the horizon.
     sorted_ops: Array  # Scratch, for a move that sorts operations.
     sort_keys: Array  # By operation: scratch for the same.
+    edited: Array  # Scratch: rows of an operation that a move has edited, its start and its end.
+    has_queue_times: bool  # Whether any operation closes a limit.
     max_batch_size: int  # In operations.
     mean_duration: int  # Of the operations, each on its fastest machine. In periods, rounded up.
     mixes_families: bool  # Whether any machine does.
@@ -47,25 +53,46 @@ class NeighbourLists(NamedTuple):
 
 def new_neighbour_lists(shop: Shop) -> NeighbourLists:
     """Call `sort_neighbours` before drawing partners from them."""
-    op_count, is_eligible = len(shop.operations), shop.duration > 0
-    eligible_first = np.argsort(~is_eligible, axis=1, kind="stable")
+    op_count, shortest = len(shop.operations), shortest_durations(shop)
+    ops, machines = np.nonzero(shop.duration)
+    counts = np.bincount(ops)
+    eligible = np.zeros((op_count, 1 + counts.max()), np.int64)
+    eligible[:, 0] = counts
+    eligible[ops, 1 + np.arange(len(ops)) - (np.cumsum(counts) - counts)[ops]] = machines
     return NeighbourLists(
-        eligible=np.ascontiguousarray(np.column_stack([is_eligible.sum(axis=1), eligible_first])),
+        drawn_ops=np.repeat(np.arange(op_count), _draw_weights(shop, shortest)),
+        eligible=eligible,
         order=np.zeros(op_count, np.int64),
         rank=np.zeros(op_count, np.int64),
         price_changes=np.concatenate([[0], price_changes(shop), [shop.horizon]]),
         sorted_ops=np.zeros(op_count, np.int64),
         sort_keys=np.zeros(op_count),
+        edited=np.zeros((2 * MAX_FOLLOWERS, 3), np.int64),
+        has_queue_times=bool((shop.operations["since"] >= 0).any()),
         max_batch_size=max_batch_size(shop),
-        mean_duration=int(np.ceil(shortest_durations(shop).mean())),
+        mean_duration=int(np.ceil(shortest.mean())),
         mixes_families=bool(shop.machines["mix_families"].any()),
     )
+
+
+def _draw_weights(shop: Shop, shortest: Array) -> Array:
+    """By operation: more where its stage has more work for each machine."""
+    stage = shop.operations["stage"]
+    machine_counts = np.bincount(shop.machines["stage"])[stage]
+    load = np.sqrt(np.bincount(stage, shortest)[stage] / machine_counts)
+    weights = np.ceil(_DRAWS_AT_BOTTLENECK * load / load.max()).astype(np.int64)
+    return weights // np.gcd.reduce(weights)
 
 
 def sort_neighbours(shop: Shop, neighbours: NeighbourLists, starts: Array) -> None:
     """Bring the order up to date with each operation's start. Kernels never sort it again."""
     neighbours.order[:] = np.lexsort((starts, shop.operations["family"], shop.operations["stage"]))
     neighbours.rank[neighbours.order] = np.arange(len(starts))
+
+
+@inner
+def pick_operation(neighbours: NeighbourLists, rng: Array) -> int:
+    return neighbours.drawn_ops[randint(rng, len(neighbours.drawn_ops))]
 
 
 @inner
@@ -98,25 +125,25 @@ def pick_partner(shop: Shop, state: State, neighbours: NeighbourLists, rng: Arra
 
 @inner
 def pick_time(
-    state: State, neighbours: NeighbourLists, rng: Array, batch: int, may_wait: bool
+    shop: Shop, state: State, neighbours: NeighbourLists, rng: Array, batch: int, may_wait: bool
 ) -> int:
     """A start for a batch: when it is ready or due, near its current start, or at a price change.
 
-    It is `ready` at its operations' latest release. `may_wait` says whether a later start can pay.
+    It is ready at its operations' latest arrival. `may_wait` says whether a later start can pay.
     """
-    batch_row = state.batches[batch]
+    batch_row, ready = state.batches[batch], batch_arrival(shop, state, batch)
     case = randint(rng, _TIME_CASES)
     if case == _WHEN_READY:
-        return batch_row.ready
+        return ready
     if case == _WHEN_DUE and batch_row.min_due < NEVER:
-        return max(batch_row.ready, batch_row.min_due - batch_row.duration)
+        return max(ready, batch_row.min_due - batch_row.duration)
     choices = _NEAR_RADIUS_CHOICES if case > _LAST_FAR_CASE else _FAR_RADIUS_CHOICES
     radius = neighbours.mean_duration << randint(rng, choices)
     time = batch_row.start - radius + randint(rng, 2 * radius + 1)
     if may_wait and randint(rng, 2):  # Align its start, or else its end, with a price change.
         offset = batch_row.duration * randint(rng, 2)
         time = _nearest(neighbours.price_changes, time + offset) - offset
-    return max(batch_row.ready, time)
+    return max(ready, time)
 
 
 @inner

@@ -6,7 +6,7 @@ only make that less likely. A `partner` is an operation nearby, in another batch
 """
 
 from cpbatch.arrays.shop import NEVER, Array, Shop
-from cpbatch.local_search.batches import add_operation, fits
+from cpbatch.local_search.batches import add_operation, arrival, fits
 from cpbatch.local_search.candidate import (
     fresh_batch,
     insert,
@@ -107,7 +107,7 @@ def repack_pair(
     early_row, late_row = state.batches[early], state.batches[late]
     early_start = early_row.start
     if randint(rng, 2):  # Let the earlier batch wait for this operation.
-        early_start = max(early_start, shop.operations[op].release)
+        early_start = max(early_start, arrival(shop, state, op))
 
     ops, keys, count = neighbours.sorted_ops, neighbours.sort_keys, 0
     order = randint(rng, _REPACK_ORDERS)
@@ -116,12 +116,12 @@ def repack_pair(
             member = state.members[batch, slot]
             operation = shop.operations[member]
             if order == _BY_RELEASE:
-                keys[member] = operation.release
+                keys[member] = arrival(shop, state, member)
             elif order == _BY_TARDINESS_SAVED:  # For each unit of size, with ties broken at random.
                 saved = max(0, late_row.start + late_row.duration - operation.due)
                 saved -= max(0, early_start + early_row.duration - operation.due)
                 keys[member] = -operation.weight * (saved + uniform(rng)) / (operation["size"] + 1)
-                if operation.release > early_start:
+                if arrival(shop, state, member) > early_start:
                     keys[member] = NEVER  # This keeps it out of the earlier batch.
             else:  # Larger ones tend to come first.
                 keys[member] = -(operation["size"] + uniform(rng)) * uniform(rng)
@@ -166,7 +166,7 @@ def split_batch(
             other = state.members[batch, slot]
         if other < 0 or state.destination[other] < 0 or not fits(shop, state, fresh, other):
             continue
-        later_by = shop.operations[other].release - shop.operations[op].release
+        later_by = arrival(shop, state, other) - arrival(shop, state, op)
         if (
             variant == _WITH_PARTNERS
             or (variant == _WITH_LATER and later_by >= 0)
@@ -175,7 +175,7 @@ def split_batch(
             take_out(state, other)
             add_operation(shop, state, fresh, other)
 
-    start = pick_time(state, neighbours, rng, fresh, may_wait)
+    start = pick_time(shop, state, neighbours, rng, fresh, may_wait)
     insert(state, machine, position_at(state, machine, start), fresh)
     request_start(state, fresh, start if randint(rng, 2) else 0)
     return True

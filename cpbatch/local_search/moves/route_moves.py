@@ -16,10 +16,15 @@ from cpbatch.local_search.candidate import (
     rebuild_batches,
     take_out,
 )
-from cpbatch.local_search.moves.neighbour_lists import NeighbourLists, pick_machine, pick_time
+from cpbatch.local_search.moves.neighbour_lists import (
+    NeighbourLists,
+    pick_machine,
+    pick_operation,
+    pick_time,
+)
 from cpbatch.local_search.rng import randint
 from cpbatch.local_search.state import ConstrainedScope, Scope, State
-from cpbatch.runtime.jit import specialise
+from cpbatch.runtime.jit import inner, specialise
 
 _SWAP_ONE_IN = 3  # One move in so many is a swap.
 _MID_ROUTE_ONE_IN = 3  # One in so many begins at the drawn operation, not at the route's start.
@@ -30,15 +35,18 @@ def _move_route(
 ) -> bool:
     begin_move(state)
     operations = shop.operations
-    op = randint(rng, len(operations))
+    op = pick_operation(neighbours, rng)
     machine = pick_machine(neighbours, rng, op)
-    time = pick_time(state, neighbours, rng, state.batch_of[op], False)
+    time = pick_time(shop, state, neighbours, rng, state.batch_of[op], False)
     position = position_at(state, machine, time)
     length = state.sequences[machine].length
     if length == 0:
         return False
     partner_batch = state.current[machine, min(position, length - 1)]
     partner = state.members[partner_batch, randint(rng, state.batches[partner_batch].count)]
+
+    if _is_same_job(shop, op, partner):
+        return False
 
     is_swap = randint(rng, _SWAP_ONE_IN) == 0
     is_whole_route = randint(rng, _MID_ROUTE_ONE_IN) > 0
@@ -64,7 +72,15 @@ def _move_route(
                 state.batches[fresh].is_held = 0
                 insert(state, machine, position_at(state, machine, time), fresh)
         op, partner = operations[op].next, operations[partner].next
-    return state.counters[0].moved_ops > 0 and rebuild_batches(shop, state)
+    return state.counters[0].moved_ops > 0 and rebuild_batches(shop, state, 0)
+
+
+@inner
+def _is_same_job(shop: Shop, op: int, other: int) -> bool:
+    first, last = min(op, other), max(op, other)
+    while first < last and shop.operations[first].next >= 0:
+        first += 1
+    return first == last
 
 
 def _no_move(

@@ -6,7 +6,7 @@ one takes a single random index.
 
 import numpy as np
 
-from cpbatch.arrays.shop import Array, Shop
+from cpbatch.arrays.shop import Array, Shop, has_routes
 from cpbatch.local_search.candidate import begin_move, rebuild_batches
 from cpbatch.local_search.moves.batch_moves import (
     move_batch,
@@ -17,6 +17,7 @@ from cpbatch.local_search.moves.batch_moves import (
 from cpbatch.local_search.moves.neighbour_lists import (
     NeighbourLists,
     pick_machine,
+    pick_operation,
     pick_partner,
     pick_time,
 )
@@ -27,7 +28,6 @@ from cpbatch.local_search.moves.operation_moves import (
     shift_operation,
     split_batch,
 )
-from cpbatch.local_search.rng import randint
 from cpbatch.local_search.state import State
 from cpbatch.runtime.jit import inner
 
@@ -53,7 +53,7 @@ def build_move_table(shop: Shop, neighbours: NeighbourLists, may_wait: bool) -> 
         weights |= _WITH_MACHINES_OF_ONE_KIND
     if may_wait:
         weights |= _WITH_WAITING
-    if (shop.operations["previous"] >= 0).any():
+    if has_routes(shop):
         weights |= _WITH_ROUTES
     return np.repeat(list(weights), list(weights.values()))
 
@@ -64,13 +64,13 @@ def propose_move(
 ) -> bool:
     """Apply a move of this type to a random operation or its batch. False if it is impossible."""
     begin_move(state)
-    op = randint(rng, len(shop.operations))
+    op = pick_operation(neighbours, rng)
     if move_type >= MOVE_BATCH:
         batch = state.batch_of[op]
         machine = pick_machine(neighbours, rng, op)
         if move_type == SWAP_SEGMENTS:
             return swap_segments(shop, state, rng, batch, machine)
-        time = pick_time(state, neighbours, rng, batch, may_wait)
+        time = pick_time(shop, state, neighbours, rng, batch, may_wait)
         if move_type == MOVE_BATCH:
             return move_batch(shop, state, rng, batch, machine, time)
         if move_type == SWAP_BATCHES:
@@ -91,4 +91,4 @@ def propose_move(
             is_proposed = eject_operation(shop, state, neighbours, rng, op, partner)
         else:
             is_proposed = shift_operation(shop, state, op, partner, move_type == SWAP)
-    return is_proposed and rebuild_batches(shop, state)
+    return is_proposed and rebuild_batches(shop, state, 0)
