@@ -81,19 +81,8 @@ class Calendars(SideConstraint):
         )
 
     def violation(self, shop: Shop, timetable: Timetable) -> int:
-        """How far batches overrun the window in which their setup begins, or precede the first."""
-        begin = timetable.start - setups_before(shop, timetable, shop.setup_time)
-        outside = np.zeros(len(begin), np.int64)
-        for machine in np.flatnonzero(shop.machines["first_window"]).tolist():
-            windows, batches = _windows_of(shop, machine), timetable.machine == machine
-            window = np.searchsorted(windows[:, 0], begin[batches], side="right") - 1
-            early, late = (
-                windows[0, 0] - begin[batches],
-                timetable.end[batches] - windows[window, 1],
-            )
-            outside[batches] = np.where(window < 0, early, late)
-        is_running = shop.operations["elapsed"][timetable.first_ops] != 0
-        return positive_sum(outside * ~is_running)
+        setups = setups_before(shop, timetable, shop.setup_time)
+        return positive_sum(time_outside(shop, timetable, setups, timetable.start[:, None]))
 
     def earliest_ends(self, shop: Shop) -> Array | int:
         """By operation: its earliest end in any window, without setups; NEVER if none fits."""
@@ -113,6 +102,22 @@ class Calendars(SideConstraint):
                 for interval, setup_time in variables.setup_times.get(machine, without_setups):
                     if not shop.operations["elapsed"][interval.op]:
                         _choose_window(variables, machine, interval, setup_time)
+
+
+def time_outside(shop: Shop, timetable: Timetable, setups: Array, starts: Array) -> Array:
+    """For some starts of each batch, in a row: above 0 if it then breaks its machine's calendar.
+
+    That is how far it overruns the window in which its setup begins, or precedes the first.
+    """
+    begin, end = starts - setups[:, None], starts + (timetable.end - timetable.start)[:, None]
+    outside = np.zeros(starts.shape, np.int64)
+    is_running = shop.operations["elapsed"][timetable.first_ops] != 0
+    for machine in np.flatnonzero(shop.machines["first_window"]).tolist():
+        windows, batches = _windows_of(shop, machine), (timetable.machine == machine) & ~is_running
+        window = np.searchsorted(windows[:, 0], begin[batches], side="right") - 1
+        early, late = windows[0, 0] - begin[batches], end[batches] - windows[window, 1]
+        outside[batches] = np.where(window < 0, early, late)
+    return outside
 
 
 def _windows_of(shop: Shop, machine: int) -> Array:

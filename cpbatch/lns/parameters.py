@@ -26,6 +26,7 @@ class TimeShares:
     combining: float = 0.1  # The most that is kept back to combine the fronts of several groups.
     dispatching: float = 0.03  # With further look-aheads. The first dispatching always runs.
     gga: float = 0.03
+    measuring: float = 0.02  # Annealing, to learn how fast its moves are.
 
     # For a front.
     front_end_annealing: float = 0.12  # Towards each objective alone.

@@ -123,7 +123,7 @@ def _anneal(slope: float | None, subproblem: Subproblem, budget: Budget) -> Gain
     selection = subproblem.weight_selection
     direction = selection.lexicographic() if slope is None else selection.weighted_sum(slope)
     cooling = initial_cooling(subproblem, budget)
-    time_slice = budget_for_moves(budget, max_useful_moves(subproblem))
+    time_slice = budget_for_moves(subproblem, budget, max_useful_moves(subproblem))
     return subproblem.anneal(direction.start.plan, direction.scalarisation, cooling, time_slice)
 
 

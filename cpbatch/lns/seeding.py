@@ -2,12 +2,15 @@
 
 The ATC-BATC dispatching rule always runs once, whatever the budget, so that every archive has a
 solution. As time allows, it runs again with other look-aheads, and then a short run of the grouping
-genetic algorithm (GGA) follows.
+genetic algorithm (GGA) follows: the paper's, or with side constraints that of `grouping_ga.py`.
+Last, a moment of annealing measures how fast its moves are.
 """
 
 from dataclasses import replace
 from functools import partial
 
+from cpbatch.lns.grouping_ga import evolve_by_insertion
+from cpbatch.lns.operators.reheat import COOL
 from cpbatch.lns.parameters import TIME_SHARES, LnsParameters
 from cpbatch.lns.subproblem import Subproblem
 from cpbatch.lns.worker_pool import WorkerPool
@@ -17,6 +20,7 @@ from cpbatch.pareto.archive import Gain
 from cpbatch.runtime.budget import Budget
 
 _OTHER_LOOK_AHEADS = (0.5, 0.25, 1.0)  # Values of the dispatching rule's parameter.
+_MEASURING_SECONDS = 0.03
 _GGA_POPULATION = 30
 _GGA_MAX_GENERATIONS = 100
 _GGA_GENERATIONS_PER_ITERATION = 10  # If the budget is in iterations.
@@ -36,6 +40,11 @@ def seed_archives(worker_pool: WorkerPool, parameters: LnsParameters, budget: Bu
         suitable = filter(_suits_gga, subproblems)
         tasks = [worker_pool.task("gga", subproblem, _run_gga) for subproblem in suitable]
         worker_pool.run_tasks(tasks, budget.share(TIME_SHARES.gga))
+    if parameters.annealing and budget.timed:
+        tasks = [
+            worker_pool.task("anneal", subproblem, _measure_rate) for subproblem in subproblems
+        ]
+        worker_pool.run_tasks(tasks, budget.share(TIME_SHARES.measuring))
 
 
 def _dispatch(subproblem: Subproblem, _: Budget) -> Gain:
@@ -53,13 +62,14 @@ def _dispatch_again(subproblem: Subproblem, budget: Budget) -> Gain:
 
 
 def _suits_gga(subproblem: Subproblem) -> bool:
-    """The GGA knows no side constraints, and a replan has good solutions already."""
-    shop = subproblem.shop
-    is_small = len(shop.operations) <= _GGA_MAX_OPERATIONS
-    return is_small and not shop.has_side_constraints and not subproblem.goal.is_replan
+    """A replan has good solutions already."""
+    return len(subproblem.shop.operations) <= _GGA_MAX_OPERATIONS and not subproblem.goal.is_replan
 
 
 def _run_gga(subproblem: Subproblem, budget: Budget) -> Gain:
+    if subproblem.shop.has_side_constraints:
+        with subproblem.annealer() as annealer:
+            return evolve_by_insertion(annealer, subproblem.archive, budget)
     generations = _GGA_MAX_GENERATIONS
     if budget.iterations:
         generations = min(generations, _GGA_GENERATIONS_PER_ITERATION * budget.iterations)
@@ -71,3 +81,8 @@ def _run_gga(subproblem: Subproblem, budget: Budget) -> Gain:
         "hyb",
     )
     return Gain(bool(phase.improvements), phase.gain)
+
+
+def _measure_rate(subproblem: Subproblem, budget: Budget) -> Gain:
+    start, scalarisation = subproblem.weight_selection.lexicographic()
+    return subproblem.anneal(start.plan, scalarisation, COOL, budget.share(1, _MEASURING_SECONDS))

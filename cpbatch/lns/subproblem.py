@@ -22,6 +22,8 @@ from cpbatch.local_search.scalarisation import Scalarisation
 from cpbatch.pareto.archive import Archive, Gain
 from cpbatch.runtime.budget import Budget
 
+# Of annealing: the rate for which the lengths of its runs are set. A faster one gives more moves.
+NOMINAL_MOVES_PER_SECOND = 1_500_000.0
 _MAX_POINTS = 2000  # On the archive's front.
 _MAX_STORED_OPERATIONS = 10_000_000  # In all the plans of that front: 160 MB.
 
@@ -38,6 +40,7 @@ class Subproblem:
         self.is_infeasible = False  # Proven to have no schedule.
         self.can_be_guided = False  # A relaxation by single periods suits the current objective.
         self.prefers_guidance = False  # The guided phase has improved on annealing.
+        self.moves_per_second = NOMINAL_MOVES_PER_SECOND  # Or less, if runs have been slower.
         self._idle_annealers: list[Annealer] = []
 
     def focus_on(self, level: int) -> None:
@@ -87,7 +90,10 @@ class Subproblem:
     ) -> Gain:
         """One run of simulated annealing, which adds its good solutions to the archive."""
         with self.annealer() as annealer:
-            return annealer.run(self.archive, start, scalarisation, cooling, budget)
+            gain = annealer.run(self.archive, start, scalarisation, cooling, budget)
+            if budget.timed:
+                self.moves_per_second = min(NOMINAL_MOVES_PER_SECOND, annealer.moves_per_second)
+        return gain
 
     def offer(self, plan: Plan | None, scalarisation: Scalarisation) -> Gain:
         """Hand a solver's plan, if any, to the archive: as it is, and with its best timing."""

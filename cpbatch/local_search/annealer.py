@@ -10,11 +10,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from cpbatch.arrays.plan import Plan
-from cpbatch.arrays.shop import NEVER, Array, Shop
+from cpbatch.arrays.shop import NEVER, Array, Shop, has_routes
 from cpbatch.instance.evaluation import plan_totals
 from cpbatch.instance.goal import Goal, Solution, follows_makespan, waiting_can_pay
 from cpbatch.local_search.annealing import CallSettings, anneal
 from cpbatch.local_search.insertion import Requests, insert_jobs
+from cpbatch.local_search.joint_timing import retime_jointly
 from cpbatch.local_search.moves.neighbour_lists import new_neighbour_lists, sort_neighbours
 from cpbatch.local_search.moves.selection import build_move_table
 from cpbatch.local_search.rng import new_rng
@@ -53,7 +54,6 @@ _PENALTY_DECAY = 0.85  # The factor after one that ends with it kept.
 _MIN_PENALTY = 0.25
 _MAX_PENALTY = 1e6
 
-_FOLLOW_PROBABILITY = 0.3  # See `moves/following_steps.py`.
 _PACKING_FADE = 3  # The packing weight falls to 0 over the last third of a run.
 _THRESHOLD_DIVISOR = 8  # A threshold lies an eighth of a measure's scale under its value.
 
@@ -69,7 +69,7 @@ class Cooling:
     first: float  # The first temperature, as a share of what a typical move changes the cost by.
     last: float  # The last temperature, likewise.
     packing: float = 0.0  # The weight against half-full batches, as a share of what a batch costs.
-    batch_scale: float = 0.0  # The move that `first` refers to: 0 for one job, 1 for a full batch.
+    batch_scale: float = 0.0  # What `first` moves: 0 one operation, 1 a full batch's whole routes.
     accepts_nondominated: bool = False  # Accept a move that extends the front, whatever its cost.
 
     def temperature(self, progress: float, scales: tuple[float, float]) -> float:
@@ -89,7 +89,8 @@ class Annealer:
         self._neighbours = new_neighbour_lists(shop)
         self._buffer = new_buffer(shop, goal)
         self._scope = scope_for(shop, goal.used_measures)
-        self._moves_per_second = _ASSUMED_MOVES_PER_SECOND  # Remembered from run to run.
+        self._mean_route = len(shop.operations) / np.count_nonzero(shop.operations["next"] < 0)
+        self.moves_per_second = _ASSUMED_MOVES_PER_SECOND  # As measured in the last run.
 
     def run(
         self,
@@ -102,8 +103,8 @@ class Annealer:
         """Anneal for the whole budget, handing every good schedule on the way to the archive."""
         shop, scales, neighbours = self.shop, self._scales, self._neighbours
         may_wait = waiting_can_pay(shop, scalarisation.used_measures)
-        move_table = build_move_table(shop, neighbours, may_wait)
-        ops_per_move = neighbours.max_batch_size**cooling.batch_scale
+        move_table = build_move_table(shop, neighbours, scalarisation.used_measures)
+        ops_per_move = (neighbours.max_batch_size * self._mean_route) ** cooling.batch_scale
         end_scales = temperature_scales(scalarisation, scales, ops_per_move)
         batch_cost = scalarisation.weights()[measures.BY_BATCH] @ scales[measures.BY_BATCH]
         packing_weight = cooling.packing * batch_cost / scales[measures.BUSY_TIME]
@@ -116,7 +117,7 @@ class Annealer:
         rng = new_rng(np.random.default_rng(budget.seed))
         buffer = reset_buffer(self._buffer, archive)
         run_seconds = budget.remaining()
-        sizer = CallSizer(budget, self._moves_per_second)
+        sizer = CallSizer(budget, self.moves_per_second)
         progress, calls, gain = 0.0, 0, Gain()
         while progress < 1 and not budget.expired() and not archive.finished:
             moves, share = _call_size(sizer, run_seconds)
@@ -126,12 +127,11 @@ class Annealer:
                 first_temperature=cooling.temperature(progress, end_scales),
                 last_temperature=cooling.temperature(progress + share, end_scales),
                 may_wait=may_wait,
-                follow_probability=_FOLLOW_PROBABILITY,
                 packing_weight=packing_weight * min(1.0, _PACKING_FADE * (1 - progress)),
                 accepts_nondominated=accepts_nondominated,
             )
             scope = self._scope_with_thresholds(scalarisation, totals)
-            weights = cost_weights(scalarisation, scales, penalty_weights)
+            weights = cost_weights(shop, scalarisation, scales, penalty_weights)
             sort_neighbours(shop, neighbours, plan.start)
             by_start = np.argsort(plan.start)
             tried = anneal(
@@ -148,7 +148,7 @@ class Annealer:
                 gain += archive.add(self._solutions_in(buffer))
                 buffer = reset_buffer(buffer, archive)
         last = self.goal.evaluate(shop, self.optimise_timing(plan, scalarisation))
-        self._moves_per_second = sizer.units_per_second
+        self.moves_per_second = sizer.units_per_second
         return gain + archive.add([*self._solutions_in(buffer), last])
 
     def insert(self, requests: Requests, priorities: Array, may_wait: bool = True) -> Solution:
@@ -168,7 +168,6 @@ class Annealer:
             first_temperature=1.0,
             last_temperature=1.0,
             may_wait=may_wait,
-            follow_probability=0.0,
             packing_weight=0.0,
             accepts_nondominated=False,
         )
@@ -179,7 +178,7 @@ class Annealer:
             self.shop,
             self._state,
             self._neighbours,
-            cost_weights(scalarisation, self._scales, np.ones(1)),
+            cost_weights(self.shop, scalarisation, self._scales, np.ones(1)),
             reset_buffer(self._buffer, Archive(self.goal)),
             call,
             new_rng(np.random.default_rng(0)),
@@ -211,7 +210,13 @@ class Annealer:
             max_lateness = totals[measures.MAX_LATENESS]
         if measures.PEAK_POWER in used_measures:
             shop = shop._replace(power_limit=int(totals[measures.PEAK_POWER]))
-        return retime(shop, plan, weights, finish_by, max_lateness)
+        steps = (retime, retime_jointly) if has_routes(shop) else (retime,)
+        for step in steps:
+            retimed = step(shop, plan, weights, finish_by, max_lateness)
+            # Neither is sure to keep the power limit.
+            if shop.power_limit == NEVER or not plan_totals(shop, retimed)[measures.VIOLATION]:
+                plan = retimed
+        return plan
 
     def _solutions_in(self, buffer: SolutionBuffer) -> list[Solution]:
         solutions = buffered_solutions(buffer, self.goal)

@@ -12,10 +12,8 @@ from cpbatch.arrays.plan import Plan
 from cpbatch.arrays.shop import Array, Shop
 from cpbatch.local_search.candidate import load_plan, write_plan
 from cpbatch.local_search.evaluation import commit, evaluate, evaluate_from_scratch
-from cpbatch.local_search.moves.following_steps import move_following_steps
 from cpbatch.local_search.moves.neighbour_lists import NeighbourLists
-from cpbatch.local_search.moves.route_moves import move_route
-from cpbatch.local_search.moves.selection import ROUTE, propose_move
+from cpbatch.local_search.moves.selection import propose_move
 from cpbatch.local_search.rng import randint, uniform
 from cpbatch.local_search.scalarisation import CostWeights, penalised_cost
 from cpbatch.local_search.sequence_evaluation import EARLIEST, PUSH_LATER, WAITING_POLICIES
@@ -40,7 +38,6 @@ class CallSettings(NamedTuple):
     first_temperature: float  # In units of the penalised cost.
     last_temperature: float  # Likewise.
     may_wait: bool  # Whether batches may start later than they could.
-    follow_probability: float  # That a job's other steps make way for one that is moved.
     packing_weight: float  # The cost of one period of `_packing_penalty`.
     accepts_nondominated: bool  # Whether to accept any candidate that extends the front.
 
@@ -100,15 +97,7 @@ def _anneal(
         temperature *= cooling_factor
 
         move_type = call.move_table[randint(rng, len(call.move_table))]
-        if scope.has_routes:
-            state.counters[0].steps_follow = uniform(rng) < call.follow_probability
-        if move_type == ROUTE:
-            is_proposed = move_route(scope, shop, state, neighbours, rng)
-        else:
-            is_proposed = propose_move(shop, state, neighbours, rng, move_type, call.may_wait)
-        if is_proposed and scope.has_routes:
-            is_proposed = move_following_steps(scope, shop, state, neighbours, rng, call.may_wait)
-        if not is_proposed:
+        if not propose_move(scope, shop, state, neighbours, rng, move_type, call.may_wait):
             continue
 
         policy = EARLIEST

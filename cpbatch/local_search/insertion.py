@@ -71,7 +71,7 @@ def insert_jobs(shop: Shop, state: State, requests: Requests, priorities: Array)
     np.minimum.at(latest, first_operations(shop), limits)
     jobs = np.flatnonzero(operations["previous"] < 0)
     jobs = jobs[np.lexsort((priorities[jobs], latest[jobs]))]
-    _insert_jobs(shop, state, places, jobs, np.count_nonzero(latest < NEVER))
+    _insert_jobs(shop, state, places, jobs, int(np.count_nonzero(latest < NEVER)))
     plan.machine[:], plan.start[:] = places["machine"], places["start"]
     return plan
 

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cpbatch.arrays.shop import Array, Shop, shortest_durations
+from cpbatch.arrays.shop import Array, Shop, has_routes, shortest_durations
 from cpbatch.instance.goal import Limit, Objective
 from cpbatch.local_search.state import COLUMNS, LATENESS_EXCESS, MAKESPAN_EXCESS, PEAK_EXCESS
 from cpbatch.model import measures
@@ -22,6 +22,7 @@ from cpbatch.runtime.jit import inner
 _MAXIMUM_SCALE = 0.5  # Of the makespan and the maximum lateness, in mean durations.
 _LATE_JOBS_SCALE = 2  # Jobs.
 _EXCESS_SHARE = 0.5  # The weight of an excess over a threshold, as a share of its maximum's.
+_WORKLOAD_SHARE = 0.5  # That of the machines' mean workload, as a share of the makespan's.
 _TIE_BREAK_RATIO = 100  # A term that is so many times smaller than the whole sum only breaks ties.
 
 # The columns of `CostWeights.limits` that follow the factors.
@@ -107,7 +108,7 @@ def temperature_scales(
 
 
 def cost_weights(
-    scalarisation: Scalarisation, scales: Array, penalty_weights: Array
+    shop: Shop, scalarisation: Scalarisation, scales: Array, penalty_weights: Array
 ) -> CostWeights:
     """The first penalty weight is that of the violation, and the others are those of the limits.
 
@@ -126,7 +127,11 @@ def cost_weights(
         if len(objective.used_measures) == 1:
             marginal[: measures.MEASURES] += penalty * row[: measures.MEASURES]
 
-    by_column[MAKESPAN_EXCESS] = _EXCESS_SHARE * marginal[measures.MAKESPAN]
+    if has_routes(shop):  # Critical paths guide the search there, and less work leaves more room.
+        mean_workload = by_column[measures.MAKESPAN] / len(shop.machines)
+        by_column[measures.BUSY_TIME] += _WORKLOAD_SHARE * mean_workload
+    else:
+        by_column[MAKESPAN_EXCESS] = _EXCESS_SHARE * marginal[measures.MAKESPAN]
     by_column[LATENESS_EXCESS] = _EXCESS_SHARE * marginal[measures.MAX_LATENESS]
     mean_duration = scales[measures.BUSY_TIME]  # The peak's excess is summed over periods.
     by_column[PEAK_EXCESS] = _EXCESS_SHARE * marginal[measures.PEAK_POWER] / mean_duration

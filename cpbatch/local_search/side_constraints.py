@@ -25,7 +25,7 @@ from cpbatch.local_search.state import (
     State,
 )
 from cpbatch.model.measures import MAKESPAN, PEAK_POWER, VIOLATION
-from cpbatch.runtime.jit import inner, specialise
+from cpbatch.runtime.jit import inlined, inner, specialise
 
 # Which operations may share a batch.
 
@@ -69,7 +69,7 @@ def has_fixed_batch(state: State, machine: int, first: int, count: int) -> bool:
 # When a batch starts, and what it breaks there.
 
 
-@inner
+@inlined
 def constrained_start(
     shop: Shop,
     state: State,

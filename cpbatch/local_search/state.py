@@ -98,6 +98,7 @@ NODE = record_type(
     queued=int,  # Why it is in the queue, or 0.
     visits=int,  # How often the pass has timed it.
     is_edited=int,  # 1 if the move has given it other operations, another place or a start.
+    precedes_edit=int,  # 1 if it is in, or just before, the changed stretch of its sequence.
     tail=int,  # The longest path from its end to the end of the current schedule.
 )
 # A machine's two sequences, and where they differ.
@@ -125,7 +126,6 @@ COUNTERS = record_type(
     queued=int,  # Entries of `State.queue` in use.
     pulls=int,  # How many of those may move earlier.
     enforced=int,  # Which queue-time limits this pass keeps by delays.
-    last_edit=int,  # The latest time at which the move changes a sequence.
 )
 # An operation's place in the graph. This is kept only where jobs have routes.
 LINK = record_type(

@@ -78,6 +78,12 @@ def inner(function: Function) -> Function:
     return cast(Function, register_jitable(**_OPTIONS, **INNER_OPTIONS)(function))
 
 
+def inlined(function: Function) -> Function:
+    """An `inner` function that is copied into its callers. For the innermost loops only."""
+    source_hash(function)
+    return cast(Function, register_jitable(forceinline=True, **_OPTIONS, **INNER_OPTIONS)(function))
+
+
 def specialise(kind: type, special: Function, otherwise: Function) -> Function:
     """An inner function that is `special` where its first argument is a named tuple of that kind.
 

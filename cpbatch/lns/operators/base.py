@@ -5,7 +5,8 @@ subproblem's archive, and adds what it finds to that archive. One instance serve
 and threads, so an operator that learns keeps its state by subproblem.
 
 A budget has a deadline or a number of iterations. Annealing counts in moves, which are converted to
-either at fixed rates, so that a run without a deadline never depends on the machine's speed.
+seconds at the subproblem's measured rate. They are converted to iterations at a fixed rate, so that
+a run without a deadline never depends on the computer's speed.
 """
 
 import math
@@ -14,12 +15,11 @@ from typing import Protocol
 
 import numpy as np
 
-from cpbatch.lns.subproblem import Subproblem
+from cpbatch.lns.subproblem import NOMINAL_MOVES_PER_SECOND, Subproblem
 from cpbatch.local_search.annealer import MOVES_PER_ITERATION
 from cpbatch.pareto.archive import Gain
 from cpbatch.runtime.budget import Budget
 
-MOVES_PER_SECOND = 1_500_000  # Of annealing. Nominal, and not measured.
 _SHORT_SOLVE_SECONDS = 0.3
 _SHORT_SOLVE_EFFORT = 0.02  # As `Budget.effort`, which limits CP-SAT if there is no deadline.
 
@@ -38,9 +38,9 @@ class Operator(Protocol):
         """Search within that time slice, and return how much the archive improved."""
 
 
-def budget_for_moves(budget: Budget, moves: float) -> Budget:
+def budget_for_moves(subproblem: Subproblem, budget: Budget, moves: float) -> Budget:
     """About as much of the budget as so many moves of annealing take."""
-    time_slice = budget.share(1, moves / MOVES_PER_SECOND)
+    time_slice = budget.share(1, moves / subproblem.moves_per_second)
     if time_slice.iterations is None:
         return time_slice
     iterations = int(moves // MOVES_PER_ITERATION) + 1
@@ -57,4 +57,4 @@ def budget_for_solve(
 def nominal_seconds(budget: Budget) -> float:
     """The time that remains, or that the budget's iterations stand for if that is less."""
     moves = (budget.iterations or math.inf) * MOVES_PER_ITERATION
-    return min(budget.remaining(), moves / MOVES_PER_SECOND)
+    return min(budget.remaining(), moves / NOMINAL_MOVES_PER_SECOND)

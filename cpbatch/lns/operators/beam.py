@@ -62,5 +62,7 @@ class BeamSearch:
         plan = beam_search(shop, relaxation, width, rng, budget)
         if plan is None:
             return Gain()
-        time_slice = budget_for_moves(budget, _FINAL_MOVES_PER_OPERATION * len(shop.operations))
+        time_slice = budget_for_moves(
+            subproblem, budget, _FINAL_MOVES_PER_OPERATION * len(shop.operations)
+        )
         return subproblem.anneal(plan, scalarisation, _FINAL_COOLING, time_slice)

@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cpbatch.lns.operators.base import MOVES_PER_SECOND, budget_for_moves, nominal_seconds
+from cpbatch.lns.operators.base import budget_for_moves, nominal_seconds
 from cpbatch.lns.subproblem import Subproblem
 from cpbatch.local_search.annealer import Cooling
 from cpbatch.pareto.archive import Gain
@@ -19,7 +19,7 @@ from cpbatch.runtime.budget import Budget
 
 _HOT = Cooling(0.5, 0.01, packing=0.5, batch_scale=0.7)
 _WARM = Cooling(0.15, 0.007, packing=0.5, batch_scale=0.7)
-_COOL = Cooling(0.03, 0.003)
+COOL = Cooling(0.03, 0.003)
 _MIN_HOT_MOVES = 2000  # Per operation. With fewer, a hot run ends worse than it began.
 _MAX_MOVES_PER_PAIR = 400  # Per pair of operations. Past that, two runs do more than one.
 _TIME_MARGIN = 2  # A run begins only if this many times its nominal length remains.
@@ -42,11 +42,14 @@ class Reheat:
 
     def suits(self, subproblem: Subproblem, budget: Budget) -> bool:
         """A run that is cut short loses more while it is hot than it wins back."""
-        fits = _TIME_MARGIN * self._moves(subproblem) / MOVES_PER_SECOND < budget.remaining()
+        fits = (
+            _TIME_MARGIN * self._moves(subproblem) / subproblem.moves_per_second
+            < budget.remaining()
+        )
         return fits and (not self.needs_front or subproblem.weight_selection.has_front)
 
     def time_slice(self, subproblem: Subproblem, budget: Budget) -> Budget:
-        return budget_for_moves(budget, self._moves(subproblem))
+        return budget_for_moves(subproblem, budget, self._moves(subproblem))
 
     def __call__(self, subproblem: Subproblem, rng: np.random.Generator, budget: Budget) -> Gain:
         if rng.random() < self.gap_probability:
@@ -66,7 +69,7 @@ class Reheat:
 
 REHEATS = {
     "fill": Reheat(
-        replace(_COOL, accepts_nondominated=True),
+        replace(COOL, accepts_nondominated=True),
         moves_per_operation=150,
         base_prior=4,
         gap_probability=1,
@@ -79,7 +82,7 @@ REHEATS = {
         gap_probability=0.7,
         needs_front=True,
     ),
-    "polish": Reheat(_COOL, moves_per_operation=500, base_prior=3),
+    "polish": Reheat(COOL, moves_per_operation=500, base_prior=3),
     "reheat": Reheat(_WARM, moves_per_operation=3000, base_prior=4),
     "restart": Reheat(_HOT, moves_per_operation=10_000, base_prior=2),
 }
@@ -87,9 +90,9 @@ REHEATS = {
 
 def initial_cooling(subproblem: Subproblem, budget: Budget) -> Cooling:
     """For the annealing phase: hot, unless time is short or the start is a good earlier plan."""
-    moves = nominal_seconds(budget) * MOVES_PER_SECOND
+    moves = nominal_seconds(budget) * subproblem.moves_per_second
     is_short = moves < _MIN_HOT_MOVES * len(subproblem.shop.operations)
-    return _COOL if is_short or subproblem.goal.is_replan else _HOT
+    return COOL if is_short or subproblem.goal.is_replan else _HOT
 
 
 def max_useful_moves(subproblem: Subproblem) -> int:

@@ -9,13 +9,13 @@ Only a pass that ends writes its starts to the candidate's sequences, where `eva
 """
 
 from cpbatch.arrays.shop import Shop
+from cpbatch.local_search.batches import price_between, tardiness_at
 from cpbatch.local_search.candidate import expected_start, is_edited, mark_changed, open_sequence
 from cpbatch.local_search.graph.nodes import PULLED, begin_pass, enqueue, pop, reach
 from cpbatch.local_search.graph.propagation import (
     ALL_LIMITS,
     KEPT_LIMITS,
     NO_LIMITS,
-    add_timed_terms,
     shift,
     time_batch,
 )
@@ -28,8 +28,19 @@ from cpbatch.local_search.sequence_evaluation import (
     shop_maxima,
 )
 from cpbatch.local_search.state import CANDIDATE, COLUMNS, CURRENT, POWER_LIMIT_EXCESS, Scope, State
-from cpbatch.model.measures import BUSY_TIME, ENERGY, MAKESPAN, MAX_LATENESS, SETUP_COST, VIOLATION
-from cpbatch.runtime.jit import inner
+from cpbatch.model.measures import (
+    BUSY_TIME,
+    COMPLETION,
+    COST,
+    ENERGY,
+    LATE_JOBS,
+    MAKESPAN,
+    MAX_LATENESS,
+    SETUP_COST,
+    TARDINESS,
+    VIOLATION,
+)
+from cpbatch.runtime.jit import inlined, inner
 
 # A batch that is timed more often than this is taken to be on a cycle.
 _MAX_VISITS = 6
@@ -91,7 +102,7 @@ def _begin(scope: Scope, shop: Shop, state: State, policy: int, enforced: int) -
     """Enter the move's edits in the totals and the nodes, and queue what they affect."""
     counters, totals = state.counters[0], state.totals
     begin_pass(state)
-    counters.enforced, counters.last_edit = enforced, 0
+    counters.enforced = enforced
     for column in range(COLUMNS):
         totals[CANDIDATE, column] = totals[CURRENT, column]
     for entry in range(counters.retired_batches):
@@ -99,7 +110,6 @@ def _begin(scope: Scope, shop: Shop, state: State, policy: int, enforced: int) -
         _add_batch(scope, shop, state, batch, -1)
         totals[CANDIDATE, VIOLATION] -= state.batches[batch].violation
         totals[CANDIDATE, SETUP_COST] -= state.batches[batch].setup_cost
-        counters.last_edit = max(counters.last_edit, state.batches[batch].start)
     for entry in range(counters.spare_batches - counters.fresh_batches, counters.spare_batches):
         batch = state.spare_batches[entry]
         _add_batch(scope, shop, state, batch, 1)
@@ -114,10 +124,18 @@ def _begin(scope: Scope, shop: Shop, state: State, policy: int, enforced: int) -
 
 @inner
 def _add_batch(scope: Scope, shop: Shop, state: State, batch: int, sign: int) -> None:
-    batch_row = state.batches[batch]
-    state.totals[CANDIDATE, BUSY_TIME] += sign * batch_row.duration
-    state.totals[CANDIDATE, ENERGY] += sign * batch_row.power * batch_row.duration
-    add_timed_terms(scope, shop, state, batch, batch_row.start, sign)
+    """Add to the candidate's totals what a batch costs at its `start`, or with -1 subtract it."""
+    batch_row, totals = state.batches[batch], state.totals
+    end = batch_row.start + batch_row.duration
+    tardiness, late_jobs = tardiness_at(shop, state, batch, end)
+    totals[CANDIDATE, TARDINESS] += sign * tardiness
+    totals[CANDIDATE, LATE_JOBS] += sign * late_jobs
+    totals[CANDIDATE, COMPLETION] += sign * batch_row.weight * end
+    totals[CANDIDATE, BUSY_TIME] += sign * batch_row.duration
+    totals[CANDIDATE, ENERGY] += sign * batch_row.power * batch_row.duration
+    if scope.costs:
+        price = price_between(shop, batch_row.start, end)
+        totals[CANDIDATE, COST] += sign * batch_row.power * price
 
 
 @inner
@@ -136,6 +154,7 @@ def _link_sequence(scope: Scope, shop: Shop, state: State, machine: int, policy:
         node, batch_row = state.nodes[batch], state.batches[batch]
         reach(state, batch, policy)
         node.after = state.candidate[machine, position + 1] if position + 1 < length else -1
+        node.precedes_edit = position < stop
         if position >= sequence.first_changed:
             is_affected = node.before != before or node.machine != machine
             is_affected |= before >= 0 and is_edited(state, before)
@@ -150,15 +169,14 @@ def _link_sequence(scope: Scope, shop: Shop, state: State, machine: int, policy:
                     shift(scope, shop, state, batch, node.key)
             if is_affected:
                 enqueue(state, batch, PULLED, policy)
-                counters.last_edit = max(counters.last_edit, max(node.key, batch_row.start))
         before, free = batch, node.start + batch_row.duration
 
 
-@inner
+@inlined
 def _raises_maximum(scope: Scope, shop: Shop, state: State, batch: int) -> bool:
     """Raise the candidate's makespan or maximum lateness to what this batch forces, if higher."""
     node, batch_row, totals = state.nodes[batch], state.batches[batch], state.totals
-    if node.key <= state.counters[0].last_edit:  # Its tail may pass through an edit.
+    if node.precedes_edit:  # Its tail is out of date.
         return False
     end, is_raised = node.start + batch_row.duration, False
     if end + node.tail > totals[CANDIDATE, MAKESPAN]:

@@ -6,7 +6,7 @@ for the batches that it leaves alone, and needs no undoing.
 
 from cpbatch.local_search.sequence_evaluation import EARLIEST, KEEP_HELD
 from cpbatch.local_search.state import State
-from cpbatch.runtime.jit import inner
+from cpbatch.runtime.jit import inlined, inner
 
 # Why a node is in the queue.
 PUSHED = 1  # An arc forces it later.
@@ -22,7 +22,7 @@ def begin_pass(state: State) -> None:
     counters.reached = counters.queued = counters.pulls = 0
 
 
-@inner
+@inlined
 def reach(state: State, batch: int, policy: int) -> None:
     """Give the batch its node, as in the current schedule, unless this pass has done so."""
     counters, node = state.counters[0], state.nodes[batch]
@@ -35,7 +35,7 @@ def reach(state: State, batch: int, policy: int) -> None:
     batch_row = state.batches[batch]
     node.start = node.key = batch_row.start
     node.machine = batch_row.machine
-    node.queued = node.visits = node.is_edited = 0
+    node.queued = node.visits = node.is_edited = node.precedes_edit = 0
     keeps_start = policy != EARLIEST and (policy != KEEP_HELD or batch_row.is_held != 0)
     node.requested = batch_row.start if keeps_start else 0
     if batch_row.made_in == counters.move:
@@ -48,7 +48,7 @@ def reach(state: State, batch: int, policy: int) -> None:
     batch_row.candidate_is_held = batch_row.is_held
 
 
-@inner
+@inlined
 def current_neighbours(state: State, batch: int) -> tuple[int, int]:
     """The batches before and after it on its machine in the current schedule, or -1."""
     machine, position = state.batches[batch].machine, state.batches[batch].position
@@ -76,7 +76,7 @@ def end_of(state: State, batch: int) -> int:
     return start_of(state, batch) + state.batches[batch].duration
 
 
-@inner
+@inlined
 def enqueue(state: State, batch: int, reason: int, policy: int) -> None:
     """Have the batch timed, unless it is waiting for that already."""
     reach(state, batch, policy)
@@ -87,7 +87,7 @@ def enqueue(state: State, batch: int, reason: int, policy: int) -> None:
         push(state, node.key, batch)
 
 
-@inner
+@inlined
 def push(state: State, key: int, batch: int) -> None:
     """Add to the queue, which is a binary heap."""
     heap, counters = state.queue, state.counters[0]
@@ -99,7 +99,7 @@ def push(state: State, key: int, batch: int) -> None:
     heap[index] = entry
 
 
-@inner
+@inlined
 def pop(state: State) -> int:
     """Take the batch with the lowest key out of the queue."""
     heap, counters = state.queue, state.counters[0]

@@ -23,13 +23,13 @@ from cpbatch.local_search.graph.nodes import (
 from cpbatch.local_search.side_constraints import constrained_start, setup_between
 from cpbatch.local_search.state import CANDIDATE, Scope, State
 from cpbatch.model.measures import COMPLETION, COST, LATE_JOBS, SETUP_COST, TARDINESS, VIOLATION
-from cpbatch.runtime.jit import inner
+from cpbatch.runtime.jit import inlined, inner
 
 # Which queue-time limits a pass enforces: all, those that the current schedule keeps, or none.
 ALL_LIMITS, KEPT_LIMITS, NO_LIMITS = range(3)
 
 
-@inner
+@inlined
 def time_batch(scope: Scope, shop: Shop, state: State, batch: int, policy: int) -> None:
     """Give the batch its earliest start, update the totals, and queue whatever that may move."""
     node, batch_row, totals = state.nodes[batch], state.batches[batch], state.totals
@@ -63,30 +63,24 @@ def time_batch(scope: Scope, shop: Shop, state: State, batch: int, policy: int) 
         _queue_successors(shop, state, batch, old_end, is_new, policy)
 
 
-@inner
+@inlined
 def shift(scope: Scope, shop: Shop, state: State, batch: int, start: int) -> None:
     """Move the batch's node to this start."""
-    add_timed_terms(scope, shop, state, batch, state.nodes[batch].start, -1)
-    add_timed_terms(scope, shop, state, batch, start, 1)
-    state.nodes[batch].start = start
-
-
-@inner
-def add_timed_terms(
-    scope: Scope, shop: Shop, state: State, batch: int, start: int, sign: int
-) -> None:
-    """Add to the candidate's totals what depends on the batch's start, or with -1 subtract it."""
-    batch_row, totals = state.batches[batch], state.totals
-    end = start + batch_row.duration
-    tardiness, late_jobs = tardiness_at(shop, state, batch, end)
-    totals[CANDIDATE, TARDINESS] += sign * tardiness
-    totals[CANDIDATE, LATE_JOBS] += sign * late_jobs
-    totals[CANDIDATE, COMPLETION] += sign * batch_row.weight * end
+    node, batch_row, totals = state.nodes[batch], state.batches[batch], state.totals
+    old_end, end = node.start + batch_row.duration, start + batch_row.duration
+    totals[CANDIDATE, COMPLETION] += batch_row.weight * (end - old_end)
+    if max(old_end, end) > batch_row.min_due:
+        old_tardiness, old_late_jobs = tardiness_at(shop, state, batch, old_end)
+        tardiness, late_jobs = tardiness_at(shop, state, batch, end)
+        totals[CANDIDATE, TARDINESS] += tardiness - old_tardiness
+        totals[CANDIDATE, LATE_JOBS] += late_jobs - old_late_jobs
     if scope.costs:
-        totals[CANDIDATE, COST] += sign * batch_row.power * price_between(shop, start, end)
+        price = price_between(shop, start, end) - price_between(shop, node.start, old_end)
+        totals[CANDIDATE, COST] += batch_row.power * price
+    node.start = start
 
 
-@inner
+@inlined
 def _queue_successors(
     shop: Shop, state: State, batch: int, old_end: int, is_new: bool, policy: int
 ) -> None:
@@ -122,7 +116,7 @@ def _may_be_in_violation(state: State, batch: int) -> bool:
     return (batch_row.candidate_violation if is_reached else batch_row.violation) != 0
 
 
-@inner
+@inlined
 def _follow_arc(
     shop: Shop, state: State, batch: int, was_ready: int, ready: int, policy: int
 ) -> None:

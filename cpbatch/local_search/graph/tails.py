@@ -9,7 +9,7 @@ from cpbatch.arrays.shop import Shop
 from cpbatch.local_search.graph.nodes import PUSHED, current_neighbours, pop, push
 from cpbatch.local_search.side_constraints import setup_between
 from cpbatch.local_search.state import State
-from cpbatch.runtime.jit import inner
+from cpbatch.runtime.jit import inlined, inner
 
 
 @inner
@@ -20,7 +20,7 @@ def update_tails(shop: Shop, state: State) -> None:
         batch = state.reached[entry]
         if state.nodes[batch].is_edited:
             state.nodes[batch].tail = -1  # So that its predecessors follow.
-        if state.nodes[batch].key <= counters.last_edit:
+        if state.nodes[batch].precedes_edit:
             _enqueue(state, batch)
     while counters.queued:
         batch = pop(state)
@@ -36,15 +36,11 @@ def update_tails(shop: Shop, state: State) -> None:
                     _enqueue(state, state.batch_of[previous])
 
 
-@inner
-def _longest_path(shop: Shop, state: State, batch: int, after: int) -> int:
-    """From the batch's end, given the tails of its successors."""
-    batch_row, tail = state.batches[batch], 0
-    if after >= 0:
-        after_row = state.batches[after]
-        setup_time, _ = setup_between(shop, batch_row.machine, batch_row.family, after_row.family)
-        tail = setup_time + after_row.duration + state.nodes[after].tail
-    for slot in range(batch_row.count):
+@inlined
+def route_tail(shop: Shop, state: State, batch: int) -> int:
+    """The longest path from the batch's end that begins with one of its jobs' next steps."""
+    tail = 0
+    for slot in range(state.batches[batch].count):
         following = shop.operations[state.members[batch, slot]].next
         if following >= 0:
             successor = state.batch_of[following]
@@ -53,7 +49,18 @@ def _longest_path(shop: Shop, state: State, batch: int, after: int) -> int:
     return tail
 
 
-@inner
+@inlined
+def _longest_path(shop: Shop, state: State, batch: int, after: int) -> int:
+    """From the batch's end, given the tails of its successors."""
+    batch_row, tail = state.batches[batch], 0
+    if after >= 0:
+        after_row = state.batches[after]
+        setup_time, _ = setup_between(shop, batch_row.machine, batch_row.family, after_row.family)
+        tail = setup_time + after_row.duration + state.nodes[after].tail
+    return max(tail, route_tail(shop, state, batch))
+
+
+@inlined
 def _enqueue(state: State, batch: int) -> None:
     """Later batches come first. A mark is valid only in the pass that set it."""
     node, graph_pass = state.nodes[batch], state.counters[0].graph_pass

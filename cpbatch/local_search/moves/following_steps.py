@@ -22,16 +22,18 @@ from cpbatch.local_search.candidate import (
 )
 from cpbatch.local_search.moves.neighbour_lists import NeighbourLists, pick_machine
 from cpbatch.local_search.rng import randint
-from cpbatch.local_search.state import MAX_FOLLOWERS, ConstrainedScope, Scope, State
-from cpbatch.runtime.jit import inner, specialise
+from cpbatch.local_search.state import MAX_FOLLOWERS, State
+from cpbatch.runtime.jit import inner
 
 _MACHINE_TRIES = 2  # In search of a batch with room or a gap,
 _POSITION_TRIES = 3  # and on each of them.
 
 
-def _move_following_steps(
-    scope: Scope, shop: Shop, state: State, neighbours: NeighbourLists, rng: Array, may_wait: bool
+@inner
+def move_following_steps(
+    shop: Shop, state: State, neighbours: NeighbourLists, rng: Array, may_wait: bool
 ) -> bool:
+    """Extend a move's candidate. False if a batch would not be well formed."""
     counters = state.counters[0]
     if not (counters.steps_follow or neighbours.has_queue_times):
         return True
@@ -42,16 +44,6 @@ def _move_following_steps(
         if counters.steps_follow:
             _move_later_steps(shop, state, neighbours, rng, op, end, rebuilt, max_moved)
     return rebuild_batches(shop, state, rebuilt)
-
-
-def _no_following_steps(
-    scope: Scope, shop: Shop, state: State, neighbours: NeighbourLists, rng: Array, may_wait: bool
-) -> bool:
-    return True
-
-
-# Extends a move's candidate. False if a batch would not be well formed.
-move_following_steps = specialise(ConstrainedScope, _move_following_steps, _no_following_steps)
 
 
 @inner

@@ -23,16 +23,15 @@ from cpbatch.local_search.moves.neighbour_lists import (
     pick_time,
 )
 from cpbatch.local_search.rng import randint
-from cpbatch.local_search.state import ConstrainedScope, Scope, State
-from cpbatch.runtime.jit import inner, specialise
+from cpbatch.local_search.state import State
+from cpbatch.runtime.jit import inner
 
 _SWAP_ONE_IN = 3  # One move in so many is a swap.
 _MID_ROUTE_ONE_IN = 3  # One in so many begins at the drawn operation, not at the route's start.
 
 
-def _move_route(
-    scope: Scope, shop: Shop, state: State, neighbours: NeighbourLists, rng: Array
-) -> bool:
+@inner
+def move_route(shop: Shop, state: State, neighbours: NeighbourLists, rng: Array) -> bool:
     begin_move(state)
     operations = shop.operations
     op = pick_operation(neighbours, rng)
@@ -81,14 +80,3 @@ def _is_same_job(shop: Shop, op: int, other: int) -> bool:
     while first < last and shop.operations[first].next >= 0:
         first += 1
     return first == last
-
-
-def _no_move(
-    scope: Scope, shop: Shop, state: State, neighbours: NeighbourLists, rng: Array
-) -> bool:
-    return False
-
-
-# Says whether there is a candidate to evaluate. Kernels for shops without side constraints, which
-# have no routes, are compiled without it.
-move_route = specialise(ConstrainedScope, _move_route, _no_move)

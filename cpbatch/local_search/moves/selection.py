@@ -7,6 +7,7 @@ one takes a single random index.
 import numpy as np
 
 from cpbatch.arrays.shop import Array, Shop, has_routes
+from cpbatch.instance.goal import follows_makespan, waiting_can_pay
 from cpbatch.local_search.candidate import begin_move, rebuild_batches
 from cpbatch.local_search.moves.batch_moves import (
     move_batch,
@@ -14,6 +15,8 @@ from cpbatch.local_search.moves.batch_moves import (
     swap_batches,
     swap_segments,
 )
+from cpbatch.local_search.moves.critical_moves import reinsert_critical
+from cpbatch.local_search.moves.following_steps import move_following_steps
 from cpbatch.local_search.moves.neighbour_lists import (
     NeighbourLists,
     pick_machine,
@@ -28,41 +31,85 @@ from cpbatch.local_search.moves.operation_moves import (
     shift_operation,
     split_batch,
 )
-from cpbatch.local_search.state import State
-from cpbatch.runtime.jit import inner
+from cpbatch.local_search.moves.route_moves import move_route
+from cpbatch.local_search.rng import uniform
+from cpbatch.local_search.state import ConstrainedScope, Scope, State
+from cpbatch.runtime.jit import inner, specialise
 
 # The types of move: those of operations first, and from MOVE_BATCH on those of whole batches.
 SHIFT, SWAP, EJECT, REPACK, DISSOLVE, SPLIT = range(6)
 MOVE_BATCH, SWAP_BATCHES, SWAP_SEGMENTS, RETIME = range(6, 10)
-ROUTE = 10  # Proposed by `route_moves.move_route`, which is compiled only for side constraints.
+ROUTE, CRITICAL = range(10, 12)  # For routes only.
 
 # Their weights, grouped by the shops in which they can matter.
 _ALWAYS = {MOVE_BATCH: 5, SWAP_BATCHES: 5}
 _WITH_BATCHING = {SHIFT: 10, SWAP: 3, EJECT: 3, REPACK: 3, DISSOLVE: 1, SPLIT: 3}
 _WITH_MACHINES_OF_ONE_KIND = {SWAP_SEGMENTS: 4}
 _WITH_WAITING = {RETIME: 5}
-_WITH_ROUTES = {ROUTE: 6}
+_WITH_ROUTES = {ROUTE: 4}
+_WITH_CRITICAL_PATHS = {CRITICAL: 50}
+
+_FOLLOW_PROBABILITY = 0.3  # That a job's other steps make way for one that is moved.
 
 
-def build_move_table(shop: Shop, neighbours: NeighbourLists, may_wait: bool) -> Array:
+def build_move_table(shop: Shop, neighbours: NeighbourLists, used_measures: set[int]) -> Array:
     """The types of move that can matter in this shop, each repeated by its weight."""
     weights = dict(_ALWAYS)
     if neighbours.max_batch_size > 1:
         weights |= _WITH_BATCHING
     if len(set(shop.machines["kind"])) < len(shop.machines):
         weights |= _WITH_MACHINES_OF_ONE_KIND
-    if may_wait:
+    if waiting_can_pay(shop, used_measures):
         weights |= _WITH_WAITING
     if has_routes(shop):
         weights |= _WITH_ROUTES
+    if has_routes(shop) and follows_makespan(shop, used_measures):
+        weights |= _WITH_CRITICAL_PATHS
     return np.repeat(list(weights), list(weights.values()))
 
 
+def _propose_unconstrained(
+    scope: Scope,
+    shop: Shop,
+    state: State,
+    neighbours: NeighbourLists,
+    rng: Array,
+    move_type: int,
+    may_wait: bool,
+) -> bool:
+    return _propose_single_step(shop, state, neighbours, rng, move_type, may_wait)
+
+
+def _propose_constrained(
+    scope: Scope,
+    shop: Shop,
+    state: State,
+    neighbours: NeighbourLists,
+    rng: Array,
+    move_type: int,
+    may_wait: bool,
+) -> bool:
+    if not scope.has_routes:
+        return _propose_single_step(shop, state, neighbours, rng, move_type, may_wait)
+    state.counters[0].steps_follow = move_type != CRITICAL and uniform(rng) < _FOLLOW_PROBABILITY
+    if move_type == CRITICAL:
+        is_proposed = reinsert_critical(shop, state, neighbours, rng)
+    elif move_type == ROUTE:
+        is_proposed = move_route(shop, state, neighbours, rng)
+    else:
+        is_proposed = _propose_single_step(shop, state, neighbours, rng, move_type, may_wait)
+    return is_proposed and move_following_steps(shop, state, neighbours, rng, may_wait)
+
+
+# Writes the candidate of a random move of this type. False if the move is impossible.
+propose_move = specialise(ConstrainedScope, _propose_constrained, _propose_unconstrained)
+
+
 @inner
-def propose_move(
+def _propose_single_step(
     shop: Shop, state: State, neighbours: NeighbourLists, rng: Array, move_type: int, may_wait: bool
 ) -> bool:
-    """Apply a move of this type to a random operation or its batch. False if it is impossible."""
+    """Apply a move of this type to a random operation or its batch."""
     begin_move(state)
     op = pick_operation(neighbours, rng)
     if move_type >= MOVE_BATCH:

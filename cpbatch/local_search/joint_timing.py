@@ -1,0 +1,113 @@
+"""Optimal timing of all machines together, as a minimum cut (Möhring, Schulz, Stork, Uetz, 2003).
+
+With fixed sequences, machines, routes and queue-time limits all say that one batch starts at least
+so long after another. Under such constraints, any costs of the starts can be minimised exactly.
+Each batch is a chain of arcs, one for each start, with that start's cost as its capacity. Arcs that
+cannot be cut state the constraints, so a minimum cut chooses the best start in each chain.
+
+A small plan gets every start, and so its optimum. A larger one gets a few shifts either way, at
+first long ones and then ever shorter, which moves tied steps together as no single machine can.
+"""
+
+import numpy as np
+from ortools.graph.python import max_flow
+
+from cpbatch.arrays.plan import Plan, Timetable, to_timetable
+from cpbatch.arrays.shop import NEVER, Array, Shop, price_until
+from cpbatch.constraints.calendars import time_outside
+from cpbatch.instance.evaluation import operation_terms
+from cpbatch.local_search.timing import StartWindows, start_windows
+from cpbatch.model import measures
+
+_MAX_EXACT_NODES = 5000  # Batches x starts.
+_MAX_BATCHES = 4000  # With more, a cut takes too long for a search that must keep its deadline.
+_SHIFTS = 3  # Each way, in a round that is not exact.
+_STRIDE_DIVISOR = 5  # From one round to the next.
+_TOTAL_CAPACITY = 1 << 42  # Of all finite arcs, to which the costs are scaled.
+_INFINITE = 2 * _TOTAL_CAPACITY
+
+
+def retime_jointly(
+    shop: Shop, plan: Plan, weights: Array, finish_by: int, max_lateness: int = NEVER
+) -> Plan:
+    """As `timing.retime`, for a feasible plan. It ignores the power limit."""
+    timetable = to_timetable(shop, plan)
+    if len(timetable.start) > _MAX_BATCHES:
+        return plan
+    windows = start_windows(shop, timetable, finish_by, max_lateness)
+    durations = timetable.end - timetable.start
+    arcs = _arcs(shop, timetable, windows.setup)
+    stride, shifts = 1, finish_by
+    if len(durations) * 2 * shifts > _MAX_EXACT_NODES:
+        stride, shifts = 1 + int(durations.mean()) // _SHIFTS, _SHIFTS
+    while True:
+        starts = timetable.start[:, None] + stride * np.arange(-shifts, shifts + 1)
+        costs = _costs(shop, timetable, windows, weights, starts)
+        slack = timetable.start[arcs[1]] - timetable.start[arcs[0]] - arcs[2]
+        chosen = _cheapest_columns(costs, arcs[0], arcs[1], slack // stride)
+        start = starts[np.arange(len(starts)), chosen]
+        timetable = timetable._replace(start=start, end=start + durations)
+        if stride == 1:
+            return Plan(plan.machine.copy(), timetable.by_operation(start, len(plan.start)))
+        stride = -(-stride // _STRIDE_DIVISOR)
+
+
+def _arcs(shop: Shop, timetable: Timetable, setups: Array) -> Array:
+    """Three rows: batches, their successors, and the least time from start to start."""
+    operations, durations = shop.operations, timetable.end - timetable.start
+    batch_of = timetable.by_operation(np.arange(len(durations)), len(operations))
+    before = np.flatnonzero(np.diff(timetable.machine) == 0)
+    on_machines = before, before + 1, durations[before] + setups[before + 1]
+    later = np.flatnonzero(operations["previous"] >= 0)
+    earlier = batch_of[later - 1]
+    on_routes = earlier, batch_of[later], durations[earlier] + operations["min_wait"][later]
+    closers = np.flatnonzero(operations["since"] >= 0)
+    opening = batch_of[operations["since"][closers]]
+    backwards = batch_of[closers], opening, -durations[opening] - operations["max_wait"][closers]
+    return np.concatenate([on_machines, on_routes, backwards], axis=1)
+
+
+def _costs(
+    shop: Shop, timetable: Timetable, windows: StartWindows, weights: Array, starts: Array
+) -> Array:
+    """By batch and start: whole numbers from 0, and _INFINITE where the start is not allowed."""
+    counts, machines = np.diff(timetable.offsets), shop.machines[timetable.machine]
+    ends = starts + (timetable.end - timetable.start)[:, None]
+    power = machines["added_power"] + machines["power_per_job"] * counts
+    price = price_until(shop, np.maximum(ends, 0)) - price_until(shop, np.maximum(starts, 0))
+    costs = weights[measures.COST] * power[:, None] * price
+    operations, op_ends = shop.operations[timetable.ops, None], np.repeat(ends, counts, axis=0)
+    for measure in measures.BY_OPERATION:
+        if weights[measure]:
+            terms = weights[measure] * operation_terms(measure, operations, op_ends)
+            costs += np.add.reduceat(terms, timetable.offsets[:-1])
+
+    is_allowed = (windows.earliest[:, None] <= starts) & (starts <= windows.latest[:, None])
+    is_allowed &= time_outside(shop, timetable, windows.setup, starts) <= 0
+    costs -= np.where(is_allowed, costs, np.inf).min(axis=1, keepdims=True)
+    costs = np.where(is_allowed, costs, 0)
+    costs *= _TOTAL_CAPACITY / (costs.max(axis=1).sum() or 1)
+    return np.where(is_allowed, costs.astype(np.int64), _INFINITE)
+
+
+def _cheapest_columns(costs: Array, before: Array, after: Array, slack: Array) -> Array:
+    """A column for each row, such that no `before` row's exceeds its `after` row's by over `slack`.
+
+    A row's node k is on the source's side of the cut if its column is k or higher.
+    """
+    rows, columns = costs.shape
+    source, sink = 0, 1
+    nodes = np.empty((rows, columns + 1), np.int32)
+    nodes[:, 0], nodes[:, -1] = source, sink
+    nodes[:, 1:-1] = 2 + np.arange(rows * (columns - 1)).reshape(rows, -1)
+    arc, column = np.nonzero(np.arange(columns) > slack[:, None])
+    tails = np.concatenate([nodes[:, 2:-1].ravel(), nodes[before[arc], column]])
+    heads = np.concatenate([nodes[:, 1:-2].ravel(), nodes[after[arc], column - slack[arc]]])
+
+    network = max_flow.SimpleMaxFlow()
+    network.add_arcs_with_capacity(nodes[:, :-1].ravel(), nodes[:, 1:].ravel(), costs.ravel())
+    network.add_arcs_with_capacity(tails, heads, np.full(len(tails), _INFINITE))
+    network.solve(source, sink)
+    is_reached = np.zeros(2 + rows * (columns - 1), bool)
+    is_reached[network.get_source_side_min_cut()] = True
+    return is_reached[nodes[:, 1:-1]].sum(axis=1)
