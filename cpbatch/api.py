@@ -48,6 +48,7 @@ def read(
     idle_until: str | None = None,
     power_limit: float | str | None = None,
     stages: str | Sequence[str] | None = None,
+    currency: str | None = None,
     **unknown: Any,
 ) -> Problem:
     """Read a problem from a JSON file, a folder of CSV tables or a workbook.
@@ -78,6 +79,7 @@ def read(
             "1.2 MW". For tables only.
         stages: The stages' names in process order, as a list or as text with commas. By default,
             their order in the table of machines. For tables only.
+        currency: A label for amounts of money, such as "EUR". For tables only.
         **unknown: Any other keyword is an error, which names the nearest known one.
 
     Returns:
@@ -104,6 +106,7 @@ def read(
         "idle_until": idle_until,
         "power_limit": power_limit,
         "stages": stages,
+        "currency": currency,
     }
     return as_problem(read_source(Path(path), Settings(**settings, **unknown)))
 

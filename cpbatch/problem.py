@@ -50,9 +50,10 @@ class Problem(ProblemData):
         Args:
             jobs: A row for each job, with columns such as "Lot", "Recipe" and "Due".
             machines: A row for each machine, with columns such as "Tool" and "Capacity".
-            **more: The frames `families`, `prices`, `setups`, `fixed`, `available`, `downtime` and
-                `settings`, and any setting of `cpbatch.read`, such as `start` or `timezone`.
-                `prices` may also be the path of a price file.
+            **more: The frames `routes` (by product), `steps` (by lot), `families`, `prices`,
+                `setups`, `fixed`, `available`, `downtime` and `settings`, and any setting of
+                `cpbatch.read`, such as `start` or `timezone`. `prices` may also be the path of a
+                price file.
 
         Returns:
             The problem, with its times in whole periods.

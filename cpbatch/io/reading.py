@@ -178,15 +178,17 @@ def _refuse_clock_settings(settings: Settings) -> None:
 
 
 def _with_time_values(fields: Mapping[str, Any], period_minutes: int) -> dict[str, Any]:
-    """The fields that `default_end` needs, with releases and durations as it expects them."""
+    """The fields that `default_end` needs, with their times as it expects them."""
 
-    def to_time_value(periods: Any) -> TimeValue:
-        longest = max(periods.values()) if isinstance(periods, dict) else periods
-        return TimeValue(longest * period_minutes, is_absolute=False, rounds_up=True)
+    def to_time_value(periods: Any) -> Any:
+        if isinstance(periods, dict):
+            return {name: to_time_value(each) for name, each in periods.items()}
+        return TimeValue(periods * period_minutes, is_absolute=False, rounds_up=True)
 
     def converted(entry: dict[str, Any]) -> dict[str, Any]:
-        times = entry.keys() & {"release", "duration"}
-        return entry | {field: to_time_value(entry[field]) for field in times}
+        times = entry.keys() & {"release", "duration", "min_wait"}
+        steps = {"steps": [converted(step) for step in entry["steps"]]} if "steps" in entry else {}
+        return entry | steps | {field: to_time_value(entry[field]) for field in times}
 
     return {
         "stages": fields.get("stages"),

@@ -2,7 +2,8 @@
 
 A column fills the field of the same name in the problem's JSON form. Its title may be that name or
 a synonym, in any case and with any punctuation, and may state a unit: "Process time (min)" is the
-field `duration`, in minutes. To read a new field from tables, add it to `TABLES`.
+field `duration`, in minutes. To read a new field from tables, add it to `TABLES`. The columns for
+routes and tool groups have no such field: `routes.py` and `tool_groups.py` use them up.
 """
 
 import re
@@ -13,7 +14,7 @@ from typing import NamedTuple
 
 
 class CellType(Enum):
-    """How a column's cells are parsed. The four types of time differ in the safe way to round."""
+    """How a column's cells are parsed. The types of time differ in the safe way to round."""
 
     TEXT = auto()
     NAMES = auto()  # A list, such as "F1 | F2".
@@ -26,10 +27,11 @@ class CellType(Enum):
     MAX_DURATION = auto()  # A length of time that is allowed: rounded down.
     EARLIEST_TIME = auto()  # A point in time: rounded up.
     LATEST_TIME = auto()  # A point in time: rounded down.
+    INSTANT = auto()  # A point in time that is needed rounded both ways.
 
 
 LENGTHS_OF_TIME = (CellType.DURATION, CellType.MAX_DURATION)
-POINTS_IN_TIME = (CellType.EARLIEST_TIME, CellType.LATEST_TIME)
+POINTS_IN_TIME = (CellType.EARLIEST_TIME, CellType.LATEST_TIME, CellType.INSTANT)
 
 # A machine's lists of time windows. Each may be a column of the machines, or a table.
 WINDOW_FIELDS = ("available", "downtime")
@@ -43,6 +45,27 @@ _FAMILY = "family recipe productfamily"
 _DURATION = "duration processtime processingtime runtime time"
 _CAPACITY = "wafers maxwafers batchsize"
 _MIN_LOAD = "minload minimumload minwafers minbatch minbatchsize"
+_GROUP = "toolgroup machinegroup equipmentgroup toolset workcenter workcentre"
+_PRODUCT = "route part"
+_STEP = "operation sequence seq"
+_LIMIT_COLUMNS = {  # Of a step, or of a job that has no route.
+    "max_duration": (CellType.MAX_DURATION, "maximumduration"),
+    "min_wait": (CellType.DURATION, "minimumwait"),
+    "max_wait": (CellType.MAX_DURATION, "queuetime maxqueuetime queuetimelimit qtime"),
+    "since": (CellType.TEXT, "sincestep queuetimesince maxwaitsince"),
+}
+_START_BY_COLUMN = {"start_by": (CellType.LATEST_TIME, "lateststart")}
+_STEP_COLUMNS = {
+    "step": (CellType.TEXT, _STEP),
+    "step_name": (CellType.TEXT, ""),  # The label, if there is no column "step".
+    "family": (CellType.TEXT, _FAMILY),
+    "duration": (CellType.DURATION, _DURATION),
+    "group": (CellType.NAMES, f"{_GROUP} toolgroups"),
+    "machines": (CellType.NAMES, f"{_MACHINES} {_MACHINE}"),
+    **_LIMIT_COLUMNS,
+    "min_wait": (CellType.DURATION, "minimumwait transport transporttime"),
+    "max_wait": (CellType.MAX_DURATION, f"{_LIMIT_COLUMNS['max_wait'][1]} maximumwait"),
+}
 _WINDOW_COLUMNS = {
     "machine": (CellType.NAMES, _MACHINE),
     "from": (CellType.RAW, "start begin"),
@@ -62,13 +85,20 @@ TABLES: dict[str, dict[str, tuple[CellType, str]]] = {
         "due": (CellType.LATEST_TIME, ""),
         "deadline": (CellType.LATEST_TIME, ""),
         "machines": (CellType.NAMES, f"{_MACHINES} {_MACHINE}"),
-        "max_duration": (CellType.MAX_DURATION, "maximumduration"),
-        "max_wait": (CellType.MAX_DURATION, "queuetime maxqueuetime queuetimelimit qtime"),
+        **_LIMIT_COLUMNS,
+        **_START_BY_COLUMN,
         "quantity": (CellType.NUMBER, "units"),
+        "product": (CellType.TEXT, _PRODUCT),
+        "step": (CellType.TEXT, "currentstep operation currentoperation"),
+        "previous_end": (CellType.INSTANT, "previousstepended previousstepend laststepended"),
+        "queue_start": (CellType.INSTANT, "queuetimestarted queuetimestart qtimestart"),
     },
+    "routes": {"product": (CellType.TEXT, _PRODUCT), **_STEP_COLUMNS},
+    "steps": {"job": (CellType.TEXT, "lot order"), **_STEP_COLUMNS, **_START_BY_COLUMN},
     "machines": {
         "name": (CellType.TEXT, f"{_MACHINE} id"),
         "stage": (CellType.TEXT, "step"),
+        "group": (CellType.NAMES, f"{_GROUP} groups toolgroups"),
         "capacity": (CellType.NUMBER, _CAPACITY),
         "max_jobs": (CellType.NUMBER, "maxlots"),
         "min_load": (CellType.NUMBER, _MIN_LOAD),
@@ -99,6 +129,7 @@ TABLES: dict[str, dict[str, tuple[CellType, str]]] = {
         "machine": (CellType.TEXT, _MACHINE),
         "start": (CellType.EARLIEST_TIME, "started"),
         "jobs": (CellType.NAMES, "lots lot job"),
+        "steps": (CellType.RAW, "step operation"),
     },
     "available": _WINDOW_COLUMNS,
     "downtime": _WINDOW_COLUMNS,
@@ -107,6 +138,7 @@ TABLES: dict[str, dict[str, tuple[CellType, str]]] = {
         "machine": (CellType.TEXT, _MACHINE),
         "jobs": (CellType.RAW, "lots"),
         "job": (CellType.TEXT, "lot"),
+        "step": (CellType.RAW, ""),
         "start": (CellType.RAW, ""),
         "start_time": (CellType.RAW, ""),
     },
@@ -117,6 +149,8 @@ _TABLE_SYNONYMS = {
     "jobs": "lots orders lot job",
     "machines": "tools furnaces ovens equipment",
     "families": "recipes",
+    "routes": "route routing routings",
+    "steps": "",
     "fixed": "running",
     "available": "shifts",
     "downtime": "maintenance",

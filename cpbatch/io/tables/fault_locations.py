@@ -4,13 +4,15 @@ Validation sees only the problem's JSON form, so it says `job "L2": "size" must 
 module recognises the entry and the field in such a sentence, and puts `jobs.csv row 3, column
 "Wafers"` before it. It depends on the wording in `model/fields.py` and `checking/validation.py`. A
 sentence that it does not recognise gets only the name of the folder or workbook.
+
+A fault in a lot's step is traced to the row of its route, and worded with the user's own labels.
 """
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 
-from cpbatch.io.tables.row_parsing import EntriesByRow
-from cpbatch.io.tables.table import Table
+from cpbatch.io.tables.routes import Routes, StepRow
+from cpbatch.io.tables.table import EntriesByRow, Table
 
 _TABLE_OF_NOUN = {
     "job": "jobs",
@@ -25,12 +27,54 @@ _ENTRY_FAULT = re.compile(
 )
 # `2 jobs are named "L2".`
 _DUPLICATE_NAME_FAULT = re.compile(r'\d+ (?P<table>\w+) are named "(?P<name>.*)"\.')
+# `job "L2": step 3 has no "duration".`
+_STEP_FAULT = re.compile(r'job "(?P<name>.*?)": step (?P<number>\d+)(?P<rest>.*)')
+_CURRENT_STEP = r"make \1 its current step"  # How tables leave out finished steps.
+_JOB_NAME = re.compile(r'job "(.*?)"')
+_STEP_NUMBER = re.compile(r'"[^"]*"|\bstep (\d+)')  # Names are matched only to be passed over.
 
 
-def locate_fault(
+def locate_faults(
+    faults: Iterable[str],
+    place: str,
+    tables: Mapping[str, Table],
+    entries: Mapping[str, EntriesByRow],
+    routes: Routes,
+) -> list[str]:
+    """Each fault after its place. One that a route causes is given for its first lot only."""
+    located: dict[object, str] = {}
+    has_repeats = False
+    for fault in faults:
+        job = _JOB_NAME.search(fault)
+        rows = routes.rows_of(job[1]) if job else ()
+        labelled = _with_labels(fault, rows)
+        step = _STEP_FAULT.match(fault)
+        if step and int(step["number"]) <= len(rows) and not step["rest"].startswith(" has size"):
+            row = rows[int(step["number"]) - 1]
+            row_place = row.table.place_of(row.number, _field_at_fault(step, row.table))
+            key = row_place, _with_labels(step["rest"], rows)
+            has_repeats |= key in located
+            located.setdefault(key, f"{row_place}: {labelled}")
+        elif fault.startswith("..."):  # "... and 5 more."
+            located[fault] = "... and perhaps more." if has_repeats else fault
+        else:
+            located[fault] = f"{_place_of_fault(fault, place, tables, entries)}: {labelled}"
+    return list(located.values())
+
+
+def _with_labels(fault: str, rows: Sequence[StepRow]) -> str:
+    def labelled(found: re.Match[str]) -> str:
+        is_step = found[1] and 0 < int(found[1]) <= len(rows)
+        return f"step {rows[int(found[1]) - 1].label}" if is_step else found[0]
+
+    fault = _STEP_NUMBER.sub(labelled, fault)
+    return re.sub(r"leave out its steps before (.*), which are finished", _CURRENT_STEP, fault)
+
+
+def _place_of_fault(
     fault: str, place: str, tables: Mapping[str, Table], entries: Mapping[str, EntriesByRow]
 ) -> str:
-    """The fault, after the most exact place that can be found. `place` is the least exact."""
+    """The most exact place that can be found. `place` is the least exact."""
     if duplicate := _DUPLICATE_NAME_FAULT.match(fault):
         row_numbers = [
             str(row_number)
@@ -43,9 +87,7 @@ def locate_fault(
         table_name = _TABLE_OF_NOUN[subject["noun"]]
         if table_name in entries:
             place = _place_of_entry(subject, tables[table_name], entries[table_name])
-    elif fault.startswith("..."):  # "... and 5 more."
-        return fault
-    return f"{place}: {fault}"
+    return place
 
 
 def _place_of_entry(subject: re.Match[str], table: Table, entries: EntriesByRow) -> str:
@@ -57,7 +99,7 @@ def _place_of_entry(subject: re.Match[str], table: Table, entries: EntriesByRow)
 
 def _field_at_fault(subject: re.Match[str], table: Table) -> str:
     """The first word of the fault that is a field of the table. Empty if there is none."""
-    words = re.findall(r"\w+", subject["rest"])
+    words = [word for word in re.findall(r"\w+", subject["rest"]) if word != "step"]
     # An unknown family or machine may stand in a column that lists several.
     for singular, plural in (("family", "families"), ("machine", "machines")):
         if singular in subject.string:

@@ -9,6 +9,7 @@ epoch minutes (since 1970).
 import logging
 import math
 from collections import defaultdict
+from collections.abc import Mapping
 from datetime import tzinfo
 from fractions import Fraction
 from typing import Any
@@ -23,6 +24,8 @@ from cpbatch.model.errors import InputError
 log = logging.getLogger(__name__)
 
 Fields = dict[str, Any]  # A problem in its JSON form, but with `TimeValue`s for times.
+
+LONGEST_PLAN = 3 * 366 * DAY
 
 _SHORT_PRICE_SERIES = 14 * DAY  # Up to this length, a price file is taken to define the plan.
 _BATCH_SLACK = 2  # The estimate takes batches to be half full.
@@ -77,9 +80,11 @@ def default_end(fields: Fields, start: int, tariff: Tariff | None, zone: tzinfo)
     """The end of the prices if it is near. Otherwise whole days that should hold all the work."""
     if isinstance(tariff, PriceSeries) and tariff.end - start <= _SHORT_PRICE_SERIES:
         return max(tariff.end, start + 1)
-    end = start + DAY * (_SPARE_DAYS + math.ceil(_estimate_makespan(fields, start) / DAY))
+    end = start + DAY * (_SPARE_DAYS + math.ceil(max(0, _estimate_makespan(fields, start)) / DAY))
     if isinstance(tariff, PriceSeries):
         end = min(end, tariff.end)
+    if end - start > LONGEST_PLAN:
+        raise InputError("the work seems to take over 3 years; check its times, or give --horizon.")
     log.info("The plan ends at %s; --horizon changes that.", format_local_time(end, zone))
     return end
 
@@ -87,10 +92,15 @@ def default_end(fields: Fields, start: int, tariff: Tariff | None, zone: tzinfo)
 def _estimate_makespan(fields: Fields, start: int) -> float | Fraction:
     """The last release, plus the largest workload, plus the longest length of time at each stage.
 
-    This is no upper bound: the work may not fit.
+    Routes add the longest that one lot takes for its steps and waits. This is no upper bound: the
+    work may not fit.
     """
     stage_count = len(fields["stages"]) if fields["stages"] else 1
-    workload = _largest_workload(fields, stage_count)
+    families = {family.get("name"): family for family in fields.get("families", ())}
+    workload = _largest_workload(fields, families, stage_count)
+    workload += max(
+        (_route_length(job, families, stage_count) for job in fields["jobs"]), default=0
+    )
     if any("available" in machine for machine in fields["machines"]):
         workload *= _SHIFT_SLACK
     releases = [job["release"] for job in fields["jobs"] if "release" in job]
@@ -99,26 +109,54 @@ def _estimate_makespan(fields: Fields, start: int) -> float | Fraction:
     return last_release + workload + max(lengths, default=0) * stage_count
 
 
-def _largest_workload(fields: Fields, stage_count: int) -> float:
+def _route_length(job: Fields, families: Mapping[str, Fields], stage_count: int) -> float:
+    """The minutes of its steps and waits. With stages, only those of the waits."""
+    length = _longest(job.get("min_wait")) * (stage_count - 1)
+    for step in job.get("steps", ()):
+        length += _longest(step.get("min_wait")) + _longest(_duration_of(step, families))
+    return length
+
+
+def _duration_of(step: Fields, families: Mapping[Any, Fields]) -> Any:
+    return step.get("duration", families.get(step.get("family"), {}).get("duration"))
+
+
+def _longest(times: Any) -> float:
+    return float(max((time.amount for time in time_values_in(times)), default=0))
+
+
+def _largest_workload(fields: Fields, families: Mapping[Any, Fields], stage_count: int) -> float:
     """The minutes of work on the busiest machine.
 
-    A job costs its share of a batch, and is spread evenly over the machines that run its family.
+    A step costs its share of a batch, and is spread evenly over the machines that may run it.
     """
-    families = {family.get("name"): family for family in fields.get("families", ())}
     workloads: dict[int, float] = defaultdict(float)
     for job in fields["jobs"]:
-        family = families.get(job.get("family"), {})
-        durations = time_values_in(job.get("duration", family.get("duration")))
-        duration = max((time.amount for time in durations), default=0)
-        carriers = max(1, job.get("quantity", 1) / (family.get("carrier_size") or 1))
-        eligible = {
-            index: machine
-            for index, machine in enumerate(fields["machines"])
-            if "families" not in machine or job.get("family") in machine["families"]
-        }
-        for index, machine in eligible.items():
-            capacity = min(machine.get("capacity") or math.inf, family.get("capacity") or math.inf)
-            share = max(job.get("size", 1) / capacity, 1 / (machine.get("max_jobs") or math.inf))
-            batches = min(1, _BATCH_SLACK * share) * carriers
-            workloads[index] += batches * duration * stage_count / len(eligible)
+        steps = job.get("steps", [job])
+        carrier_size = families.get(steps[0].get("family"), {}).get("carrier_size") or 1
+        carriers = max(1, job.get("quantity", 1) / carrier_size)
+        for step in steps:
+            family, durations = families.get(step.get("family"), {}), _duration_of(step, families)
+            eligible = {
+                index: machine
+                for index, machine in enumerate(fields["machines"])
+                if "families" not in machine or step.get("family") in machine["families"]
+                if step is job or _is_listed(machine, step, durations)
+            }
+            work = carriers * _longest(durations) * stage_count
+            for index, machine in eligible.items():
+                share = _share_of_batch(job, family, machine)
+                workloads[index] += min(1, _BATCH_SLACK * share) * work / len(eligible)
     return max(workloads.values(), default=0)
+
+
+def _is_listed(machine: Fields, step: Fields, durations: Any) -> bool:
+    """Whether a route's step names the machine, where it names any."""
+    name = machine.get("name")
+    has_duration = not isinstance(durations, dict) or name in durations
+    return has_duration and name in step.get("machines", [name])
+
+
+def _share_of_batch(job: Fields, family: Fields, machine: Fields) -> float:
+    capacity = min(machine.get("capacity") or math.inf, family.get("capacity") or math.inf)
+    return max(job.get("size", 1) / capacity, 1 / (machine.get("max_jobs") or math.inf))

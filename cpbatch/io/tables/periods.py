@@ -16,12 +16,18 @@ from typing import Any
 from cpbatch.io.prices.tariffs import Prices, PriceSegment, PriceSeries, Tariff, prices_by_period
 from cpbatch.io.tables.columns import WINDOW_FIELDS
 from cpbatch.io.tables.datetimes import (
-    DAY,
     drop_zone_if_unambiguous,
     format_local_time,
     to_local_time,
 )
-from cpbatch.io.tables.horizon import Fields, default_end, default_start, parse_horizon, parse_start
+from cpbatch.io.tables.horizon import (
+    LONGEST_PLAN,
+    Fields,
+    default_end,
+    default_start,
+    parse_horizon,
+    parse_start,
+)
 from cpbatch.io.tables.recurring_windows import RecurringWindow
 from cpbatch.io.tables.settings import Settings
 from cpbatch.io.tables.time_values import TimeParser, TimeValue, map_time_values, time_values_in
@@ -29,8 +35,6 @@ from cpbatch.model.errors import InputError
 from cpbatch.model.numbers import as_number
 
 log = logging.getLogger(__name__)
-
-_LONGEST_PLAN = 3 * 366 * DAY  # Minutes.
 
 
 def to_periods(
@@ -55,7 +59,7 @@ def to_periods(
         end = start + horizon.in_whole_minutes(start)
     elif tariff or has_shifts:
         end = default_end(fields, start, tariff, zone)
-    if end is not None and not 0 < end - start <= _LONGEST_PLAN:
+    if end is not None and not 0 < end - start <= LONGEST_PLAN:
         shown_start = format_local_time(start, zone)
         raise InputError(
             f"the horizon must lie after the start, {shown_start}, by 3 years at most."

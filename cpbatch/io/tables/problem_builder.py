@@ -13,12 +13,13 @@ from cpbatch.io.prices.tariffs import Prices, Tariff
 from cpbatch.io.tables.cells import CellError, parse_kilowatts, parse_names, recording_fault
 from cpbatch.io.tables.columns import LENGTHS_OF_TIME, POINTS_IN_TIME, TABLES
 from cpbatch.io.tables.datetimes import MINUTES_IN, looks_like_date, parse_minutes
-from cpbatch.io.tables.fault_locations import locate_fault, without_repeated_rows
+from cpbatch.io.tables.fault_locations import locate_faults, without_repeated_rows
 from cpbatch.io.tables.periods import to_periods
-from cpbatch.io.tables.row_parsing import EntriesByRow, parse_tables
+from cpbatch.io.tables.routes import OWNER_FIELDS, PROGRESS_FIELDS, Routes
+from cpbatch.io.tables.row_parsing import merge_fixed_batches, parse_tables
 from cpbatch.io.tables.settings import Settings
 from cpbatch.io.tables.sheets import Sheet
-from cpbatch.io.tables.table import Table
+from cpbatch.io.tables.table import EntriesByRow, Table, has_column
 from cpbatch.io.tables.time_values import TimeParser
 from cpbatch.model.errors import InputError
 from cpbatch.model.fields import list_faults
@@ -31,6 +32,8 @@ _REQUIRED_COLUMNS = {
     "jobs": ("name",),
     "machines": ("name",),
     "families": ("name",),
+    "routes": ("product",),
+    "steps": ("job",),
     "setups": ("from", "to"),
     "fixed": ("machine", "start", "jobs"),
     "available": ("machine",),
@@ -46,36 +49,71 @@ def build_problem(
     has_clock = isinstance(prices, Tariff) or _uses_clock_time(tables, settings)
     time_parser = TimeParser(settings.zone, settings.date_order, has_clock, settings.period_minutes)
     entries = parse_tables(tables, time_parser)
-    faults = [fault for table in tables.values() for fault in table.faults]
+    cell_faults = _faults_of(tables)
+    routes = Routes(tables, entries)
+    routes.assign()
+    if "fixed" in entries:
+        entries["fixed"] = merge_fixed_batches(tables["fixed"], entries["fixed"])
+    faults = _faults_of(tables)
+    if faults != cell_faults:  # Validation would fault every lot whose route is in doubt.
+        raise InputError(list_faults(faults))
     fields = _problem_fields(entries, settings, faults)
     try:
         problem = validated(to_periods(fields, settings, time_parser, prices))
     except InputError as error:
-        located = [locate_fault(line, place, tables, entries) for line in str(error).splitlines()]
+        located = locate_faults(str(error).splitlines(), place, tables, entries, routes)
         faults += without_repeated_rows(located, reported=faults)
     if faults:
         raise InputError(list_faults(faults))
+    routes.waits.log_notes()
     return problem
+
+
+def _faults_of(tables: Mapping[str, Table]) -> list[str]:
+    return [fault for table in tables.values() for fault in table.faults]
 
 
 def _to_tables(place: str, sheets: Mapping[str, Sheet], settings: Settings) -> dict[str, Table]:
     for name in _REQUIRED_TABLES:
         if name not in sheets:
             raise InputError(f'{place}: the table "{name}" is missing.')
-    tables = {
-        name: Table(name, sheet, settings.decimal)
-        for name, sheet in sheets.items()
-        if name in TABLES and sheet.rows
-    }
-    for name in _REQUIRED_TABLES:
-        if name not in tables:
+        if not sheets[name].rows:
             raise InputError(f"{sheets[name].place}: it is empty.")
+    sheets = _sheets_in_use(sheets)
+    unread = _unread_fields(sheets)
+    tables = {
+        name: Table(name, sheet, settings.decimal, unread.get(name, ()))
+        for name, sheet in sheets.items()
+    }
     for name, table in tables.items():
         table.require_columns(*_REQUIRED_COLUMNS[name])
         if table.unused_titles:
             titles = ", ".join(table.unused_titles)
             log.info("%s: these columns are not used: %s.", table.place, titles)
     return tables
+
+
+def _sheets_in_use(sheets: Mapping[str, Sheet]) -> dict[str, Sheet]:
+    """Without routes that nothing ties to the lots: a sheet of that name may hold anything."""
+    used = {name: sheet for name, sheet in sheets.items() if name in TABLES and sheet.rows}
+    if "routes" in used and not has_column("jobs", used["jobs"], "product"):
+        log.warning('%s is not used: the lots have no column "Product".', used.pop("routes").place)
+    if "steps" in used and not has_column("steps", used["steps"], "job"):
+        log.warning('%s is not used: it has no column "Lot".', used.pop("steps").place)
+    return used
+
+
+def _unread_fields(sheets: Mapping[str, Sheet]) -> dict[str, list[str]]:
+    """By table. Exports have columns such as "Product" and "Step" even where nothing uses them."""
+    unread: dict[str, list[str]] = {"jobs": [], "fixed": []}
+    if "routes" not in sheets:
+        unread["jobs"].append("product")
+    if not sheets.keys() & OWNER_FIELDS:
+        unread["jobs"] += PROGRESS_FIELDS
+        unread["fixed"].append("steps")
+    if not has_column("machines", sheets["machines"], "stage"):
+        unread["jobs"].append("since")
+    return unread
 
 
 def _uses_clock_time(tables: Mapping[str, Table], settings: Settings) -> bool:
@@ -103,7 +141,10 @@ def _problem_fields(
     entries: Mapping[str, EntriesByRow], settings: Settings, faults: list[str]
 ) -> dict[str, Any]:
     """The lists of entries, and the fields that come from the settings. Adds to `faults`."""
-    fields: dict[str, Any] = {name: list(by_row.values()) for name, by_row in entries.items()}
+    fields: dict[str, Any] = {
+        name: list(by_row.values()) for name, by_row in entries.items() if name not in OWNER_FIELDS
+    }
+    fields["currency"] = settings.currency
     if settings.stages:
         fields["stages"] = parse_names(settings.stages)
     else:  # In the order in which the machines name them.

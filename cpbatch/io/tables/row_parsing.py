@@ -15,18 +15,18 @@ from cpbatch.io.tables import cells
 from cpbatch.io.tables.cells import CellError, recording_fault
 from cpbatch.io.tables.columns import WINDOW_FIELDS, CellType, Header
 from cpbatch.io.tables.recurring_windows import RecurringWindow
-from cpbatch.io.tables.table import Column, Table
-from cpbatch.io.tables.time_values import TimeParser, TimeValue
+from cpbatch.io.tables.table import Column, EntriesByRow, Entry, Table
+from cpbatch.io.tables.time_values import Instant, TimeParser, TimeValue
+from cpbatch.io.tables.tool_groups import expand_groups
 from cpbatch.model.errors import unknown_name
 from cpbatch.model.numbers import as_number
 
 log = logging.getLogger(__name__)
 
-Entry = dict[str, Any]
-EntriesByRow = dict[int, Entry]  # The row numbers let a later fault name its row.
 Window = list[TimeValue] | RecurringWindow  # The list is a start and an end.
 
 _DASHES = {"-", "\u2013"}
+_DASH_MEANS_NONE = ("since", "step", "product", "group")  # Elsewhere a dash may be a name.
 _NO_VALUE_WORDS = {"n/a", "na", "nan", "null", "none", "#n/a"}
 
 _TIME_OF_DAY = r"\d\d?:\d\d"
@@ -44,11 +44,10 @@ _WINDOW_SEPARATOR = re.compile(
 def parse_tables(tables: Mapping[str, Table], time_parser: TimeParser) -> dict[str, EntriesByRow]:
     """By table name. Tables of shifts and downtime become part of the machines' entries."""
     entries = {name: _parse_rows(table, time_parser) for name, table in tables.items()}
+    expand_groups(tables, entries)
     for field in WINDOW_FIELDS:
         if field in tables:
             _add_windows(tables[field], entries.pop(field), entries["machines"], time_parser)
-    if "fixed" in entries:
-        entries["fixed"] = _merge_fixed_batches(entries["fixed"])
     return entries
 
 
@@ -58,7 +57,7 @@ def _parse_rows(table: Table, time_parser: TimeParser) -> EntriesByRow:
         entry = entries[row.number] = {}
         for column in table.columns:
             cell = row.cell(column.index)
-            if not _is_blank(cell, column.cell_type):
+            if not _is_blank(cell, column):
                 place = f'{table.place} row {row.number}, column "{column.title}"'
                 with recording_fault(table.faults, place, cell):
                     _set_field(entry, column.header, _parse_cell(cell, column, time_parser))
@@ -73,12 +72,13 @@ def _parse_rows(table: Table, time_parser: TimeParser) -> EntriesByRow:
     return entries
 
 
-def _is_blank(cell: Any, cell_type: CellType) -> bool:
+def _is_blank(cell: Any, column: Column) -> bool:
     """Whether the cell means "not given", so that its field takes the default."""
     if cell is None:
         return True
+    cell_type = column.cell_type
     if cell_type in (CellType.TEXT, CellType.NAMES):  # "NA" may be a name.
-        return False
+        return column.header.field in _DASH_MEANS_NONE and str(cell) in _DASHES
     text = str(cell).lower()
     # A due date of "n/a" means that there is none. A size of "n/a" is unknown, and not 1.
     return text in _DASHES or (text in _NO_VALUE_WORDS and cell_type is not CellType.NUMBER)
@@ -103,6 +103,9 @@ def _parse_cell(cell: Any, column: Column, time_parser: TimeParser) -> Any:
             return [_parse_window_text(text, field, time_parser) for text in texts if text]
         case CellType.RAW:
             return cell
+        case CellType.INSTANT:
+            ways = (CellType.EARLIEST_TIME, CellType.LATEST_TIME)
+            return Instant(*(time_parser.parse(cell, w, unit, column.decimal_mark) for w in ways))
     # All other types are times. In a data frame, one cell may hold durations by machine.
     if isinstance(cell, dict):
         return {key: time_parser.parse(time, column.cell_type, unit) for key, time in cell.items()}
@@ -116,6 +119,8 @@ def _set_field(entry: Entry, header: Header, value: Any) -> None:
         entry[header.field] = earlier | {header.machine_or_stage: value}
     elif header.field == "duration" and "duration" in entry:
         raise CellError("stands beside a duration for all machines; give one or the other")
+    elif header.field == "group":
+        entry["group"] = [*earlier, *value]
     else:
         entry[header.field] = value
 
@@ -165,13 +170,19 @@ def _add_windows(
                     table.faults.append(f"{table.place_of(row_number, 'machine')}: {cause}")
 
 
-def _merge_fixed_batches(entries: EntriesByRow) -> EntriesByRow:
+def merge_fixed_batches(table: Table, entries: EntriesByRow) -> EntriesByRow:
     """Rows with the same machine and start are one batch. It keeps the first row's number."""
     rows_by_batch: dict[object, list[int]] = defaultdict(list)
     for row_number, entry in entries.items():
         rows_by_batch[entry.get("machine"), entry.get("start")].append(row_number)
     batches = {}
     for row_numbers in rows_by_batch.values():
-        jobs = [job for row_number in row_numbers for job in entries[row_number].get("jobs", ())]
-        batches[row_numbers[0]] = entries[row_numbers[0]] | {"jobs": jobs}
+        rows = [entries[row_number] for row_number in row_numbers]
+        batch = rows[0] | {"jobs": [job for row in rows for job in row.get("jobs", ())]}
+        if all("steps" in row for row in rows):
+            batch["steps"] = [step for row in rows for step in row["steps"]]
+        elif any("steps" in row for row in rows):
+            cause = "give the step in every row of this batch, or in none"
+            table.faults.append(f"{table.place_of(row_numbers[0], 'steps')}: {cause}.")
+        batches[row_numbers[0]] = batch
     return batches

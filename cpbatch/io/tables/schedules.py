@@ -1,7 +1,8 @@
 """Reading back a schedule that a planner has edited in `schedules.csv` or `plan.xlsx`.
 
 Only machines, jobs and starts are read. Rows with the same machine and start form a batch, whose
-end follows from its jobs. Unknown names are kept, for the checker to report.
+end follows from its jobs. Unknown names are kept, for the checker to report. A job's batches, in
+order of time, are its steps; a step that a row states is kept too, so that the checker can compare.
 
 `plan.xlsx` shows its schedule twice, by batch and by job, and the planner may edit either sheet.
 The workbook also holds a fingerprint of the schedule as it was written. The sheet that no longer
@@ -10,7 +11,8 @@ matches that fingerprint is the edited one.
 
 import hashlib
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -36,9 +38,13 @@ from cpbatch.model.errors import InputError
 from cpbatch.model.fields import list_faults
 from cpbatch.model.problem import ProblemData
 from cpbatch.model.result import Result
+from cpbatch.model.routes import steps_in, with_steps
 from cpbatch.model.schedule import Batch, Schedule
 
 FINGERPRINT_LABEL = "Fingerprint of the schedule as written"  # The label in the cell to its left.
+
+# By machine and start: each job, and the step that its row states.
+_Members = dict[tuple[str, int], list[tuple[str, int | None]]]
 
 _EDITABLE_SHEETS = ("Dispatch", "Lots")
 _FINGERPRINT_DIGITS = 12
@@ -48,6 +54,14 @@ def fingerprint(batches: Iterable[Batch]) -> str:
     """A hash that ignores the order of rows. The "x" keeps it from looking like a number."""
     content = sorted((batch.machine, batch.start, sorted(batch.jobs)) for batch in batches)
     return "x" + hashlib.sha256(repr(content).encode()).hexdigest()[:_FINGERPRINT_DIGITS]
+
+
+def numbered_batches(problem: ProblemData, batches: Sequence[Batch]) -> Sequence[Batch]:
+    """The batches in their given order, each with its `steps` if the problem has routes."""
+    if not problem.has_routes or all(batch.steps for batch in batches):
+        return batches
+    numbered = {(b.machine, b.start, b.jobs): b for b in with_steps(problem, batches)}
+    return [numbered[batch.machine, batch.start, batch.jobs] for batch in batches]
 
 
 def read_edited_schedules(problem: ProblemData, path: Path) -> Result:
@@ -79,22 +93,17 @@ def _parse_schedules(problem: ProblemData, sheet: Sheet) -> tuple[Schedule, ...]
     date_order = detect_date_order(cell for row in table.rows for cell in row.cells)
     job_names = _names_by_cell_text(problem.lots)
     machine_names = _names_by_cell_text(machine.name for machine in problem.machines)
-    # The jobs by schedule, and then by machine and start.
-    schedules: dict[Any, dict[tuple[str, int], list[str]]] = defaultdict(lambda: defaultdict(list))
+    schedules: dict[Any, _Members] = defaultdict(lambda: defaultdict(list))
     for row in table.rows:
         if (start := _start_of_row(problem, table, row, date_order)) is not None:
             machine_text = parse_text(table.cell(row, "machine"))
             machine_name = machine_names.get(machine_text, machine_text)
             batches = schedules[table.cell(row, "schedule")]
-            batches[machine_name, start] += _jobs_of_row(table, row, job_names)
+            step = _step_of_row(table, row) if problem.has_routes else None
+            batches[machine_name, start] += ((j, step) for j in _jobs_of_row(table, row, job_names))
     if table.faults:
         raise InputError(list_faults(table.faults))
-    return tuple(
-        Schedule(
-            tuple(_to_batch(problem, name, start, jobs) for (name, start), jobs in batches.items())
-        )
-        for batches in schedules.values()
-    )
+    return tuple(_to_schedule(problem, members) for members in schedules.values())
 
 
 def _names_by_cell_text(names: Iterable[str]) -> dict[str, str]:
@@ -146,9 +155,26 @@ def _jobs_of_row(table: Table, row: Row, job_names: Mapping[str, str]) -> list[s
     return [job_names.get(text, text) for text in texts]
 
 
-def _to_batch(problem: ProblemData, machine_name: str, start: int, job_names: list[str]) -> Batch:
-    """It lasts as long as its longest job. Unknown names add no time."""
-    machines = [machine for machine in problem.machines if machine.name == machine_name]
-    jobs = [problem.lots[name] for name in job_names if name in problem.lots]
-    durations = (problem.duration_of(job, machine) or 0 for machine in machines for job in jobs)
-    return Batch(machine_name, start, start + max(durations, default=0), tuple(job_names))
+def _step_of_row(table: Table, row: Row) -> int | None:
+    if (cell := table.cell(row, "step")) is not None:
+        with recording_fault(table.faults, table.place_of(row.number, "step"), cell):
+            if (number := parse_number(cell, ".")).denominator > 1 or number < 1:
+                raise CellError("must be the number of a step, from 1")
+            return int(number)
+    return None
+
+
+def _to_schedule(problem: ProblemData, members: _Members) -> Schedule:
+    """A batch lasts as long as its longest step. Unknown names add no time."""
+    machines = {machine.name: machine for machine in problem.machines}
+    placed = [
+        Batch(machine_name, start, start, tuple(job for job, _ in pairs))
+        for (machine_name, start), pairs in members.items()
+    ]
+    batches = []
+    for batch, pairs in zip(numbered_batches(problem, placed), members.values()):
+        machine, steps = machines.get(batch.machine), steps_in(problem, batch).values()
+        durations = (problem.duration_of(step, machine) or 0 for step in steps if machine)
+        stated = tuple(step or true for (_, step), true in zip(pairs, batch.steps))
+        batches.append(replace(batch, end=batch.start + max(durations, default=0), steps=stated))
+    return Schedule(tuple(batches))

@@ -36,6 +36,7 @@ class Settings(Record):
     idle_until: str | None = None  # The problem's field of this name, in any case.
     power_limit: Any = None  # A number of kW, or text such as "1.5 MW".
     stages: Any = None  # Their names in order: a list, or text such as "clean | bake".
+    currency: str | None = None  # A label for amounts of money.
 
     @property
     def zone(self) -> tzinfo:

@@ -6,6 +6,7 @@ rows below it are kept. Their cells are still unparsed: `row_parsing.py` does th
 """
 
 import logging
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,6 +16,9 @@ from cpbatch.io.tables.sheets import Row, Sheet
 from cpbatch.model.errors import InputError
 
 log = logging.getLogger(__name__)
+
+Entry = dict[str, Any]  # A parsed row: one job, machine or other record in its JSON form.
+EntriesByRow = dict[int, Entry]  # The row numbers let a later fault name its row.
 
 _HEADER_SEARCH_ROWS = 30  # The header must be among this many first rows.
 _DECIMAL_SAMPLE_ROWS = 200  # Rows in which other columns may show the decimal mark.
@@ -33,7 +37,11 @@ class Column:
 class Table:
     """Faults are collected and not raised, so that the user sees all of them at once."""
 
-    def __init__(self, name: str, sheet: Sheet, decimal_mark: str | None) -> None:
+    def __init__(
+        self, name: str, sheet: Sheet, decimal_mark: str | None, unread: Collection[str] = ()
+    ) -> None:
+        """Columns for the fields in `unread` count as unused."""
+        self._unread = unread
         self.name = name  # A key of `columns.TABLES`, such as "jobs".
         self.place = sheet.place  # What error messages call it.
         self.faults: list[str] = []
@@ -77,15 +85,19 @@ class Table:
             if title is None:
                 continue
             header = parse_header(self.name, title)
-            if header is None:
+            if header is None or header.field in self._unread:
                 self.unused_titles.append(str(title))
-            elif earlier := self._column_with_meaning(header):
+            elif (earlier := self._column_with_meaning(header)) and not self._adds_up(header):
                 cause = f'"{earlier.title}" and "{title}" mean the same'
                 self.faults.append(f"{self.place} row {header_row.number}: {cause}.")
             else:
                 cell_type = cell_type_of(self.name, header.field)
                 decimal_mark = column_decimal_mark(sheet, index, given_mark)
                 self.columns.append(Column(index, str(title), header, cell_type, decimal_mark))
+
+    def _adds_up(self, header: Header) -> bool:
+        """A machine is in the groups of all such columns."""
+        return (self.name, header.field) == ("machines", "group")
 
     def _column_with_meaning(self, header: Header) -> Column | None:
         """A column with this header, apart from the unit."""
@@ -100,6 +112,12 @@ class Table:
         for row in self.rows:
             if any(cell is not None for cell in row.cells[header_length:]):
                 self.faults.append(f"{self.place} row {row.number}: {cause}.")
+
+
+def has_column(table_name: str, sheet: Sheet, field: str) -> bool:
+    """Whether a row that could be the header has a title for the field."""
+    cells = (cell for row in sheet.rows[:_HEADER_SEARCH_ROWS] for cell in row.cells if cell)
+    return any((h := parse_header(table_name, cell)) and h.field == field for cell in cells)
 
 
 def _find_header(table_name: str, sheet: Sheet) -> int:

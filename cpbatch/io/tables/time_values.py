@@ -47,6 +47,18 @@ class TimeValue(NamedTuple):
         return self.in_periods(plan_start, period_minutes=1)
 
 
+class Instant(NamedTuple):
+    """A point in time from which both shortest and longest waits count."""
+
+    rounded_up: TimeValue
+    rounded_down: TimeValue
+
+    def after(self, wait: TimeValue) -> TimeValue:
+        """The end of the wait, which is rounded as the wait is."""
+        start = self.rounded_up if wait.rounds_up else self.rounded_down
+        return start._replace(amount=start.amount + wait.amount)
+
+
 @dataclass
 class TimeParser:
     """Parses the time cells of one problem."""

@@ -40,6 +40,7 @@ _TITLE_BY_FIELD = {  # Any other field is titled with its name.
     "release": "Ready",
     "machines": "Tools",
     "jobs": "Lots",
+    "job": "Lot",
 }
 
 
@@ -126,9 +127,18 @@ def _date_to_text(cell: Any) -> Any:
 
 def _problem_tables(problem: ProblemData) -> dict[str, Rows]:
     fields = problem.to_dict()
+    fields["steps"] = [  # A step's label is its number.
+        {"job": job["name"], "step": number} | step
+        for job in fields["jobs"]
+        for number, step in enumerate(job.pop("steps", ()), 1)
+    ]
+    for batch in fields.get("fixed", ()):
+        # Without a table of steps, the machine tells the step.
+        if (numbers := batch.pop("steps", None)) and fields["steps"]:
+            batch["steps"] = " | ".join(map(str, numbers))
     tables = {
         name: _entries_table(problem, name, fields[name])
-        for name in ("jobs", "machines", "families", "setups", "fixed")
+        for name in ("jobs", "steps", "machines", "families", "setups", "fixed")
         if fields.get(name)
     }
     tables["settings"] = _settings_table(problem, fields)
@@ -196,7 +206,7 @@ def _names_text(names: Sequence[str]) -> str:
 
 
 def _settings_table(problem: ProblemData, fields: Mapping[str, Any]) -> Rows:
-    settings = {name: fields.get(name) for name in ("idle_until", "power_limit")}
+    settings = {name: fields.get(name) for name in ("idle_until", "power_limit", "currency")}
     settings["stages"] = " | ".join(problem.stages or ()) or None
     if problem.clock:
         settings["start"] = clock_time(problem, 0)
