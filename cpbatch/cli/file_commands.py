@@ -15,8 +15,7 @@ from cpbatch.checking.scoring import Scorer
 from cpbatch.cli import flags
 from cpbatch.cli.flags import flag, with_read_flags
 from cpbatch.cli.printing import counted, print_objectives
-from cpbatch.io.benchmarks import read_benchmark
-from cpbatch.io.benchmarks.oven_scheduling import oven_objective
+from cpbatch.io.benchmarks import read_benchmark, stated_objective
 from cpbatch.io.text import write_bytes
 from cpbatch.model.errors import printable
 from cpbatch.problem import Problem, as_problem
@@ -65,8 +64,8 @@ def convert(
         for position, problem in enumerate(problems, 1):
             cpbatch.write(problem, out / f"{source.stem}-{position}.json")
     print(f"Wrote {out}")
-    if form == "oven-scheduling":
-        print(f"Its objective is {oven_objective(source)}")
+    if form and (objective := stated_objective(source, form)):
+        print(f"Its objective is {objective}")
 
 
 def _read_problems(source: Path, form: str | None, read_settings: dict[str, Any]) -> list[Problem]:

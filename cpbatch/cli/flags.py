@@ -45,7 +45,15 @@ Seed = Annotated[int, flag("--seed", "N", "The random seed (default 0).")]
 Params = Annotated[
     list[str] | None, flag("--param", "KEY=VALUE", "A setting of the method. May be repeated.")
 ]
-Form = Annotated[str | None, flag("--from", "FORMAT", "The benchmark format, such as chiang.")]
+Form = Annotated[
+    str | None,
+    flag(
+        "--from",
+        "FORMAT",
+        "The benchmark format: carlier-neron, chiang, daste, flexible-job-shop, knopp, "
+        "makespan-tou, orlib or oven-scheduling.",
+    ),
+]
 Initial = Annotated[Path | None, flag("--initial", "RESULT", "Start from an earlier result.")]
 Out = Annotated[
     Path | None, flag("--out", "DIR", "Write the result, its report and its tables here.")

@@ -13,6 +13,7 @@ import cpbatch
 from cpbatch import InputError
 from cpbatch.instance.request import formulate
 from cpbatch.io.benchmarks import read_benchmark
+from tests.io import route_tables
 from tests.problems import constrained_problem
 
 SEEDS = range(int(os.environ.get("CPBATCH_FUZZ", 150)))
@@ -91,6 +92,8 @@ BENCHMARK_FILES = {
     "chiang": ("p.txt", "2 2 3 1\n4\n0 5 1\n1 6 2\n"),
     "daste": ("p.txt", "2 10\n3 4 1 5\n2 7 1 3\n"),
     "carlier-neron": ("p.txt", "2 2\n1 2\n3 4\n5 6\n"),
+    "flexible-job-shop": ("p.txt", "2 2 1\n2 2 1 5 2 4 1 2 3\n1 1 1 2\n"),
+    "knopp": ("p.txt", "1 2 2\nTWT\n3 9 2 3 1 0 1\n4\n1\n2 0 5 1 7\n1 1 6\n0 0\n8 0\n"),
     "orlib": ("wt2.txt", "3 4 1 2 5 6\n"),
     "oven-scheduling": (
         "p.dzn",
@@ -202,6 +205,22 @@ def test_tables(tmp_path):
         table.write_text(mutate_text(table.read_text(), rng))
         formulate_problem(cpbatch.read(folder))
 
+    fuzz(SEEDS, attempt)
+
+
+def test_route_tables(tmp_path):
+    tables = route_tables.TABLES | {
+        "jobs": "Lot,Product,Step,Previous step ended,Queue time started,Start by,Quantity\n"
+        "A,logic,30,-1h,-2h,9h,2\nB,logic,20,,,,\nC,,b,2026-03-02 05:00,,,\n",
+        "steps": "Lot,Step,Duration on WET (h),Tool group,Queue time (h)\nC,a,1,WET,\nC,b,1,,3\n",
+    }
+
+    def attempt(_, rng):
+        name = rng.choice(list(tables))
+        route_tables.write_tables(tmp_path, **tables | {name: mutate_text(tables[name], rng)})
+        formulate_problem(cpbatch.read(tmp_path, prices=tariff))
+
+    (tariff := tmp_path / "rates.txt").write_text(PRICE_FILES["tariff.csv"])
     fuzz(SEEDS, attempt)
 
 

@@ -73,3 +73,30 @@ def test_oven_scheduling(converted):
     assert problem["machines"][0]["available"] == [[4, 25]]
     assert {"from": "F2", "to": "F1", "duration": 7, "cost": 3} in problem["setups"]
     assert cpbatch.solve(cpbatch.Problem(**problem)).schedules[0].batches[0].start == 11
+
+
+def test_flexible_job_shop(converted):
+    problem = converted("flexible-job-shop", {"f.txt": "1 2 1.5\n2  2 1 5 2 4  1 2 3\n"})
+    assert problem["jobs"][0]["steps"] == [
+        {"duration": {"M1": 5, "M2": 4}},
+        {"duration": {"M2": 3}},
+    ]
+    fault = converted("flexible-job-shop", {"f.txt": "1 2 1\n1 1 3 5\n"})
+    assert "line 2: a machine must be a whole number from 1 to 2" in fault
+
+
+@pytest.mark.parametrize(
+    ("word", "objective", "due"),
+    [("TWT", "weighted_tardiness", 9), ("TWC", "weighted_completion", None)],
+)
+def test_knopp(converted, command, tmp_path, word, objective, due):
+    text = f"1 2 2\n{word}\n3 9 2 3 1 0 1\n4\n1\n2 0 5 0 7\n1 1 6\n0 0\n8 0\n"
+    problem = converted("knopp", {"k.txt": text})
+    assert [step["family"] for step in problem["jobs"][0]["steps"]] == ["F2", "F1", "F2"]
+    assert problem["jobs"][0].get("due") == due
+    assert [family["duration"] for family in problem["families"]] == [{"M1": 5}, {"M2": 6}]
+    assert problem["setups"] == [{"from": "F2", "to": "F1", "duration": 8}]
+    _, said, _ = command(
+        "convert", tmp_path / "k.txt", "--from", "knopp", "--out", tmp_path / "k.json"
+    )
+    assert f"Its objective is {objective}" in said

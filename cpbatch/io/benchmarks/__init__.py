@@ -18,10 +18,24 @@ _READERS: dict[str, Callable[[Path], list[dict[str, Any]]]] = {
     "carlier-neron": plain_text.read_carlier_neron,
     "chiang": plain_text.read_chiang,
     "daste": plain_text.read_daste,
+    "flexible-job-shop": plain_text.read_flexible_job_shop,
+    "knopp": plain_text.read_knopp,
     "makespan-tou": plain_text.read_makespan_tou,
     "orlib": plain_text.read_orlib,
     "oven-scheduling": oven_scheduling.read_oven_scheduling,
 }
+
+
+# For the formats whose files state an objective.
+_OBJECTIVES = {
+    "knopp": plain_text.knopp_objective,
+    "oven-scheduling": oven_scheduling.oven_objective,
+}
+
+
+def stated_objective(path: Path, format_name: str) -> str | None:
+    """The objective that the file states, if its format has one."""
+    return _OBJECTIVES[format_name](path) if format_name in _OBJECTIVES else None
 
 
 def read_benchmark(path: Path, format_name: str) -> list[ProblemData]:

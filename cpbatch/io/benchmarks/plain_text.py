@@ -7,6 +7,7 @@ Each reader returns a list of problems in the JSON form.
 
 import math
 import re
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +20,7 @@ Fields = dict[str, Any]  # A problem in its JSON form, or one of its jobs, machi
 _MAX_COUNT = 1_000_000  # Of jobs, machines and the like.
 _MAX_QUOTED_CHARACTERS = 30  # Of a bad word, in an error message.
 _PROBLEMS_IN_ORLIB_FILE = 125
+_KNOPP_OBJECTIVES = {"TWT": "weighted_tardiness", "TWC": "weighted_completion"}
 
 
 class _NumberStream:
@@ -36,25 +38,45 @@ class _NumberStream:
         ]
         self._position = 0  # Of the next word.
 
-    def take_number(self, meaning: str) -> int | float:
+    def take_word(self, meaning: str, choices: Collection[str] = ()) -> str:
         if self._position == len(self._words):
             raise InputError(f"{self._path}: the file ends where {meaning} should be.")
         _, word = self._words[self._position]
+        if choices and word not in choices:
+            raise self._error(self._position, f"{meaning} must be {' or '.join(choices)}")
+        self._position += 1
+        return word
+
+    def take_number(self, meaning: str) -> int | float:
+        word = self.take_word(meaning)
         try:
             number = float(word)
         except ValueError:
             number = math.nan
         if not math.isfinite(number):
-            raise self._error(self._position, f"{meaning} must be a number")
-        self._position += 1
+            raise self._error(self._position - 1, f"{meaning} must be a number")
         return as_number(number)
 
-    def take_count(self, meaning: str) -> int:
+    def take_count(self, meaning: str, least: int = 1, most: int = _MAX_COUNT) -> int:
         count = self.take_number(meaning)
-        if not (isinstance(count, int) and 0 < count <= _MAX_COUNT):
-            cause = f"{meaning} must be a whole number from 1 to {_MAX_COUNT:,}"
+        if not (isinstance(count, int) and least <= count <= most):
+            cause = f"{meaning} must be a whole number from {least} to {most:,}"
             raise self._error(self._position - 1, cause)
         return count
+
+    def take_name(self, meaning: str, prefix: str, count: int, first: int) -> str:
+        """The name of one of `count` things, which the file counts from `first`."""
+        return f"{prefix}{self.take_count(meaning, first, first + count - 1) - first + 1}"
+
+    def take_durations(self, machine_count: int, first: int) -> Fields:
+        """A count, and that many pairs of machine and duration. Of two, the shorter counts."""
+        durations: Fields = {}
+        for _ in range(self.take_count("a count of machines")):
+            machine = self.take_name("a machine", "M", machine_count, first)
+            durations[machine] = min(
+                self.take_number("a duration"), durations.get(machine, math.inf)
+            )
+        return durations
 
     def take_job(self, *fields: str) -> Fields:
         return {field: self.take_number(f"a job's {field}") for field in fields}
@@ -132,6 +154,70 @@ def read_carlier_neron(path: Path) -> list[Fields]:
     return [
         {"stages": stages, "machines": _with_names("M", machines), "jobs": _with_names("J", jobs)}
     ]
+
+
+def read_flexible_job_shop(path: Path) -> list[Fields]:
+    """Routes without batching.
+
+    Two counts and a number without meaning come first. Each job is then its count of steps, and
+    each step's durations by machine. Machines are counted from 1.
+    """
+    numbers = _NumberStream(path)
+    job_count = numbers.take_count("the job count")
+    machine_count = numbers.take_count("the machine count")
+    numbers.take_number("the mean count of machines for a step")
+    jobs = []
+    for _ in range(job_count):
+        steps = range(numbers.take_count("a job's count of steps"))
+        durations = [numbers.take_durations(machine_count, first=1) for _ in steps]
+        jobs.append({"steps": [{"duration": duration} for duration in durations]})
+    numbers.expect_end()
+    machines = _with_names("M", [{"max_jobs": 1}] * machine_count)
+    return [{"machines": machines, "jobs": _with_names("J", jobs)}]
+
+
+def read_knopp(path: Path) -> list[Fields]:
+    """The complex job shops of Knopp, Dauzère-Pérès and Yugma: routes, batching and setups.
+
+    Three counts and the objective come first. Then follow the jobs with the families of their
+    steps, each machine's batch size, each family's durations by machine, and the matrix of setups.
+    Families and machines are counted from 0.
+    """
+    numbers = _NumberStream(path)
+    job_count, machine_count, family_count, objective = _take_knopp_header(numbers)
+    jobs = []
+    for _ in range(job_count):
+        job = numbers.take_job("release", "due", "weight")
+        if objective != "weighted_tardiness":  # The due date then only fills its place.
+            del job["due"]
+        steps = range(numbers.take_count("a job's count of steps"))
+        route = [numbers.take_name("a step's family", "F", family_count, first=0) for _ in steps]
+        jobs.append(job | {"steps": [{"family": family} for family in route]})
+    machines = [{"max_jobs": numbers.take_count("a batch size")} for _ in range(machine_count)]
+    durations = [numbers.take_durations(machine_count, first=0) for _ in range(family_count)]
+    families = _with_names("F", [{"duration": duration} for duration in durations])
+    setups = [
+        {"from": before["name"], "to": after["name"], "duration": duration}
+        for before in families
+        for after in families
+        if (duration := numbers.take_number("a setup's duration"))
+    ]
+    numbers.expect_end()
+    named = {"machines": _with_names("M", machines), "jobs": _with_names("J", jobs)}
+    return [named | {"families": families, "setups": setups}]
+
+
+def knopp_objective(path: Path) -> str:
+    *_, objective = _take_knopp_header(_NumberStream(path))
+    return objective
+
+
+def _take_knopp_header(numbers: _NumberStream) -> tuple[int, int, int, str]:
+    jobs, machines, families = (
+        numbers.take_count(f"the {kind} count") for kind in ("job", "machine", "family")
+    )
+    objective = _KNOPP_OBJECTIVES[numbers.take_word("the objective", _KNOPP_OBJECTIVES)]
+    return jobs, machines, families, objective
 
 
 def read_makespan_tou(path: Path) -> list[Fields]:
