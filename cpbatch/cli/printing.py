@@ -96,7 +96,14 @@ def _print_schedule(problem: Problem, result: Result) -> None:
 
     uses = machine_use(problem, schedule)
     _print_table(
-        ["machine", "batches", "jobs", "load", "occupancy", "last end"],
+        [
+            "machine",
+            "batches",
+            "steps" if problem.has_routes else "jobs",
+            "load",
+            "occupancy",
+            "last end",
+        ],
         [
             (use.machine, use.batches, use.jobs, use.load, f"{use.occupancy:.0%}", use.last_end)
             for use in uses[:_MAX_ROWS]
@@ -142,7 +149,7 @@ def _print_table(
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
     for column, title in enumerate(header):
         is_text = column < text_columns
-        table.add_column(title, justify="left" if is_text else "right", overflow="fold")
+        table.add_column(printable(title), justify="left" if is_text else "right", overflow="fold")
     for row in rows:
         table.add_row(*map(_format_cell, row))
     console = Console(markup=False, highlight=False, emoji=False)

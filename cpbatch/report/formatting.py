@@ -2,7 +2,7 @@
 
 from cpbatch.model.problem import ProblemData
 
-_UNITS = {  # By objective, if the problem has a clock. Counts, costs and weighted sums have none.
+_UNITS = {  # By objective, if the problem has a clock. Counts and weighted sums have none.
     "weighted_tardiness": "h",
     "weighted_completion": "h",
     "makespan": "h",
@@ -12,6 +12,7 @@ _UNITS = {  # By objective, if the problem has a clock. Counts, costs and weight
     "energy": "kWh",
     "peak_power": "kW",
 }
+_COSTS = ("energy_cost", "setup_cost")  # In the problem's currency, if it names one.
 _NO_DECIMALS_FROM = 1000
 
 
@@ -39,4 +40,6 @@ def name_with_unit(problem: ProblemData, objective: str) -> str:
 
 
 def _unit(problem: ProblemData, objective: str) -> str | None:
+    if objective in _COSTS:
+        return problem.currency
     return _UNITS.get(objective) if problem.clock else None

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import html
 from typing import TYPE_CHECKING
 
 from cpbatch.model.errors import InputError
@@ -92,4 +93,5 @@ def front_spec(problem: ProblemData, result: Result, recommended: int, baseline:
 
 
 def _axis(problem: ProblemData, objective: str) -> Spec:
-    return {**BASE_AXIS, "title": {"text": plain_name(name_with_unit(problem, objective))}}
+    title = plain_name(name_with_unit(problem, objective))
+    return {**BASE_AXIS, "title": {"text": html.escape(title)}}  # The currency is the user's text.

@@ -11,11 +11,13 @@ import html
 from collections import defaultdict
 from collections.abc import Sequence
 from datetime import datetime
-from itertools import groupby
+from itertools import groupby, repeat
 from typing import TYPE_CHECKING
 
 from cpbatch.checking.timelines import power_profile
+from cpbatch.io.tables.schedules import numbered_batches
 from cpbatch.model.problem import ProblemData
+from cpbatch.model.routes import steps_in
 from cpbatch.model.schedule import Batch, Schedule, fill_of
 from cpbatch.problem import Problem
 from cpbatch.report.plot_style import (
@@ -26,6 +28,7 @@ from cpbatch.report.plot_style import (
     WARNING_COLOUR,
     Spec,
 )
+from cpbatch.report.tables import families_of
 
 if TYPE_CHECKING:
     import plotly.graph_objects as go
@@ -45,8 +48,9 @@ _POWER_COLOUR = "#8d99ae"
 _DOWNTIME_COLOUR = "#dee2e6"
 _BATCH_HOVER = (  # It refers to the entries of `Gantt._hover_data`.
     "<b>%{customdata[1]}</b> on %{customdata[0]}<br>%{customdata[2]} to %{customdata[3]}"
-    "<br>%{customdata[4]} full<br>%{customdata[5]}<extra></extra>"
+    "<br>%{customdata[4]} full<br>%{customdata[5]}"
 )
+_STEPS_HOVER = "<br>at step %{customdata[6]}"
 
 
 def plot_schedule(problem: Problem, schedule: Schedule) -> go.Figure:
@@ -58,7 +62,7 @@ def plot_schedule(problem: Problem, schedule: Schedule) -> go.Figure:
 
     Returns:
         A Plotly figure with a row for each machine and a bar for each batch, coloured by recipe.
-        Downtime and batches with a late lot are marked. Below are the power draw and any prices.
+        Downtime and batches that finish a late lot are marked. Below are the power and any prices.
 
     Raises:
         KeyError: If the schedule names a machine or a job that the problem does not have.
@@ -76,7 +80,8 @@ class Gantt:
     def __init__(self, problem: ProblemData) -> None:
         self._problem = problem
         self._row_of = {machine.name: row for row, machine in enumerate(problem.machines)}
-        self._families = list(dict.fromkeys(job.family for job in problem.jobs))
+        steps = (step for route in problem.routes.values() for step in route)
+        self._families = list(dict.fromkeys(step.family for step in steps))
         self._colour_of = {  # By family: an index into the palette.
             family: index % len(PALETTE) for index, family in enumerate(self._families)
         }
@@ -88,11 +93,12 @@ class Gantt:
     def traces(self, schedule: Schedule) -> list[Spec]:
         """A trace of bars for each colour, the marks on late batches, and the power."""
         by_colour = defaultdict(list)
-        for batch in schedule.batches:
-            family = self._problem.lots[batch.jobs[0]].family
+        batches = numbered_batches(self._problem, schedule.batches)
+        for batch in batches:
+            family = steps_in(self._problem, batch)[batch.jobs[0]].family
             by_colour[self._colour_of[family]].append(batch)
         bars = [self._bar_trace(colour, by_colour[colour]) for colour in sorted(by_colour)]
-        return [*bars, self._late_trace(schedule), self._power_trace(schedule)]
+        return [*bars, self._late_trace(batches), self._power_trace(schedule)]
 
     def price_traces(self) -> list[Spec]:
         """One trace, or none if the problem has no prices."""
@@ -147,6 +153,7 @@ class Gantt:
         }
 
     def _bar_trace(self, colour: int, batches: Sequence[Batch]) -> Spec:
+        hover = _BATCH_HOVER + (_STEPS_HOVER if self._problem.has_routes else "")
         return {
             "y": [self._row_of[batch.machine] for batch in batches],
             "base": [self._x(batch.start) for batch in batches],
@@ -158,42 +165,44 @@ class Gantt:
             "name": self._escape(self._families[colour] or "batches"),
             "showlegend": len(self._families) <= len(PALETTE),  # Otherwise families share colours.
             "marker": {"color": PALETTE[colour], "line": {"color": "white", "width": 1}},
-            "hovertemplate": _BATCH_HOVER,
+            "hovertemplate": hover + "<extra></extra>",
         }
 
     def _hover_data(self, batch: Batch) -> list[str]:
-        """Machine, families, start, end, fill and jobs. They are also the page's CSV download."""
+        """Machine, families, start, end, fill, jobs and any steps: also the page's CSV download."""
         problem = self._problem
         machine = problem.machines[self._row_of[batch.machine]]
-        families = dict.fromkeys(problem.lots[name].family or "" for name in batch.jobs)
         job_lines = (
             " | ".join(map(self._escape, batch.jobs[first : first + _JOBS_PER_LINE]))
             for first in range(0, len(batch.jobs), _JOBS_PER_LINE)
         )
         return [
             self._escape(batch.machine),
-            self._escape(" + ".join(families)),
+            self._escape(families_of(problem, batch)),
             self._when(batch.start),
             self._when(batch.end),
             f"{fill_of(problem, machine, [batch]):.0%}",
             "<br>".join(job_lines),
+            *([" | ".join(map(str, batch.steps))] if problem.has_routes else []),
         ]
 
-    def _late_trace(self, schedule: Schedule) -> Spec:
-        jobs = self._problem.lots
-        late = [
-            batch
-            for batch in schedule.batches
-            if any((due := jobs[name].due) is not None and batch.end > due for name in batch.jobs)
-        ]
+    def _late_trace(self, batches: Sequence[Batch]) -> Spec:
+        late = [batch for batch in batches if self._finishes_late_job(batch)]
         return {
-            "name": "holds a late lot",
+            "name": "finishes a late lot",
             "mode": "markers",
             "hoverinfo": "skip",
             "marker": {"color": WARNING_COLOUR, "size": 6, "symbol": "diamond"},
             "x": [self._x(batch.end) for batch in late],
             "y": [self._row_of[batch.machine] for batch in late],
         }
+
+    def _finishes_late_job(self, batch: Batch) -> bool:
+        jobs, routes = self._problem.lots, self._problem.routes
+        return any(
+            (due := jobs[name].due) is not None and batch.end > due and step == len(routes[name])
+            for name, step in zip(batch.jobs, batch.steps or repeat(1))
+        )
 
     def _power_trace(self, schedule: Schedule) -> Spec:
         profile = power_profile(self._problem, schedule)

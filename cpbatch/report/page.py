@@ -42,6 +42,7 @@ def report_page(
         "recommended": recommended,
         "chosen": chosen,
         "lateUnit": " (h)" if problem.clock else "",
+        "hasRoutes": problem.has_routes,
         "front": front_spec(problem, result, recommended, baseline) if has_front else None,
         "layout": gantt.layout(),
         "prices": gantt.price_traces(),
@@ -68,7 +69,7 @@ def _view(problem: ProblemData, result: Result, gantt: Gantt, schedule: Schedule
         "traces": gantt.traces(schedule),
         "lateCount": len(late),
         "late": [
-            [name, problem.lots[name].family or "", tardiness]
+            [name, problem.routes[name][-1].family or "", tardiness]
             for name, tardiness in late[:_MAX_LATE_JOBS]
         ],
         "machines": [
