@@ -63,39 +63,44 @@ def write_csv(path: Path, rows: Rows) -> None:
 def write_workbook(path: Path, tables: Mapping[str, Rows]) -> None:
     """A worksheet for each table, titled with its key."""
     import openpyxl
-    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
-
-    def printable(cell: Any) -> Any:
-        return ILLEGAL_CHARACTERS_RE.sub(" ", cell) if isinstance(cell, str) else cell
 
     workbook = openpyxl.Workbook()
     workbook.remove(workbook.worksheets[0])
     for title, rows in tables.items():
         worksheet = workbook.create_sheet(title)
-        for row in rows:
-            worksheet.append([printable(cell) for cell in row])
+        _fill_worksheet(worksheet, rows)
         _format_worksheet(worksheet)
     content = io.BytesIO()
     workbook.save(content)
     write_bytes(path, content.getvalue())
 
 
+def _fill_worksheet(worksheet: Any, rows: Rows) -> None:
+    """Empty cells are not made at all, since each costs as much time as a full one."""
+    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
+
+    for row_number, row in enumerate(rows, 1):
+        for column_number, value in enumerate(row, 1):
+            if isinstance(value, str):
+                text = ILLEGAL_CHARACTERS_RE.sub(" ", value)
+                # Without the type, text that begins with = would be a formula.
+                worksheet.cell(row_number, column_number, text).data_type = "s"
+            elif isinstance(value, datetime):
+                cell = worksheet.cell(row_number, column_number)
+                cell.number_format, cell.value = "yyyy-mm-dd hh:mm", value
+            elif value is not None:
+                worksheet.cell(row_number, column_number, value)
+
+
 def _format_worksheet(worksheet: Any) -> None:
     """Fit the columns' widths, and make the header bold and keep it in view."""
     from openpyxl.styles import Font
-    from openpyxl.utils import get_column_letter
 
-    for column_number, cells in enumerate(worksheet.columns, 1):
-        sample = cells[:_WIDTH_SAMPLE_ROWS]
-        widest = max(_DATE_WIDTH if cell.is_date else len(str(cell.value or "")) for cell in sample)
-        dimensions = worksheet.column_dimensions[get_column_letter(column_number)]
+    for cells in worksheet.iter_cols(max_row=min(worksheet.max_row, _WIDTH_SAMPLE_ROWS)):
+        widest = max(_DATE_WIDTH if cell.is_date else len(str(cell.value or "")) for cell in cells)
+        dimensions = worksheet.column_dimensions[cells[0].column_letter]
         dimensions.width = min(_MAX_WIDTH, _WIDTH_PADDING + widest)
         cells[0].font = Font(bold=True)
-        for cell in cells:
-            if isinstance(cell.value, str):
-                cell.data_type = "s"  # Otherwise text that begins with = would be a formula.
-            elif isinstance(cell.value, datetime):
-                cell.number_format = "yyyy-mm-dd hh:mm"
     worksheet.freeze_panes = "A2"
 
 
