@@ -48,12 +48,7 @@ _MIN_LOAD = "minload minimumload minwafers minbatch minbatchsize"
 _GROUP = "toolgroup machinegroup equipmentgroup toolset workcenter workcentre"
 _PRODUCT = "route part"
 _STEP = "operation sequence seq"
-_LIMIT_COLUMNS = {  # Of a step, or of a job that has no route.
-    "max_duration": (CellType.MAX_DURATION, "maximumduration"),
-    "min_wait": (CellType.DURATION, "minimumwait"),
-    "max_wait": (CellType.MAX_DURATION, "queuetime maxqueuetime queuetimelimit qtime"),
-    "since": (CellType.TEXT, "sincestep queuetimesince maxwaitsince"),
-}
+_MAX_WAIT = "queuetime maxqueuetime queuetimelimit qtime"
 _START_BY_COLUMN = {"start_by": (CellType.LATEST_TIME, "lateststart")}
 _STEP_COLUMNS = {
     "step": (CellType.TEXT, _STEP),
@@ -62,9 +57,10 @@ _STEP_COLUMNS = {
     "duration": (CellType.DURATION, _DURATION),
     "group": (CellType.NAMES, f"{_GROUP} toolgroups"),
     "machines": (CellType.NAMES, f"{_MACHINES} {_MACHINE}"),
-    **_LIMIT_COLUMNS,
+    "max_duration": (CellType.MAX_DURATION, "maximumduration"),
     "min_wait": (CellType.DURATION, "minimumwait transport transporttime"),
-    "max_wait": (CellType.MAX_DURATION, f"{_LIMIT_COLUMNS['max_wait'][1]} maximumwait"),
+    "max_wait": (CellType.MAX_DURATION, f"{_MAX_WAIT} maximumwait maxqtime qtimelimit"),
+    "since": (CellType.TEXT, "sincestep queuetimesince maxwaitsince"),
 }
 _WINDOW_COLUMNS = {
     "machine": (CellType.NAMES, _MACHINE),
@@ -85,13 +81,16 @@ TABLES: dict[str, dict[str, tuple[CellType, str]]] = {
         "due": (CellType.LATEST_TIME, ""),
         "deadline": (CellType.LATEST_TIME, ""),
         "machines": (CellType.NAMES, f"{_MACHINES} {_MACHINE}"),
-        **_LIMIT_COLUMNS,
+        "max_duration": (CellType.MAX_DURATION, "maximumduration"),
+        "min_wait": (CellType.DURATION, "minimumwait"),
+        "max_wait": (CellType.MAX_DURATION, _MAX_WAIT),
+        "since": (CellType.TEXT, "sincestage"),
         **_START_BY_COLUMN,
         "quantity": (CellType.NUMBER, "units"),
         "product": (CellType.TEXT, _PRODUCT),
         "step": (CellType.TEXT, "currentstep operation currentoperation"),
         "previous_end": (CellType.INSTANT, "previousstepended previousstepend laststepended"),
-        "queue_start": (CellType.INSTANT, "queuetimestarted queuetimestart qtimestart"),
+        "queue_start": (CellType.INSTANT, "queuetimestarted queuetimestart queuetimesince"),
     },
     "routes": {"product": (CellType.TEXT, _PRODUCT), **_STEP_COLUMNS},
     "steps": {"job": (CellType.TEXT, "lot order"), **_STEP_COLUMNS, **_START_BY_COLUMN},

@@ -13,12 +13,14 @@ from typing import Any, NamedTuple
 from cpbatch.io.tables.cells import CellError, parse_names, parse_number, parse_text
 from cpbatch.io.tables.running_waits import RunningWaits
 from cpbatch.io.tables.table import EntriesByRow, Entry, Table
-from cpbatch.model.errors import unknown_name
+from cpbatch.model.errors import printable, unknown_name
 from cpbatch.model.limits import MAX_PAIRS
 from cpbatch.model.problem import Step
 
 OWNER_FIELDS = {"routes": "product", "steps": "job"}  # By table: whose route a row is part of.
 PROGRESS_FIELDS = ("step", "previous_end", "queue_start")  # Of a lot: how far along it is.
+
+_MAX_LISTED_LABELS = 12  # In an error message.
 
 
 class StepRow(NamedTuple):
@@ -60,7 +62,12 @@ class Route:
         return self._index_of.get(self._key(label))
 
     def unknown_step(self, label: str) -> str:
-        return unknown_name("step", label, (step.label for step in self.steps))
+        """Lists the labels, since the one that is spelled most alike is seldom the one meant."""
+        labels = [step.label for step in self.steps]
+        if len(labels) > _MAX_LISTED_LABELS:
+            labels[_MAX_LISTED_LABELS - 1 : -1] = ["..."]
+        route = f"its route, from {self._table.place_of(self.steps[0].number)}"
+        return printable(f'unknown step "{label}"; {route}, has {", ".join(labels)}.')
 
     def _key(self, label: str) -> Fraction | str:
         """10, 010 and 10.0 are one label."""
