@@ -5,12 +5,12 @@ It reads only the problem, and shares no code with any solver.
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from decimal import localcontext
+from decimal import Decimal, localcontext
 
 from cpbatch.checking.timelines import EXACT, exact, power_profile, timelines, with_their_setups
 from cpbatch.model.errors import unknown_name
 from cpbatch.model.numbers import as_number
-from cpbatch.model.problem import Machine, ProblemData, Step
+from cpbatch.model.problem import Family, Machine, ProblemData, Step
 from cpbatch.model.routes import fixed_batches, steps_in, with_steps
 from cpbatch.model.schedule import Batch, Schedule
 
@@ -18,13 +18,14 @@ from cpbatch.model.schedule import Batch, Schedule
 def broken_rules(problem: ProblemData, schedule: Schedule) -> list[str]:
     """A sentence for each rule that the schedule breaks."""
     batches = with_steps(problem, schedule.batches)
-    faults = [*_route_faults(problem, batches), *_machine_faults(problem, batches, True)]
-    placed = {_identity(batch): batch for batch in batches}
-    for batch in schedule.batches:
-        if batch.steps and batch.steps != (true := _steps_of(placed[_identity(batch)])):
-            given = f"its steps are given as {list(batch.steps)}"
-            faults.append(f"{_place(problem, batch)}: {given}, but are {list(true)}.")
+    with localcontext(EXACT):
+        faults = [*_route_faults(problem, batches), *_machine_faults(problem, batches, True)]
+    for given, batch in zip(sorted(schedule.batches, key=lambda batch: batch.start), batches):
+        if given.steps and given.steps != (true := _steps_of(batch)):
+            stated = f"its steps are given as {list(given.steps)}"
+            faults.append(f"{_place(problem, batch)}: {stated}, but are {list(true)}.")
     fixed = {_identity(batch): batch for batch in fixed_batches(problem)}
+    placed = {_identity(batch): batch for batch in batches} if fixed else {}
     for identity, batch in fixed.items():
         found = placed.get(identity)
         if not found or {*zip(found.jobs, _steps_of(found))} != {*zip(batch.jobs, batch.steps)}:
@@ -49,7 +50,8 @@ def faults_of_fixed(problem: ProblemData) -> list[str]:
 
     Setups are left out, since other batches may come between them.
     """
-    return _machine_faults(problem, fixed_batches(problem), False)
+    with localcontext(EXACT):
+        return _machine_faults(problem, fixed_batches(problem), False)
 
 
 def _place(problem: ProblemData, batch: Batch) -> str:
@@ -111,13 +113,13 @@ def _machine_faults(problem: ProblemData, batches: Sequence[Batch], with_setups:
                 f"{_place(problem, b)}: {unknown_name('machine', name, machines)}" for b in timeline
             ]
             continue
-        running = None
-        for batch, setup in with_their_setups(problem, machines[name], timeline):
+        running, machine = None, machines[name]
+        for batch, setup in with_their_setups(problem, machine, timeline):
             setup_time = setup.duration if setup and with_setups else 0
-            with localcontext(EXACT):
-                causes = [*_batch_faults(problem, machines[name], batch)]
-            causes += _timing_faults(problem, machines[name], running, batch, setup_time)
-            faults += [f"{_place(problem, batch)}: {cause}" for cause in causes]
+            for cause in _batch_faults(problem, machine, batch):
+                faults.append(f"{_place(problem, batch)}: {cause}")
+            for cause in _timing_faults(problem, machine, running, batch, setup_time):
+                faults.append(f"{_place(problem, batch)}: {cause}")
             running = batch if running is None or batch.end > running.end else running
     return faults
 
@@ -147,7 +149,8 @@ def _timing_faults(
 
 def _batch_faults(problem: ProblemData, machine: Machine, batch: Batch) -> Iterator[str]:
     members, jobs = steps_in(problem, batch), problem.lots
-    yield from (unknown_name("job", name, jobs) for name in batch.jobs if name not in jobs)
+    if len(members) < len(batch.jobs):
+        yield from (unknown_name("job", name, jobs) for name in batch.jobs if name not in jobs)
     if not batch.jobs:
         yield "it holds no job."
     if problem.end is not None and batch.end > problem.end:
@@ -167,13 +170,16 @@ def _load_faults(problem: ProblemData, machine: Machine, members: dict[str, Step
     if machine.max_jobs is not None and len(jobs) > machine.max_jobs:
         yield f"it holds {len(jobs)} jobs, but the machine takes {machine.max_jobs}."
     load = sum([exact(job.size) for job in jobs])
-    loaded = f"its load is {as_number(float(load))}"
     for holder in (machine, *map(problem.family_of, families.values())):
-        whose = f'family "{holder.name}"' if holder and holder is not machine else "the machine"
         if holder and holder.capacity is not None and load > exact(holder.capacity):
-            yield f"{loaded}, but {whose} holds {as_number(holder.capacity)}."
-        if holder and load < exact(holder.min_load):
-            yield f"{loaded}, but {whose} needs {as_number(holder.min_load)}."
+            yield f"{_load_but(load, holder)} holds {as_number(holder.capacity)}."
+        if holder and holder.min_load and load < exact(holder.min_load):
+            yield f"{_load_but(load, holder)} needs {as_number(holder.min_load)}."
+
+
+def _load_but(load: Decimal | int, holder: Machine | Family) -> str:
+    whose = f'family "{holder.name}"' if isinstance(holder, Family) else "the machine"
+    return f"its load is {as_number(float(load))}, but {whose}"
 
 
 def _member_faults(

@@ -99,8 +99,9 @@ def to_batches(instance: Instance, plan: Plan) -> tuple[Batch, ...]:
     """A plan's batches by name, with the true starts of those that were running before 0."""
     timetable, machines = to_timetable(instance.shop, plan), instance.problem.machines
     starts = timetable.start - instance.shop.operations["elapsed"][timetable.first_ops]
-    jobs, steps = zip(*(instance.operations[op] for op in timetable.ops.tolist()))
-    steps = steps if instance.problem.has_routes else ()
+    operations = [instance.operations[op] for op in timetable.ops.tolist()]
+    jobs = tuple([operation.job for operation in operations])
+    steps = tuple([operation.step for operation in operations] * instance.problem.has_routes)
     members = map(slice, timetable.offsets[:-1].tolist(), timetable.offsets[1:].tolist())
     rows = zip(timetable.machine.tolist(), starts.tolist(), timetable.end.tolist(), members)
     return tuple(

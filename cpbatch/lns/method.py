@@ -24,6 +24,7 @@ from cpbatch.runtime.budget import Budget
 
 # The weighted sums that are annealed between a front's ends, as multiples of its mean slope.
 _MIDDLE_SLOPES = (1.0, 0.25, 4.0, 1 / 16)
+_END_MOVES = 500  # For each operation: what annealing needs for a good end of a front.
 _SECONDS_TO_COMBINE = 0.05  # Kept back for each group's front.
 
 
@@ -55,11 +56,21 @@ def run_lns(shop: Shop, goal: Goal, budget: Budget, parameters: LnsParameters) -
 
 def _search_front(phases: Phases, loop: AdaptiveLoop, budget: Budget) -> None:
     """Find the two ends of the front first, and then fill in between them."""
-    phases.anneal(budget.share(TIME_SHARES.front_end_annealing), lambda _: END_SLOPES)
+    phases.anneal(budget.share(_share_for_ends(phases, budget)), lambda _: END_SLOPES)
     phases.bound(budget.share(TIME_SHARES.front_bounding))
     phases.guided_search(budget.share(TIME_SHARES.front_guided))
     phases.anneal(budget.share(TIME_SHARES.front_middle_annealing), _middle_slopes)
     loop.run(budget.share(1 if budget.timed else TIME_SHARES.front_untimed_loop))
+
+
+def _share_for_ends(phases: Phases, budget: Budget) -> float:
+    """More than usual where moves are slow, since every other point starts from the two ends."""
+    seconds = sum(
+        len(END_SLOPES) * _END_MOVES * len(subproblem.shop.operations) / subproblem.moves_per_second
+        for subproblem in phases.worker_pool.subproblems
+    )
+    needed = seconds / budget.workers / max(budget.remaining(), seconds / budget.workers)
+    return min(max(needed, TIME_SHARES.front_end_annealing), TIME_SHARES.slow_front_end_annealing)
 
 
 def _middle_slopes(subproblem: Subproblem) -> list[float]:

@@ -30,6 +30,7 @@ class TimeShares:
 
     # For a front.
     front_end_annealing: float = 0.12  # Towards each objective alone.
+    slow_front_end_annealing: float = 0.45  # The most that this grows to if moves are slow.
     front_bounding: float = 0.04
     front_guided: float = 0.85
     front_middle_annealing: float = 0.2  # Towards weighted sums of the two.

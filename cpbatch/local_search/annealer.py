@@ -105,7 +105,8 @@ class Annealer:
         may_wait = waiting_can_pay(shop, scalarisation.used_measures)
         move_table = build_move_table(shop, neighbours, scalarisation.used_measures)
         ops_per_move = (neighbours.max_batch_size * self._mean_route) ** cooling.batch_scale
-        end_scales = temperature_scales(scalarisation, scales, ops_per_move)
+        last_ops_per_move = self._mean_route**cooling.batch_scale
+        end_scales = temperature_scales(scalarisation, scales, ops_per_move, last_ops_per_move)
         batch_cost = scalarisation.weights()[measures.BY_BATCH] @ scales[measures.BY_BATCH]
         packing_weight = cooling.packing * batch_cost / scales[measures.BUSY_TIME]
         # Under a power limit, a candidate's totals are sure to be complete only if it is accepted.

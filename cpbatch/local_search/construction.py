@@ -20,7 +20,7 @@ from cpbatch.local_search.dispatching import dispatch
 from cpbatch.local_search.insertion import NO_REQUEST, requests_of
 
 _DEFAULT_LOOK_AHEAD = 2.0  # The parameter of the ATC rule, in mean durations.
-_MAX_HOLDING_ROUNDS = 5
+_MAX_HOLDING_ROUNDS = 20
 
 RequestedBatch = tuple[int, int, list[int]]  # Its machine, requested start and operations.
 
@@ -78,7 +78,11 @@ def _with_operation_due_dates(shop: Shop) -> Array:
     last_of_job = operations[last_operations(shop)]
     due = np.minimum(last_of_job["due"], last_of_job["deadline"])
     operations["due"] = np.where(due < NEVER, due - tail_times(shop), due)
-    operations["due"] = np.minimum(operations["due"], operations["start_by"])
+    # A queue time that is running cannot be held back, so its step is due when it runs out.
+    opener = operations[operations["since"]]
+    is_running = (operations["since"] >= 0) & (opener["fixed_batch"] > 0)
+    runs_out = np.where(is_running, opener["deadline"] + operations["max_wait"], NEVER)
+    operations["due"] = np.minimum(operations["due"], np.minimum(operations["start_by"], runs_out))
     operations["weight"] = last_of_job["weight"]
     return operations
 

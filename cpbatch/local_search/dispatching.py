@@ -4,8 +4,7 @@ Whenever a machine is free and an operation is ready for it, the ready operation
 their apparent tardiness cost (ATC) index. Each family fills one batch in that order. The batch
 with the highest sum of indices (BATC) starts at once, so the result is a non-delay schedule.
 
-With routes, an operation is ready once its job's previous one has ended and its wait is over. One
-whose queue time is running is due when that runs out.
+With routes, an operation is ready once its job's previous one has ended and its wait is over.
 """
 
 import math
@@ -145,14 +144,6 @@ def _release_next(shop: Shop, arrivals: Array, first: int, stop: int, op: int, e
         arrivals[position] = arrivals[position - 1]
         position -= 1
     arrivals[position] = op + 1
-
-    later = op
-    while shop.operations[later].next >= 0:
-        later += 1
-        if shop.operations[later].since == op:
-            for step in range(op + 1, later + 1):
-                due = min(shop.operations[step].due, end + shop.operations[later].max_wait)
-                shop.operations[step].due = due
 
 
 @inner

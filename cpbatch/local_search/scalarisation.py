@@ -90,12 +90,12 @@ def cost_scale(scalarisation: Scalarisation, scales: Array) -> float:
 
 
 def temperature_scales(
-    scalarisation: Scalarisation, scales: Array, ops_per_move: float
+    scalarisation: Scalarisation, scales: Array, ops_per_move: float, last_ops_per_move: float
 ) -> tuple[float, float]:
     """The scales of a run's first and last temperature.
 
     The first is that of the whole sum when so many operations move together. The last is that of
-    its smallest term when one moves, so that the run ends cold enough for every term.
+    its smallest term when fewer do, so that the run ends cold enough for every term.
     """
     whole = cost_scale(scalarisation, scales)
     by_operation = measures.BY_OPERATION
@@ -104,7 +104,7 @@ def temperature_scales(
         weight * (scales @ objective.factors) for weight, objective in scalarisation.terms
     )
     first = whole + (ops_per_move - 1) * per_operation
-    return first, max(float(smallest), whole / _TIE_BREAK_RATIO)
+    return first, last_ops_per_move * max(float(smallest), whole / _TIE_BREAK_RATIO)
 
 
 def cost_weights(

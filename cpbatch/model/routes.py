@@ -4,7 +4,7 @@ A job's batches, in order of time, are its steps. Where some are missing, as amo
 or in a faulty schedule, the stated steps and the machines' eligibility decide.
 """
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 
@@ -18,20 +18,17 @@ def with_steps(problem: ProblemData, batches: Sequence[Batch]) -> list[Batch]:
     if not problem.has_routes:
         return [replace(batch, steps=()) if batch.steps else batch for batch in batches]
     machines = {machine.name: machine for machine in problem.machines}
-    counts: dict[str, int] = defaultdict(int)
-    for batch in batches:
-        for name in batch.jobs:
-            counts[name] += 1
+    counts, routes = Counter(name for batch in batches for name in batch.jobs), problem.routes
+    is_whole = {name for name, route in routes.items() if counts[name] == len(route)}
     held: dict[str, list[int]] = defaultdict(list)  # By job: the steps of its batches so far.
     numbered = []
     for batch in batches:
         steps = []
         for position, name in enumerate(batch.jobs):
-            length = len(problem.routes.get(name, ()))
             stated = batch.steps[position] if position < len(batch.steps) else 0
-            if counts[name] == length and not problem.stages:
+            if name in is_whole and (not problem.stages or stated == len(held[name]) + 1):
                 number = len(held[name]) + 1
-            elif 0 < stated <= length and not problem.stages:
+            elif 0 < stated <= len(routes.get(name, ())) and not problem.stages:
                 number = stated
             else:
                 number = _likeliest_step(problem, name, machines.get(batch.machine), held[name])

@@ -10,8 +10,12 @@ import logging
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from functools import cached_property
 from typing import Protocol
 
+import numpy as np
+
+from cpbatch.arrays.shop import has_routes
 from cpbatch.instance.builder import Instance
 from cpbatch.instance.goal import Goal, Outcome
 from cpbatch.model.errors import InputError
@@ -28,6 +32,8 @@ log = logging.getLogger(__name__)
 _SECONDS_TO_CHECK = 10e-6  # For each operation of each schedule.
 _SECONDS_TO_SAVE = 15e-6  # Likewise.
 _REPORT_IN_SCHEDULES = 10  # The page and the workbook take as long as saving so many schedules.
+_SHARING_STEP_SIZE = 1.3  # With routes, an operation counts as so many,
+_SINGLE_STEP_SIZE = 4.0  # or as so many if it always has a batch to itself.
 _USUAL_POINTS = 150  # In a front that is not thinned.
 
 # Interim saves. The interval is the time that has passed, so it doubles from one to the next.
@@ -38,7 +44,8 @@ _MIN_SECONDS_LEFT = 1  # With less, the final save is near enough.
 
 # The final save.
 _MAX_RESERVED_SHARE = 0.5  # Of the time limit.
-_MIN_SECONDS_TO_FINISH = 2.0  # A front that can be checked in these is never thinned for time.
+_SLOW_RESERVED_SHARE = 0.3  # With routes, whose search has more need of the time.
+_MIN_SECONDS_TO_FINISH = 2.0  # A front that takes no longer is never thinned for time.
 _OVERRUN_SECONDS = 0.5  # The search is stopped if the run would end so long after its time limit.
 _SECONDS_AFTER_INTERRUPT = 0.45  # For checking, and as many for the report.
 
@@ -70,7 +77,7 @@ class Checkpointer:
         if not points:
             points = (self.options.points or _USUAL_POINTS) if self.goal.is_front else 1
         seconds = self._seconds_to_check(points) + self._seconds_to_save(points)
-        return min(seconds, self.options.deadline * _MAX_RESERVED_SHARE)
+        return min(seconds, self._max_reserved_seconds)
 
     def poll(self, budget: Budget) -> None:
         """Stop the method or save an interim result, if either is due. Call this often."""
@@ -89,7 +96,11 @@ class Checkpointer:
     def finish(self, outcome: Outcome) -> Result:
         """Check and save the final result. A proven front is not thinned, however large."""
         if self.options.points and not outcome.complete:
-            seconds = max(_MIN_SECONDS_TO_FINISH, self.options.deadline * _MAX_RESERVED_SHARE)
+            seconds = max(_MIN_SECONDS_TO_FINISH, self._max_reserved_seconds)
+            if has_routes(self.instance.shop):  # The checks get only their part of that time.
+                for_points = self._seconds_to_save(1) - self._seconds_to_save(0)
+                seconds -= self._seconds_to_save(0)
+                seconds /= 1 + for_points / self._seconds_to_check(1)
             self._final_result = self._result_within(seconds, outcome)
         else:
             self._final_result = self._result(outcome, self.options.points)
@@ -145,10 +156,24 @@ class Checkpointer:
         except InputError as error:
             raise SaveError(str(error), result) from None
 
+    @cached_property
+    def _schedule_size(self) -> float:
+        """In operations. Most of the time goes by batch, and routes have many batches of one."""
+        shop = self.instance.shop
+        if not has_routes(shop):
+            return len(shop.operations)
+        may_share = shop.duration[:, shop.machines["max_jobs"] > 1].any(axis=1)
+        return float(np.where(may_share, _SHARING_STEP_SIZE, _SINGLE_STEP_SIZE).sum())
+
+    @property
+    def _max_reserved_seconds(self) -> float:
+        is_slow = has_routes(self.instance.shop)
+        return self.options.deadline * (_SLOW_RESERVED_SHARE if is_slow else _MAX_RESERVED_SHARE)
+
     def _seconds_to_check(self, points: int) -> float:
-        return _SECONDS_TO_CHECK * len(self.instance.operations) * points
+        return _SECONDS_TO_CHECK * self._schedule_size * points
 
     def _seconds_to_save(self, points: int) -> float:
         if not self.writer:
             return 0.0
-        return _SECONDS_TO_SAVE * len(self.instance.operations) * (points + _REPORT_IN_SCHEDULES)
+        return _SECONDS_TO_SAVE * self._schedule_size * (points + _REPORT_IN_SCHEDULES)

@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from cpbatch.arrays.shop import has_routes
 from cpbatch.lns.operators.base import budget_for_moves, nominal_seconds
 from cpbatch.lns.subproblem import Subproblem
 from cpbatch.local_search.annealer import Cooling
@@ -19,9 +20,13 @@ from cpbatch.runtime.budget import Budget
 
 _HOT = Cooling(0.5, 0.01, packing=0.5, batch_scale=0.7)
 _WARM = Cooling(0.15, 0.007, packing=0.5, batch_scale=0.7)
+_MILD = Cooling(0.2, 0.01)  # For routes, whose first plans are too poor for a cool run to mend.
 COOL = Cooling(0.03, 0.003)
 _MIN_HOT_MOVES = 2000  # Per operation. With fewer, a hot run ends worse than it began.
+_MIN_MILD_MOVES = 60  # Likewise for a mild one.
+_MIN_COOL_MOVES = 10  # Likewise: with fewer, loading the plan takes too much of the time.
 _MAX_MOVES_PER_PAIR = 400  # Per pair of operations. Past that, two runs do more than one.
+_MAX_MOVES_PER_PAIR_ON_ROUTES = 50
 _TIME_MARGIN = 2  # A run begins only if this many times its nominal length remains.
 _GUIDED_PRIOR_DIVISOR = 10  # For runs that are hot enough to undo what guided search has built.
 _BATCH_SCALE_RANGE = (0, 2)  # Of the random factor on a cooling's `batch_scale`.
@@ -33,22 +38,25 @@ class Reheat:
     moves_per_operation: int  # The length of a run.
     base_prior: float  # Its weight in operator selection while no operator gains.
     gap_probability: float = 0.25  # On a front: that a run aims at a gap between points.
+    route_factor: float = 1  # On the prior. With routes, local optima lie far apart.
     needs_front: bool = False  # Whether it runs only on a feasible front.
 
     def prior(self, subproblem: Subproblem) -> float:
         if subproblem.prefers_guidance and self.cooling.batch_scale > 0:
             return self.base_prior / _GUIDED_PRIOR_DIVISOR
-        return self.base_prior
+        return self.base_prior * (self.route_factor if has_routes(subproblem.shop) else 1)
 
     def suits(self, subproblem: Subproblem, budget: Budget) -> bool:
         """A run that is cut short loses more while it is hot than it wins back."""
-        fits = (
-            _TIME_MARGIN * self._moves(subproblem) / subproblem.moves_per_second
-            < budget.remaining()
-        )
+        moves = self._moves(subproblem)
+        if self._is_cool:
+            moves = min(moves, _MIN_COOL_MOVES * len(subproblem.shop.operations))
+        fits = _TIME_MARGIN * moves / subproblem.moves_per_second < budget.remaining()
         return fits and (not self.needs_front or subproblem.weight_selection.has_front)
 
     def time_slice(self, subproblem: Subproblem, budget: Budget) -> Budget:
+        if self._is_cool:
+            budget = budget.share(1, budget.remaining() / _TIME_MARGIN)
         return budget_for_moves(subproblem, budget, self._moves(subproblem))
 
     def __call__(self, subproblem: Subproblem, rng: np.random.Generator, budget: Budget) -> Gain:
@@ -61,6 +69,11 @@ class Reheat:
         batch_scale = self.cooling.batch_scale * rng.uniform(*_BATCH_SCALE_RANGE)
         cooling = replace(self.cooling, packing=packing, batch_scale=batch_scale)
         return subproblem.anneal(start.plan, scalarisation, cooling, budget)
+
+    @property
+    def _is_cool(self) -> bool:
+        """Such a run gains at any length, so it is shortened to fit the time."""
+        return self.cooling.first <= COOL.first
 
     def _moves(self, subproblem: Subproblem) -> int:
         moves = self.moves_per_operation * len(subproblem.shop.operations)
@@ -84,17 +97,22 @@ REHEATS = {
     ),
     "polish": Reheat(COOL, moves_per_operation=500, base_prior=3),
     "reheat": Reheat(_WARM, moves_per_operation=3000, base_prior=4),
-    "restart": Reheat(_HOT, moves_per_operation=10_000, base_prior=2),
+    "restart": Reheat(_HOT, moves_per_operation=10_000, base_prior=2, route_factor=10),
 }
 
 
 def initial_cooling(subproblem: Subproblem, budget: Budget) -> Cooling:
     """For the annealing phase: hot, unless time is short or the start is a good earlier plan."""
     moves = nominal_seconds(budget) * subproblem.moves_per_second
-    is_short = moves < _MIN_HOT_MOVES * len(subproblem.shop.operations)
-    return COOL if is_short or subproblem.goal.is_replan else _HOT
+    moves /= len(subproblem.shop.operations)
+    if subproblem.goal.is_replan:
+        return COOL
+    if moves >= _MIN_HOT_MOVES:
+        return _HOT
+    return _MILD if moves >= _MIN_MILD_MOVES and has_routes(subproblem.shop) else COOL
 
 
 def max_useful_moves(subproblem: Subproblem) -> int:
     """The length of the longest run that pays."""
-    return _MAX_MOVES_PER_PAIR * len(subproblem.shop.operations) ** 2
+    per_pair = _MAX_MOVES_PER_PAIR_ON_ROUTES if has_routes(subproblem.shop) else _MAX_MOVES_PER_PAIR
+    return per_pair * len(subproblem.shop.operations) ** 2

@@ -183,7 +183,8 @@ def _close_limits(shop: Shop, state: State, batch: int, start: int, policy: int)
         elif excess > 0:
             enqueue(state, opening, PUSHED, policy)
         elif excess < 0 and state.nodes[batch].visits == 0:
-            was_delayed = _current_wait(state, operation.since, op) == operation.max_wait
-            if was_delayed:
+            # An opener that was delayed comes back only once it keeps its job waiting.
+            arrives = end_of(state, candidate_batch(state, op - 1)) + operation.min_wait
+            if start == arrives < state.nodes[batch].start:
                 enqueue(state, opening, PULLED, policy)
     return violation

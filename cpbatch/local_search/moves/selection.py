@@ -46,10 +46,10 @@ _ALWAYS = {MOVE_BATCH: 5, SWAP_BATCHES: 5}
 _WITH_BATCHING = {SHIFT: 10, SWAP: 3, EJECT: 3, REPACK: 3, DISSOLVE: 1, SPLIT: 3}
 _WITH_MACHINES_OF_ONE_KIND = {SWAP_SEGMENTS: 4}
 _WITH_WAITING = {RETIME: 5}
-_WITH_ROUTES = {ROUTE: 4}
+_WITH_ROUTES = {ROUTE: 10, MOVE_BATCH: 10, SWAP_BATCHES: 8}
 _WITH_CRITICAL_PATHS = {CRITICAL: 50}
 
-_FOLLOW_PROBABILITY = 0.3  # That a job's other steps make way for one that is moved.
+_FOLLOW_PROBABILITY = 0.4  # That a job's other steps make way for one that is moved.
 
 
 def build_move_table(shop: Shop, neighbours: NeighbourLists, used_measures: set[int]) -> Array:
