@@ -3,7 +3,6 @@
 import functools
 import hashlib
 import itertools
-import math
 import os
 import pickle
 import random
@@ -130,6 +129,46 @@ def _add_stages(rng, fields):
         job |= rng.choice([{}, {}, {"max_wait": rng.randint(0, 2)}, {"duration": {"hot": 2}}])
 
 
+@functools.cache
+def routed_problem(seed, jobs=2, steps=5, machines=2, horizon=9, probability=0.2):
+    """Routes with returns, waits and queue-time limits, and a random mix of the other rules."""
+    rng = random.Random(seed)
+    while True:
+        fields = _random_fields(rng, jobs, machines, horizon)
+        _add_rules(rng, fields, horizon, lambda: rng.random() < probability)
+        _add_routes(rng, fields, steps, horizon)
+        try:
+            return Problem(**fields)
+        except InputError:
+            continue
+
+
+def _add_routes(rng, fields, steps, horizon):
+    for family in fields["families"]:
+        family["duration"] = rng.randint(1, 2)
+    for job in fields["jobs"]:
+        own = [
+            field for field in ("family", "duration", "machines", "max_duration") if field in job
+        ]
+        job["steps"] = [{field: job.pop(field) for field in own}]
+        job["release"] = job.get("release", 0) // 2
+    for _ in range(steps - len(fields["jobs"])):
+        route = rng.choice(fields["jobs"])["steps"]
+        step = {"family": rng.choice("ab"), "min_wait": rng.choice([0, 0, 1])}
+        if rng.random() < 0.5:
+            since = rng.randint(1, len(route))
+            least = step["min_wait"] + 3 * (len(route) - since)
+            step |= {"max_wait": least + rng.choice([0, 0, 1, 3]), "since": since}
+        if rng.random() < 0.2:
+            step["machines"] = [rng.choice(fields["machines"])["name"]]
+        route.append(step)
+    if rng.random() < 0.3:
+        rng.choice(rng.choice(fields["jobs"])["steps"])["start_by"] = rng.randint(1, horizon)
+    for batch in fields.get("fixed", ()):
+        if batch["start"] > 0 and rng.random() < 0.5:
+            batch |= {"start": batch["start"] + horizon // 3, "steps": [2]}
+
+
 def _add_rules(rng, fields, horizon, now_and_then):
     machine, job, cut = (
         rng.choice(fields["machines"]),
@@ -244,49 +283,51 @@ def _distinct_scores(problem):
 def _schedules(problem):
     """Every way to place well-formed batches, less those that the checker refuses."""
 
-    def allowed(names, stage):
+    def allowed(operations):
+        names, numbers = zip(*operations)
+        steps = [problem.routes[name][number - 1] for name, number in operations]
         for machine in problem.machines:
-            lengths = [problem.duration_of(problem.lots[name], machine) for name in names]
-            if machine.stage == stage and None not in lengths:
-                for start in range(-2, problem.end):
-                    batch = Batch(machine.name, start, start + max(lengths), names)
-                    faults = broken_rules(problem, Schedule((batch,)))
-                    if all(re.search("no batch|is changed|its setup", fault) for fault in faults):
-                        yield batch
+            lengths = [problem.duration_of(step, machine) for step in steps]
+            for start in range(-2, problem.end) if None not in lengths else ():
+                batch = Batch(machine.name, start, start + max(lengths), names, numbers)
+                faults = broken_rules(problem, Schedule((batch,)))
+                if all(re.search("no batch|is changed|its setup", fault) for fault in faults):
+                    yield batch
 
-    options = functools.cache(lambda names, stage: list(allowed(names, stage)))
+    options = functools.cache(lambda operations: list(allowed(operations)))
 
     def can_follow(batches, new):
         """The checker has the last word. This only spares it most of the hopeless schedules."""
         for old in batches:
             if old.machine == new.machine and old.end > new.start and new.end > old.start:
                 return False
-        ends = {name: old.end for old in batches for name in old.jobs}  # Each job's latest.
-        for name in ends.keys() & new.jobs:
-            max_wait = problem.lots[name].max_wait
-            if not 0 <= new.start - ends[name] <= (math.inf if max_wait is None else max_wait):
-                return False
+            for name in set(old.jobs) & set(new.jobs):
+                (first, early), (second, late) = sorted(
+                    ((batch.steps[batch.jobs.index(name)], batch) for batch in (old, new)),
+                    key=lambda pair: pair[0],
+                )
+                step, wait = problem.routes[name][second - 1], late.start - early.end
+                is_limited = step.max_wait is not None and (step.since or second - 1) == first
+                if wait < step.min_wait or (is_limited and wait > step.max_wait):
+                    return False
         return True
 
     def extend(left, batches):
-        """Batch the first operation that is left with each subset of the others in its stage."""
+        """Batch the first operation that is left with each set of other jobs' operations."""
         if not left:
             yield batches
             return
-        (name, stage), *later = left
-        others = [other for other, other_stage in later if other_stage == stage]
-        for count in range(len(others) + 1):
-            for mates in itertools.combinations(others, count):
-                rest = [(job, its) for job, its in later if its != stage or job not in mates]
-                for new in options((name, *mates), stage):
-                    if can_follow(batches, new):
-                        yield from extend(rest, (*batches, new))
+        first, *later = left
+        for count in range(len(problem.lots)):
+            for mates in itertools.combinations(later, count):
+                if len({name for name, _ in (first, *mates)}) > count:
+                    rest = [operation for operation in later if operation not in mates]
+                    for new in options((first, *mates)):
+                        if can_follow(batches, new):
+                            yield from extend(rest, (*batches, new))
 
     operations = [
-        (name, stage)
-        for stage in problem.stages or [None]
-        for name, job in problem.lots.items()
-        if stage in problem.route_of(job)
+        (name, index + 1) for name, route in problem.routes.items() for index in range(len(route))
     ]
     return (found for found in extend(operations, ()) if not broken_rules(problem, Schedule(found)))
 

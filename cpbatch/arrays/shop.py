@@ -92,7 +92,7 @@ class Shop(NamedTuple):
 
 def shortest_durations(shop: Shop) -> Array:
     """By operation: its duration on its fastest machine."""
-    return np.where(shop.duration > 0, shop.duration, NEVER).min(axis=1)
+    return shop.duration.min(axis=1, where=shop.duration > 0, initial=NEVER)
 
 
 def has_routes(shop: Shop) -> bool:

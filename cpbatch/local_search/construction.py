@@ -21,6 +21,7 @@ from cpbatch.local_search.insertion import NO_REQUEST, requests_of
 
 _DEFAULT_LOOK_AHEAD = 2.0  # The parameter of the ATC rule, in mean durations.
 _MAX_HOLDING_ROUNDS = 20
+_BROKEN_SHARE = 0.02  # Of the queue-time limits. So few are mended as well by insertion.
 
 RequestedBatch = tuple[int, int, list[int]]  # Its machine, requested start and operations.
 
@@ -46,7 +47,7 @@ def mended(annealer: Annealer, plan: Plan) -> Solution:
 
 
 def dispatch_with_holds(shop: Shop, look_ahead: float) -> Plan:
-    """Dispatch the free operations, again and again while a queue-time limit is broken.
+    """Dispatch the free operations, again and again while queue-time limits are broken.
 
     Each time, the step that opens a broken limit is released later by as much.
     """
@@ -63,7 +64,7 @@ def dispatch_with_holds(shop: Shop, look_ahead: float) -> Plan:
         timetable = to_timetable(free_shop, plan)
         excess = excess_waits(free_shop, timetable)
         closers = np.flatnonzero((excess > 0) & (since >= 0))
-        if not len(closers):
+        if len(closers) <= _BROKEN_SHARE * np.count_nonzero(since >= 0):
             break
         np.maximum.at(release, since[closers], plan.start[since[closers]] + excess[closers])
     batches = enumerate(zip(timetable.machine.tolist(), timetable.start.tolist()))

@@ -109,12 +109,12 @@ def _dispatch(
         queued = _drop_scheduled(queue, queued, plan)
 
         slack_scale = look_ahead * work_left / ops_left
-        count = 0
+        count, stage = 0, shop.machines[machine].stage
         for position in range(queued):
             op = queue[position]
-            duration = shop.duration[op, machine]
-            if duration:
-                keys[op] = -log_urgency(shop, op, duration, time, slack_scale)
+            # The stage is the quicker test, where the table of durations is large.
+            if shop.operations[op].stage == stage and shop.duration[op, machine]:
+                keys[op] = -log_urgency(shop, op, shop.duration[op, machine], time, slack_scale)
                 ready[count] = op
                 count += 1
         sort_by(ready, count, keys)

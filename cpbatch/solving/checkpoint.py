@@ -32,7 +32,7 @@ log = logging.getLogger(__name__)
 _SECONDS_TO_CHECK = 10e-6  # For each operation of each schedule.
 _SECONDS_TO_SAVE = 15e-6  # Likewise.
 _REPORT_IN_SCHEDULES = 10  # The page and the workbook take as long as saving so many schedules.
-_SHARING_STEP_SIZE = 1.3  # With routes, an operation counts as so many,
+_SHARING_STEP_SIZE = 1.5  # With routes, an operation counts as so many,
 _SINGLE_STEP_SIZE = 4.0  # or as so many if it always has a batch to itself.
 _USUAL_POINTS = 150  # In a front that is not thinned.
 

@@ -23,6 +23,7 @@ from cpbatch.model import measures
 from cpbatch.model.errors import InputError
 from cpbatch.model.numbers import as_number
 from cpbatch.model.problem import ProblemData
+from cpbatch.model.routes import fixed_batches
 from cpbatch.runtime.budget import Budget
 from cpbatch.solving.baseline import plain_dispatching
 
@@ -40,6 +41,8 @@ def explain_conflict(
 ) -> list[str]:
     """Notes for the user, on a problem that is proven to have no schedule under these bounds."""
     content = problem.to_dict() | {"bounds": dict(bounds)}
+    for entry, batch in zip(content.get("fixed", ()), fixed_batches(problem)):
+        entry["steps"] = list(batch.steps)  # By default they depend on the other fixed batches.
     assumptions = _assumptions(problem, content)
     conflict, notes = _deletion_filter(content, assumptions, budget.share(_FILTER_SHARE)), []
     if conflict and (len(conflict) <= _MAX_SHOWN or len(conflict) < len(assumptions)):

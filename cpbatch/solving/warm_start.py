@@ -3,15 +3,16 @@
 Jobs may have come, gone or changed since, and the plan may start later.
 """
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from datetime import datetime, timedelta
 from itertools import repeat
 
 import numpy as np
 
 from cpbatch.arrays.plan import Plan, empty_plan
-from cpbatch.arrays.shop import NEVER, Operation, Shop
+from cpbatch.arrays.shop import NEVER, Operation, Shop, has_routes
 from cpbatch.checking.checker import broken_rules
 from cpbatch.constraints.base import SideConstraint
 from cpbatch.constraints.registry import constraints_in
@@ -19,9 +20,10 @@ from cpbatch.instance.builder import Instance
 from cpbatch.instance.goal import Goal, Solution
 from cpbatch.local_search.annealer import Annealer
 from cpbatch.local_search.construction import RequestedBatch, mended, place_batches
+from cpbatch.model.problem import ProblemData
 from cpbatch.model.result import Result
 from cpbatch.model.routes import with_steps
-from cpbatch.model.schedule import Schedule
+from cpbatch.model.schedule import Batch, Schedule
 
 _MAX_REPAIRED = 48  # Schedules, spread evenly over the earlier front.
 
@@ -65,15 +67,32 @@ def _known_batches(instance: Instance, schedule: Schedule, shift: int) -> Iterat
     machines = instance.problem.machines
     unseen = {operation: op for op, operation in enumerate(instance.operations)}
     machine_index = {machine.name: index for index, machine in enumerate(machines)}
-    for batch in with_steps(instance.problem, schedule.batches):
+    for batch in _renumbered(instance.problem, schedule):
         if (machine := machine_index.get(batch.machine)) is not None:
             operations = map(Operation, batch.jobs, batch.steps or repeat(1))
             ops = [unseen.pop(operation) for operation in operations if operation in unseen]
             yield machine, max(0, batch.start - shift), ops
 
 
+def _renumbered(problem: ProblemData, schedule: Schedule) -> list[Batch]:
+    """The batches with today's step numbers. A job that has fewer steps has finished its first."""
+    if problem.stages or not any(job.steps for job in problem.jobs):
+        return with_steps(problem, schedule.batches)
+    counts = Counter(name for batch in schedule.batches for name in batch.jobs)
+    numbers = {name: min(0, len(problem.routes.get(name, ())) - n) for name, n in counts.items()}
+    batches = []
+    for batch in sorted(schedule.batches, key=lambda batch: batch.start):
+        for name in batch.jobs:
+            numbers[name] += 1
+        batches.append(replace(batch, steps=tuple(numbers[name] for name in batch.jobs)))
+    return batches
+
+
 def _repair_batches(shop: Shop, batches: Iterable[RequestedBatch]) -> list[RequestedBatch]:
-    """Each batch keeps the operations that still fit. The others join a batch, or go last."""
+    """Each batch keeps the operations that still fit. The others join a batch, or go last.
+
+    With routes the others are left out, for job insertion to place.
+    """
     operations, constraints = shop.operations, constraints_in(shop)
     kept: list[RequestedBatch] = []
     is_unplaced, free_at = operations["fixed_batch"] == 0, np.zeros(len(shop.machines), np.int64)
@@ -85,6 +104,8 @@ def _repair_batches(shop: Shop, batches: Iterable[RequestedBatch]) -> list[Reque
             kept.append((machine, start, ops))
             is_unplaced[ops] = False
             free_at[machine] = max(free_at[machine], start + shop.duration[ops, machine].max())
+    if has_routes(shop):
+        return kept
     by_family = defaultdict(list)
     for machine, start, ops in sorted(kept, key=lambda batch: batch[1]):
         by_family[operations["family"][ops[0]]].append((machine, start, ops))

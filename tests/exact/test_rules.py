@@ -1,4 +1,4 @@
-"""Random mixes of stages and all the rules."""
+"""Random mixes of stages or routes, and all the rules."""
 
 import functools
 import random
@@ -14,7 +14,7 @@ from cpbatch.lns.method import run_lns
 from cpbatch.lns.neighbourhoods.registry import NEIGHBOURHOODS
 from cpbatch.lns.parameters import LnsParameters
 from cpbatch.local_search.annealer import Annealer, Cooling
-from cpbatch.local_search.construction import dispatch_with_holds
+from cpbatch.local_search.construction import dispatch_with_holds, mended
 from cpbatch.local_search.scalarisation import Scalarisation
 from cpbatch.pareto.archive import Archive
 from cpbatch.runtime.budget import Budget
@@ -23,6 +23,7 @@ from tests.problems import (
     arrays,
     best_in_order,
     constrained_problem,
+    routed_problem,
     scores_of,
     true_front,
     values,
@@ -30,7 +31,20 @@ from tests.problems import (
 
 ALL = [*OBJECTIVES, "setup_cost", "peak_power"]
 COLD = {"method": "cpsat", "workers": 1, "param": {"warm_start": False}}
-scores = functools.cache(lambda seed: scores_of(constrained_problem(seed)))
+FIRST_ROUTED = 72  # From this seed on, the problems have steps.
+scores = functools.cache(lambda seed: scores_of(small_problem(seed)))
+
+
+def small_problem(seed):
+    if seed < FIRST_ROUTED:
+        return constrained_problem(seed)
+    return routed_problem(seed, jobs=2 + seed % 2, steps=5 - seed % 2, horizon=8 - seed % 2)
+
+
+def larger_problem(seed, jobs, horizon):
+    if seed < FIRST_ROUTED:
+        return constrained_problem(seed, jobs, 3, horizon, 0.4)
+    return routed_problem(seed, jobs // 2, 3 * jobs // 2, 3, horizon, 0.3)
 
 
 def two_objectives(seed):
@@ -38,17 +52,17 @@ def two_objectives(seed):
     return [first, random.Random(seed).choice([name for name in ALL[6:] if name != first])]
 
 
-@pytest.mark.parametrize("seed", range(72))
+@pytest.mark.parametrize("seed", range(FIRST_ROUTED + 48))
 def test_cpsat_equals_brute_force(seed):
-    problem, names = constrained_problem(seed), two_objectives(seed)
+    problem, names = small_problem(seed), two_objectives(seed)
     result = cpbatch.front(problem, names, **COLD)
     assert values(result, names) == true_front(scores(seed), names)
     assert result.status == ("optimal" if scores(seed) else "infeasible")
 
 
-@pytest.mark.parametrize("seed", range(72))
+@pytest.mark.parametrize("seed", range(FIRST_ROUTED + 48))
 def test_lns_reaches_the_optimum_and_no_bound_exceeds_it(seed):
-    problem, names = constrained_problem(seed), two_objectives(seed)
+    problem, names = small_problem(seed), two_objectives(seed)
     result = cpbatch.solve(problem, names, method="lns", iterations=6, workers=1)
     assert values(result, names[:1]) == best_in_order(scores(seed), names[:1])
     instance, goal = arrays(problem, ALL)
@@ -62,17 +76,16 @@ def is_valid(instance, plan):
     return not broken_rules(instance.problem, cpbatch.Schedule(to_batches(instance, plan)))
 
 
-@pytest.mark.parametrize("seed", range(48))
+@pytest.mark.parametrize("seed", [*range(48), *range(FIRST_ROUTED, FIRST_ROUTED + 36)])
 def test_incremental_values_equal_a_fresh_evaluation(seed):
-    instance, goal = arrays(
-        constrained_problem(seed, 16, 3, 50, 0.4), two_objectives(seed), is_front=True
-    )
+    instance, goal = arrays(larger_problem(seed, 16, 50), two_objectives(seed), is_front=True)
     shop, archive = instance.shop, Archive(goal)
     scalarisation, start = (
         Scalarisation([(1, objective) for objective in goal.objectives]),
         dispatch_with_holds(shop, 2.0),
     )
     assert (goal.evaluate(shop, start).excess == 0) == is_valid(instance, start)
+    start = mended(Annealer(shop, goal), start).plan
     Annealer(shop, goal).run(
         archive, start, scalarisation, Cooling(2, 0.05), Budget(iterations=1, seed=seed)
     )
@@ -81,11 +94,11 @@ def test_incremental_values_equal_a_fresh_evaluation(seed):
         assert (found.excess == 0) == is_valid(instance, found.plan)
 
 
-@pytest.mark.parametrize("name", ["window", "machines", "stage"])
+@pytest.mark.parametrize("name", ["window", "machines", "stage", "route"])
 def test_neighbourhood_keeps_the_rules_of_the_frozen_batches(name):
     kind, tried = NEIGHBOURHOODS[name], 0
-    for seed in range(24):
-        instance, goal = arrays(constrained_problem(seed, 10, 3, 30, 0.4), two_objectives(seed)[:1])
+    for seed in [*range(24 * (name != "route")), *range(FIRST_ROUTED, FIRST_ROUTED + 20)]:
+        instance, goal = arrays(larger_problem(seed, 10, 30), two_objectives(seed)[:1])
         shop, annealing = instance.shop, LnsParameters(neighbourhoods=False)
         for start in run_lns(shop, goal, Budget(iterations=1), annealing).solutions:
             fragment = kind.choose(

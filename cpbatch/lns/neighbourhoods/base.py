@@ -28,10 +28,18 @@ class Neighbourhood(NamedTuple):
 
 
 def nearby_batches(
-    timetable: Timetable, batches: Array, rng: np.random.Generator, size: int
+    timetable: Timetable,
+    batches: Array,
+    rng: np.random.Generator,
+    size: int,
+    time: int | None = None,
 ) -> Array:
-    """Those of the batches that start nearest to a random one, with about `size` operations."""
-    distance = np.abs(timetable.start[batches] - timetable.start[rng.choice(batches)])
+    """Those of the batches that start nearest to a time, with about `size` operations.
+
+    By default that is the start of a random one.
+    """
+    centre = timetable.start[rng.choice(batches)] if time is None else time
+    distance = np.abs(timetable.start[batches] - centre)
     tie_break = rng.random(len(batches))
     nearest_first = batches[np.argsort(distance + tie_break)]
     op_counts = np.cumsum(np.diff(timetable.offsets)[nearest_first])

@@ -3,6 +3,7 @@
 from cpbatch.lns.neighbourhoods.family import FAMILY
 from cpbatch.lns.neighbourhoods.machines import MACHINES
 from cpbatch.lns.neighbourhoods.order import ORDER
+from cpbatch.lns.neighbourhoods.route import ROUTE
 from cpbatch.lns.neighbourhoods.stage import STAGE
 from cpbatch.lns.neighbourhoods.window import WINDOW
 
@@ -12,4 +13,5 @@ NEIGHBOURHOODS = {
     "family": FAMILY,
     "order": ORDER,
     "stage": STAGE,
+    "route": ROUTE,
 }

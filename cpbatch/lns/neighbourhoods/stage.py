@@ -8,7 +8,7 @@ so each operation must fit between the operations before and after it on its job
 import numpy as np
 
 from cpbatch.arrays.plan import Plan, to_timetable
-from cpbatch.arrays.shop import Shop
+from cpbatch.arrays.shop import Shop, has_routes
 from cpbatch.exact.cpsat.fragment import Fragment
 from cpbatch.exact.cpsat.intervals import IntervalModel
 from cpbatch.lns.neighbourhoods.base import Neighbourhood, fragment_of_batches, nearby_batches
@@ -24,8 +24,4 @@ def free_one_stage(
     return fragment_of_batches(shop, used_measures, plan, timetable, batches)
 
 
-def _has_routes(shop: Shop) -> bool:
-    return bool((shop.operations["previous"] >= 0).any())
-
-
-STAGE = Neighbourhood(free_one_stage, IntervalModel, initial_size=15, suits=_has_routes)
+STAGE = Neighbourhood(free_one_stage, IntervalModel, initial_size=15, suits=has_routes)
