@@ -13,6 +13,7 @@ from suites import (
     papers,
     published,
     quick,
+    routes,
     side_constraints,
 )
 from suites.harness import Harness, warm_up
@@ -25,6 +26,7 @@ MODULES = (
     ablation,
     exact,
     flow_shops,
+    routes,
     side_constraints,
     papers,
     files,

@@ -197,7 +197,7 @@ def _member_faults(
             yield f'the machine may not run the family of job "{name}".'
         if step.machines is not None and machine.name not in step.machines:
             yield f'job "{name}" may not use this machine.'
-        if 0 <= batch.start < job.release:
+        if 0 <= batch.start < job.release and _steps_of(batch)[batch.jobs.index(name)] == 1:
             yield f'job "{name}" is not released until {problem.when(job.release)}.'
         if job.deadline is not None and batch.end > job.deadline:
             end, deadline = problem.when(batch.end), problem.when(job.deadline)

@@ -41,9 +41,11 @@ class FixedBatches(SideConstraint):
         return shop
 
     def assumptions(self, problem: ProblemData, content: Mapping[str, Any]) -> Iterable[Assumption]:
+        """Not the running batches: without one, its jobs would start again, which is harder."""
         for index, batch in enumerate(problem.fixed):
-            phrase = f'the batch on "{batch.machine}" at {problem.when(batch.start)} is fixed'
-            yield Assumption(phrase, ("fixed", index))
+            if batch.start >= 0:
+                phrase = f'the batch on "{batch.machine}" at {problem.when(batch.start)} is fixed'
+                yield Assumption(phrase, ("fixed", index))
 
     def properties(self, shop: Shop) -> Properties:
         has_fixed = shop.duration[shop.operations["fixed_batch"] > 0].any(axis=0)

@@ -6,6 +6,7 @@ machines that share operations, and a job may visit it any number of times.
 
 import math
 from collections.abc import Iterable, Mapping
+from graphlib import CycleError, TopologicalSorter
 from typing import Any
 
 import numpy as np
@@ -52,8 +53,7 @@ class Routes(SideConstraint):
         if problem.stages:
             shop.machines["stage"] = [problem.stages.index(m.stage or "") for m in problem.machines]
         elif problem.has_routes:
-            components = connected_machines(shop.duration > 0)
-            shop.machines["stage"] = np.unique(components, return_inverse=True)[1]
+            shop.machines["stage"] = _implied_stages(shop)
         operations["stage"] = shop.machines["stage"][shop.duration.argmax(axis=1)]
         return shop
 
@@ -82,6 +82,20 @@ class Routes(SideConstraint):
         for op in np.flatnonzero(operations["previous"] >= 0).tolist():
             if (wait := variables.wait(op - 1, op)) is not None:
                 variables.model.add(wait >= int(operations["min_wait"][op]))
+
+
+def _implied_stages(shop: Shop) -> Array:
+    """By machine. They are numbered in an order that all routes follow, if there is one."""
+    components = connected_machines(shop.duration > 0)
+    of_op = components[shop.duration.argmax(axis=1)].tolist()
+    earlier: dict[int, set[int]] = {component: set() for component in components.tolist()}
+    for op in np.flatnonzero(shop.operations["previous"] >= 0).tolist():
+        earlier[of_op[op]].add(of_op[op - 1])
+    try:
+        order = list(TopologicalSorter(earlier).static_order())
+    except CycleError:
+        order = list(earlier)
+    return np.array([order.index(component) for component in components])
 
 
 def waits_since(earlier: Array, timetable: Timetable) -> Array:

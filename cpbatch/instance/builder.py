@@ -137,7 +137,8 @@ def _textbook_shop(source: Source) -> Shop:
     problem, jobs, scale = source.problem, source.jobs, source.size_scale
     operations, machines = np.zeros(len(jobs), OPERATION), np.zeros(len(problem.machines), MACHINE)
     operations["family"] = [source.family_index[step.family] for step in source.steps]
-    operations["release"] = [max(0, job.release) for job in jobs]
+    is_first = np.array([operation.step == 1 for operation in source.operations])
+    operations["release"] = is_first * np.maximum(0, source.job_limits("release"))
     operations["deadline"] = NEVER
     machines["max_jobs"] = [min(m.max_jobs or len(jobs), len(jobs)) for m in problem.machines]
     has_families = len(source.family_index) > 1

@@ -1,8 +1,8 @@
 """A grouping genetic algorithm (Falkenauer, 1998) for shops with side constraints.
 
 The genes are batches. Crossover injects the donor's batches of one stretch of time, with their
-jobs' whole routes. The parent's jobs that these displace are eliminated, and inserted again where
-they end first. Mutation eliminates a few random batches. Job insertion does both, under the rules.
+jobs' whole routes. The parent's jobs that these displace are eliminated, and inserted again as
+early as they fit. Mutation eliminates a few random batches. Job insertion does both.
 
 The population is steady-state: a child replaces the worst individual. Individuals are ranked by
 their violation, and then by Pareto rank or lexicographically.

@@ -21,7 +21,7 @@ from cpbatch.local_search.insertion import NO_REQUEST, requests_of
 
 _DEFAULT_LOOK_AHEAD = 2.0  # The parameter of the ATC rule, in mean durations.
 _MAX_HOLDING_ROUNDS = 20
-_BROKEN_SHARE = 0.02  # Of the queue-time limits. So few are mended as well by insertion.
+_BROKEN_SHARE = 0.02  # Of the queue-time limits. Below it, holding stops and `mended` takes over.
 
 RequestedBatch = tuple[int, int, list[int]]  # Its machine, requested start and operations.
 

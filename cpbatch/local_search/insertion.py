@@ -3,9 +3,9 @@
 Jobs enter the plan one at a time, with all their steps, and move nothing that is there. A job may
 request a machine and a start for each step, and gets them if all are still to be had. The jobs that
 do not are placed after the others. Each of their steps takes the batch with room, or the gap, in
-which it ends first. Where a step then breaks a queue-time limit, the step that opens the limit must
-end later, and the job is placed again from there. Since the machines are free in the end, that
-succeeds, unless the job has a fixed step or the calendars stand in the way.
+which it ends first, with some preference for a batch. Where a step then breaks a queue-time limit,
+the step that opens the limit must end later, and the job is placed again from there. Since the
+machines are free in the end, that succeeds, unless a fixed step or a calendar stands in the way.
 
 So this builds a plan from nothing, and mends one that breaks rules, has lost or gained jobs, or has
 come from a crossover. It ignores minimum loads and the power limit.
@@ -56,7 +56,7 @@ def requests_of(shop: Shop, plan: Plan) -> Requests:
 def insert_jobs(shop: Shop, state: State, requests: Requests, priorities: Array) -> Plan:
     """Jobs go in order of the `priorities` of their first operations, the lowest first.
 
-    Those with a fixed step, a deadline or a latest start come before all others.
+    Those with a fixed step, a deadline or a latest start come before all others, by that time.
     """
     operations, plan = shop.operations, empty_plan(shop)
     places = np.zeros(len(operations), _PLACE)

@@ -56,8 +56,9 @@ class Harness:
         return self.sample(paths[part])
 
     def best_known(self, folder: str) -> dict[str, float]:
-        _, *rows = csv.reader((self.data / folder / "best_known.csv").read_text().splitlines())
-        return {name: float(best) for name, best, *_ in rows}
+        titles, *rows = csv.reader((self.data / folder / "best_known.csv").read_text().splitlines())
+        column = titles.index("best") if "best" in titles else 1
+        return {row[0]: float(row[column]) for row in rows}
 
     def baseline(
         self,

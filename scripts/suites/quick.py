@@ -60,6 +60,7 @@ def cases(harness: Harness) -> list[Case]:
 
     fab, tardiness = file("fab/fab.json"), f"solve --objective {TARDINESS}"
     tou, lateness = "front --objectives makespan,energy_cost", "solve --objective max_lateness"
+    completion, makespan = "solve --objective weighted_completion", "solve --objective makespan"
     repeatable = "--iterations 30 --workers 1"  # Where timed fronts vary too much to compare.
     large, ants = drawn("rocholl-large"), drawn("moench-almeder")
     with_rules = lambda: fab_with_side_constraints(harness)  # noqa: E731
@@ -71,6 +72,7 @@ def cases(harness: Harness) -> list[Case]:
         Case("furnaces", EXAMPLES / "furnaces", "front", 8, 0.01),
         Case("wet-bench", EXAMPLES / "wet-bench.json", f"front {repeatable}"),
         Case("13000-jobs", lambda: one_group(13_000, 40, 60), tardiness, 15, 0.08),
+        Case("area", file("fab/area.json"), "front", 15, 0.08),
         # The search, on published sets and the papers' designs.
         Case("chiang-3", file("chiang/*-F3-M3-*"), tardiness, 8, 0.01, "chiang"),
         Case("chiang-12", file("chiang/*-F12-M4-*"), tardiness, 8, 0.01, "chiang"),
@@ -81,6 +83,10 @@ def cases(harness: Harness) -> list[Case]:
         Case("daste-50", file("daste/bp50-01.txt"), lateness, 10, 0.01, "daste"),
         Case("large-design", large, "front", 8, 0.01),
         Case("flow-shop", drawn("liu", jobs=200, stages=4), "front", 12, 0.06),
+        Case("knopp", file("knopp/industry07*"), completion, 6, 0.01, "knopp"),
+        Case(
+            "job-shop", file("flexible-job-shop/dpp09a.txt"), makespan, 6, 0.01, "flexible-job-shop"
+        ),
         # Proofs.
         Case("dp-15", file("exact-fronts/small-n15-*109.json"), "front", 30),
         Case("special-90", file("exact-fronts/special-n90-*201.json"), "front", 30),
@@ -95,7 +101,7 @@ def cases(harness: Harness) -> list[Case]:
         Case(
             "carlier-neron",
             file("carlier-neron/j10c5c1.txt"),
-            "solve --objective makespan",
+            makespan,
             20,
             form="carlier-neron",
         ),

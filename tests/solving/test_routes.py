@@ -95,6 +95,41 @@ def test_a_conflict_names_the_steps():
     )
 
 
+def two_machines(*jobs, **fields):
+    """Each job is given as its steps' machines, and further fields by step."""
+    entries = [
+        {"name": f"J{n}", "steps": [{"duration": 2, "machines": [m]} | s for m, s in zip(*job)]}
+        for n, job in enumerate(jobs)
+    ]
+    entries[0] |= fields.pop("first", {})
+    machines = [{"name": name, "max_jobs": 1} for name in "AB"]
+    return Problem(machines=machines, jobs=entries, **fields)
+
+
+RUNNING = [{"machine": "A", "start": -1, "jobs": ["J0"]}]
+
+
+def test_a_running_lot_is_past_its_release():
+    problem = two_machines(("AB", [{}, {"max_wait": 1}]), first={"release": 5}, fixed=RUNNING)
+    result = cpbatch.solve(problem, "makespan", workers=1)
+    assert (result.status, result.schedules[0].objectives["makespan"]) == ("optimal", 3)
+
+
+def test_a_conflict_does_not_blame_a_running_lot_for_having_started():
+    rivals = [("B", [{"start_by": 0}])] * 2
+    result = cpbatch.solve(two_machines(("A", [{"start_by": -1}]), *rivals, fixed=RUNNING))
+    assert result.notes[-1] == (
+        'These cannot all hold: step 1 of job "J1" must start by 0; '
+        'step 1 of job "J2" must start by 0.'
+    )
+
+
+@pytest.mark.parametrize("route", ["AB", "BA"])
+def test_steps_in_one_order_are_a_flow_shop(route):
+    result = cpbatch.solve(two_machines(*[(route, [{}, {}])] * 2), "makespan", method="milp")
+    assert (result.status, result.schedules[0].objectives["makespan"]) == ("optimal", 6)
+
+
 @pytest.mark.parametrize("method", ["milp", "amoead", "dp", "gga-hyb", "atc"])
 @pytest.mark.parametrize(
     ("steps", "field"),

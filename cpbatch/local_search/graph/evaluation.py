@@ -46,7 +46,7 @@ from cpbatch.runtime.jit import inlined, inner
 _MAX_VISITS = 6
 _MAX_VISITS_FROM_SCRATCH = 100
 _VISITS_BETWEEN_TESTS = 4  # Of the cost.
-_PATIENCE = 64  # Visits. After these, a pass stops even if some batches could still gain.
+_PATIENCE = 64  # Visits. After these, too high a cost stops a pass even if batches may yet gain.
 
 
 @inner
@@ -55,7 +55,8 @@ def evaluate_graph(
 ) -> bool:
     """Time a move's candidate. False if it has a cycle, or is taken to cost over `max_cost`."""
     counters, totals = state.counters[0], state.totals
-    # While rules are broken, the three ways take turns, since any of them may be the way out.
+    # While rules are broken, moves enforce all limits, the kept ones and none in turn, since any of
+    # these may lead to a feasible schedule.
     enforced = counters.move % 3 if totals[CURRENT, VIOLATION] else KEPT_LIMITS
     _begin(scope, shop, state, policy, enforced)
     may_stop = not (scope.peak or totals[CURRENT, POWER_LIMIT_EXCESS])  # Those gains show later.
@@ -79,7 +80,7 @@ def evaluate_graph(
 
 @inner
 def evaluate_whole_graph(scope: Scope, shop: Shop, state: State, policy: int) -> None:
-    """Time a loaded plan, and keep as many queue-time limits as can be told at once.
+    """Time a loaded plan, enforcing all queue-time limits, or else those that it keeps, or none.
 
     Each job's steps must start in their order, so that only those limits can close a cycle.
     """

@@ -1,7 +1,8 @@
 """Incremental longest paths, by a label-correcting algorithm.
 
-Batches leave the queue in topological order. Each takes the earliest start that its arcs allow,
-and queues only the neighbours that this can move. So a change spreads until slack absorbs it.
+Batches leave the queue by their old or expected starts, which is nearly a topological order, so
+most are timed once. Each takes the earliest start that its arcs allow, and queues only the
+neighbours that this can move. So a change spreads until slack absorbs it.
 
 A cycle of positive length, which no timing can keep, raises its batches again and again. The pass
 gives up on a batch that has been timed too often. So a pass that ends proves that there is none.
@@ -84,7 +85,10 @@ def shift(scope: Scope, shop: Shop, state: State, batch: int, start: int) -> Non
 def _queue_successors(
     shop: Shop, state: State, batch: int, old_end: int, is_new: bool, policy: int
 ) -> None:
-    """An edited batch `is_new` to the steps that follow its own, whatever its end was."""
+    """Queue the batches that its new end may move: on its machine, and on its jobs' routes.
+
+    If it `is_new`, an edited batch at its first timing, a job's old end is its old batch's.
+    """
     node, batch_row = state.nodes[batch], state.batches[batch]
     end = node.start + batch_row.duration
     if node.after >= 0:
@@ -149,8 +153,9 @@ def _is_enforced(shop: Shop, state: State, closer: int) -> bool:
 def _earliest_opening(shop: Shop, state: State, op: int) -> int:
     """The earliest end of an operation that keeps the enforced limits that it opens.
 
-    A closer that waits only for its own job would hold the opener where it is, and be held by it
-    in turn. So that limit counts only once the closer has been timed, as does an edited closer's.
+    A limit is ignored until this pass has timed its closer in two cases. An edited closer's start
+    is only a guess. And a closer that starts as soon as its job arrives would hold the opener where
+    it is, and be held by it in turn.
     """
     counters, end = state.counters[0], 0
     for closer in range(op + 1, state.links[op].last_closer + 1):

@@ -5,7 +5,8 @@ whole machines. A step that opens a queue-time limit would be delayed in its seq
 comes after it. So such steps are taken out and inserted again near the moved one: into a batch that
 has room, or a gap, or else wherever they are wanted.
 
-Steps that a queue-time limit ties together always follow, and the others in some of the moves.
+Earlier steps that a queue-time limit ties to the moved one always follow. The others, earlier or
+later, do so in the moves that set `steps_follow`.
 """
 
 from cpbatch.arrays.shop import Array, Shop
@@ -37,6 +38,7 @@ def move_following_steps(
     counters = state.counters[0]
     if not (counters.steps_follow or neighbours.has_queue_times):
         return True
+    # The batches that are retired so far have been rebuilt, and cannot lose operations again.
     rebuilt, max_moved = counters.retired_batches, counters.moved_ops + MAX_FOLLOWERS
     for entry in range(_list_edited_operations(state, neighbours, may_wait)):
         op, start, end = neighbours.edited[entry]

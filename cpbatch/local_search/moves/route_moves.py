@@ -1,8 +1,8 @@
-"""A move that takes a job along its route, stage after stage.
+"""A move that takes a job along its route, step after step.
 
-Moving one operation alone seldom pays, since the job's other stages still hold it in place. This
-move draws a partner job nearby. At every stage that follows, the job swaps batches with the
-partner, joins the partner's batch, or gets a new batch that runs just before or after that one.
+Moving one operation alone seldom pays, since the job's other steps still hold it in place. This
+move draws a partner job nearby. For as long as the two pass the same stages, the job swaps batches
+with the partner, joins the partner's batch, or gets a new one just before or after that.
 """
 
 from cpbatch.arrays.shop import Array, Shop
