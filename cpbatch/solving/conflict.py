@@ -40,7 +40,7 @@ def explain_conflict(
     problem: ProblemData, bounds: Mapping[str, Fraction], budget: Budget
 ) -> list[str]:
     """Notes for the user, on a problem that is proven to have no schedule under these bounds."""
-    content = problem.to_dict() | {"bounds": dict(bounds)}
+    content: dict[str, Any] = problem.to_dict() | {"bounds": dict(bounds)}
     for entry, batch in zip(content.get("fixed", ()), fixed_batches(problem)):
         entry["steps"] = list(batch.steps)  # By default they depend on the other fixed batches.
     assumptions = _assumptions(problem, content)
