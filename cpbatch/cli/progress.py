@@ -20,7 +20,7 @@ from cpbatch.solving.progress import Progress
 
 _SECONDS_BETWEEN_LINES = 5  # If standard error is not a terminal.
 _STDOUT, _STDERR = 1, 2  # File descriptors.
-_COMPILING_NOTICE = "Compiling the search, which takes up to 30 s. Only a first run has to."
+_COMPILING_NOTICE = "Compiling the search, which can take a minute. Only a first run has to."
 
 
 @contextmanager
