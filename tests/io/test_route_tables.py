@@ -152,6 +152,12 @@ def test_tool_groups_stand_wherever_machines_do(read):
     assert [m["name"] for m in problem["machines"] if m.get("downtime") == [[1, 2]]] == FURNACES
 
 
+def test_unknown_tool_group_is_given_once(faults):
+    routes = ROUTES.replace("Tools", "Tool group").replace("FURNACE", "FURNACES")
+    (fault,) = faults(routes=routes)
+    assert fault.startswith('routes.csv row 3, column "Tool group": unknown tool group "FURNACES"')
+
+
 def test_name_of_both_a_machine_and_a_group(read, faults):
     def renamed(old, new):
         return {name: TABLES[name].replace(old, new) for name in ("machines", "routes")}

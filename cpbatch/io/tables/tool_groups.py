@@ -45,10 +45,11 @@ class _ToolGroups:
                 entry[field] = list(dict.fromkeys(members))
         if "group" in entry:  # A step that names both may use those tools of the group.
             group = entry.pop("group")
-            for name in group:
-                if name not in self._machines:
-                    yield "group", unknown_name("tool group", name, self._members)
-            yield from self._narrow(entry, group)
+            unknown = [name for name in group if name not in self._machines]
+            for name in unknown:
+                yield "group", unknown_name("tool group", name, self._members)
+            if not unknown:  # Or each step would report the name again, as an unknown machine.
+                yield from self._narrow(entry, group)
         if isinstance(entry.get("duration"), dict):
             yield from (("duration", cause) for cause in self._expand_durations(entry))
 
