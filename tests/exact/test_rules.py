@@ -94,13 +94,21 @@ def test_incremental_values_equal_a_fresh_evaluation(seed):
         assert (found.excess == 0) == is_valid(instance, found.plan)
 
 
+@functools.cache
+def annealed(seed):
+    """A problem's arrays, its goal, and schedules for the neighbourhoods to start from."""
+    instance, goal = arrays(larger_problem(seed, 10, 30), two_objectives(seed)[:1])
+    annealing = LnsParameters(neighbourhoods=False)
+    return instance, goal, run_lns(instance.shop, goal, Budget(iterations=1), annealing).solutions
+
+
 @pytest.mark.parametrize("name", ["window", "machines", "stage", "route"])
 def test_neighbourhood_keeps_the_rules_of_the_frozen_batches(name):
     kind, tried = NEIGHBOURHOODS[name], 0
     for seed in [*range(24 * (name != "route")), *range(FIRST_ROUTED, FIRST_ROUTED + 20)]:
-        instance, goal = arrays(larger_problem(seed, 10, 30), two_objectives(seed)[:1])
-        shop, annealing = instance.shop, LnsParameters(neighbourhoods=False)
-        for start in run_lns(shop, goal, Budget(iterations=1), annealing).solutions:
+        instance, goal, starts = annealed(seed)
+        shop = instance.shop
+        for start in starts:
             fragment = kind.choose(
                 shop, goal.used_measures, start.plan, np.random.default_rng(seed), 5
             )
