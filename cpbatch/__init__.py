@@ -29,8 +29,8 @@ if TYPE_CHECKING:
     from cpbatch.experiments.analysis import Comparison
     from cpbatch.experiments.comparison import compare
     from cpbatch.experiments.generation import generate
+    from cpbatch.model.entries import Clock, Family, Fixed, Job, Machine, Setup, Step
     from cpbatch.model.errors import InputError
-    from cpbatch.model.problem import Clock, Family, Fixed, Job, Machine, Setup, Step
     from cpbatch.model.result import Result
     from cpbatch.model.schedule import Batch, Schedule
     from cpbatch.pareto.indicators import indicators
@@ -50,7 +50,7 @@ _EXPORTS = {
     "experiments.comparison": "compare",
     "experiments.generation": "generate",
     "model.errors": "InputError",
-    "model.problem": "Clock Family Fixed Job Machine Setup Step",
+    "model.entries": "Clock Family Fixed Job Machine Setup Step",
     "model.result": "Result",
     "model.schedule": "Batch Schedule",
     "pareto.indicators": "indicators",

@@ -8,9 +8,10 @@ from collections.abc import Iterator, Sequence
 from decimal import Decimal, localcontext
 
 from cpbatch.checking.timelines import EXACT, exact, power_profile, timelines, with_their_setups
+from cpbatch.model.entries import Family, Machine, Step
 from cpbatch.model.errors import unknown_name
 from cpbatch.model.numbers import as_number
-from cpbatch.model.problem import Family, Machine, ProblemData, Step
+from cpbatch.model.problem import ProblemData
 from cpbatch.model.routes import fixed_batches, steps_in, with_steps
 from cpbatch.model.schedule import Batch, Schedule
 

@@ -3,8 +3,9 @@
 import math
 from collections.abc import Iterator
 
+from cpbatch.model.entries import Job, Step
 from cpbatch.model.numbers import as_number
-from cpbatch.model.problem import Job, ProblemData, Step
+from cpbatch.model.problem import ProblemData
 
 _NO_DURATION = 'has no "duration" on any machine'
 

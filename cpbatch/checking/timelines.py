@@ -6,7 +6,8 @@ from decimal import Context, Decimal, localcontext
 from functools import lru_cache
 from itertools import accumulate, pairwise
 
-from cpbatch.model.problem import Machine, ProblemData, Setup
+from cpbatch.model.entries import Machine, Setup
+from cpbatch.model.problem import ProblemData
 from cpbatch.model.schedule import Batch, Schedule
 
 EXACT = Context(prec=1500)  # Digits. The floats span about 650, and a product twice as many.

@@ -6,6 +6,7 @@ from typing import Any
 
 from cpbatch.checking.checker import faults_of_fixed
 from cpbatch.checking.route_validation import bad_routes, impossible_steps
+from cpbatch.model.entries import Job, Step
 from cpbatch.model.errors import InputError, unknown_name
 from cpbatch.model.fields import list_faults
 from cpbatch.model.limits import (
@@ -16,7 +17,7 @@ from cpbatch.model.limits import (
     MAX_STEPS,
     MAX_WINDOWS,
 )
-from cpbatch.model.problem import Job, ProblemData, Step
+from cpbatch.model.problem import ProblemData
 from cpbatch.model.routes import fixed_batches
 
 

@@ -14,7 +14,8 @@ from cpbatch.arrays.plan import Timetable
 from cpbatch.arrays.scaling import Scale
 from cpbatch.arrays.shop import NEVER, Array, Operation, Shop
 from cpbatch.constraints.variables import IntervalVariables, Literal, Model
-from cpbatch.model.problem import Job, ProblemData, Step
+from cpbatch.model.entries import Job, Step
+from cpbatch.model.problem import ProblemData
 
 
 class Source(NamedTuple):

@@ -27,7 +27,8 @@ from cpbatch.constraints.variables import (
     Expression,
     IntervalVariables,
 )
-from cpbatch.model.problem import Machine, ProblemData
+from cpbatch.model.entries import Machine
+from cpbatch.model.problem import ProblemData
 
 Windows = tuple[tuple[int, int], ...]  # Each is [from, to), in periods.
 _ALWAYS: Windows = ((0, NEVER),)  # NEVER stands for an infinite time.

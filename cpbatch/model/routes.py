@@ -8,7 +8,8 @@ from collections import Counter, defaultdict
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 
-from cpbatch.model.problem import Machine, ProblemData, Step
+from cpbatch.model.entries import Machine, Step
+from cpbatch.model.problem import ProblemData
 from cpbatch.model.schedule import Batch
 
 

@@ -7,8 +7,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from cpbatch.model.entries import Machine
 from cpbatch.model.numbers import as_number
-from cpbatch.model.problem import Machine, ProblemData
+from cpbatch.model.problem import ProblemData
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -14,7 +14,8 @@ from typing import Any
 
 from cpbatch.io.tables.schedules import FINGERPRINT_LABEL, fingerprint, numbered_batches
 from cpbatch.io.tables.writing import clock_time, escape_formula, write_csv, write_workbook
-from cpbatch.model.problem import ProblemData, Step
+from cpbatch.model.entries import Step
+from cpbatch.model.problem import ProblemData
 from cpbatch.model.result import Result
 from cpbatch.model.routes import steps_in
 from cpbatch.model.schedule import Batch, MachineUse, Schedule, fill_of, machine_use

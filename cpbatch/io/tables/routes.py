@@ -13,9 +13,9 @@ from typing import Any, NamedTuple
 from cpbatch.io.tables.cells import CellError, parse_names, parse_number, parse_text
 from cpbatch.io.tables.running_waits import RunningWaits
 from cpbatch.io.tables.table import EntriesByRow, Entry, Table
+from cpbatch.model.entries import Step
 from cpbatch.model.errors import printable, unknown_name
 from cpbatch.model.limits import MAX_PAIRS
-from cpbatch.model.problem import Step
 
 OWNER_FIELDS = {"routes": "product", "steps": "job"}  # By table: whose route a row is part of.
 PROGRESS_FIELDS = ("step", "previous_end", "queue_start")  # Of a lot: how far along it is.

@@ -13,9 +13,9 @@ from cpbatch.io.tables.columns import normalise, split_unit
 from cpbatch.io.tables.datetimes import looks_like_date
 from cpbatch.io.tables.sheets import Row, Sheet
 from cpbatch.io.text import prefixing_errors
+from cpbatch.model.entries import Clock
 from cpbatch.model.errors import InputError, unknown_name
 from cpbatch.model.fields import Count, Record
-from cpbatch.model.problem import Clock
 
 _SYNONYMS = {"period": "period_minutes", "end": "horizon", "zone": "timezone", "planstart": "start"}
 _NAME_COLUMN_TITLES = ("setting", "settings", "key", "name", "parameter", "option")
