@@ -40,6 +40,9 @@ def read(
     horizon: str | int | datetime | None = None,
     prices: Location | None = None,
     price_column: str | None = None,
+    price_zone: str | None = None,
+    price_timezone: str | None = None,
+    price_stamps: Literal["start", "end"] | None = None,
     price_unit: str | None = None,
     decimal: Literal[",", "."] | None = None,
     date_order: Literal["dmy", "mdy"] | None = None,
@@ -66,8 +69,13 @@ def read(
         horizon: When the plan ends: a time, a length such as "48h", or a number of periods. For
             tables with prices by time the default is where those end, if that is within 14 days,
             and otherwise an estimate from the work.
-        prices: A price export or a tariff (CSV, workbook or JSON), in place of the problem's own.
-        price_column: Which prices to take, if there are several columns or zones.
+        prices: A price export or a tariff (a table, JSON or XML), in place of the problem's own.
+        price_column: Which prices to take, if there are several.
+        price_zone: Which bidding zone or node to take, if there are several.
+        price_timezone: The zone of the price file's times: an IANA name, or an offset such as
+            "UTC+10". By default what the file says, or else `timezone`.
+        price_stamps: Whether a time in the price file is the "start" or the "end" of its
+            interval. By default what the file says, or else the start.
         price_unit: The unit of the prices, such as "EUR/MWh" or "ct/kWh".
         decimal: The decimal mark of tables. By default it is inferred from the cells.
         date_order: Whether 03/04/2026 has the day or the month first. By default it is inferred.
@@ -98,6 +106,9 @@ def read(
         "horizon": horizon,
         "prices": prices,
         "price_column": price_column,
+        "price_zone": price_zone,
+        "price_timezone": price_timezone,
+        "price_stamps": price_stamps,
         "price_unit": price_unit,
         "decimal": decimal,
         "date_order": date_order,

@@ -13,9 +13,9 @@ from typing import Any
 
 from cpbatch.checking.validation import validated
 from cpbatch.io.json_files import read_problem
-from cpbatch.io.prices.json_feeds import read_json_feed
+from cpbatch.io.prices.price_files import read_price_file
 from cpbatch.io.prices.price_tables import parse_price_sheet
-from cpbatch.io.prices.tariffs import Prices, Tariff, prices_by_period
+from cpbatch.io.prices.tariffs import Tariff, prices_by_period
 from cpbatch.io.tables.columns import TABLES, parse_header, table_named
 from cpbatch.io.tables.datetimes import detect_date_order, to_local_time
 from cpbatch.io.tables.horizon import default_end, parse_horizon, parse_start
@@ -103,21 +103,10 @@ def _problem_from_sheets(
         settings = settings.model_copy(update={"date_order": date_order})
     prices = None
     if settings.prices:
-        prices = _read_price_file(settings.prices, settings)
+        prices = read_price_file(settings.prices, settings)
     elif "prices" in sheets:
         prices = parse_price_sheet(sheets["prices"], settings)
     return build_problem(place, sheets, settings, prices)
-
-
-def _read_price_file(path: Path, settings: Settings) -> Prices:
-    """Of a workbook, the sheet that is named for prices is read, or else the first."""
-    if path.suffix.lower() == ".json":
-        return read_json_feed(path, settings)
-    if path.suffix.lower() not in WORKBOOK_SUFFIXES:
-        return parse_price_sheet(read_csv(path, settings.encoding), settings)
-    workbook = read_workbook(path)
-    named = (sheet for title, sheet in workbook.items() if table_named(title) == "prices")
-    return parse_price_sheet(next(named, None) or next(iter(workbook.values())), settings)
 
 
 def with_settings(problem: ProblemData, settings: Settings) -> ProblemData:
@@ -148,7 +137,7 @@ def with_settings(problem: ProblemData, settings: Settings) -> ProblemData:
         horizon = parse_horizon(settings.horizon, time_parser)
         fields["horizon"] = horizon.in_periods(start, period_minutes)
     if settings.prices:
-        prices = _read_price_file(settings.prices, settings)
+        prices = read_price_file(settings.prices, settings)
         if isinstance(prices, Tariff):
             if clock is None:
                 raise InputError(

@@ -27,7 +27,10 @@ class Settings(Record):
     timezone: str | None = None  # An IANA name, for the dates that have no zone.
     horizon: Any = None  # The plan's end: a date, a length such as "48h", or periods.
     prices: Path | None = None  # A file of electricity prices.
-    price_column: str | None = None  # Which column, bidding zone or rate of that file to use.
+    price_column: str | None = None  # Which column or rate of that file to use.
+    price_zone: str | None = None  # Which of its bidding zones or nodes.
+    price_timezone: str | None = None  # Of its times. It overrides what the header says.
+    price_stamps: Literal["start", "end"] | None = None  # Which end of its interval a time marks.
     price_unit: str | None = None  # Such as "EUR/MWh". It overrides the file's.
     decimal: Literal[",", "."] | None = None  # The decimal mark.
     date_order: Literal["dmy", "mdy"] | None = None  # How to read 03/04/2026.

@@ -1,0 +1,47 @@
+"""Notes on reading: what was taken from which file, what was assumed, and what was left unused.
+
+Each note is logged at once, so that it also precedes an error. The notes of one problem are
+collected too, for its report.
+"""
+
+import logging
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+log = logging.getLogger(__name__)
+
+_MAX_LISTED = 20  # Names or numbers in one note.
+
+_collected: ContextVar[list[str] | None] = ContextVar("notes", default=None)
+
+
+def note(text: str, level: int = logging.INFO) -> None:
+    """A note that is repeated within one reading is given once."""
+    collected = _collected.get()
+    if collected is not None:
+        if text in collected:
+            return
+        collected.append(text)
+    log.log(level, "%s", text)
+
+
+def warn(text: str) -> None:
+    """A note on something that may make the plan wrong."""
+    note(text, logging.WARNING)
+
+
+@contextmanager
+def collecting_notes() -> Iterator[list[str]]:
+    token = _collected.set(collected := [])
+    try:
+        yield collected
+    finally:
+        _collected.reset(token)
+
+
+def listed(items: Iterable[object], at_most: int = _MAX_LISTED) -> str:
+    """As in "A, B, C and 4 more"."""
+    texts = [str(item) for item in items]
+    more = f" and {len(texts) - at_most:,} more" if len(texts) > at_most else ""
+    return ", ".join(texts[:at_most]) + more
