@@ -16,6 +16,7 @@ from cpbatch.checking.checker import broken_rules
 from cpbatch.checking.scoring import Scorer
 from cpbatch.io import json_files
 from cpbatch.io.text import prepare_folder
+from cpbatch.io.workbooks import WORKBOOK_SUFFIXES
 from cpbatch.model.errors import InputError
 from cpbatch.model.numbers import as_number
 from cpbatch.model.problem import ProblemData
@@ -52,13 +53,17 @@ def read(
     power_limit: float | str | None = None,
     stages: str | Sequence[str] | None = None,
     currency: str | None = None,
+    table: Mapping[str, Location] | Sequence[str] | None = None,
+    column: Mapping[str, str] | Sequence[str] | None = None,
+    where: Mapping[str, Any] | Sequence[str] | None = None,
+    value: Mapping[str, Any] | Sequence[str] | None = None,
     **unknown: Any,
 ) -> Problem:
     """Read a problem from a JSON file, a folder of CSV tables or a workbook.
 
     A keyword overrides the same entry in a table of settings. A JSON problem keeps its periods:
-    the keywords only move its clock, horizon and prices. What the reader assumes or rounds is
-    logged to "cpbatch" at level INFO.
+    the keywords only move its clock, horizon and prices. What is read, assumed, rounded and
+    left unused is logged to "cpbatch" at level INFO, and repeated in the report.
 
     Args:
         path: The file or the folder.
@@ -68,7 +73,7 @@ def read(
             UTC, but it must be given if the prices have a zone and the other times do not.
         horizon: When the plan ends: a time, a length such as "48h", or a number of periods. For
             tables with prices by time the default is where those end, if that is within 14 days,
-            and otherwise an estimate from the work.
+            and otherwise whole days that hold the work and the due dates.
         prices: A price export or a tariff (a table, JSON or XML), in place of the problem's own.
         price_column: Which prices to take, if there are several.
         price_zone: Which bidding zone or node to take, if there are several.
@@ -88,6 +93,11 @@ def read(
         stages: The stages' names in process order, as a list or as text with commas. By default,
             their order in the table of machines. For tables only.
         currency: A label for amounts of money, such as "EUR". For tables only.
+        table: The file or sheet of a table, as in `{"jobs": "WIP.txt"}`. This and the next three
+            also take a list of texts as their flags do, such as `["jobs=WIP.txt"]`.
+        column: The header of a field, as in `{"jobs.family": "PART"}`.
+        where: The rows to read, as in `{"jobs.Status": ["Released", "Planned"]}`.
+        value: What a cell's text stands for, as in `{"jobs.weight.High": 3}`.
         **unknown: Any other keyword is an error, which names the nearest known one.
 
     Returns:
@@ -118,6 +128,10 @@ def read(
         "power_limit": power_limit,
         "stages": stages,
         "currency": currency,
+        "table": table,
+        "column": column,
+        "where": where,
+        "value": value,
     }
     return as_problem(read_source(Path(path), Settings(**settings, **unknown)))
 
@@ -126,8 +140,8 @@ def read_result(path: Location, problem: Problem | None = None) -> Result:
     """Read a saved result, or schedules that a planner has edited.
 
     Args:
-        path: A result file, or a folder that holds result.json. With `problem`, also a .csv, .xlsx
-            or .xlsm file such as schedules.csv or plan.xlsx.
+        path: A result file, or a folder that holds result.json. With `problem`, also a CSV file
+            or a workbook, such as schedules.csv or plan.xlsx.
         problem: The problem that the schedules are for. Only a table needs it.
 
     Returns:
@@ -138,7 +152,7 @@ def read_result(path: Location, problem: Problem | None = None) -> Result:
         InputError: If the file cannot be read, or is not a result.
     """
     path = Path(path)
-    if problem is not None and path.suffix.lower() in (".csv", ".xlsx", ".xlsm"):
+    if problem is not None and path.suffix.lower() in (".csv", *WORKBOOK_SUFFIXES):
         from cpbatch.io.tables.schedules import read_edited_schedules
 
         return read_edited_schedules(problem, path)
@@ -156,7 +170,7 @@ def write(record: Problem | Result, path: Location) -> None:
     Raises:
         InputError: If a problem's path has another suffix, or a file cannot be written.
     """
-    from cpbatch.io.tables.writing import write_tables
+    from cpbatch.io.tables.problem_tables import write_tables
 
     path = Path(path)
     if isinstance(record, ProblemData) and path.suffix.lower() in ("", ".xlsx"):

@@ -3,14 +3,17 @@
 It stands above `checking/` and `io/` because it calls both, and both read the record.
 """
 
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, Self
+
+from pydantic import model_validator
 
 from cpbatch.checking.validation import refuse_inconsistencies, refuse_overlong_lists
-from cpbatch.model.problem import ProblemData
+from cpbatch.model.problem import ProblemData, provenance_of, with_provenance
 
 
 class Problem(ProblemData):
-    """Machines, jobs and prices. It cannot be changed; build another from `to_dict()`.
+    """Machines, jobs and prices. It cannot be changed; `model_copy(update=...)` gives another.
 
     Times are whole periods from 0. Dictionaries may stand for the inner records.
 
@@ -36,12 +39,27 @@ class Problem(ProblemData):
             another, as when a job fits no machine. The message names each fault.
     """
 
-    def __init__(self, /, **fields: Any) -> None:
-        refuse_overlong_lists(fields)
-        super().__init__(**fields)
-        refuse_inconsistencies(self)
+    @model_validator(mode="before")
+    @classmethod
+    def _is_within_limits(cls, fields: Any) -> Any:
+        if isinstance(fields, Mapping):
+            refuse_overlong_lists(fields)
+        return fields
 
-    __init__.__pydantic_base_init__ = True  # type: ignore[attr-defined]  # As in `Record`.
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        refuse_inconsistencies(self)
+        return self
+
+    def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
+        """Return a validated copy, with the fields in `update` replaced."""
+        copy, provenance = super().model_copy(update=update, deep=deep), provenance_of(self)
+        sets_horizon = bool({"horizon", "prices"} & set(update or ()))
+        return with_provenance(
+            copy,
+            notes=() if update else provenance.notes,
+            assumed_horizon=None if sets_horizon else provenance.assumed_horizon,
+        )
 
     @classmethod
     def from_frames(cls, jobs: Any, machines: Any, **more: Any) -> "Problem":
@@ -69,4 +87,5 @@ class Problem(ProblemData):
 def as_problem(data: ProblemData) -> Problem:
     """What a reader has returned, as the public class. It is not validated again."""
     fields = {name: getattr(data, name) for name in ProblemData.model_fields}
-    return Problem.model_construct(data.model_fields_set, **fields)
+    problem = Problem.model_construct(data.model_fields_set, **fields)
+    return with_provenance(problem, **vars(provenance_of(data)))

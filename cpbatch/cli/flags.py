@@ -76,10 +76,16 @@ _READ_FLAGS = {  # By keyword of `cpbatch.read`: the metavar and the help.
     "date_order": ("dmy|mdy", "How to read 03/04/2026, where it is in doubt."),
     "encoding": ("NAME", "The code page of tables that are not Unicode."),
 }
+_REPEATED_READ_FLAGS = {
+    "table": ("TABLE=FILE", "The file or sheet of a table, as in jobs=WIP.txt."),
+    "column": ("TABLE.FIELD=HEADER", "The column of a field, as in jobs.family=PART."),
+    "where": ("TABLE.HEADER=A|B", "Read only these rows, as in machines.Status=UP."),
+    "value": ("TABLE.FIELD.TEXT=VALUE", "What a text stands for, as in jobs.weight.High=3."),
+}
 
 
 def with_read_flags(command: Callable[..., None]) -> Callable[..., None]:
-    """Replace a command's last parameter, `**read_settings`, by the flags of `_READ_FLAGS`.
+    """Replace a command's last parameter, `**read_settings`, by the flags for reading.
 
     Only the signature that Typer sees changes, so their values arrive in `read_settings`.
     """
@@ -89,9 +95,13 @@ def with_read_flags(command: Callable[..., None]) -> Callable[..., None]:
             name,
             inspect.Parameter.KEYWORD_ONLY,
             default=None,
-            annotation=Annotated[str | None, flag(f"--{name.replace('_', '-')}", metavar, text)],
+            annotation=Annotated[kind, flag(f"--{name.replace('_', '-')}", metavar, text + more)],
         )
-        for name, (metavar, text) in _READ_FLAGS.items()
+        for described, kind, more in (
+            (_READ_FLAGS, str | None, ""),
+            (_REPEATED_READ_FLAGS, list[str] | None, " May be repeated."),
+        )
+        for name, (metavar, text) in described.items()
     ]
     *declared, _ = signature.parameters.values()
     signature = signature.replace(parameters=[*declared, *added])

@@ -33,7 +33,8 @@ def warn(text: str) -> None:
 
 @contextmanager
 def collecting_notes() -> Iterator[list[str]]:
-    token = _collected.set(collected := [])
+    collected: list[str] = []
+    token = _collected.set(collected)
     try:
         yield collected
     finally:

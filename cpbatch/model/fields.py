@@ -1,8 +1,10 @@
 """Field types, and a pydantic base class whose errors are sentences that name the place."""
 
 import json
-from collections.abc import Mapping, Sequence
-from typing import Annotated, Any, ClassVar, get_args
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from copy import deepcopy
+from typing import Annotated, Any, ClassVar, Self, get_args
 
 from pydantic import (
     BaseModel,
@@ -62,21 +64,53 @@ class Record(BaseModel):
     entry_name: ClassVar[str] = ""  # What errors call it. By default, the name of its class.
 
     def __init__(self, /, **fields: Any) -> None:
-        try:
+        with _explained(fields, type(self)):
             super().__init__(**fields)
-        except ValidationError as error:
-            own_name = fields.get("name")
-            kind = self.entry_name or type(self).__name__.lower()
-            place = [f'{kind} "{own_name}"'] if own_name else []
-            raise InputError(explain(error, fields, type(self), place)) from None
 
     # Pydantic must build nested records itself, or their errors would lose their place.
     __init__.__pydantic_base_init__ = True  # type: ignore[attr-defined]
+
+    def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
+        """Unlike pydantic's own, the copy is validated, and keeps no look-up of the original."""
+        fields = {name: getattr(self, name) for name in self.model_fields_set} | dict(update or {})
+        return type(self)(**deepcopy(fields) if deep else fields)
+
+    def copy(self, **options: Any) -> Self:
+        """Pydantic's older name for `model_copy`."""
+        return super().copy(**options).model_copy()
+
+    @classmethod
+    def model_validate(cls, obj: Any, **options: Any) -> Self:
+        with _explained(obj, cls):
+            return super().model_validate(obj, **options)
+
+    @classmethod
+    def model_validate_json(cls, json_data: str | bytes | bytearray, **options: Any) -> Self:
+        try:
+            content = json.loads(json_data)
+        except (ValueError, RecursionError) as error:
+            raise InputError(f"this is not valid JSON: {error}.") from None
+        return cls.model_validate(content, **options)
+
+
+@contextmanager
+def _explained(data: Any, record: type[Record]) -> Iterator[None]:
+    """Turn pydantic's errors about `data` into an `InputError`."""
+    try:
+        yield
+    except ValidationError as error:
+        own_name = data.get("name") if isinstance(data, Mapping) else None
+        place = [f'{record.entry_name or record.__name__.lower()} "{own_name}"'] if own_name else []
+        raise InputError(explain(error, data, record, place)) from None
 
 
 def explain(error: ValidationError, data: object, root: type, place: Sequence[str] = ()) -> str:
     """One sentence for each fault that pydantic found in `data`."""
     faults = error.errors()
+    if not faults[0]["loc"] and isinstance(
+        worded := faults[0].get("ctx", {}).get("error"), InputError
+    ):
+        return str(worded)  # From a test of the whole record.
     # A misspelt field explains a missing one, and a bad entry a list that came out too short.
     misspelt = {fault["loc"][:-1] for fault in faults if fault["type"] == "extra_forbidden"}
     faults = [f for f in faults if f["type"] != "missing" or f["loc"][:-1] not in misspelt]

@@ -17,6 +17,7 @@ MAX_SETUP_ENTRIES = 10_000_000  # Families x families x machines.
 MAX_BATCH_SLOTS = 100_000_000  # Steps x the most that one batch can hold.
 MAX_METERED_PERIODS = 5_000_000  # Periods over which the draw is watched.
 MAX_TIME = 10**8  # Periods, for any time or duration.
+MAX_PLAN_MINUTES = 3 * 366 * 24 * 60  # Of a plan in clock time that is read from tables.
 MAX_NUMBER = 10**15  # For any size, weight, power or price.
 
 MAX_BYTES = 300_000_000  # Of one file.

@@ -1,12 +1,13 @@
 """A whole problem: its entries, and look-ups in them."""
 
 import math
+from dataclasses import replace
 from fractions import Fraction
 from functools import cached_property
 from operator import attrgetter
-from typing import Annotated, Any, ClassVar, Literal
+from typing import Annotated, Any, ClassVar, Literal, TypeVar
 
-from pydantic import Field
+from pydantic import Field, PrivateAttr
 
 from cpbatch.model.entries import Clock, Family, Fixed, Job, Machine, Setup, Step
 from cpbatch.model.fields import (
@@ -16,6 +17,7 @@ from cpbatch.model.fields import (
     Period,
     Record,
 )
+from cpbatch.model.provenance import Provenance
 
 FORMAT = 1
 
@@ -44,6 +46,7 @@ class ProblemData(Record):
     fixed: tuple[Fixed, ...] = ()
     prices: Annotated[tuple[Number, ...], Field(min_length=1)] | None = None
     currency: Name | None = None
+    _provenance: Provenance = PrivateAttr(Provenance())
 
     @property
     def end(self) -> int | None:
@@ -178,3 +181,16 @@ class ProblemData(Record):
             "format": FORMAT,
             **self.model_dump(mode="json", by_alias=True, exclude_defaults=True),
         }
+
+
+AnyProblem = TypeVar("AnyProblem", bound=ProblemData)
+
+
+def provenance_of(problem: ProblemData) -> Provenance:
+    return problem._provenance
+
+
+def with_provenance(problem: AnyProblem, **changes: Any) -> AnyProblem:
+    """Set fields of the `Provenance`, on a problem that has just been built."""
+    problem._provenance = replace(problem._provenance, **changes)
+    return problem

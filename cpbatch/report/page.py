@@ -11,7 +11,7 @@ import json
 from importlib.resources import files
 from typing import Any
 
-from cpbatch.model.problem import ProblemData
+from cpbatch.model.problem import ProblemData, provenance_of
 from cpbatch.model.result import Result
 from cpbatch.model.schedule import Schedule, machine_use
 from cpbatch.report.formatting import plain_name, value_with_unit
@@ -38,6 +38,8 @@ def report_page(
         about += f" Times are in {problem.clock.timezone}."
     content = {
         "about": about,
+        "notes": result.notes,
+        "inputs": provenance_of(problem).notes,
         "advice": describe_trade_off(problem, result, recommended, baseline),
         "recommended": recommended,
         "chosen": chosen,

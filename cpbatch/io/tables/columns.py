@@ -43,7 +43,7 @@ _MACHINES = (
 )
 _FAMILY = "family recipe productfamily"
 _DURATION = "duration processtime processingtime runtime time"
-_CAPACITY = "wafers maxwafers batchsize"
+_CAPACITY = "wafers maxwafers batchsize maxload maxweight"
 _MIN_LOAD = "minload minimumload minwafers minbatch minbatchsize"
 _GROUP = "toolgroup machinegroup equipmentgroup toolset workcenter workcentre"
 _PRODUCT = "route part"
@@ -67,6 +67,7 @@ _WINDOW_COLUMNS = {
     "from": (CellType.RAW, "start begin"),
     "to": (CellType.RAW, "end until"),
     "days": (CellType.RAW, "day weekdays"),
+    "date": (CellType.RAW, ""),  # Of "from" and "to", if those are times of day.
 }
 
 # By table and field: the type of the cells, and the synonyms of the title.
@@ -75,7 +76,7 @@ TABLES: dict[str, dict[str, tuple[CellType, str]]] = {
         "name": (CellType.TEXT, "lot job order id"),
         "family": (CellType.TEXT, _FAMILY),
         "duration": (CellType.DURATION, _DURATION),
-        "size": (CellType.NUMBER, "wafers wafercount lotsize"),
+        "size": (CellType.NUMBER, "wafers wafercount lotsize mass netweight"),
         "weight": (CellType.NUMBER, "priority"),
         "release": (CellType.EARLIEST_TIME, "ready arrival released earlieststart available"),
         "due": (CellType.LATEST_TIME, ""),
@@ -157,11 +158,14 @@ _TABLE_SYNONYMS = {
     "prices": "price tariff",
     "settings": "",
 }
+TABLE_NAMES = tuple(_TABLE_SYNONYMS)
+# Titles that count only if no other column has their meaning, as "Order" beside "Lot".
+_VAGUE_TITLES = ("order", "orderid", "orderno", "ordernumber", "id", "time")
 
 # "Duration (min)" or "Duration [min]": whatever is in the final brackets is a unit.
 _UNIT_IN_BRACKETS = re.compile(r"(?s)(.*?)\s*[(\[](.*)[)\]]\W*")
 # "Duration in min" or "duration_min": without brackets, only a known unit counts.
-_KNOWN_UNITS = r"s|sec|seconds|min|mins|minutes|h|hr|hrs|hours|days|[kM]?W"
+_KNOWN_UNITS = r"s|sec|seconds|min|mins|minutes|h|hr|hrs|hours|days|[kM]?W|kg|lbs|tonnes"
 _UNIT_AS_LAST_WORD = re.compile(rf"(?si)(.*?)(?:\s+in)?[\s_/,-]+({_KNOWN_UNITS})")
 # An ending that adds nothing to a title, as in "Lot ID", "Due date" or "Released at".
 _FILLER_SUFFIX = re.compile(r"(name|id|no|number|date|time|datetime|at)$")
@@ -209,6 +213,10 @@ def parse_header(table_name: str, title: object) -> Header | None:
     if "duration" in TABLES[table_name] and (match := _DURATION_ON_MACHINE.fullmatch(words)):
         return Header("duration", unit, match[1])
     return None
+
+
+def is_vague_title(title: str) -> bool:
+    return normalise(title) in _VAGUE_TITLES
 
 
 def cell_type_of(table_name: str, field: str) -> CellType:

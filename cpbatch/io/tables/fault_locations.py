@@ -117,6 +117,6 @@ def without_repeated_rows(faults: Iterable[str], reported: Iterable[str]) -> lis
 
 
 def _row_of(fault: str) -> str:
-    """`jobs.csv row 3`, from `jobs.csv row 3, column "Due": ...` or `jobs.csv row 3: ...`."""
-    # The path itself may hold a comma or a colon, as in `C:\Lots, week 13`.
-    return re.split(r', column "|: ', fault, maxsplit=1)[0]
+    """`jobs.csv row 3`, from `jobs.csv row 3, column "Due": ...`. Without a row, the whole."""
+    match = re.match(r'.*? row \d+(?=, column "|: )', fault)
+    return match[0] if match else fault

@@ -1,36 +1,37 @@
 """When a plan in clock time starts and ends: by the user's settings, or else by a heuristic.
 
 The start defaults to the first release. An end is needed to lay out prices and shifts. It defaults
-to the end of a short price file, and otherwise to a generous estimate of the makespan. Each default
-is logged with the flag that changes it. All times here are in minutes, and points in time are in
-epoch minutes (since 1970).
+to the end of a short price file, and otherwise to whole days that hold the work and the due dates.
+Each default is noted with the flag that changes it. All times here are in minutes, and points in
+time are in epoch minutes (since 1970).
 """
 
-import logging
 import math
-from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Callable
 from datetime import tzinfo
 from fractions import Fraction
 from typing import Any
 
+from cpbatch.io.notes import note
 from cpbatch.io.prices.tariffs import PriceSeries, Tariff
+from cpbatch.io.tables.calendars import Calendar, recurs
 from cpbatch.io.tables.cells import CellError
 from cpbatch.io.tables.columns import CellType
 from cpbatch.io.tables.datetimes import DAY, format_local_time
-from cpbatch.io.tables.time_values import TimeParser, TimeValue, time_values_in
+from cpbatch.io.tables.list_schedule import ListSchedule
+from cpbatch.io.tables.time_values import NO_UNIT, TimeParser, TimeValue, time_values_in
+from cpbatch.io.tables.workload import Fields, estimate_makespan
 from cpbatch.model.errors import InputError
-
-log = logging.getLogger(__name__)
-
-Fields = dict[str, Any]  # A problem in its JSON form, but with `TimeValue`s for times.
-
-LONGEST_PLAN = 3 * 366 * DAY
+from cpbatch.model.limits import MAX_PLAN_MINUTES
+from cpbatch.model.problem import ProblemData
+from cpbatch.model.provenance import AssumedHorizon
 
 _SHORT_PRICE_SERIES = 14 * DAY  # Up to this length, a price file is taken to define the plan.
-_BATCH_SLACK = 2  # The estimate takes batches to be half full.
-_SHIFT_SLACK = 3  # With shifts, it takes machines to work a third of the time.
-_SPARE_DAYS = 1  # Added to the estimate.
+_SPARE_DAYS = 1  # Added to the estimate from the workload.
+_WEEK = 7 * DAY
+# A due date or a window that lies further off is taken for "some day", and is not covered.
+_MAX_REACH = 366 * DAY
+_MAX_REACH_PERIODS = 100_000
 
 
 def parse_start(start: Any, time_parser: TimeParser) -> int:
@@ -52,7 +53,7 @@ def _parse_setting(
         return time_parser.parse(value, cell_type)
     except CellError as error:
         # A cell's advice is to put the unit in the header, but a setting has no header.
-        cause = "needs a unit, as in 48h, or a date" if "no unit" in str(error) else error
+        cause = "needs a unit, as in 48h, or a date" if str(error) == NO_UNIT else error
         raise InputError(f'the {name} "{value}" {cause}.') from None
 
 
@@ -72,91 +73,54 @@ def default_start(fields: Fields, tariff: Tariff | None, zone: tzinfo) -> int:
     if not earliest_starts and (tariff or any(time.is_absolute for time in time_values_in(fields))):
         raise InputError("nothing says when the plan starts; give --start.")
     start = max(earliest_starts, default=0)
-    log.info("The plan starts at %s; --start changes that.", format_local_time(start, zone))
+    note(f"The plan starts at {format_local_time(start, zone)}; --start changes that.")
     return start
 
 
-def default_end(fields: Fields, start: int, tariff: Tariff | None, zone: tzinfo) -> int:
-    """The end of the prices if it is near. Otherwise whole days that should hold all the work."""
-    if isinstance(tariff, PriceSeries) and tariff.end - start <= _SHORT_PRICE_SERIES:
-        return max(tariff.end, start + 1)
-    end = start + DAY * (_SPARE_DAYS + math.ceil(max(0, _estimate_makespan(fields, start)) / DAY))
-    if isinstance(tariff, PriceSeries):
-        end = min(end, tariff.end)
-    if end - start > LONGEST_PLAN:
+def default_end(
+    fields: Fields,
+    unlimited: Callable[[], ProblemData],
+    start: int,
+    tariff: Tariff | None,
+    zone: tzinfo,
+) -> tuple[int, AssumedHorizon | None]:
+    """The end, and what it assumes; which is nothing, if no horizon could hold a schedule.
+
+    `unlimited` builds the problem without prices, shifts or a horizon.
+    """
+    prices_end = tariff.end if isinstance(tariff, PriceSeries) else math.inf
+    is_hopeless = False
+    if prices_end - start <= _SHORT_PRICE_SERIES:
+        end = max(int(prices_end), start + 1)
+    else:
+        calendars = [Calendar(machine, start, zone) for machine in fields["machines"]]
+        schedule = ListSchedule(problem := unlimited(), calendars)
+        days = max(
+            _SPARE_DAYS + math.ceil(max(0, estimate_makespan(fields, start)) / DAY),
+            math.ceil(_time_needed(problem, schedule, fields) / DAY),
+        )
+        end, is_hopeless = int(min(start + DAY * days, prices_end)), schedule.is_hopeless
+    if end - start > MAX_PLAN_MINUTES:
         raise InputError("the work seems to take over 3 years; check its times, or give --horizon.")
-    log.info("The plan ends at %s; --horizon changes that.", format_local_time(end, zone))
-    return end
+    reason = "with the prices, " * (end == prices_end)
+    note(f"The plan ends {reason}at {format_local_time(end, zone)}; --horizon changes that.")
+    with_shifts = (m.get("name", "") for m in fields["machines"] if recurs(m, ["available"]))
+    lowest_price = tariff.lowest_price(start) if tariff and start < prices_end else Fraction()
+    assumed = AssumedHorizon(end == prices_end, lowest_price, frozenset(with_shifts))
+    return end, None if is_hopeless else assumed
 
 
-def _estimate_makespan(fields: Fields, start: int) -> float | Fraction:
-    """The last release, plus the largest workload, plus the longest length of time at each stage.
-
-    Routes add the longest that one lot takes for its steps and waits. This is no upper bound: the
-    work may not fit.
-    """
-    stage_count = len(fields["stages"]) if fields["stages"] else 1
-    families = {family.get("name"): family for family in fields.get("families", ())}
-    workload = _largest_workload(fields, families, stage_count)
-    workload += max(
-        (_route_length(job, families, stage_count) for job in fields["jobs"]), default=0
-    )
-    if any("available" in machine for machine in fields["machines"]):
-        workload *= _SHIFT_SLACK
-    releases = [job["release"] for job in fields["jobs"] if "release" in job]
-    last_release = max([0, *(release.in_whole_minutes(start) for release in releases)])
-    lengths = (time.amount for time in time_values_in(fields) if not time.is_absolute)
-    return last_release + workload + max(lengths, default=0) * stage_count
-
-
-def _route_length(job: Fields, families: Mapping[str, Fields], stage_count: int) -> float:
-    """The minutes of its steps and waits. With stages, only those of the waits."""
-    length = _longest(job.get("min_wait")) * (stage_count - 1)
-    for step in job.get("steps", ()):
-        length += _longest(step.get("min_wait")) + _longest(_duration_of(step, families))
-    return length
-
-
-def _duration_of(step: Fields, families: Mapping[Any, Fields]) -> Any:
-    return step.get("duration", families.get(step.get("family"), {}).get("duration"))
-
-
-def _longest(times: Any) -> float:
-    return float(max((time.amount for time in time_values_in(times)), default=0))
-
-
-def _largest_workload(fields: Fields, families: Mapping[Any, Fields], stage_count: int) -> float:
-    """The minutes of work on the busiest machine.
-
-    A step costs its share of a batch, and is spread evenly over the machines that may run it.
-    """
-    workloads: dict[int, float] = defaultdict(float)
-    for job in fields["jobs"]:
-        steps = job.get("steps", [job])
-        carrier_size = families.get(steps[0].get("family"), {}).get("carrier_size") or 1
-        carriers = max(1, job.get("quantity", 1) / carrier_size)
-        for step in steps:
-            family, durations = families.get(step.get("family"), {}), _duration_of(step, families)
-            eligible = {
-                index: machine
-                for index, machine in enumerate(fields["machines"])
-                if "families" not in machine or step.get("family") in machine["families"]
-                if step is job or _is_listed(machine, step, durations)
-            }
-            work = carriers * _longest(durations) * stage_count
-            for index, machine in eligible.items():
-                share = _share_of_batch(job, family, machine)
-                workloads[index] += min(1, _BATCH_SLACK * share) * work / len(eligible)
-    return max(workloads.values(), default=0)
-
-
-def _is_listed(machine: Fields, step: Fields, durations: Any) -> bool:
-    """Whether a route's step names the machine, where it names any."""
-    name = machine.get("name")
-    has_duration = not isinstance(durations, dict) or name in durations
-    return has_duration and name in step.get("machines", [name])
-
-
-def _share_of_batch(job: Fields, family: Fields, machine: Fields) -> float:
-    capacity = min(machine.get("capacity") or math.inf, family.get("capacity") or math.inf)
-    return max(job.get("size", 1) / capacity, 1 / (machine.get("max_jobs") or math.inf))
+def _time_needed(problem: ProblemData, schedule: ListSchedule, fields: Fields) -> float:
+    """The minutes that hold a list schedule, and the dates until which waiting may pay."""
+    period = problem.clock.period_minutes if problem.clock else 1
+    steps = (step for route in problem.routes.values() for step in route)
+    has_calendars = any(m.get("available") or m.get("downtime") for m in fields["machines"])
+    # A queue-time limit may have to wait for a week's only pair of windows that is close enough.
+    is_tied = has_calendars and any(step.max_wait is not None for step in steps)
+    dates = [time for job in problem.jobs for time in (job.due, job.deadline) if time is not None]
+    window_ends = [end for machine in problem.machines for _, end in machine.available or ()]
+    reach = min(_MAX_REACH // period, _MAX_REACH_PERIODS)
+    covered = [date for date in (*dates, *window_ends) if date <= reach]
+    if not schedule.is_complete:  # A better schedule may need every window that there is.
+        covered += [end for end in window_ends if end * period <= MAX_PLAN_MINUTES]
+    return max(schedule.makespan + _WEEK * is_tied, period * max(covered, default=0))

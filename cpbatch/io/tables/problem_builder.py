@@ -4,30 +4,31 @@ The result is validated just as a JSON file is. A bad cell does not stop the rea
 the cells and those of the validation are raised together, each with its file, row and column.
 """
 
-import logging
 from collections.abc import Mapping
 from typing import Any
 
-from cpbatch.checking.validation import validated
+from cpbatch.io.notes import warn
 from cpbatch.io.prices.tariffs import Prices, Tariff
 from cpbatch.io.tables.cells import CellError, parse_kilowatts, parse_names, recording_fault
 from cpbatch.io.tables.columns import LENGTHS_OF_TIME, POINTS_IN_TIME, TABLES
 from cpbatch.io.tables.datetimes import MINUTES_IN, looks_like_date, parse_minutes
 from cpbatch.io.tables.fault_locations import locate_faults, without_repeated_rows
-from cpbatch.io.tables.periods import to_periods
+from cpbatch.io.tables.left_out import families_of_left_out_lots
+from cpbatch.io.tables.mapping import TableMapping
+from cpbatch.io.tables.masses import is_mass
+from cpbatch.io.tables.periods import problem_in_periods
 from cpbatch.io.tables.routes import OWNER_FIELDS, PROGRESS_FIELDS, Routes
 from cpbatch.io.tables.row_parsing import merge_fixed_batches, parse_tables
 from cpbatch.io.tables.settings import Settings
 from cpbatch.io.tables.sheets import Sheet
+from cpbatch.io.tables.sources import REQUIRED_TABLES
 from cpbatch.io.tables.table import EntriesByRow, Table, has_column
+from cpbatch.io.tables.table_notes import describe, describe_defaults
 from cpbatch.io.tables.time_values import TimeParser
 from cpbatch.model.errors import InputError
 from cpbatch.model.fields import list_faults
 from cpbatch.model.problem import ProblemData
 
-log = logging.getLogger(__name__)
-
-_REQUIRED_TABLES = ("jobs", "machines")
 _REQUIRED_COLUMNS = {
     "jobs": ("name",),
     "machines": ("name",),
@@ -50,6 +51,8 @@ def build_problem(
     time_parser = TimeParser(settings.zone, settings.date_order, has_clock, settings.period_minutes)
     entries = parse_tables(tables, time_parser)
     cell_faults = _faults_of(tables)
+    if not cell_faults:
+        describe_defaults(tables, entries)
     routes = Routes(tables, entries)
     routes.assign()
     if "fixed" in entries:
@@ -58,8 +61,13 @@ def build_problem(
     if faults != cell_faults:  # Validation would fault every lot whose route is in doubt.
         raise InputError(list_faults(faults))
     fields = _problem_fields(entries, settings, faults)
+    if "families" not in fields and (left_out := families_of_left_out_lots(tables["jobs"])):
+        # Machines and setups may name a family whose lots are all left out.
+        steps = (step for job in fields["jobs"] for step in job.get("steps", [job]))
+        names = dict.fromkeys([*(step.get("family") for step in steps), *left_out])
+        fields["families"] = [{"name": name} for name in names if name]
     try:
-        problem = validated(to_periods(fields, settings, time_parser, prices))
+        problem = problem_in_periods(fields, settings, time_parser, prices)
     except InputError as error:
         located = locate_faults(str(error).splitlines(), place, tables, entries, routes)
         faults += without_repeated_rows(located, reported=faults)
@@ -74,36 +82,50 @@ def _faults_of(tables: Mapping[str, Table]) -> list[str]:
 
 
 def _to_tables(place: str, sheets: Mapping[str, Sheet], settings: Settings) -> dict[str, Table]:
-    for name in _REQUIRED_TABLES:
-        if name not in sheets:
+    mappings = settings.mappings
+    for name in (*REQUIRED_TABLES, *mappings):
+        if name in TABLES and name not in sheets:
             raise InputError(f'{place}: the table "{name}" is missing.')
-        if not sheets[name].rows:
-            raise InputError(f"{sheets[name].place}: it is empty.")
-    sheets = _sheets_in_use(sheets)
-    unread = _unread_fields(sheets)
+    sheets = _sheets_in_use(sheets, mappings)
+    unread = _unread_fields(sheets, mappings)
     tables = {
-        name: Table(name, sheet, settings.decimal, unread.get(name, ()))
+        name: Table(name, sheet, settings.decimal, unread.get(name, ()), mappings.get(name))
         for name, sheet in sheets.items()
     }
     for name, table in tables.items():
-        table.require_columns(*_REQUIRED_COLUMNS[name])
-        if table.unused_titles:
-            titles = ", ".join(table.unused_titles)
-            log.info("%s: these columns are not used: %s.", table.place, titles)
+        for field in _REQUIRED_COLUMNS[name]:
+            table.require_column(field)
+    tables["machines"].require_column("capacity", "max_jobs")
+    if not tables.keys() & OWNER_FIELDS:
+        tables["jobs"].require_column(*["family"] * ("families" in tables), "duration")
+    _refuse_doubtful_weight(tables)
+    for table in tables.values():
+        describe(table)
     return tables
 
 
-def _sheets_in_use(sheets: Mapping[str, Sheet]) -> dict[str, Sheet]:
+def _sheets_in_use(
+    sheets: Mapping[str, Sheet], mappings: Mapping[str, TableMapping]
+) -> dict[str, Sheet]:
     """Without routes that nothing ties to the lots: a sheet of that name may hold anything."""
-    used = {name: sheet for name, sheet in sheets.items() if name in TABLES and sheet.rows}
-    if "routes" in used and not has_column("jobs", used["jobs"], "product"):
-        log.warning('%s is not used: the lots have no column "Product".', used.pop("routes").place)
-    if "steps" in used and not has_column("steps", used["steps"], "job"):
-        log.warning('%s is not used: it has no column "Lot".', used.pop("steps").place)
+    used = {
+        name: sheet
+        for name, sheet in sheets.items()
+        if name in TABLES and (sheet.rows or name in REQUIRED_TABLES)
+    }
+    for name, owner, field, cause in (
+        ("routes", "jobs", "product", 'the lots have no column "Product"'),
+        ("steps", "steps", "job", 'it has no column "Lot"'),
+    ):
+        if name in used and not has_column(owner, used[owner], field, mappings.get(owner)):
+            advice = f"--column {owner}.{field}=HEADER names one"
+            warn(f"{used.pop(name).place} is not used: {cause}; {advice}.")
     return used
 
 
-def _unread_fields(sheets: Mapping[str, Sheet]) -> dict[str, list[str]]:
+def _unread_fields(
+    sheets: Mapping[str, Sheet], mappings: Mapping[str, TableMapping]
+) -> dict[str, list[str]]:
     """By table. Exports have columns such as "Product" and "Step" even where nothing uses them."""
     unread: dict[str, list[str]] = {"jobs": [], "fixed": []}
     if "routes" not in sheets:
@@ -111,9 +133,22 @@ def _unread_fields(sheets: Mapping[str, Sheet]) -> dict[str, list[str]]:
     if not sheets.keys() & OWNER_FIELDS:
         unread["jobs"] += PROGRESS_FIELDS
         unread["fixed"].append("steps")
-    if not has_column("machines", sheets["machines"], "stage"):
+    if not has_column("machines", sheets["machines"], "stage", mappings.get("machines")):
         unread["jobs"].append("since")
     return unread
+
+
+def _refuse_doubtful_weight(tables: Mapping[str, Table]) -> None:
+    """Beside a capacity in kg, a "Weight" without a unit may be a mass, and not a priority."""
+    jobs, capacity = tables["jobs"], tables["machines"].column("capacity")
+    weight, is_named = jobs.column("weight"), {header.field for header, _ in jobs.mapping.columns}
+    if not (weight and capacity and is_mass(capacity.header.unit)) or jobs.column("size"):
+        return
+    if "weight" in weight.title.lower() and "weight" not in is_named:
+        raise jobs.header.refusal(
+            f'"{weight.title}" may be a mass in {capacity.header.unit}, or a priority',
+            f'Give --column "jobs.size={weight.title}" or --column "jobs.weight={weight.title}".',
+        )
 
 
 def _uses_clock_time(tables: Mapping[str, Table], settings: Settings) -> bool:
@@ -124,7 +159,8 @@ def _uses_clock_time(tables: Mapping[str, Table], settings: Settings) -> bool:
         for column in table.columns:
             if column.cell_type in LENGTHS_OF_TIME + POINTS_IN_TIME and (
                 column.header.unit.lower() in MINUTES_IN
-                or any(_has_date_or_unit(row.cell(column.index)) for row in table.rows)
+                or column.time_index is not None
+                or any(_has_date_or_unit(column.cell(row)) for row in table.rows)
             ):
                 return True
     return False

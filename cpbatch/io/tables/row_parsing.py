@@ -5,29 +5,36 @@ JSON form. Its times are still `TimeValue`s and `RecurringWindow`s: `periods.py`
 A cell that cannot be parsed is added to its table's faults, and left out of the entry.
 """
 
-import logging
 import re
 from collections import defaultdict
 from collections.abc import Mapping
+from datetime import timedelta
 from typing import Any
 
+from cpbatch.io.notes import note
 from cpbatch.io.tables import cells
 from cpbatch.io.tables.cells import CellError, recording_fault
+from cpbatch.io.tables.column_matching import Column
 from cpbatch.io.tables.columns import WINDOW_FIELDS, CellType, Header
+from cpbatch.io.tables.datetimes import looks_like_date
+from cpbatch.io.tables.left_out import drop_mentions, left_out_machines
+from cpbatch.io.tables.masses import LOAD_FIELDS, common_unit, parse_load
 from cpbatch.io.tables.recurring_windows import RecurringWindow
-from cpbatch.io.tables.table import Column, EntriesByRow, Entry, Table
-from cpbatch.io.tables.time_values import Instant, TimeParser, TimeValue
+from cpbatch.io.tables.sheets import Row
+from cpbatch.io.tables.table import EntriesByRow, Entry, Table
+from cpbatch.io.tables.time_values import NO_UNIT, Instant, TimeParser, TimeValue
 from cpbatch.io.tables.tool_groups import expand_groups
+from cpbatch.io.workbooks.grid import ErrorCell
 from cpbatch.model.errors import unknown_name
 from cpbatch.model.numbers import as_number
-
-log = logging.getLogger(__name__)
 
 Window = list[TimeValue] | RecurringWindow  # The list is a start and an end.
 
 _DASHES = {"-", "\u2013"}
 _DASH_MEANS_NONE = ("since", "step", "product", "group")  # Elsewhere a dash may be a name.
-_NO_VALUE_WORDS = {"n/a", "na", "nan", "null", "none", "#n/a"}
+_NO_VALUE_WORDS = {"n/a", "na", "nan", "null", "none"}
+
+_MAX_WORD_LENGTH = 30  # Of a cell for which `--value` is suggested.
 
 _TIME_OF_DAY = r"\d\d?:\d\d"
 # "06:00-22:00" or "Mon-Fri 06:00 to 22:00".
@@ -43,33 +50,72 @@ _WINDOW_SEPARATOR = re.compile(
 
 def parse_tables(tables: Mapping[str, Table], time_parser: TimeParser) -> dict[str, EntriesByRow]:
     """By table name. Tables of shifts and downtime become part of the machines' entries."""
-    entries = {name: _parse_rows(table, time_parser) for name, table in tables.items()}
-    expand_groups(tables, entries)
+    load_unit = _load_unit(tables)
+    entries = {name: _parse_rows(table, time_parser, load_unit) for name, table in tables.items()}
+    machines = [*entries["machines"].values(), *left_out_machines(tables["machines"])]
+    expand_groups(tables, entries, machines)
     for field in WINDOW_FIELDS:
         if field in tables:
-            _add_windows(tables[field], entries.pop(field), entries["machines"], time_parser)
+            _add_windows(tables[field], entries.pop(field), machines, time_parser)
+    drop_mentions(tables, entries)
     return entries
 
 
-def _parse_rows(table: Table, time_parser: TimeParser) -> EntriesByRow:
+def _load_unit(tables: Mapping[str, Table]) -> str:
+    """The unit to which sizes and capacities are converted. Empty if they need no converting."""
+    unit = common_unit(
+        {
+            f'{table.place}, column "{column.title}"': column.header.unit
+            for table in tables.values()
+            for column in table.columns
+            if column.header.field in LOAD_FIELDS
+        }
+    )
+    if unit:
+        note(f"Sizes and capacities are converted to {unit}.")
+    return unit
+
+
+def _parse_rows(table: Table, time_parser: TimeParser, load_unit: str) -> EntriesByRow:
     entries: EntriesByRow = {}
     for row in table.rows:
         entry = entries[row.number] = {}
         for column in table.columns:
-            cell = row.cell(column.index)
-            if not _is_blank(cell, column):
+            if parts := _cells_of(row, column):
                 place = f'{table.place} row {row.number}, column "{column.title}"'
-                with recording_fault(table.faults, place, cell):
-                    _set_field(entry, column.header, _parse_cell(cell, column, time_parser))
-    if table.column("size"):
-        sizeless_rows = [row_number for row_number, entry in entries.items() if "size" not in entry]
-        if sizeless_rows:
-            log.info(
-                "%s: a lot without a size counts as 1, here in %d rows.",
-                table.place_of(sizeless_rows[0], "size"),
-                len(sizeless_rows),
-            )
+                shown = " ".join(str(part) for part in parts if part is not None)
+                with recording_fault(table.faults, place, shown):
+                    value = _parse_parts(table.name, parts, column, time_parser, load_unit)
+                    _set_field(entry, column.header, value)
     return entries
+
+
+def _cells_of(row: Row, column: Column) -> list[Any]:
+    """None if it is blank, two for a date with a time of day, and otherwise one."""
+    cell = column.cell(row)
+    if column.time_index is not None and not _is_blank(time := row.cell(column.time_index), column):
+        return [cell, time]
+    return [] if _is_blank(cell, column) else [cell]
+
+
+def _parse_parts(
+    table_name: str, parts: list[Any], column: Column, time_parser: TimeParser, load_unit: str
+) -> Any:
+    """A fault that a flag can mend names that flag."""
+    for part in parts:
+        if isinstance(part, ErrorCell):
+            raise CellError(part.cause)
+    cell = time_parser.on_date(*parts) if len(parts) > 1 else parts[0]
+    key = f"{table_name}.{column.header.field}"
+    try:
+        return _parse_cell(cell, column, time_parser, load_unit)
+    except CellError as error:
+        is_word = isinstance(cell, str) and cell[0].isalpha() and len(cell) < _MAX_WORD_LENGTH
+        if is_word and column.cell_type in (CellType.NUMBER, CellType.BOOLEAN):
+            raise CellError(f'{error}; give it a value with --value "{key}.{cell}=..."') from None
+        if str(error) == NO_UNIT and not column.header.machine_or_stage:
+            raise CellError(f'{error}, or give --column "{key} (min)={column.title}"') from None
+        raise
 
 
 def _is_blank(cell: Any, column: Column) -> bool:
@@ -84,7 +130,7 @@ def _is_blank(cell: Any, column: Column) -> bool:
     return text in _DASHES or (text in _NO_VALUE_WORDS and cell_type is not CellType.NUMBER)
 
 
-def _parse_cell(cell: Any, column: Column, time_parser: TimeParser) -> Any:
+def _parse_cell(cell: Any, column: Column, time_parser: TimeParser, load_unit: str) -> Any:
     unit = column.header.unit
     match column.cell_type:
         case CellType.TEXT:
@@ -93,14 +139,14 @@ def _parse_cell(cell: Any, column: Column, time_parser: TimeParser) -> Any:
             return cells.parse_names(cell)
         case CellType.BOOLEAN:
             return cells.parse_boolean(cell)
+        case CellType.NUMBER if column.header.field in LOAD_FIELDS:
+            return as_number(parse_load(cell, unit, load_unit, column.decimal_mark))
         case CellType.NUMBER:
             return as_number(cells.parse_number(cell, column.decimal_mark))
         case CellType.POWER:
             return cells.parse_kilowatts(cell, unit, column.decimal_mark)
         case CellType.WINDOWS:
-            texts = (text.strip() for text in re.split(r"[|;\n]", str(cell)))
-            field = column.header.field
-            return [_parse_window_text(text, field, time_parser) for text in texts if text]
+            return _parse_windows(cell, column.header.field, time_parser)
         case CellType.RAW:
             return cell
         case CellType.INSTANT:
@@ -123,6 +169,18 @@ def _set_field(entry: Entry, header: Header, value: Any) -> None:
         entry["group"] = [*earlier, *value]
     else:
         entry[header.field] = value
+
+
+def _parse_windows(cell: Any, field: str, time_parser: TimeParser) -> list[Window]:
+    """In a data frame, the cell may be a list of texts, or of pairs of times."""
+    pieces = cell if isinstance(cell, list) else re.split(r"[|;\n]", str(cell))
+    return [
+        _parse_window(piece[0], piece[1], None, field, time_parser)
+        if isinstance(piece, list) and len(piece) == 2
+        else _parse_window_text(str(piece).strip(), field, time_parser)
+        for piece in pieces
+        if str(piece).strip()
+    ]
 
 
 def _parse_window_text(text: str, field: str, time_parser: TimeParser) -> Window:
@@ -154,13 +212,15 @@ def _parse_window(start: Any, end: Any, days: Any, field: str, time_parser: Time
 
 
 def _add_windows(
-    table: Table, window_entries: EntriesByRow, machines: EntriesByRow, time_parser: TimeParser
+    table: Table, window_entries: EntriesByRow, machines: list[Entry], time_parser: TimeParser
 ) -> None:
     """Add each row's window to the machines that it names, or to all if it names none."""
-    machine_by_name = {machine.get("name", ""): machine for machine in machines.values()}
+    machine_by_name = {machine.get("name", ""): machine for machine in machines}
     for row_number, entry in window_entries.items():
         start, end = entry.get("from"), entry.get("to")
         with recording_fault(table.faults, table.place_of(row_number), f"{start} to {end}"):
+            if "date" in entry:
+                start, end = _times_on_date(entry["date"], start, end, time_parser)
             window = _parse_window(start, end, entry.get("days"), table.name, time_parser)
             for name in entry.get("machine", machine_by_name):
                 if name in machine_by_name:
@@ -168,6 +228,14 @@ def _add_windows(
                 else:
                     cause = unknown_name("machine", name, machine_by_name)
                     table.faults.append(f"{table.place_of(row_number, 'machine')}: {cause}")
+
+
+def _times_on_date(date: Any, start: Any, end: Any, time_parser: TimeParser) -> tuple[Any, Any]:
+    """Without times, the whole day. An end that is not after the start is on the next day."""
+    if looks_like_date(start):  # The column "Date" is then about something else.
+        return start, end
+    opens, closes = (time_parser.on_date(date, time or "00:00") for time in (start, end))
+    return opens, closes + timedelta(days=closes <= opens)
 
 
 def merge_fixed_batches(table: Table, entries: EntriesByRow) -> EntriesByRow:

@@ -5,16 +5,13 @@ A minimum wait becomes the lot's release, and a queue-time limit the latest star
 closes it. Both need a time from the lot's row. A wait that has none is named in a warning.
 """
 
-import logging
 from collections import defaultdict
 from collections.abc import Sequence
 
+from cpbatch.io.notes import listed, note, warn
 from cpbatch.io.tables.table import Entry, Table
 from cpbatch.io.tables.time_values import Instant, TimeValue
 
-log = logging.getLogger(__name__)
-
-_MAX_NAMED_LOTS = 20  # In one note.
 _LIMIT_NOT_KEPT = (
     "the queue-time limit of these lots is NOT kept, since a finished step opened it at an unknown "
     'time; give "Start by", "Previous step ended" or "Queue time started"'
@@ -40,14 +37,14 @@ class RunningWaits:
         steps = job["steps"]
         finished = len(labels) - len(steps)
 
-        def note(text: str, index: int) -> None:
+        def add_to_note(text: str, index: int) -> None:
             self._lots_by_note[text].append(f"{job['name']} (step {labels[finished + index]})")
 
         wait = steps[0].pop("min_wait", None) if finished else None
         if wait and "previous_end" in job:
             self._tighten(row_number, job, "release", job["previous_end"].after(wait))
         elif wait and wait.amount and "release" not in job and not is_under_way:
-            note(_WAIT_NOT_KEPT, 0)
+            add_to_note(_WAIT_NOT_KEPT, 0)
 
         limits = _take_running_limits(steps, finished)
         ends = _known_ends(job, finished, {opener for opener, _ in limits.values()})
@@ -59,18 +56,15 @@ class RunningWaits:
             index = pending[0] if pending else 0
             self._tighten(row_number, steps[index], "start_by", job.pop("start_by"))
             if index:
-                note(_LATER_START_BY, index)
+                add_to_note(_LATER_START_BY, index)
         for index in pending:
             if "start_by" not in steps[index]:
-                note(_LIMIT_NOT_KEPT, index)
+                add_to_note(_LIMIT_NOT_KEPT, index)
 
     def log_notes(self) -> None:
         for text, lots in self._lots_by_note.items():
-            named = ", ".join(lots[:_MAX_NAMED_LOTS])
-            if len(lots) > _MAX_NAMED_LOTS:
-                named += f" and {len(lots) - _MAX_NAMED_LOTS} more"
-            level = logging.INFO if text == _LATER_START_BY else logging.WARNING
-            log.log(level, "%s: %s: %s.", self._table.place, text, named)
+            say = note if text == _LATER_START_BY else warn
+            say(f"{self._table.place}: {text}: {listed(lots)}.")
 
     def _tighten(self, row_number: int, entry: Entry, field: str, time: TimeValue) -> None:
         """Keep the later of two earliest times, or the earlier of two latest."""

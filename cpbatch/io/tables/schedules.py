@@ -89,7 +89,8 @@ def read_edited_schedules(problem: ProblemData, path: Path) -> Result:
 def _parse_schedules(problem: ProblemData, sheet: Sheet) -> tuple[Schedule, ...]:
     """A schedule for each value in the column "schedule"; just one if there is no such column."""
     table = Table("schedule", sheet, decimal_mark=None)
-    table.require_columns("machine", "jobs" if table.column("jobs") else "job")
+    table.require_column("machine")
+    table.require_column("job", "jobs")
     date_order = detect_date_order(cell for row in table.rows for cell in row.cells)
     job_names = _names_by_cell_text(problem.lots)
     machine_names = _names_by_cell_text(machine.name for machine in problem.machines)

@@ -4,15 +4,27 @@ They come from command-line flags or the keywords of `cpbatch.read`. A table nam
 supply those that are not given there. Whatever is still None is detected, or takes a default.
 """
 
+import re
 from datetime import UTC, tzinfo
 from pathlib import Path
 from typing import Any, Literal
 from zoneinfo import ZoneInfo
 
+from cpbatch.io.notes import note
+from cpbatch.io.tables.cells import parse_text
 from cpbatch.io.tables.columns import normalise, split_unit
 from cpbatch.io.tables.datetimes import looks_like_date
+from cpbatch.io.tables.mapping import (
+    EXAMPLES,
+    Entries,
+    TableMapping,
+    key_of,
+    matching_files,
+    parse_mappings,
+)
 from cpbatch.io.tables.sheets import Row, Sheet
 from cpbatch.io.text import prefixing_errors
+from cpbatch.io.workbooks.grid import ErrorCell
 from cpbatch.model.entries import Clock
 from cpbatch.model.errors import InputError, unknown_name
 from cpbatch.model.fields import Count, Record
@@ -20,6 +32,8 @@ from cpbatch.model.fields import Count, Record
 _SYNONYMS = {"period": "period_minutes", "end": "horizon", "zone": "timezone", "planstart": "start"}
 _NAME_COLUMN_TITLES = ("setting", "settings", "key", "name", "parameter", "option")
 _HEADER_SEARCH_ROWS = 3  # A header that begins with "Value" must be among this many first rows.
+# "column", "--column jobs.family" or "column.jobs.family": the key may stand in either cell.
+_MAPPING_TITLE = re.compile(rf"(?is)-*({'|'.join(EXAMPLES)})(?:[\s.:]+(.+))?")
 
 
 class Settings(Record):
@@ -40,6 +54,15 @@ class Settings(Record):
     power_limit: Any = None  # A number of kW, or text such as "1.5 MW".
     stages: Any = None  # Their names in order: a list, or text such as "clean | bake".
     currency: str | None = None  # A label for amounts of money.
+    table: Entries = ()  # Each like its example in `mapping.EXAMPLES`, as are the next three.
+    column: Entries = ()
+    where: Entries = ()
+    value: Entries = ()
+
+    @property
+    def mappings(self) -> dict[str, TableMapping]:
+        """By table name."""
+        return parse_mappings({flag: getattr(self, flag) for flag in EXAMPLES})
 
     @property
     def zone(self) -> tzinfo:
@@ -49,36 +72,70 @@ class Settings(Record):
         Clock(start="2000-01-01", timezone=self.timezone, period_minutes=1)  # type: ignore[arg-type]
         return ZoneInfo(self.timezone)
 
-    def with_defaults_from(self, sheet: Sheet) -> "Settings":
-        """A copy in which the settings table supplies whatever is not given."""
-        defaults = _parse_settings_table(sheet)
+    def with_defaults_from(self, sheet: Sheet, folder: Path) -> "Settings":
+        """A copy in which the settings table supplies whatever is not given.
+
+        The files that the table names are looked for in `folder`.
+        """
+        defaults, given = _parse_settings_table(sheet, folder), self.given()
+        if defaults:
+            note(f"{sheet.place}: settings {', '.join(defaults)}.")
+        for flag in EXAMPLES.keys() & defaults.keys() & given.keys():
+            keys = {key_of(flag, entry) for entry in given[flag]}
+            given[flag] += tuple(e for e in defaults[flag] if key_of(flag, e) not in keys)
         with prefixing_errors(sheet.place):
-            return Settings(**defaults | self.model_dump(exclude_none=True))
+            return Settings(**defaults | given)
+
+    def given(self) -> dict[str, Any]:
+        """By name, the settings that have a value."""
+        return {name: value for name, value in self if value is not None and value != ()}
 
 
 _SETTING_BY_TITLE = {normalise(name): name for name in Settings.model_fields} | _SYNONYMS
 
 
-def _parse_settings_table(sheet: Sheet) -> dict[str, Any]:
+def _parse_settings_table(sheet: Sheet, folder: Path) -> dict[str, Any]:
     settings: dict[str, Any] = {}
     for row in _name_value_rows(sheet):
-        title, *values = row.cells
-        words, unit = split_unit(str(title))
-        if normalise(words) in _NAME_COLUMN_TITLES or not values:
-            continue
-        name = _SETTING_BY_TITLE.get(normalise(words))
-        if name is None:
-            cause = unknown_name("setting", words, Settings.model_fields)
-            raise InputError(f"{sheet.place} row {row.number}: {cause}")
-        if name == "stages" and len(values) > 1:
-            settings[name] = values
-        elif unit and name in ("horizon", "power_limit") and not looks_like_date(values[0]):
-            settings[name] = f"{values[0]} {unit}"  # "Horizon (h)" and 48 give "48 h".
-        else:
-            settings[name] = values[0]
-    if "prices" in settings:  # The path is relative to the table's folder.
-        settings["prices"] = Path(sheet.place).parent / str(settings["prices"])
+        with prefixing_errors(f"{sheet.place} row {row.number}"):
+            _add_setting(settings, row.cells[0], row.cells[1:], folder)
+    if "prices" in settings:
+        settings["prices"] = folder / str(settings["prices"])
     return settings
+
+
+def _add_setting(settings: dict[str, Any], title: Any, values: list[Any], folder: Path) -> None:
+    words, unit = split_unit(str(title))
+    if values and isinstance(values[0], ErrorCell):
+        raise InputError(f'"{values[0]}" {values[0].cause}.')
+    if normalise(words) in _NAME_COLUMN_TITLES:
+        return
+    if (match := _MAPPING_TITLE.fullmatch(str(title))) and (match[2] or values):
+        flag = match[1].lower()
+        entry = _mapping_entry(flag, [*filter(None, [match[2]]), *map(parse_text, values)], folder)
+        settings.setdefault(flag, []).append(entry)
+        return
+    if not values:
+        return
+    if (name := _SETTING_BY_TITLE.get(normalise(words))) is None:
+        raise InputError(unknown_name("setting", words, Settings.model_fields))
+    value = values[0]
+    if name == "stages" and len(values) > 1:
+        value = values
+    elif unit and name in ("horizon", "power_limit") and not looks_like_date(value):
+        value = f"{value} {unit}"  # "Horizon (h)" and 48 give "48 h".
+    if settings.setdefault(name, value) != value:
+        raise InputError(f'"{name}" is set twice.')
+
+
+def _mapping_entry(flag: str, texts: list[str], folder: Path) -> str:
+    """KEY=TEXT, from one cell or from two. Later cells are remarks."""
+    entry = texts[0] if "=" in texts[0] else "=".join([*texts, ""][:2])
+    key_of(flag, entry)  # Refuses it here, where its row is known.
+    table_name, _, file_name = entry.partition("=")
+    if flag == "table" and matching_files(folder / file_name.strip().partition("#")[0]):
+        return f"{table_name}={folder / file_name.strip()}"
+    return entry
 
 
 def _name_value_rows(sheet: Sheet) -> list[Row]:
@@ -89,15 +146,17 @@ def _name_value_rows(sheet: Sheet) -> list[Row]:
     rows = [
         Row(number, [cell for cell in cells if cell is not None]) for number, cells in sheet.rows
     ]
-    if len(rows) == 2 and len(rows[0].cells) > 1 and all(map(_is_setting_name, rows[0].cells)):
+    if len(rows) == 2 and len(rows[0].cells) > 1 and all(map(is_setting_name, rows[0].cells)):
         names, values = sheet.rows
         pairs = zip(names.cells, values.cells)
         rows = [Row(values.number, list(pair)) for pair in pairs if None not in pair]
-    if any(normalise(str(row.cells[0])) == "value" for row in rows[:_HEADER_SEARCH_ROWS]):
+    first_rows = (list(map(str, row.cells)) for row in rows[:_HEADER_SEARCH_ROWS])
+    # In the setting "value", as against the title, a key with points follows.
+    if any(normalise(first) == "value" and "." not in "".join(rest) for first, *rest in first_rows):
         rows = [Row(row.number, row.cells[::-1]) for row in rows]
     return rows
 
 
-def _is_setting_name(cell: Any) -> bool:
+def is_setting_name(cell: Any) -> bool:
     words, _ = split_unit(str(cell))
     return normalise(words) in _SETTING_BY_TITLE

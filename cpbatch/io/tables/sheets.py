@@ -7,20 +7,29 @@ what a column means: `table.py` finds the header next.
 import csv
 import io
 import re
-import warnings
-import zipfile
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from datetime import datetime
+from decimal import Decimal
+from fractions import Fraction
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from cpbatch.io.text import GUESS_ENCODING, cause_of, read_text
+from cpbatch.io.notes import listed, note
+from cpbatch.io.text import GUESS_ENCODING, read_text
+from cpbatch.io.workbooks import WORKBOOK_SUFFIXES as WORKBOOK_SUFFIXES
+from cpbatch.io.workbooks.grid import ErrorCell
 from cpbatch.model.errors import InputError
-from cpbatch.model.limits import MAX_CELLS, MAX_UNPACKED_BYTES
+from cpbatch.model.limits import MAX_CELLS
 
-WORKBOOK_SUFFIXES = (".xlsx", ".xlsm")
+# A spreadsheet's error values, as it saves them in a CSV file: in English, German and French.
+ERROR_TEXT = re.compile(
+    r"#(?:N/A|NV|NAME\?|NOM\?|Err:\d+|(?:DIV/0|NULL?|NUM|REF|VALUE|SPILL|CALC|"
+    r"BEZUG|WERT|ZAHL|NOMBRE|VALEUR)!)|Err:5\d\d"
+)
 
+_MAX_CELL_CHARACTERS = 1_000_000  # Enough for a whole calendar in one cell.
 _DELIMITERS = "\t;,|"  # The earlier one wins a tie.
 _SAMPLE_CHARACTERS = 20_000  # The delimiter is detected from this much of a file.
 _SAMPLE_HEADER_ROWS = 20  # While it is, the header is looked for in this many rows.
@@ -28,7 +37,7 @@ _SAMPLE_HEADER_ROWS = 20  # While it is, the header is looked for in this many r
 # Excel's first line that declares the delimiter, as in `sep=;`. It may be quoted or padded.
 _DELIMITER_DECLARATION = re.compile(r'"?sep=(.)"?[,;]*(?=\r|\n)')
 # ="007" and '007 both keep a spreadsheet from taking text for a number or a formula.
-_ESCAPED_TEXT = re.compile(r"""="(.*)"|'([=+\-@\d].*)""")
+_ESCAPED_TEXT = re.compile(r"""="(.*)"|'([=+\-@#\d].*|Err:.*)""")
 
 
 class Row(NamedTuple):
@@ -45,6 +54,8 @@ class Sheet:
     place: str  # What error messages call it: the path, and in a workbook the sheet's title.
     rows: list[Row]  # Without the empty ones.
     delimiter: str = ""  # Empty unless it is a CSV file with several columns.
+    hidden_rows: frozenset[int] = frozenset()  # Their numbers. They are among `rows`.
+    is_hidden: bool = False
 
 
 def read_csv(
@@ -74,87 +85,96 @@ def read_csv(
     line_count = max(text.count("\r"), text.count("\n"))
     _refuse_too_many_cells(str(path), text.count(delimiter) + line_count)
     rows = _parse_csv(path, text, delimiter)
-    rows = [row for row in rows if not str(row.cells[0]).startswith("# ")]
+    if comments := [row.number for row in rows if _is_comment(row)]:
+        note(f'{path}: rows not used, as they begin with "# ": {listed(comments)}.')
+        rows = [row for row in rows if not _is_comment(row)]
     _, split_rows = score(delimiter)
     return Sheet(str(path), rows, delimiter if split_rows else "")
 
 
+def _is_comment(row: Row) -> bool:
+    return str(row.cells[0]).startswith("# ")
+
+
 def _parse_csv(path: Path, text: str, delimiter: str) -> list[Row]:
+    csv.field_size_limit(max(csv.field_size_limit(), _MAX_CELL_CHARACTERS))
     reader = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True)
     try:
-        return _clean_rows(enumerate(reader, 1))
+        return _clean_rows(enumerate(reader, 1), has_errors_as_text=True)
     except csv.Error as error:
         raise InputError(f"{path} line {reader.line_num}: this is not CSV: {error}.") from None
 
 
 def read_workbook(path: Path) -> dict[str, Sheet]:
     """Every worksheet, by title. A formula gives the value that was saved with it."""
-    import openpyxl
+    from cpbatch.io.workbooks.formats import is_plain_text, read_grids  # They are slow to load.
 
-    try:
-        with zipfile.ZipFile(path) as zipped:
-            if sum(member.file_size for member in zipped.infolist()) > MAX_UNPACKED_BYTES:
-                raise InputError(f"{path}: it unpacks to over {MAX_UNPACKED_BYTES // 10**6} MB.")
-        with warnings.catch_warnings(action="ignore"), path.open("rb") as file:
-            workbook = openpyxl.load_workbook(file, read_only=True, data_only=True)
-            return {
-                worksheet.title: _read_worksheet(f'{path} sheet "{worksheet.title}"', worksheet)
-                for worksheet in workbook.worksheets
-            }
-    except InputError:
-        raise
-    except OSError as error:
-        raise InputError(f"{path}: cannot read it: {cause_of(error)}.") from None
-    except Exception:  # A damaged workbook fails in many ways.
-        raise InputError(f"{path}: this is not an .xlsx workbook, or it is damaged.") from None
-
-
-def _read_worksheet(place: str, worksheet: Any) -> Sheet:
-    worksheet.reset_dimensions()  # Some programs save them wrongly.
-    rows = []
-    cell_count = 0
-    for row_number, cells in enumerate(worksheet.iter_rows(), 1):
-        cell_count += 1 + len(cells)  # Empty rows count too.
-        _refuse_too_many_cells(place, cell_count)
-        rows.append((row_number, [_displayed_value(cell) for cell in cells]))
-    return Sheet(place, _clean_rows(rows))
-
-
-def _displayed_value(cell: Any) -> Any:
-    """Keeps leading zeros: a job named 007 may be the number 7 with the format 000."""
-    if type(cell.value) is int and re.fullmatch("00+", cell.number_format or ""):
-        return str(cell.value).zfill(len(cell.number_format))
-    return cell.value
+    if path.suffix.lower() == ".xls" and is_plain_text(path):  # As many ERP systems export it.
+        return {path.stem: read_csv(path)}
+    return {
+        grid.title: Sheet(
+            f'{path} sheet "{grid.title}"',
+            _clean_rows(grid.numbered_rows()),
+            hidden_rows=frozenset(row + 1 for row in grid.hidden_rows),
+            is_hidden=grid.is_hidden,
+        )
+        for grid in read_grids(path).grids
+    }
 
 
 def read_frame(name: str, frame: Any) -> Sheet:
     """The column labels become row 0. An index that is named, or holds times, is a column too."""
+    import numpy as np
     import pandas as pd
 
-    frame = pd.DataFrame(frame)
-    if any(frame.index.names) or isinstance(frame.index, pd.DatetimeIndex):
-        frame = frame.reset_index()
-
     def to_python(cell: Any) -> Any:
-        if pd.api.types.is_scalar(cell) and pd.isna(cell):
+        if isinstance(cell, dict):
+            pairs = ((key, to_python(value)) for key, value in cell.items())
+            return {key: value for key, value in pairs if value is not None}
+        if pd.api.types.is_list_like(cell):
+            return [to_python(value) for value in cell]
+        if isinstance(cell, np.datetime64 | np.timedelta64):
+            cell = pd.Series([cell])[0]
+        if pd.isna(cell):
             return None
-        return cell.to_pydatetime() if isinstance(cell, pd.Timestamp) else cell
+        if isinstance(cell, Decimal | Fraction):
+            return float(cell) if cell % 1 else int(cell)
+        if isinstance(cell, pd.Timestamp):  # A fixed offset tells the repeated hour's two apart.
+            return datetime.fromisoformat(cell.isoformat())
+        if isinstance(cell, np.floating):
+            return float(str(cell))  # So that a 32-bit 0.1 stays a tenth.
+        return cell.item() if isinstance(cell, np.generic) else cell
 
-    titles = [str(label) for label in frame.columns]
-    rows = [[to_python(cell) for cell in cells] for cells in frame.to_dict("split")["data"]]
-    return Sheet(name, _clean_rows(enumerate([titles, *rows])))
+    try:
+        frame = pd.DataFrame(frame)
+        if any(frame.index.names) or isinstance(frame.index, pd.DatetimeIndex):
+            frame = frame.reset_index()
+        _refuse_too_many_cells(name, frame.size)
+        columns = [[str(label), *map(to_python, cells.array)] for label, cells in frame.items()]
+    except InputError:
+        raise
+    except (ValueError, TypeError, ArithmeticError) as error:
+        raise InputError(f"{name}: it cannot be read as a data frame: {error}.") from None
+    return Sheet(name, _clean_rows(enumerate(zip(*columns)), has_errors_as_text=True))
 
 
-def _clean_rows(numbered_rows: Iterable[tuple[int, Sequence[Any]]]) -> list[Row]:
-    rows = (Row(number, [_clean_cell(cell) for cell in cells]) for number, cells in numbered_rows)
+def _clean_rows(
+    numbered_rows: Iterable[tuple[int, Sequence[Any]]], has_errors_as_text: bool = False
+) -> list[Row]:
+    rows = (
+        Row(number, [_clean_cell(cell, has_errors_as_text) for cell in cells])
+        for number, cells in numbered_rows
+    )
     return [row for row in rows if any(cell is not None for cell in row.cells)]
 
 
-def _clean_cell(cell: Any) -> Any:
+def _clean_cell(cell: Any, has_errors_as_text: bool) -> Any:
     """Text loses its byte-order marks, zero-width spaces, padding and escapes."""
-    if not isinstance(cell, str):
+    if not isinstance(cell, str) or isinstance(cell, ErrorCell):
         return cell
     text = cell.replace("\ufeff", "").replace("\u200b", "").strip()
+    if has_errors_as_text and ERROR_TEXT.fullmatch(text):
+        return ErrorCell(text)
     if escaped := _ESCAPED_TEXT.fullmatch(text):
         text = escaped[1] or escaped[2]
     return text or None

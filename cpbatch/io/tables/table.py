@@ -1,62 +1,76 @@
 """Reading tables, part 2 of 4: a `Sheet` becomes a `Table`, whose columns have a meaning.
 
-Exports often have a caption above the header, repeat the header on each page, and end with a row
-of totals. So the header is taken to be the row with the most known column titles, and only the data
-rows below it are kept. Their cells are still unparsed: `row_parsing.py` does that next.
+Exports often have a caption above the header, repeat the header on each page, and hold rows of
+totals. Only the data rows are kept, and of those only the ones that the user's `--where` selects.
+Their cells are still unparsed: `row_parsing.py` does that next.
 """
 
-import logging
-from collections.abc import Collection
-from dataclasses import dataclass
+from collections.abc import Collection, Iterable
+from dataclasses import replace
 from typing import Any
 
-from cpbatch.io.tables.cells import detect_decimal_mark
-from cpbatch.io.tables.columns import CellType, Header, cell_type_of, normalise, parse_header
+from cpbatch.io.notes import listed
+from cpbatch.io.tables.column_matching import (
+    HEADER_SEARCH_ROWS,
+    Column,
+    HeaderRow,
+    cell_key,
+    column_decimal_mark,
+    find_header,
+    match_columns,
+)
+from cpbatch.io.tables.columns import parse_header
+from cpbatch.io.tables.mapping import RowFilter, TableMapping
 from cpbatch.io.tables.sheets import Row, Sheet
+from cpbatch.io.tables.totals import totals_rows
+from cpbatch.io.workbooks.grid import ErrorCell
 from cpbatch.model.errors import InputError
-
-log = logging.getLogger(__name__)
 
 Entry = dict[str, Any]  # A parsed row: one job, machine or other record in its JSON form.
 EntriesByRow = dict[int, Entry]  # The row numbers let a later fault name its row.
-
-_HEADER_SEARCH_ROWS = 30  # The header must be among this many first rows.
-_DECIMAL_SAMPLE_ROWS = 200  # Rows in which other columns may show the decimal mark.
-_TOTALS_LABELS = ("total", "totals", "sum", "summe")
-
-
-@dataclass(frozen=True)
-class Column:
-    index: int  # In the sheet, from 0.
-    title: str  # As the user wrote it.
-    header: Header  # What the title says.
-    cell_type: CellType  # How its cells are parsed.
-    decimal_mark: str | None  # "." or ",". None if nothing shows which.
 
 
 class Table:
     """Faults are collected and not raised, so that the user sees all of them at once."""
 
     def __init__(
-        self, name: str, sheet: Sheet, decimal_mark: str | None, unread: Collection[str] = ()
+        self,
+        name: str,
+        sheet: Sheet,
+        decimal_mark: str | None,
+        unread: Collection[str] = (),
+        mapping: TableMapping | None = None,
     ) -> None:
         """Columns for the fields in `unread` count as unused."""
-        self._unread = unread
+        if not sheet.rows:
+            raise InputError(f"{sheet.place}: it is empty.")
         self.name = name  # A key of `columns.TABLES`, such as "jobs".
+        self.sheet = sheet
         self.place = sheet.place  # What error messages call it.
+        self.mapping = mapping = mapping or TableMapping()
         self.faults: list[str] = []
-        self.columns: list[Column] = []
-        self.unused_titles: list[str] = []
+        self.unused_rows: dict[str, list[Row]] = {}  # By the reason, as in "(totals)".
+        self.filtered_rows: list[Row] = []  # Those of them that `--where` left out.
+        self.filtered_columns: set[int] = set()
 
-        header_index = _find_header(name, sheet)
-        header_row = sheet.rows[header_index]
-        self.rows = [row for row in sheet.rows[header_index + 1 :] if row.cells != header_row.cells]
-        if self.rows and normalise(str(self.rows[-1].cells[0])) in _TOTALS_LABELS:
-            totals_row = self.rows.pop()
-            log.info("%s row %d is left out as a row of totals.", self.place, totals_row.number)
-        self._identify_columns(sheet, header_row, decimal_mark)
-        if sheet.delimiter:
-            self._check_row_lengths(len(header_row.cells), sheet.delimiter)
+        header_index = find_header(name, sheet, mapping)
+        header = sheet.rows[header_index]
+        self.header = HeaderRow(name, self.place, header)
+        self.unused_rows["above the header"] = sheet.rows[:header_index]
+        self.rows = sheet.rows[header_index + 1 :]
+        self._leave_out("a repeated header", (r for r in self.rows if r.cells == header.cells))
+        totals = totals_rows(self.rows, self._name_index())
+        self._leave_out("totals", (row for row in self.rows if row.number in totals))
+        if sheet.delimiter:  # Before filtering, which a shifted row would mislead.
+            self._check_row_lengths(len(header.cells), sheet.delimiter)
+        for row_filter in mapping.filters:
+            self._filter(row_filter)
+        self.columns = [
+            replace(column, decimal_mark=column_decimal_mark(sheet, column.index, decimal_mark))
+            for column in match_columns(self.header, self.rows, mapping, unread, self.faults)
+        ]
+        for title, replacements in mapping.values.items():
+            self._column_named(title).replacements.update(replacements)
 
     def column(self, field: str) -> Column | None:
         return next((column for column in self.columns if column.header.field == field), None)
@@ -64,7 +78,7 @@ class Table:
     def cell(self, row: Row, field: str) -> Any:
         """None if it is empty, or if the table has no such column."""
         column = self.column(field)
-        return row.cell(column.index) if column else None
+        return column.cell(row) if column else None
 
     def place_of(self, row_number: int, field: str = "") -> str:
         """The start of an error message: the row, and the field's column if there is one."""
@@ -72,39 +86,63 @@ class Table:
         column = self.column(field)
         return f'{row_place}, column "{column.title}"' if column else row_place
 
-    def require_columns(self, *fields: str) -> None:
-        for field in fields:
-            if not self.column(field):
-                titles = [*(column.title for column in self.columns), *self.unused_titles]
-                raise InputError(
-                    f'{self.place}: a column for "{field}" is missing; it has {", ".join(titles)}.'
-                )
+    def require_column(self, *fields: str) -> None:
+        """Refuses a table that has a column for none of these fields."""
+        if not any(map(self.column, fields)):
+            wanted = " or ".join(f'"{field}"' for field in fields)
+            advice = f"Name one with --column {self.name}.{fields[0]}=HEADER."
+            can_be_mapped = self.name != "schedule"
+            raise self.header.refusal(f"a column for {wanted} is missing", advice * can_be_mapped)
 
-    def _identify_columns(self, sheet: Sheet, header_row: Row, given_mark: str | None) -> None:
-        for index, title in enumerate(header_row.cells):
-            if title is None:
-                continue
-            header = parse_header(self.name, title)
-            if header is None or header.field in self._unread:
-                self.unused_titles.append(str(title))
-            elif (earlier := self._column_with_meaning(header)) and not self._adds_up(header):
-                cause = f'"{earlier.title}" and "{title}" mean the same'
-                self.faults.append(f"{self.place} row {header_row.number}: {cause}.")
-            else:
-                cell_type = cell_type_of(self.name, header.field)
-                decimal_mark = column_decimal_mark(sheet, index, given_mark)
-                self.columns.append(Column(index, str(title), header, cell_type, decimal_mark))
+    def _leave_out(self, reason: str, rows: Iterable[Row]) -> list[Row]:
+        unused = self.unused_rows[reason] = list(rows)
+        numbers = {row.number for row in unused}
+        self.rows = [row for row in self.rows if row.number not in numbers]
+        return unused
 
-    def _adds_up(self, header: Header) -> bool:
-        """A machine is in the groups of all such columns."""
-        return (self.name, header.field) == ("machines", "group")
+    def _name_index(self) -> int | None:
+        """Of the column with the entries' names, before the columns are matched."""
+        given = [title for header, title in self.mapping.columns if header.field == "name"]
+        indices = self.header.indices_of(given[0]) if given else self._titled_as("name")
+        return indices[0] if indices else None
 
-    def _column_with_meaning(self, header: Header) -> Column | None:
-        """A column with this header, apart from the unit."""
-        for column in self.columns:
-            if column.header._replace(unit=header.unit) == header:
-                return column
-        return None
+    def _titled_as(self, field: str) -> list[int]:
+        headers = {i: parse_header(self.name, title) for i, title in self.header.titles.items()}
+        return [index for index, header in headers.items() if header and header.field == field]
+
+    def _filter(self, row_filter: RowFilter) -> None:
+        index = self.header.index_of(self._title_for(row_filter.title), "where")
+        self.filtered_columns.add(index)
+        title, wanted = self.header.titles[index], set(map(cell_key, row_filter.texts))
+        for row in self.rows:
+            if isinstance(cell := row.cell(index), ErrorCell):
+                place = f'{self.place} row {row.number}, column "{title}"'
+                self.faults.append(f'{place}: "{cell}" {cell.cause}.')
+        found = dict.fromkeys(str(row.cell(index) or "") for row in self.rows)
+        keeps = row_filter.keeps_matches
+        unwanted = (row for row in self.rows if (cell_key(row.cell(index)) in wanted) != keeps)
+        self.filtered_rows += self._leave_out(f"--where {row_filter}", unwanted)
+        if found and not self.rows and self.name in ("jobs", "machines"):
+            cause = f'--where {row_filter} leaves no row; "{title}" has {listed(found)}'
+            raise InputError(f"{self.place}: {cause}.")
+
+    def _title_for(self, name: str) -> str:
+        """`--where` takes a title, or else the field that a column fills."""
+        header = parse_header(self.name, name)
+        if self.header.indices_of(name) or header is None:
+            return name
+        given = [title for each, title in self.mapping.columns if each.field == header.field]
+        recognised = [self.header.titles[index] for index in self._titled_as(header.field)]
+        return [*given, *recognised, name][0]
+
+    def _column_named(self, name: str) -> Column:
+        """`--value` takes a field, or else a title."""
+        header, indices = parse_header(self.name, name), self.header.indices_of(name)
+        by_title = (column for column in self.columns if column.index in indices)
+        if column := (header and self.column(header.field)) or next(by_title, None):
+            return column
+        advice = f"Name it with --column {self.name}.{header.field if header else 'FIELD'}=HEADER."
+        raise self.header.refusal(f'--value is for "{name}", and no column is read as that', advice)
 
     def _check_row_lengths(self, header_length: int, delimiter: str) -> None:
         """An unquoted delimiter inside a cell shifts the rest of its row to the right."""
@@ -114,32 +152,12 @@ class Table:
                 self.faults.append(f"{self.place} row {row.number}: {cause}.")
 
 
-def has_column(table_name: str, sheet: Sheet, field: str) -> bool:
-    """Whether a row that could be the header has a title for the field."""
-    cells = (cell for row in sheet.rows[:_HEADER_SEARCH_ROWS] for cell in row.cells if cell)
-    return any((h := parse_header(table_name, cell)) and h.field == field for cell in cells)
-
-
-def _find_header(table_name: str, sheet: Sheet) -> int:
-    """The header's index in `sheet.rows`."""
-    known_titles = [
-        sum(bool(cell and parse_header(table_name, cell)) for cell in row.cells)
-        for row in sheet.rows[:_HEADER_SEARCH_ROWS]
-    ]
-    if not any(known_titles):
-        raise InputError(f"{sheet.place}: no row names the columns of a {table_name} table.")
-    return known_titles.index(max(known_titles))
-
-
-def column_decimal_mark(sheet: Sheet, column: int, given_mark: str | None) -> str | None:
-    """The user's choice, else what the column shows, else what the whole sheet shows.
-
-    Failing those, a comma-separated file is taken to use the point.
-    """
-    sample = sheet.rows[:_DECIMAL_SAMPLE_ROWS]
-    return (
-        given_mark
-        or detect_decimal_mark(row.cell(column) for row in sheet.rows)
-        or detect_decimal_mark(cell for row in sample for cell in row.cells)
-        or ("." if sheet.delimiter == "," else None)
-    )
+def has_column(table_name: str, sheet: Sheet, field: str, mapping: TableMapping | None) -> bool:
+    """Whether the user names one, or a row that could be the header has a title for the field."""
+    given = mapping.columns if mapping else []
+    if titles := [title for header, title in given if header.field == field]:
+        return any(titles)
+    taken = {title for _, title in given}
+    cells = (cell for row in sheet.rows[:HEADER_SEARCH_ROWS] for cell in row.cells if cell)
+    headers = (parse_header(table_name, cell) for cell in cells if str(cell) not in taken)
+    return any(header and header.field == field for header in headers)

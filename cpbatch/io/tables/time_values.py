@@ -6,17 +6,20 @@ converts them all at the end. Rounding safely means that a schedule that is feas
 periods is also feasible in clock time: releases and durations go up, and due dates go down.
 """
 
-import logging
 import math
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
-from datetime import datetime, timedelta, tzinfo
+from datetime import date, datetime, time, timedelta, timezone, tzinfo
 from fractions import Fraction
 from typing import Any, NamedTuple
 
-from cpbatch.io.tables.cells import CellError, parse_number
+from cpbatch.io.notes import note
+from cpbatch.io.tables.cells import CellError, is_number, parse_number, parse_text
 from cpbatch.io.tables.columns import POINTS_IN_TIME, CellType
 from cpbatch.io.tables.datetimes import (
+    DAY,
+    HOUR,
     MINUTES_IN,
     from_excel_serial,
     looks_like_date,
@@ -24,8 +27,14 @@ from cpbatch.io.tables.datetimes import (
     parse_minutes,
     to_epoch_minutes,
 )
+from cpbatch.io.workbooks.grid import Number1904
 
-log = logging.getLogger(__name__)
+NO_UNIT = 'has no unit; put one in the header, as in "Duration (min)"'
+
+_DAYS_FROM_1900_TO_1904 = 1462  # Between the origins of a spreadsheet's two date systems.
+_COMPACT_DATE = re.compile(r"20\d\d[01]\d[0-3]\d")  # 20260302, as ERP systems export it.
+_COMPACT_TIME = re.compile(r"([0-2]\d)([0-5]\d)([0-5]\d)?")  # 0630 or 063000.
+_NO_TIME = re.compile(r"(?:[^:]*|[^:]*[ T]0?0:00(?::00)?)(?<!T\d{4})(?<!T\d{6})")
 
 
 class TimeValue(NamedTuple):
@@ -74,8 +83,8 @@ class TimeParser:
     ) -> TimeValue:
         """Take the first reading that fits.
 
-        In order: a date; a length that shows its unit; a number in the header's `unit`; Excel's
-        serial number of a date; a number of periods.
+        In order: a date; a length that shows its unit; a number in the header's `unit`; a number
+        that is a date, such as Excel's serial one; a number of periods.
         """
         rounds_up = cell_type in (CellType.DURATION, CellType.EARLIEST_TIME)
         is_point = cell_type in POINTS_IN_TIME
@@ -84,7 +93,7 @@ class TimeParser:
             return TimeValue(amount, is_absolute=False, rounds_up=rounds_up)
 
         if is_point and looks_like_date(cell):
-            return self._absolute(parse_datetime(cell, self.date_order), rounds_up)
+            return self._absolute(self._date_in(cell), rounds_up)
         if (minutes := parse_minutes(cell, decimal_mark)) is not None:
             # As a due date, "6h" is six hours after the start, but "06:00" could be on any day.
             if is_point and _could_be_time_of_day(cell):
@@ -93,11 +102,27 @@ class TimeParser:
         amount = parse_number(cell, decimal_mark)
         if unit.lower() in MINUTES_IN:
             return relative(amount * MINUTES_IN[unit.lower()])
-        if self.has_clock and is_point and (serial_date := from_excel_serial(amount)):
-            return self._absolute(serial_date, rounds_up)
+        if self.has_clock and is_point and _is_numeric_date(cell, amount):
+            return self._absolute(self._date_in(cell, decimal_mark), rounds_up)
         if not self.has_clock or self.period_minutes:
             return relative(amount * (self.period_minutes or 1))
-        raise CellError('has no unit; put one in the header, as in "Duration (min)"')
+        raise CellError(NO_UNIT)
+
+    def on_date(self, date_cell: Any, time_cell: Any) -> datetime:
+        """A date and a time of day from two cells."""
+        if (minutes := time_of_day(time_cell)) is None:
+            raise CellError("must be a date and a time of day, such as 06:00")
+        if date_cell is None or not is_date_only(date_cell):
+            raise CellError("must be a date without a time, and a time of day")
+        return self._date_in(date_cell) + timedelta(seconds=round(60 * minutes))
+
+    def _date_in(self, cell: Any, decimal_mark: str | None = ".") -> datetime:
+        if is_number(cell):
+            serial = serial_date(cell, parse_number(cell, decimal_mark))
+            return serial or parse_datetime(f"{parse_text(cell)}T0000", None)
+        if isinstance(cell, datetime) and (offset := cell.utcoffset()) is not None:
+            cell = cell.replace(tzinfo=timezone(offset))  # Arithmetic would lose its `fold`.
+        return parse_datetime(cell, self.date_order)
 
     def _absolute(self, clock_time: datetime, rounds_up: bool) -> TimeValue:
         """A time that the clock shows twice, or skips, has two readings. The safe one is taken."""
@@ -105,9 +130,45 @@ class TimeParser:
         readings = {to_epoch_minutes(clock_time.replace(fold=fold), self.zone) for fold in (0, 1)}
         if len(readings) > 1:
             side = "later" if rounds_up else "earlier"
-            log.info("The clocks change at %s, so the %s reading is taken.", clock_time, side)
+            note(f"The clocks change at {clock_time}, so the {side} reading is taken.")
         safest = max(readings) if rounds_up else min(readings)
         return TimeValue(safest, is_absolute=True, rounds_up=rounds_up)
+
+
+def serial_date(cell: Any, number: Fraction) -> datetime | None:
+    """The date that a spreadsheet stores as this cell's number, in its workbook's date system."""
+    return from_excel_serial(number + _DAYS_FROM_1900_TO_1904 * isinstance(cell, Number1904))
+
+
+def _is_numeric_date(cell: Any, number: Fraction) -> bool:
+    return bool(serial_date(cell, number) or _COMPACT_DATE.fullmatch(parse_text(cell)))
+
+
+def is_date_only(cell: Any) -> bool:
+    """A date without a time. A spreadsheet cannot tell that from one at midnight."""
+    if is_number(cell):
+        number = parse_number(cell, ".")
+        return number.denominator == 1 and _is_numeric_date(cell, number)
+    if not looks_like_date(cell):
+        return False
+    if isinstance(cell, date):
+        return not isinstance(cell, datetime) or cell.time() == time()
+    return bool(_NO_TIME.fullmatch(cell))
+
+
+def time_of_day(cell: Any) -> Fraction | None:
+    """The minutes since midnight, from 06:30, 0630 or a spreadsheet's fraction of a day."""
+    if isinstance(cell, str) and (match := _COMPACT_TIME.fullmatch(cell)):
+        minutes: Fraction | None = (
+            HOUR * int(match[1]) + int(match[2]) + Fraction(int(match[3] or 0), 60)
+        )
+    elif isinstance(cell, float) and 0 <= cell < 1:
+        minutes = DAY * Fraction(cell)
+    elif isinstance(cell, time | timedelta) or (isinstance(cell, str) and ":" in cell):
+        minutes = parse_minutes(cell, ".")
+    else:
+        minutes = None
+    return minutes if minutes is not None and 0 <= minutes <= DAY else None
 
 
 def _could_be_time_of_day(cell: Any) -> bool:

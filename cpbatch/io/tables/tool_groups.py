@@ -13,9 +13,11 @@ from cpbatch.io.tables.table import EntriesByRow, Entry, Table
 from cpbatch.model.errors import unknown_name
 
 
-def expand_groups(tables: Mapping[str, Table], entries: Mapping[str, EntriesByRow]) -> None:
+def expand_groups(
+    tables: Mapping[str, Table], entries: Mapping[str, EntriesByRow], machines: Iterable[Entry]
+) -> None:
     """Replace every group in `entries` by its machines. Faults are added to their tables."""
-    groups = _ToolGroups(entries["machines"].values())
+    groups = _ToolGroups(machines)
     for name, table in tables.items():
         first_places: dict[str, str] = {}  # By cause, so that each is reported once.
         for row_number, entry in entries[name].items():

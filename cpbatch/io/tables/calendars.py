@@ -1,0 +1,106 @@
+"""Machine calendars in clock time: dated windows, and shifts that recur without end."""
+
+import math
+from bisect import bisect_left
+from collections.abc import Sequence
+from datetime import tzinfo
+from fractions import Fraction
+from functools import lru_cache
+from typing import Any
+
+from cpbatch.io.tables.columns import WINDOW_FIELDS
+from cpbatch.io.tables.datetimes import DAY
+from cpbatch.io.tables.recurring_windows import RecurringWindow
+from cpbatch.io.tables.time_values import TimeValue
+from cpbatch.model.limits import MAX_PLAN_MINUTES
+
+MachineFields = dict[str, Any]  # Its windows are pairs of `TimeValue`s, or `RecurringWindow`s.
+
+_FIRST_SPAN = 16 * DAY  # How far a `Calendar` is laid out at first.
+
+
+def recurs(machine: MachineFields, fields: Sequence[str] = WINDOW_FIELDS) -> bool:
+    return any(isinstance(w, RecurringWindow) for field in fields for w in machine.get(field, ()))
+
+
+def laid_out(machine: MachineFields, start: int, end: int, zone: tzinfo) -> MachineFields:
+    """The machine with its recurring windows replaced by their occurrences within the plan."""
+    dated = {}
+    for field in machine.keys() & WINDOW_FIELDS:
+        windows = machine[field]
+        recurring = tuple(window for window in windows if isinstance(window, RecurringWindow))
+        rounds_inwards = field == "available"  # To be safe, downtime is rounded outwards.
+        dated[field] = [window for window in windows if not isinstance(window, RecurringWindow)]
+        dated[field] += [
+            [
+                TimeValue(opens, is_absolute=True, rounds_up=rounds_inwards),
+                TimeValue(closes, is_absolute=True, rounds_up=not rounds_inwards),
+            ]
+            for opens, closes in _merged_occurrences(recurring, start, end, zone)
+        ]
+    return machine | dated
+
+
+@lru_cache(maxsize=16)  # Machines mostly share their shifts.
+def _merged_occurrences(
+    windows: tuple[RecurringWindow, ...], start: int, end: int, zone: tzinfo
+) -> list[tuple[Fraction, Fraction]]:
+    """Cut to the plan. Shifts that touch are merged, so that a batch may run across the change."""
+    occurrences = (times for window in windows for times in window.occurrences(start, end, zone))
+    merged: list[list[Fraction]] = []
+    for opens, closes in sorted(occurrences):
+        if merged and opens <= merged[-1][1]:
+            merged[-1][1] = max(merged[-1][1], closes)
+        elif closes > start and opens < end:
+            merged.append([opens, closes])
+    return [(max(Fraction(start), opens), min(Fraction(end), closes)) for opens, closes in merged]
+
+
+class Calendar:
+    """When one machine can work, in minutes from the plan's start. It is laid out on demand."""
+
+    def __init__(self, machine: MachineFields, start: int, zone: tzinfo) -> None:
+        self._machine, self._start, self._zone = machine, start, zone
+        self._lay_out(_FIRST_SPAN if recurs(machine) else MAX_PLAN_MINUTES)
+
+    def earliest_end(self, ready: float, length: int) -> float:
+        """Of uninterrupted work that begins at `ready` or later. Infinite if it fits nowhere."""
+        if length <= self._longest and ready < math.inf:
+            for index in range(bisect_left(self._closes, ready + length), len(self._closes)):
+                if (end := max(ready, self._opens[index]) + length) <= self._closes[index]:
+                    return end
+        if self._span >= MAX_PLAN_MINUTES:
+            return math.inf
+        self._lay_out(min(MAX_PLAN_MINUTES, 4 * self._span))
+        return self.earliest_end(ready, length)
+
+    def _lay_out(self, span: int) -> None:
+        machine = laid_out(self._machine, self._start, self._start + span, self._zone)
+        available, downtime = (
+            sorted([time.in_whole_minutes(self._start) for time in pair] for pair in windows)
+            for windows in (machine.get(field, ()) for field in WINDOW_FIELDS)
+        )
+        last = span if recurs(self._machine) else math.inf  # Later downtime is not yet known.
+        self._span = span
+        self._opens: list[float] = []
+        self._closes: list[float] = []
+        for opens, closes in available if "available" in machine else [(0, last)]:
+            for piece in _without(opens, min(closes, last), downtime):
+                if piece[0] < piece[1] and (not self._closes or piece[1] > self._closes[-1]):
+                    self._opens.append(piece[0])
+                    self._closes.append(piece[1])
+        self._longest = max((b - a for a, b in zip(self._opens, self._closes)), default=0)
+
+
+def _without(
+    opens: float, closes: float, downtime: Sequence[Sequence[int]]
+) -> list[tuple[float, float]]:
+    """The pieces of a window between the downtimes, which are sorted. Some may be empty."""
+    pieces = []
+    for down, up in downtime:
+        if down >= closes:
+            break
+        if up > opens:
+            pieces.append((opens, down))
+            opens = up
+    return [*pieces, (opens, closes)]

@@ -1,0 +1,22 @@
+"""What is known of a problem beyond its fields: how it was read, and what was assumed.
+
+None of it is in the problem file, and it plays no part when two problems are compared.
+"""
+
+from dataclasses import dataclass, field
+from fractions import Fraction
+
+
+@dataclass(frozen=True)
+class AssumedHorizon:
+    """The user gave no horizon, so a reader chose one to lay out prices and shifts."""
+
+    is_end_of_prices: bool  # Later schedules then have no cost that could be compared.
+    lowest_price: Fraction  # Per kWh, at any time from the plan's start. 0 without prices.
+    machines_with_shifts: frozenset[str]  # Their `available` windows go on past the horizon.
+
+
+@dataclass(frozen=True)
+class Provenance:
+    notes: tuple[str, ...] = field(default=(), compare=False)  # Sentences for the user.
+    assumed_horizon: AssumedHorizon | None = field(default=None, compare=False)
