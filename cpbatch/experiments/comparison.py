@@ -18,7 +18,7 @@ from cpbatch.io.tables.writing import escape_formula
 from cpbatch.io.text import prepare_folder, write_text
 from cpbatch.model.errors import InputError, unknown_name
 from cpbatch.problem import Problem
-from cpbatch.runtime.threads import available_cores
+from cpbatch.runtime.cores import available_cores
 from cpbatch.solving.distributed.cluster import open_cluster
 from cpbatch.solving.methods import METHODS, parameter_names, validated_parameters
 from cpbatch.solving.options import Options, exact_bounds, objective_names

@@ -68,6 +68,8 @@ class Result:
         schedules: One from `solve`. From `front`, non-dominated ones by rising first objective.
             Empty if the status is "infeasible" or "unknown".
         start: With a clock, the time of period 0 in ISO 8601. Otherwise empty.
+        period_minutes: With a clock, the length of a period. Otherwise None, as it is in a file
+            that does not record it.
     """
 
     status: ResultStatus = "unknown"
@@ -79,6 +81,7 @@ class Result:
     phases: tuple[Phase, ...] = ()
     schedules: tuple[Schedule, ...] = ()
     start: str = ""
+    period_minutes: int | None = None
 
     @property
     def gaps(self) -> dict[str, float]:
@@ -97,6 +100,7 @@ class Result:
             "method": self.method,
             "seconds": self.seconds,
             "start": self.start,
+            **({"period_minutes": self.period_minutes} if self.period_minutes else {}),
             "minimised": list(self.minimised),
             "lower_bounds": dict(self.lower_bounds),
             "gaps": self.gaps,

@@ -1,10 +1,13 @@
-"""Worker threads. Kernels and solvers release the GIL, so threads use every core."""
+"""Worker threads. Kernels and solvers release the GIL, so threads use every core.
 
-import os
+A task runs in a copy of its caller's context, so that its failures are noted in the right run.
+"""
+
 import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
+from contextvars import copy_context
 from typing import TypeVar
 
 from cpbatch.runtime.budget import Budget
@@ -15,18 +18,14 @@ Value = TypeVar("Value")
 _POLL_SECONDS = 0.05  # How often a running solver's budget is looked at.
 
 
-def available_cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
-
-
 def in_parallel(task: Callable[[Item], Value], items: Iterable[Item], workers: int) -> list[Value]:
     """The task's value for each item, in order."""
     if workers == 1:
         return [task(item) for item in items]
+    context = copy_context()
     with ThreadPoolExecutor(workers) as pool:
-        return list(pool.map(task, items))
+        # Only one thread at a time may enter a context, so each item gets its own copy.
+        return list(pool.map(lambda item: context.copy().run(task, item), items))
 
 
 def balance_loads(weights: Sequence[float], bin_count: int) -> list[list[int]]:
@@ -50,7 +49,7 @@ def in_background(task: Callable[[], Value]) -> Future[Value]:
         except BaseException as error:
             future.set_exception(error)
 
-    threading.Thread(target=run, daemon=True).start()
+    threading.Thread(target=copy_context().run, args=(run,), daemon=True).start()
     return future
 
 

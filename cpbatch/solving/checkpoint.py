@@ -7,8 +7,8 @@ front to as many points as can be checked.
 """
 
 import logging
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
 from typing import Protocol
@@ -22,6 +22,7 @@ from cpbatch.model.errors import InputError
 from cpbatch.model.result import Result
 from cpbatch.pareto.archive import Archive
 from cpbatch.runtime.budget import Budget, Incumbents, Stopwatch
+from cpbatch.runtime.faults import failure_note
 from cpbatch.solving.options import Options
 from cpbatch.solving.progress import SaveError
 from cpbatch.solving.result_builder import build_result
@@ -68,6 +69,8 @@ class Checkpointer:
     options: Options
     writer: ResultWriter | None  # None if results are only returned.
     stopwatch: Stopwatch  # The run's.
+    warm_start_notes: Sequence[str] = ()  # The run sets them with the goal.
+    failures: dict[str, str] = field(default_factory=dict)  # By step, as the run collects them.
     _next_save: float = _MIN_INTERVAL  # Seconds on the stopwatch.
     _saved_points: object = ()  # Those of the last interim save.
     _final_result: Result | None = None  # Kept in case Ctrl-C comes while it is being saved.
@@ -147,7 +150,17 @@ class Checkpointer:
     def _result(self, outcome: Outcome, max_points: int) -> Result:
         result = build_result(self.instance, self.goal, outcome, self.bounds, max_points)
         seconds = round(self.stopwatch.seconds(), 3)
-        return replace(result, method=result.method or self.options.method, seconds=seconds)
+        notes = (*self._failure_notes(result.notes), *result.notes, *self.warm_start_notes)
+        method = result.method or self.options.method
+        return replace(result, method=method, seconds=seconds, notes=notes)
+
+    def _failure_notes(self, own_notes: Sequence[str]) -> list[str]:
+        """One for each step that has failed, unless the method says so itself."""
+        return [
+            failure_note(what, cause)
+            for what, cause in self.failures.copy().items()  # Other threads may be adding to it.
+            if not any(note.startswith(f"{what} failed") for note in own_notes)
+        ]
 
     def _save(self, result: Result, with_report: bool) -> None:
         try:

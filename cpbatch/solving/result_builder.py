@@ -35,9 +35,14 @@ def build_result(
     """An unproven front is thinned to `max_points`; 0 keeps all. The caller sets `seconds`."""
     names = tuple(objective.name for objective in goal.objectives)
     is_complete = outcome.complete and not goal.rounded
-    solutions = outcome.solutions
+    solutions, notes = outcome.solutions, list(outcome.notes)
     if goal.is_front and max_points and not is_complete:
         solutions = [solutions[index] for index in _kept_by_thinning(goal, solutions, max_points)]
+        if lost := _count_uncovered(solutions, goal.known):
+            notes.append(
+                f"The front was cut to {len(solutions)} points, and {lost} of the initial "
+                "result's schedules have none that is as good; --points 0 keeps all."
+            )
 
     scorer = Scorer(instance.problem, [*names, *bounds])
     schedules = []
@@ -46,7 +51,6 @@ def build_result(
         is_proven = is_complete or (solution.values in outcome.proven and not goal.rounded)
         schedules.append(replace(schedule, proven=is_proven))
 
-    notes = list(outcome.notes)
     if goal.rounded:
         notes.append(f"The {' and '.join(goal.rounded)} were rounded to fit, so nothing is proven.")
         schedules = _filter_by_true_values(goal, schedules, bounds)
@@ -65,6 +69,7 @@ def build_result(
         ),
         schedules=tuple(schedules),
         start=clock.time_of(0).isoformat() if clock else "",
+        period_minutes=clock.period_minutes if clock else None,
     )
 
 
@@ -97,6 +102,12 @@ def _covering(front: Array, known_points: Array) -> list[int]:
             # Of the points that are no worse in the first objective, the best in the second.
             covering.append(int(np.searchsorted(front[:, 0], first, side="right")) - 1)
     return covering
+
+
+def _count_uncovered(front: Sequence[Solution], known: Sequence[Solution]) -> int:
+    """How many feasible known solutions no point of the front weakly dominates."""
+    points = points_of(front)
+    return sum(not (points <= s.values).all(axis=1).any() for s in known if not s.excess)
 
 
 def _checked_schedule(

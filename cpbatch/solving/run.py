@@ -23,8 +23,10 @@ from cpbatch.model.problem import ProblemData
 from cpbatch.model.result import Result
 from cpbatch.pareto.archive import Archive
 from cpbatch.runtime.budget import Budget, Stopwatch
+from cpbatch.runtime.cores import available_cores
+from cpbatch.runtime.faults import collecting_failures
 from cpbatch.runtime.jit import compilation_excluded
-from cpbatch.runtime.threads import available_cores, in_background
+from cpbatch.runtime.threads import in_background
 from cpbatch.solving.checkpoint import Checkpointer, ResultWriter
 from cpbatch.solving.conflict import explain_conflict
 from cpbatch.solving.distributed.cluster import Cluster
@@ -70,11 +72,11 @@ def run(
 
     def solve_from_warm_start() -> Outcome:
         if options.initial is not None:
-            known = carry_over(instance, goal, options.initial)
+            known, checkpointer.warm_start_notes = carry_over(instance, goal, options.initial)
             checkpointer.goal = replace(goal, known=known, is_replan=bool(known))
         return _solve(method, instance, checkpointer.goal, bounds, budget)
 
-    with compilation_excluded(stopwatch):
+    with compilation_excluded(stopwatch), collecting_failures(checkpointer.failures):
         future = in_background(solve_from_warm_start)
         try:
             while not wait([future], _SECONDS_BETWEEN_POLLS).done:
@@ -107,15 +109,24 @@ def _solve(
         needs_explanation = causes[0].is_horizon
     else:
         outcome = method(instance.shop, goal, budget)
-        # A method may ignore the warm start, but the outcome must be no worse.
-        solutions = Archive(goal, [*outcome.solutions, *goal.known]).feasible
-        outcome = replace(outcome, solutions=solutions)
-        needs_explanation = outcome.complete and not solutions
-    if not needs_explanation:
+        needs_explanation = True
+    outcome = _with_warm_start(outcome, goal)
+    if outcome.solutions or not (outcome.complete and needs_explanation):
         return outcome
     budget.report("explaining")
     notes = explain_conflict(instance.problem, bounds, budget.share(1, _MAX_SECONDS_TO_EXPLAIN))
     return replace(outcome, notes=[*outcome.notes, *notes])
+
+
+def _with_warm_start(outcome: Outcome, goal: Goal) -> Outcome:
+    """A method may ignore the warm start, but the outcome must be no worse."""
+    archive = Archive(goal, outcome.solutions)
+    own_points = archive.points()
+    archive.add(goal.known)
+    if outcome.complete and archive.points() != own_points:
+        # A schedule that beats a proof refutes it, with its bounds and its causes of infeasibility.
+        return Outcome(archive.feasible, phases=outcome.phases, method=outcome.method)
+    return replace(outcome, solutions=archive.feasible)
 
 
 def _outcome_after_interrupt(future: Future[Outcome], goal: Goal, budget: Budget) -> Outcome:

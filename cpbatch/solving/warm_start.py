@@ -1,69 +1,116 @@
-"""Warm start for replanning: an earlier result's schedules, repaired by greedy insertion.
+"""Warm start for replanning: an earlier result's schedules, kept or repaired by greedy insertion.
 
-Jobs may have come, gone or changed since, and the plan may start later.
+Jobs may have come, gone or changed since, and so may the start and the period. Every schedule that
+the checker still accepts is kept as it is. Of the others, a sample is repaired.
 """
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
-from datetime import datetime, timedelta
 from itertools import repeat
+from typing import NamedTuple
 
 import numpy as np
 
-from cpbatch.arrays.plan import Plan, empty_plan
+from cpbatch.arrays.plan import empty_plan
 from cpbatch.arrays.shop import NEVER, Operation, Shop, has_routes
 from cpbatch.checking.checker import broken_rules
 from cpbatch.constraints.base import SideConstraint
 from cpbatch.constraints.registry import constraints_in
 from cpbatch.instance.builder import Instance
+from cpbatch.instance.evaluation import plan_totals
 from cpbatch.instance.goal import Goal, Solution
 from cpbatch.local_search.annealer import Annealer
 from cpbatch.local_search.construction import RequestedBatch, mended, place_batches
+from cpbatch.model import measures
 from cpbatch.model.problem import ProblemData
 from cpbatch.model.result import Result
 from cpbatch.model.routes import with_steps
 from cpbatch.model.schedule import Batch, Schedule
+from cpbatch.runtime.faults import log_and_continue
+from cpbatch.solving.clock_conversion import convert
 
 _MAX_REPAIRED = 48  # Schedules, spread evenly over the earlier front.
+_MAX_INTEGER = np.iinfo(np.int64).max
 
 
-def carry_over(instance: Instance, goal: Goal, earlier: Result) -> tuple[Solution, ...]:
-    """If the first schedule is still feasible, all that are; otherwise some, repaired."""
-    shop, problem, schedules = instance.shop, instance.problem, earlier.schedules
-    if not schedules:
-        return ()
-    shift = _periods_since(instance, earlier)
-    if not shift and not broken_rules(problem, schedules[0]):
-        feasible = (schedule for schedule in schedules if not broken_rules(problem, schedule))
-        return tuple(goal.evaluate(shop, _to_plan(instance, schedule)) for schedule in feasible)
-    annealer, solutions = Annealer(shop, goal), []
-    for index in np.unique(np.linspace(0, len(schedules) - 1, _MAX_REPAIRED).round().astype(int)):
-        batches = _repair_batches(shop, _known_batches(instance, schedules[index], shift))
-        solutions.append(mended(annealer, place_batches(shop, batches)))
-    return tuple(solutions)
+class WarmStart(NamedTuple):
+    solutions: tuple[Solution, ...] = ()  # A repaired one may still break a rule.
+    notes: tuple[str, ...] = ()  # Sentences for the user.
 
 
-def _periods_since(instance: Instance, earlier: Result) -> int:
-    """How much later this problem starts; 0 unless both have a clock."""
-    if (clock := instance.problem.clock) is None:
-        return 0
-    try:
-        elapsed = clock.time_of(0) - datetime.fromisoformat(earlier.start)
-    except (TypeError, ValueError):
-        return 0
-    return elapsed // timedelta(minutes=clock.period_minutes)
+def carry_over(instance: Instance, goal: Goal, earlier: Result) -> WarmStart:
+    """The earlier schedules as solutions of this problem."""
+    problem = instance.problem
+    if cause := _why_unusable(problem, earlier):
+        return WarmStart(notes=(f"The initial result {cause}, so it was not used.",))
+    conversion = convert(problem, earlier, exactly=False)
+    notes = [f"The initial result {conversion.note}"] if conversion.note else []
+
+    solutions, broken = [], []
+    for schedule in conversion.result.schedules:
+        if _is_valid(problem, schedule) and _cannot_overflow(instance, goal, schedule):
+            solutions.append(_kept(instance, goal, schedule))
+        else:
+            broken.append(schedule)
+    if broken:
+        with log_and_continue("The repair of the initial result"):
+            solutions += _repaired(instance, goal, broken)
+    if all(solution.excess for solution in solutions):
+        notes.append(
+            "The initial result could not be used as it is: even after repair, none of its "
+            "schedules keeps every rule and bound."
+        )
+    return WarmStart(tuple(solutions), tuple(notes))
 
 
-def _to_plan(instance: Instance, schedule: Schedule) -> Plan:
+def _why_unusable(problem: ProblemData, earlier: Result) -> str | None:
+    batches = [batch for schedule in earlier.schedules for batch in schedule.batches]
+    if not earlier.schedules:
+        return "holds no schedule"
+    if not any(name in problem.lots for batch in batches for name in batch.jobs):
+        return "shares no lot with this problem"
+    if {batch.machine for batch in batches}.isdisjoint(m.name for m in problem.machines):
+        return "shares no machine with this problem"
+    return None
+
+
+def _is_valid(problem: ProblemData, schedule: Schedule) -> bool:
+    # The checker is slow, and after most changes a glance at the jobs is enough.
+    counts = Counter(name for batch in schedule.batches for name in batch.jobs)
+    has_every_step = counts == {name: len(route) for name, route in problem.routes.items()}
+    return has_every_step and not broken_rules(problem, schedule)
+
+
+def _cannot_overflow(instance: Instance, goal: Goal, schedule: Schedule) -> bool:
+    """The instance's ceilings hold up to its horizon. Beyond that they grow in proportion."""
+    objectives = [*goal.objectives, *(limit.objective for limit in goal.limits)]
+    sums = (sum(f * c for f, c in zip(o.factors, instance.ceilings)) for o in objectives)
+    makespan = max(batch.end for batch in schedule.batches)
+    return max(*sums, *instance.ceilings) * makespan <= _MAX_INTEGER * instance.shop.horizon
+
+
+def _kept(instance: Instance, goal: Goal, schedule: Schedule) -> Solution:
+    """A valid schedule. It may pass the shop's horizon, which can be earlier than the problem's."""
     plan = empty_plan(instance.shop)
-    for machine, start, ops in _known_batches(instance, schedule, 0):
+    for machine, start, ops in _known_batches(instance, schedule):
         plan.machine[ops], plan.start[ops] = machine, start
-    return plan
+    totals = plan_totals(instance.shop, plan)
+    totals[measures.VIOLATION] = 0  # The checker has the last word.
+    return goal.solution_of(plan, totals)
 
 
-def _known_batches(instance: Instance, schedule: Schedule, shift: int) -> Iterator[RequestedBatch]:
-    """The batches, `shift` periods earlier, without the machines and jobs that have gone."""
+def _repaired(instance: Instance, goal: Goal, schedules: Sequence[Schedule]) -> Iterator[Solution]:
+    shop = instance.shop
+    annealer = Annealer(shop, goal)
+    for index in np.unique(np.linspace(0, len(schedules) - 1, _MAX_REPAIRED).round().astype(int)):
+        known = _known_batches(instance, schedules[index])
+        requested = ((machine, min(start, shop.horizon), ops) for machine, start, ops in known)
+        yield mended(annealer, place_batches(shop, _repair_batches(shop, requested)))
+
+
+def _known_batches(instance: Instance, schedule: Schedule) -> Iterator[RequestedBatch]:
+    """The batches in order of start, without the machines and jobs that have gone."""
     machines = instance.problem.machines
     unseen = {operation: op for op, operation in enumerate(instance.operations)}
     machine_index = {machine.name: index for index, machine in enumerate(machines)}
@@ -71,7 +118,7 @@ def _known_batches(instance: Instance, schedule: Schedule, shift: int) -> Iterat
         if (machine := machine_index.get(batch.machine)) is not None:
             operations = map(Operation, batch.jobs, batch.steps or repeat(1))
             ops = [unseen.pop(operation) for operation in operations if operation in unseen]
-            yield machine, max(0, batch.start - shift), ops
+            yield machine, max(0, batch.start), ops
 
 
 def _renumbered(problem: ProblemData, schedule: Schedule) -> list[Batch]:

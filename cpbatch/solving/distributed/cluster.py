@@ -13,6 +13,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from cpbatch.model.errors import InputError
+from cpbatch.runtime.faults import deferring_failures, log_remote_failures
 
 _SECONDS_TO_CONNECT = 10  # To the scheduler, and as many for its first worker to appear.
 _SECONDS_TO_CLOSE = 1
@@ -44,13 +45,17 @@ class Cluster:
 
 
 def task_value(future: Future[bytes]) -> Any:
-    """What a submitted task returned. Raises what it raised."""
-    return pickle.loads(future.result())
+    """What a submitted task returned. Raises what it raised, and logs the steps that failed."""
+    value, failures = pickle.loads(future.result())
+    log_remote_failures(failures)
+    return value
 
 
 def _run_pickled(pickled_task: bytes) -> bytes:
     task = pickle.loads(pickled_task)
-    return pickle.dumps(task(), _PICKLE_PROTOCOL)
+    with deferring_failures() as failures:
+        value = task()
+    return pickle.dumps((value, failures), _PICKLE_PROTOCOL)
 
 
 @contextmanager

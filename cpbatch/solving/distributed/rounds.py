@@ -172,7 +172,7 @@ def _collect(futures: Sequence[Future[bytes]], is_first: bool) -> list[Outcome |
             errors.append(error)
         future.cancel()
     if is_first and len(errors) == len(futures):
-        raise InputError(f"the cluster could run no task: {describe(errors[0])}")
+        raise InputError(f"the cluster could run no task: {describe(errors[0])}") from errors[0]
     for failure in errors:
         log_failure("A task on the cluster", failure)
     return outcomes

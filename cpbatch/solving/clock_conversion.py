@@ -1,0 +1,148 @@
+"""Converting a result's schedules to a problem's periods, by way of clock time.
+
+A result counts time in the periods of the problem that it was made for. Since then the start may
+have moved, and the period may have changed: tables get the longest that divides all their times.
+Older result files do not record their period, so it is inferred from what they hold.
+"""
+
+from collections import Counter
+from dataclasses import replace
+from datetime import datetime, timedelta
+from fractions import Fraction
+from math import ceil, isclose, isfinite
+from typing import NamedTuple
+from zoneinfo import ZoneInfo
+
+from cpbatch.model.entries import Clock
+from cpbatch.model.errors import InputError
+from cpbatch.model.problem import ProblemData
+from cpbatch.model.result import Result
+from cpbatch.model.routes import steps_in, with_steps
+from cpbatch.model.schedule import Batch, Schedule
+
+_MINUTES_PER_HOUR = 60
+
+
+class Conversion(NamedTuple):
+    result: Result  # If its times were converted, it has lost its objectives, bounds and proofs.
+    note: str = ""  # What was done or assumed, to follow "The result". Empty if nothing was.
+
+
+def convert(problem: ProblemData, result: Result, *, exactly: bool) -> Conversion:
+    """The result with each batch at the same clock time, or as soon after as the periods allow.
+
+    A result that is to be judged must be converted `exactly`: rounding raises `InputError`.
+    """
+    clock = problem.clock
+    if not result.schedules or not (clock or result.start):
+        return Conversion(result)
+    if clock is None:
+        return Conversion(result, "has a clock and this problem has none, so its periods are kept.")
+    start = _start_of(result, clock)
+    seconds_later = round((start - clock.time_of(0)) / timedelta(seconds=1)) if start else 0
+    minutes = _recorded_period(result) or _period_by_objectives(result)
+    if not minutes and exactly and not start:
+        return Conversion(result)  # It was written by hand, and a wrong length is a fault in it.
+    minutes = minutes or _period_by_lengths(problem, clock, result.schedules[0])
+    if not seconds_later and minutes == clock.period_minutes:
+        return Conversion(result)
+
+    comparison = _compare_clocks(minutes, start, clock)
+    if not seconds_later and not minutes:
+        return Conversion(result, comparison)
+    offset = Fraction(seconds_later, 60 * clock.period_minutes)
+    ratio = Fraction(minutes or clock.period_minutes, clock.period_minutes)
+    schedules, is_exact = _converted_schedules(result, offset, ratio)
+    if exactly and not is_exact:
+        raise InputError(
+            f"the result {comparison} Its batches do not fall on this problem's periods. Give the "
+            "problem that it was made for, or replan from it with --initial."
+        )
+    converted = replace(
+        result,
+        status="feasible",
+        lower_bounds={},
+        schedules=schedules,
+        start=clock.time_of(0).isoformat(),
+        period_minutes=clock.period_minutes,
+    )
+    rounding = "" if is_exact else ", rounded up to whole periods"
+    return Conversion(converted, f"{comparison} Its batches keep their clock times{rounding}.")
+
+
+def _compare_clocks(minutes: int | None, start: datetime | None, clock: Clock) -> str:
+    since = f" from {start.isoformat(' ', 'minutes')}" if start else ""
+    ours = f"{clock.period_minutes} min from {clock.time_of(0).isoformat(' ', 'minutes')}"
+    if minutes:
+        return f"has periods of {minutes} min{since}, and this problem has periods of {ours}."
+    return (
+        f"has periods{since} whose length is not recorded and cannot be told. They are taken to be "
+        f"as long as this problem's, which are {ours}."
+    )
+
+
+def _converted_schedules(
+    result: Result, offset: Fraction, ratio: Fraction
+) -> tuple[tuple[Schedule, ...], bool]:
+    """Each time t becomes offset + ratio * t. Also whether no time had to be rounded."""
+    batches = [batch for schedule in result.schedules for batch in schedule.batches]
+    starts = {start: offset + ratio * start for start in {b.start for b in batches}}
+    lengths = {length: ratio * length for length in {b.end - b.start for b in batches}}
+
+    def converted(batch: Batch) -> Batch:
+        # Like the releases and the durations of tables, starts and lengths are rounded up.
+        start = ceil(starts[batch.start])
+        return replace(batch, start=start, end=start + ceil(lengths[batch.end - batch.start]))
+
+    schedules = tuple(Schedule(tuple(map(converted, s.batches))) for s in result.schedules)
+    return schedules, all(time.denominator == 1 for time in [*starts.values(), *lengths.values()])
+
+
+def _start_of(result: Result, clock: Clock) -> datetime | None:
+    try:
+        start = datetime.fromisoformat(result.start)
+    except ValueError:
+        return None
+    return start if start.tzinfo else start.replace(tzinfo=ZoneInfo(clock.timezone))
+
+
+def _recorded_period(result: Result) -> int | None:
+    return max(result.period_minutes or 0, 0) or None
+
+
+def _period_by_objectives(result: Result) -> int | None:
+    """The makespan and the busy time are in hours, and the batches in periods.
+
+    Both must give the same whole number of minutes, or else the schedule has been edited.
+    """
+    for schedule in result.schedules:
+        periods = {
+            "makespan": max((batch.end for batch in schedule.batches), default=0),
+            "busy_time": sum(batch.end - batch.start for batch in schedule.batches),
+        }
+        hours = {name: schedule.objectives.get(name, 0) for name in periods}
+        if not all(isfinite(hours[name]) and hours[name] > 0 < periods[name] for name in periods):
+            continue
+        estimates = [Fraction(hours[n]) * _MINUTES_PER_HOUR / periods[n] for n in periods]
+        minutes = round(estimates[0])
+        if minutes and all(isclose(estimate / minutes, 1) for estimate in estimates):
+            # Without a clock, objectives are in periods, which looks like periods of an hour.
+            return minutes if result.start or minutes != _MINUTES_PER_HOUR else None
+    return None
+
+
+def _period_by_lengths(problem: ProblemData, clock: Clock, schedule: Schedule) -> int | None:
+    """The period at which most batches last as long as the problem's durations say."""
+    machines = {machine.name: machine for machine in problem.machines}
+    votes: Counter[Fraction] = Counter()
+    for batch in with_steps(problem, schedule.batches):
+        if batch.machine in machines and batch.end > batch.start:
+            steps = steps_in(problem, batch).values()
+            durations = (problem.duration_of(step, machines[batch.machine]) or 0 for step in steps)
+            if longest := max(durations, default=0):
+                votes[Fraction(longest * clock.period_minutes, batch.end - batch.start)] += 1
+    for minutes, count in votes.most_common(1):
+        is_confirmed = count > 1 or minutes == clock.period_minutes  # One batch may be an edit.
+        if is_confirmed and minutes.denominator == 1 and 2 * count > votes.total():
+            return int(minutes)
+    return None
