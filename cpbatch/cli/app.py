@@ -1,4 +1,4 @@
-"""The `cpbatch` command: a Typer application, with its logging and its handling of errors.
+"""The `cpbatch` command: a Typer application, with its handling of errors.
 
 Each subcommand is a function, whose signature gives its flags and whose docstring is its help.
 They reach the solvers and pandas only through late imports, so that `--help` is quick.
@@ -6,7 +6,6 @@ They reach the solvers and pandas only through late imports, so that `--help` is
 The exit status is 0 for success, 1 for no schedule or a broken rule, and 2 for bad input.
 """
 
-import logging
 import sys
 from importlib.metadata import version
 from typing import Annotated
@@ -14,6 +13,7 @@ from typing import Annotated
 import typer
 
 from cpbatch.cli import experiment_commands, file_commands, solve_commands
+from cpbatch.cli.streams import logging_to_stderr, use_safe_encodings, with_verbose_flag
 from cpbatch.model.errors import InputError, printable
 
 _BAD_INPUT = 2  # The exit status.
@@ -34,7 +34,7 @@ for command in (  # In the order of `--help`.
     experiment_commands.generate,
     experiment_commands.compare,
 ):
-    app.command()(command)
+    app.command()(with_verbose_flag(command))
 
 
 def _show_version(asked: bool) -> None:
@@ -53,27 +53,15 @@ def _global_flags(
     """Schedules for batch machines that trade lateness against the power bill."""
 
 
-class _MessageFormatter(logging.Formatter):
-    """The message alone, without a traceback."""
-
-    def format(self, record: logging.LogRecord) -> str:
-        return printable(record.getMessage())
-
-
 def main(arguments: list[str] | None = None) -> None:
     """Run the command, by default with `sys.argv`. It always ends by raising `SystemExit`."""
-    handler = logging.StreamHandler()
-    handler.setFormatter(_MessageFormatter())
-    logging.getLogger("cpbatch").addHandler(handler)
-    # What the readers assumed, rounded or left out is for the user to see.
-    logging.getLogger("cpbatch.io").setLevel(logging.INFO)
+    use_safe_encodings()
     try:
-        app(arguments, prog_name="cpbatch")
+        with logging_to_stderr():
+            app(arguments, prog_name="cpbatch")
     except InputError as error:
         print(printable(str(error)), file=sys.stderr)
         sys.exit(_BAD_INPUT)
     except MemoryError:
         print("There is not enough memory for this problem.", file=sys.stderr)
         sys.exit(_BAD_INPUT)
-    finally:
-        logging.getLogger("cpbatch").removeHandler(handler)

@@ -16,9 +16,10 @@ from cpbatch.cli import flags
 from cpbatch.cli.flags import flag, with_read_flags
 from cpbatch.cli.printing import counted, print_objectives
 from cpbatch.io.benchmarks import read_benchmark, stated_objective
-from cpbatch.io.text import write_bytes
+from cpbatch.io.text import BYTE_ORDER_MARK, read_text, write_text
 from cpbatch.model.errors import printable
 from cpbatch.problem import Problem, as_problem
+from cpbatch.solving.clock_conversion import convert as convert_times
 
 
 def init(
@@ -37,7 +38,7 @@ def init(
             cpbatch.write(cpbatch.read(template), target)
         else:
             for table, path in zip(tables, new_paths):
-                write_bytes(path, table.read_bytes())
+                write_text(path, BYTE_ORDER_MARK + read_text(table))
     print(f"Wrote {target}. Try: cpbatch front {target} --out plan")
 
 
@@ -87,7 +88,9 @@ def check(
 ) -> None:
     """List every rule that a result or an edited plan breaks, or else its objectives."""
     problem = cpbatch.read(problem_path, **read_settings)
-    result = cpbatch.read_result(result_path, problem)
+    result, note = convert_times(problem, cpbatch.read_result(result_path, problem), exactly=True)
+    if note:
+        print(f"The result {note}")
     faults = [
         f"schedule {index}: {fault}"
         for index, schedule in enumerate(result.schedules)

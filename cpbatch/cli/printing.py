@@ -5,7 +5,6 @@ terminal. Long tables are cut short, since `--out` and `--json` give everything.
 """
 
 from collections.abc import Iterable, Sequence
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 from rich import box
@@ -37,8 +36,8 @@ def counted(count: int, noun: str) -> str:
     return f"{count} {noun}{'' if count == 1 else 's'}"
 
 
-def print_result(problem: Problem, result: Result, out: Path | None) -> None:
-    """The summary of a run. `out` is the folder in which it was saved, if any."""
+def print_result(problem: Problem, result: Result) -> None:
+    """The summary of a run."""
     found = counted(len(result.schedules), "schedule")
     meaning = _STATUS_MEANINGS[result.status]
     print(f"{result.status} ({meaning}): {found} by {result.method} in {result.seconds:.1f} s")
@@ -52,13 +51,6 @@ def print_result(problem: Problem, result: Result, out: Path | None) -> None:
             for p in result.phases
         ]
         _print_table(["phase", "calls", "improved", "seconds", "gain"], rows)
-    if out is None:
-        return
-    if (out / "report.html").exists():
-        print(f"\nWrote report.html, plan.xlsx, result.json and its tables to {out}")
-    else:
-        advice = " `cpbatch report` makes its report." if result.schedules else ""
-        print(f"\nWrote result.json to {out}.{advice}")
 
 
 def print_objectives(problem: Problem, result: Result) -> None:

@@ -17,7 +17,9 @@ from cpbatch.cli import flags
 from cpbatch.cli.flags import flag, parse_pairs, with_read_flags
 from cpbatch.cli.printing import print_result
 from cpbatch.cli.progress import live_progress, solver_output_diverted
+from cpbatch.cli.saved_files import print_saving
 from cpbatch.io.json_files import to_json
+from cpbatch.io.text import recording_writes
 from cpbatch.runtime.budget import Stopwatch
 from cpbatch.solving.options import Options
 from cpbatch.solving.progress import SaveError
@@ -133,14 +135,21 @@ def _solve_and_print(
     problem = cpbatch.read(path, **read_settings)
     bounds = parse_pairs("--bound", bound)
 
-    def show(result: cpbatch.Result, saved_in: Path | None) -> None:
+    def show(result: cpbatch.Result) -> None:
+        has_summary = not (as_json or quiet)
         if as_json:
             sys.stdout.write(to_json(result))
-        elif not quiet:
-            print_result(problem, result, saved_in)
+        elif has_summary:
+            print_result(problem, result)
+        if out:
+            print_saving(result, out, written, has_summary)
 
     try:
-        with solver_output_diverted(), live_progress(quiet) as progress:
+        with (
+            recording_writes() as written,
+            solver_output_diverted(),
+            live_progress(quiet) as progress,
+        ):
             result = optimise(
                 problem,
                 objectives,
@@ -153,11 +162,8 @@ def _solve_and_print(
                 scheduler=scheduler,
                 stopwatch=stopwatch,
             )
-    except cpbatch.Interrupted as interrupt:
-        show(interrupt.result, saved_in=out if interrupt.result.schedules else None)
+    except (cpbatch.Interrupted, SaveError) as stop:
+        show(stop.result)
         raise
-    except SaveError as error:
-        show(error.result, saved_in=None)
-        raise
-    show(result, saved_in=out)
+    show(result)
     raise typer.Exit(0 if result.schedules else 1)

@@ -16,7 +16,8 @@ from cpbatch.io.benchmarks import read_benchmark
 from cpbatch.io.reading import read_source, with_settings
 from cpbatch.io.tables.columns import table_named
 from cpbatch.io.tables.settings import Settings
-from cpbatch.io.text import read_text
+from cpbatch.io.tables.writing import escape_formula
+from cpbatch.io.text import GUESS_ENCODING, read_text
 from cpbatch.model.errors import InputError
 from cpbatch.model.problem import ProblemData
 
@@ -91,14 +92,21 @@ def _read_rows(path: Path, optional: bool = False) -> list[dict[str, str]]:
     """Each row of a CSV file, by lower-case title. Missing cells are empty."""
     if optional and not path.exists():
         return []
-    lines = [line for line in read_text(path).splitlines() if line.strip(" \t,;")]
+    text = read_text(path, GUESS_ENCODING)  # Excel may have saved it.
+    lines = [line for line in text.splitlines() if line.strip(" \t,;")]
     if not lines:
         return []
     delimiter = max(",;\t", key=lines[0].count)
     header, *rows = csv.reader(lines, delimiter=delimiter)
     titles = [title.strip().lower() for title in header]
     padding = [""] * len(titles)
-    return [dict(zip(titles, [*map(str.strip, row), *padding])) for row in rows]
+    return [dict(zip(titles, [*map(_cell_text, row), *padding])) for row in rows]
+
+
+def _cell_text(cell: str) -> str:
+    """Without the mark by which cpbatch's own tables keep a name from being a formula."""
+    text = cell.strip()
+    return text[1:] if escape_formula(text[1:]) == text else text
 
 
 def _parse_number(path: Path, name: str, text: str) -> float:

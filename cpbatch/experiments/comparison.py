@@ -6,6 +6,7 @@ It lists a run for each problem, method and seed, has them made (`campaign.py`) 
 
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +16,7 @@ from cpbatch.experiments.cases import Case, read_best_known, read_cases
 from cpbatch.experiments.page import comparison_page
 from cpbatch.io.tables.settings import Settings
 from cpbatch.io.tables.writing import escape_formula
-from cpbatch.io.text import prepare_folder, write_text
+from cpbatch.io.text import BYTE_ORDER_MARK, prepare_folder, write_each, write_text
 from cpbatch.model.errors import InputError, unknown_name
 from cpbatch.problem import Problem
 from cpbatch.runtime.cores import available_cores
@@ -138,9 +139,9 @@ def compare(
     references = find_references(cases, runs, records, best_known or {})
     comparison = analyse(cases, runs, records, references)
     if folder:
-        _write_tables(comparison, folder)
         page = comparison_page(comparison, runs, records, references)
-        write_text(folder / "comparison.html", page)
+        texts = _csv_texts(comparison) | {"comparison.html": page}
+        write_each(partial(write_text, folder / name, text) for name, text in texts.items())
     return comparison
 
 
@@ -168,13 +169,16 @@ def _parse_methods(
     return variants
 
 
-def _write_tables(comparison: Comparison, folder: Path) -> None:
+def _csv_texts(comparison: Comparison) -> dict[str, str]:
+    """By file name."""
     tables = {
         "runs.csv": comparison.runs,
         "results.csv": comparison.results,
         "summary.csv": comparison.summary.reset_index(),
         "by_factor.csv": comparison.by_factor.reset_index(),
     }
+    texts = {}
     for name, table in tables.items():
         escaped = table.map(escape_formula)  # So that no spreadsheet runs a name as a formula.
-        write_text(folder / name, escaped.to_csv(index=False, lineterminator="\n"))
+        texts[name] = BYTE_ORDER_MARK + escaped.to_csv(index=False, lineterminator="\n")
+    return texts

@@ -9,8 +9,9 @@ import codecs
 import logging
 import re
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from pathlib import Path
 
 from cpbatch.model.errors import InputError
@@ -20,6 +21,7 @@ from cpbatch.runtime.atomic import write_atomically
 log = logging.getLogger(__name__)
 
 GUESS_ENCODING = "guess"
+BYTE_ORDER_MARK = "\ufeff"  # Without it, Excel reads a CSV file in the system's code page.
 
 _UTF8 = "utf-8-sig"  # With or without a byte-order mark.
 _BYTE_ORDER_MARKS = (  # UTF-32 comes first, since its mark can begin with that of UTF-16.
@@ -29,6 +31,12 @@ _BYTE_ORDER_MARKS = (  # UTF-32 comes first, since its mark can begin with that 
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _END_PADDING = "\x1a\0"  # Old programs end a file with Ctrl-Z or with zeros.
+
+_written: ContextVar[list[Path] | None] = ContextVar("written", default=None)
+
+
+class FileInUseError(InputError):
+    """A file cannot be replaced. Windows refuses that while a program such as Excel has it open."""
 
 
 def read_text(path: Path, fallback_encoding: str | None = None) -> str:
@@ -96,7 +104,37 @@ def write_bytes(path: Path, content: bytes) -> None:
     try:
         write_atomically(path, content)
     except (OSError, ValueError) as error:
+        if isinstance(error, PermissionError) and path.is_file():
+            raise FileInUseError(
+                f"{path}: cannot replace it: it is open in another program, or read-only. "
+                "Close it, and try again."
+            ) from None
         raise InputError(f"{path}: cannot write it: {cause_of(error)}.") from None
+    if (written := _written.get()) is not None:
+        written.append(path)
+
+
+def write_each(writes: Iterable[Callable[[], object]]) -> None:
+    """Try them all, so that one open file costs no other. The error has a line for each failure."""
+    faults = []
+    for write in writes:
+        try:
+            write()
+        except InputError as error:
+            faults.append(str(error))
+    if faults:
+        raise InputError("\n".join(dict.fromkeys(faults)))
+
+
+@contextmanager
+def recording_writes() -> Iterator[list[Path]]:
+    """The files that this thread writes in the block."""
+    written: list[Path] = []
+    token = _written.set(written)
+    try:
+        yield written
+    finally:
+        _written.reset(token)
 
 
 def prepare_folder(folder: Path) -> None:

@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from cpbatch.io.tables.schedules import FINGERPRINT_LABEL, fingerprint, numbered_batches
-from cpbatch.io.tables.writing import clock_time, escape_formula, write_csv, write_workbook
+from cpbatch.io.tables.writing import clock_time, escape_formula, write_workbook
 from cpbatch.model.entries import Step
 from cpbatch.model.problem import ProblemData
 from cpbatch.model.result import Result
@@ -23,10 +23,13 @@ from cpbatch.model.schedule import Batch, MachineUse, Schedule, fill_of, machine
 Row = Sequence[Any]  # The first row of a table holds its titles.
 
 
-def write_result_tables(problem: ProblemData, result: Result, folder: Path) -> None:
-    write_csv(folder / "front.csv", _front_rows(result))
-    write_csv(folder / "schedules.csv", _operation_rows(problem, result))
-    write_csv(folder / "occupancy.csv", _occupancy_rows(problem, result))
+def result_tables(problem: ProblemData, result: Result) -> dict[str, Iterator[Row]]:
+    """By the name of their CSV file."""
+    return {
+        "front.csv": _front_rows(result),
+        "schedules.csv": _operation_rows(problem, result),
+        "occupancy.csv": _occupancy_rows(problem, result),
+    }
 
 
 def write_plan_workbook(

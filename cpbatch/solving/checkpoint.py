@@ -24,7 +24,6 @@ from cpbatch.pareto.archive import Archive
 from cpbatch.runtime.budget import Budget, Incumbents, Stopwatch
 from cpbatch.runtime.faults import failure_note
 from cpbatch.solving.options import Options
-from cpbatch.solving.progress import SaveError
 from cpbatch.solving.result_builder import build_result
 
 log = logging.getLogger(__name__)
@@ -54,11 +53,13 @@ _MIN_POINTS = 2  # Thinning to save time keeps at least so many.
 
 
 class ResultWriter(Protocol):
-    """Where results are saved. Each method raises `InputError` if it cannot write."""
+    """Where results are saved."""
 
-    def save_interim(self, result: Result) -> None: ...
+    def save_interim(self, result: Result) -> None:
+        """Raises `InputError` if it cannot write."""
 
-    def save(self, result: Result, with_report: bool) -> None: ...
+    def save(self, result: Result, with_report: bool) -> Result:
+        """The result with any notes on its files. Raises `SaveError` if one cannot be written."""
 
 
 @dataclass
@@ -71,7 +72,7 @@ class Checkpointer:
     stopwatch: Stopwatch  # The run's.
     warm_start_notes: Sequence[str] = ()  # The run sets them with the goal.
     failures: dict[str, str] = field(default_factory=dict)  # By step, as the run collects them.
-    _next_save: float = _MIN_INTERVAL  # Seconds on the stopwatch.
+    _next_save: float = field(default=_MIN_INTERVAL, init=False)  # Seconds on the stopwatch.
     _saved_points: object = ()  # Those of the last interim save.
     _final_result: Result | None = None  # Kept in case Ctrl-C comes while it is being saved.
 
@@ -107,17 +108,16 @@ class Checkpointer:
             self._final_result = self._result_within(seconds, outcome)
         else:
             self._final_result = self._result(outcome, self.options.points)
-        self._save(self._final_result, with_report=True)
-        return self._final_result
+        return self._saved(self._final_result, with_report=True)
 
     def finish_interrupted(self, outcome: Outcome) -> Result:
         """Check and save as much as takes a moment, after Ctrl-C."""
         result = self._final_result or self._result_within(_SECONDS_AFTER_INTERRUPT, outcome)
-        if result.schedules:  # An empty result must not overwrite an earlier one.
-            is_quick = self._seconds_to_save(len(result.schedules)) < _SECONDS_AFTER_INTERRUPT
-            is_compiling = self.stopwatch.paused  # The report calls a kernel, and would wait.
-            self._save(result, with_report=is_quick and not is_compiling)
-        return result
+        if not result.schedules:
+            return result
+        is_quick = self._seconds_to_save(len(result.schedules)) < _SECONDS_AFTER_INTERRUPT
+        is_compiling = self.stopwatch.paused  # The report calls a kernel, and would wait.
+        return self._saved(result, with_report=is_quick and not is_compiling)
 
     def _save_interim(self, writer: ResultWriter, incumbents: Incumbents, now: float) -> None:
         points = incumbents.points()
@@ -162,12 +162,8 @@ class Checkpointer:
             if not any(note.startswith(f"{what} failed") for note in own_notes)
         ]
 
-    def _save(self, result: Result, with_report: bool) -> None:
-        try:
-            if self.writer:
-                self.writer.save(result, with_report)
-        except InputError as error:
-            raise SaveError(str(error), result) from None
+    def _saved(self, result: Result, with_report: bool) -> Result:
+        return self.writer.save(result, with_report) if self.writer else result
 
     @cached_property
     def _schedule_size(self) -> float:

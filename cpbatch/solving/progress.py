@@ -48,7 +48,7 @@ class Interrupted(KeyboardInterrupt):
 
 
 class SaveError(InputError):
-    """The run has ended, but its `result` could not be written."""
+    """The run has ended, but not all the files of its `result` could be written."""
 
     def __init__(self, message: str, result: Result) -> None:
         super().__init__(message)

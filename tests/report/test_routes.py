@@ -5,7 +5,8 @@ import pytest
 
 import cpbatch
 from cpbatch import Batch, Result, Schedule
-from cpbatch.report.tables import write_plan_workbook, write_result_tables
+from cpbatch.io.tables.writing import write_csv
+from cpbatch.report.tables import result_tables, write_plan_workbook
 from tests.io.route_tables import write_tables
 
 BATCHES = (  # They do not state their steps.
@@ -22,7 +23,7 @@ def problem(tmp_path):
     problem, result = cpbatch.read(write_tables(tmp_path)), Result(schedules=(Schedule(BATCHES),))
     assert cpbatch.check(problem, result.schedules[0]) == []
     write_plan_workbook(problem, result, 0, "", tmp_path / "plan.xlsx")
-    write_result_tables(problem, result, tmp_path)
+    write_csv(tmp_path / "schedules.csv", result_tables(problem, result)["schedules.csv"])
     return problem
 
 
@@ -36,7 +37,7 @@ def test_tables_give_each_step_its_recipe_and_waits(problem, tmp_path):
     assert lots["Queue time (h)"] == [None, 1, None, 4]
     assert lots["Queue-time limit (h)"] == [None, 2, None, 8]
     assert list(book["Dispatch"].values)[-1][3:] == ("poly", 100, "A | B", "4 | 3")
-    *_, last = csv.DictReader((tmp_path / "schedules.csv").read_text().splitlines())
+    *_, last = csv.DictReader((tmp_path / "schedules.csv").read_text("utf-8-sig").splitlines())
     assert (last["job"], last["family"], last["step"]) == ("B", "poly", "3")
 
 
