@@ -7,7 +7,7 @@ Older result files do not record their period, so it is inferred from what they 
 
 from collections import Counter
 from dataclasses import replace
-from datetime import datetime, timedelta
+from datetime import datetime
 from fractions import Fraction
 from math import ceil, isclose, isfinite
 from typing import NamedTuple
@@ -39,7 +39,7 @@ def convert(problem: ProblemData, result: Result, *, exactly: bool) -> Conversio
     if clock is None:
         return Conversion(result, "has a clock and this problem has none, so its periods are kept.")
     start = _start_of(result, clock)
-    seconds_later = round((start - clock.time_of(0)) / timedelta(seconds=1)) if start else 0
+    seconds_later = round(start.timestamp() - clock.time_of(0).timestamp()) if start else 0
     minutes = _recorded_period(result) or _period_by_objectives(result)
     if not minutes and exactly and not start:
         return Conversion(result)  # It was written by hand, and a wrong length is a fault in it.

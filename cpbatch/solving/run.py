@@ -109,7 +109,7 @@ def _solve(
         needs_explanation = causes[0].is_horizon
     else:
         outcome = method(instance.shop, goal, budget)
-        needs_explanation = True
+        needs_explanation = True  # If it proves that there is no schedule.
     outcome = _with_warm_start(outcome, goal)
     if outcome.solutions or not (outcome.complete and needs_explanation):
         return outcome

@@ -76,7 +76,10 @@ def _why_unusable(problem: ProblemData, earlier: Result) -> str | None:
 
 
 def _is_valid(problem: ProblemData, schedule: Schedule) -> bool:
-    # The checker is slow, and after most changes a glance at the jobs is enough.
+    # The checker is slow, and after most changes a glance at the jobs or the starts is enough.
+    earliest = min([0, *(batch.start for batch in problem.fixed)])
+    if any(batch.start < earliest for batch in schedule.batches):
+        return False
     counts = Counter(name for batch in schedule.batches for name in batch.jobs)
     has_every_step = counts == {name: len(route) for name, route in problem.routes.items()}
     return has_every_step and not broken_rules(problem, schedule)
