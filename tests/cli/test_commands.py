@@ -1,3 +1,4 @@
+import io
 import json
 import os
 import signal
@@ -5,8 +6,10 @@ import subprocess
 import sys
 
 import pandas as pd
+import pytest
 
 import cpbatch
+from cpbatch.cli.app import main
 from cpbatch.cli.progress import solver_output_diverted
 from tests.problems import example, random_problem
 
@@ -52,6 +55,7 @@ def test_ctrl_c_writes_the_best_found(tmp_path):
     cpbatch.front(problem, method="lns", iterations=2)  # Compiles, so that the command need not.
     cpbatch.write(problem, tmp_path / "p.json")
     arguments = ["front", tmp_path / "p.json", "--time-limit", "600", "--out", tmp_path]
+    arguments += ["--workers", "1"]
     program = "import signal as s; s.signal(s.SIGINT, s.default_int_handler)\n"
     program += "from cpbatch.__main__ import main; main()"
     with subprocess.Popen(
@@ -61,6 +65,29 @@ def test_ctrl_c_writes_the_best_found(tmp_path):
         run.send_signal(signal.SIGINT)
         assert run.wait(60) == 130
     assert cpbatch.read_result(tmp_path).schedules
+
+
+@pytest.mark.parametrize(("is_terminal", "name"), [(False, "炉一"), (True, r"\u7089\u4e00")])
+def test_names_survive_a_western_code_page(is_terminal, name, problem_file, monkeypatch):
+    def run(*arguments):
+        for title in ("stdout", "stderr"):
+            buffer = io.BytesIO()
+            buffer.isatty = lambda: is_terminal
+            monkeypatch.setattr(sys, title, io.TextIOWrapper(buffer, "cp1252", write_through=True))
+        with pytest.raises(SystemExit):
+            main(["solve", str(problem_file), "--method", "atc", *arguments])
+        encoding = "cp1252" if is_terminal else "utf-8"
+        return [stream.buffer.getvalue().decode(encoding) for stream in (sys.stdout, sys.stderr)]
+
+    problem_file.write_text(json.dumps(example(machines=[{"name": "炉一", "capacity": 4}])))
+    assert name in run()[0]
+    assert json.loads(run("--json")[0])["schedules"][0]["batches"][0]["machine"] == "炉一"
+    assert name in run("--method", "炉一")[1]
+
+
+def test_template_has_the_byte_order_mark_that_excel_needs(command, tmp_path):
+    command("init", tmp_path)
+    assert {path.read_text("utf-8")[0] for path in tmp_path.iterdir()} == {"\ufeff"}
 
 
 def test_what_a_solver_prints_stays_out_of_standard_output(capfd):

@@ -9,6 +9,7 @@ import cpbatch
 from cpbatch.experiments import campaign
 from cpbatch.experiments.analysis import friedman_p
 from cpbatch.experiments.task_pool import run_tasks
+from tests.problems import example
 
 
 @pytest.fixture
@@ -32,6 +33,16 @@ def test_gap_to_the_best_known(problem_file, tmp_path):
     (tmp_path / "best.csv").write_text("file,best\nproblem.json,40\n")
     arguments = {"objective": "energy_cost", "best_known": tmp_path / "best.csv"}
     assert cpbatch.compare([problem_file], "cpsat", **arguments).results["gap"].tolist() == [0.2]
+
+
+def test_tables_open_in_excel_and_can_be_read_back(tmp_path):
+    problems = {"=炉": cpbatch.Problem(**example())}
+    first = cpbatch.compare(problems, "atc", objective="makespan", out=tmp_path)
+    assert {path.read_text("utf-8")[0] for path in tmp_path.glob("*.csv")} == {"\ufeff"}
+    assert "\n'=炉,atc," in (tmp_path / "results.csv").read_text("utf-8-sig")
+    (tmp_path / "best.csv").write_text("problem,best\n'=炉,2\n", "utf-8-sig")
+    again = cpbatch.compare(problems, "atc", objective="makespan", best_known=tmp_path / "best.csv")
+    assert again.results["gap"][0] == first.results["value"][0] / 2 - 1
 
 
 def test_stopped_campaign_resumes_and_changed_settings_do_not(folder, tmp_path, monkeypatch):

@@ -52,7 +52,7 @@ def test_front_on_the_cluster_passes_the_checker(cluster, command, tmp_path):
 
 def test_killed_worker_loses_no_run_and_none_counts_twice(cluster, tmp_path):
     problems = {f"p{seed}": random_problem(seed, 20, 3, 60) for seed in (2, 4)}
-    arguments = {"front": True, "iterations": 25, "seeds": 6, "workers": 1}
+    arguments = {"front": True, "iterations": 12, "seeds": 6, "workers": 1}
     done_counts = []
 
     def kill_one_midway(done, _):

@@ -23,7 +23,8 @@ def test_result_opens_whole_and_keeps_its_meaning():
     assert result.to_dict() == saved("result.json")
     assert [cpbatch.check(problem, s) for s in result.schedules] == [[]] * len(result.schedules)
     names = list(result.minimised)
-    assert cpbatch.front(problem).to_frame()[names].equals(result.to_frame()[names])
+    proven = cpbatch.front(problem, method="cpsat", param={"warm_start": False}, workers=1)
+    assert proven.to_frame()[names].equals(result.to_frame()[names])
 
 
 def test_comparison_folder_is_resumed_without_making_its_run_again(tmp_path, monkeypatch):

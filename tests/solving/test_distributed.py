@@ -82,6 +82,7 @@ def test_lost_task_costs_only_itself(caplog):
         result = cpbatch.solve(cpbatch.Problem(**example()), executor=pool)
     assert (result.status, values(result, result.minimised)) == ("optimal", [(0, 58)])
     assert "the worker is gone" in caplog.text and "1 failed" in result.notes[-1]
+    assert sum("the worker is gone" in note for note in result.notes) == 1
 
 
 @pytest.mark.parametrize(

@@ -1,15 +1,19 @@
 import errno
 import os
 import threading
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
 import cpbatch
 from cpbatch import InputError, Problem
 from cpbatch.exact.cpsat.model import BatchModel
+from cpbatch.instance.goal import Outcome
 from cpbatch.lns.operators.reheat import Reheat
 from cpbatch.local_search.construction import dispatch_solution
 from cpbatch.pareto.archive import Archive
+from cpbatch.runtime.faults import log_and_continue
+from cpbatch.runtime.threads import in_parallel
 from cpbatch.solving import checkpoint, methods, search_then_prove
 from tests.problems import example, random_problem
 
@@ -50,6 +54,9 @@ def test_operator_that_keeps_failing_is_given_up(monkeypatch, caplog):
     monkeypatch.setattr(Reheat, "__call__", fail)
     result = cpbatch.front(LARGE, method="lns", time_limit=600, param={"neighbourhoods": False})
     assert result.schedules and 3 <= caplog.text.count('"polish" failed') < 6
+    assert (
+        result.notes.count('The step "polish" failed, and is left out: MemoryError: no room') == 1
+    )
 
 
 @pytest.mark.logs_failures
@@ -57,6 +64,51 @@ def test_failing_proof_is_followed_by_the_search(monkeypatch):
     monkeypatch.setattr(search_then_prove, "prove_by_dp", fail)
     result = cpbatch.front(Problem(**example()), iterations=5)
     assert (result.status, result.method, result.notes) == ("feasible", "lns", ("A proof failed.",))
+
+
+def use_failing_steps(monkeypatch, wait=lambda: None):
+    """`lns` becomes a method with a step that fails on two threads, and is named by the seed."""
+
+    def run(shop, goal, budget, _):
+        def step(_):
+            with log_and_continue(f"Step {budget.seed}"):
+                fail()
+
+        wait()
+        in_parallel(step, range(2), workers=2)
+        return Outcome([dispatch_solution(shop, goal)], complete=True)
+
+    monkeypatch.setitem(methods.METHODS, "lns", methods.METHODS["lns"]._replace(run=run))
+
+
+@pytest.mark.logs_failures
+def test_runs_at_the_same_time_note_only_their_own_failures(monkeypatch):
+    use_failing_steps(monkeypatch, threading.Barrier(2).wait)
+    problem = Problem(**example())
+    with ThreadPoolExecutor(2) as pool:
+        results = pool.map(lambda seed: cpbatch.solve(problem, method="lns", seed=seed), (1, 2))
+    assert [result.notes for result in results] == [
+        (f"Step {seed} failed, and is left out: MemoryError: no room",) for seed in (1, 2)
+    ]
+
+
+@pytest.mark.logs_failures
+def test_step_that_fails_on_a_cluster_is_noted_and_logged_by_the_caller(monkeypatch, caplog):
+    use_failing_steps(monkeypatch)
+    with ThreadPoolExecutor(1) as pool:
+        result = cpbatch.solve(Problem(**example()), method="lns", executor=pool)
+    assert result.notes == ("Step 0 failed, and is left out: MemoryError: no room",)
+    assert caplog.text.count("on a worker:") == caplog.text.count(", in fail") == 2
+
+
+@pytest.mark.logs_failures
+@pytest.mark.parametrize("line", ["solve --method", "front --method", "compare --methods"])
+def test_traceback_is_shown_only_if_asked_for(line, command, problem_file, monkeypatch):
+    use_failing_steps(monkeypatch)
+    for flags in (["--verbose"], []):
+        status, _, err = command(*line.split(), "lns", problem_file, *flags)
+        assert status == 0 and "Step 0 failed" in err
+        assert ("Traceback" in err) == (", in fail" in err) == bool(flags)
 
 
 def test_interrupt_does_not_wait_for_a_method_that_cannot_stop(monkeypatch):
@@ -92,16 +144,19 @@ def test_interrupt_while_the_result_is_checked_keeps_it(monkeypatch, tmp_path):
 
 def test_front_that_takes_too_long_to_check_is_thinned(monkeypatch):
     monkeypatch.setattr(checkpoint, "_SECONDS_TO_CHECK", 10)
-    result = cpbatch.front(LARGE, method="lns", iterations=5, time_limit=600)
+    search_only = {"neighbourhoods": False}  # Under a deadline, CP-SAT takes its time.
+    result = cpbatch.front(LARGE, method="lns", iterations=5, time_limit=600, param=search_only)
     assert len(result.schedules) == 2 and "thinned" in result.notes[0]
 
 
 @pytest.mark.parametrize("has_earlier", [False, True])
-def test_long_run_saves_as_it_goes_and_spares_an_earlier_result(has_earlier, tmp_path):
+def test_long_run_saves_as_it_goes_and_spares_an_earlier_result(has_earlier, tmp_path, monkeypatch):
     if has_earlier:
         cpbatch.solve(Problem(**example()), out=tmp_path)
     files = {path: path.read_bytes() for path in tmp_path.iterdir()}
     interim = tmp_path / ("interim.json" if has_earlier else "result.json")
+
+    monkeypatch.setattr(checkpoint.Checkpointer, "_next_save", 0)
 
     def kill(_):
         if interim.exists():
