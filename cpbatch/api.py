@@ -151,11 +151,14 @@ def read_result(path: Location, problem: Problem | None = None) -> Result:
     Raises:
         InputError: If the file cannot be read, or is not a result.
     """
-    path = Path(path)
+    return _read_result(Path(path), problem, is_initial=False)
+
+
+def _read_result(path: Path, problem: Problem | None, is_initial: bool) -> Result:
     if problem is not None and path.suffix.lower() in (".csv", *WORKBOOK_SUFFIXES):
         from cpbatch.io.tables.schedules import read_edited_schedules
 
-        return read_edited_schedules(problem, path)
+        return read_edited_schedules(problem, path, is_initial)
     return json_files.read_result(path / "result.json" if path.is_dir() else path)
 
 
@@ -218,14 +221,15 @@ def solve(
             or no limit if `iterations` is given.
         iterations: A limit on work that does not depend on the clock, such as generations of a
             genetic algorithm. With `workers=1` and no `time_limit`, a run repeats exactly.
-        workers: The number of threads; by default, all cores. On a cluster, the most tasks at a
-            time.
+        workers: The number of threads; by default the cores available, within any CPU quota. On a
+            cluster, the most tasks at a time.
         seed: The random seed, from 0 to 2**40 - 1.
         param: The method's own parameters, such as `{"population": 100}` for "gga-hyb".
         initial: An earlier result to start from, or a path that `read_result` takes. Its
             schedules are repaired if jobs have come, gone or changed since.
         out: A folder for result.json, its CSV tables and, if there is a schedule, report.html and
-            plan.xlsx. A long run also saves its best so far there.
+            plan.xlsx. A long run also saves its best so far there. A run without a schedule
+            leaves an earlier plan there as it is.
         progress: Called with a `Progress` about four times a second, in the calling thread.
         scheduler: The address of a Dask scheduler to work on, such as "tcp://10.0.0.1:8786".
             Use only one that you trust: tasks and their answers are pickles.
@@ -302,14 +306,15 @@ def front(
             or no limit if `iterations` is given.
         iterations: A limit on work that does not depend on the clock, such as generations of a
             genetic algorithm. With `workers=1` and no `time_limit`, a run repeats exactly.
-        workers: The number of threads; by default, all cores. On a cluster, the most tasks at a
-            time.
+        workers: The number of threads; by default the cores available, within any CPU quota. On a
+            cluster, the most tasks at a time.
         seed: The random seed, from 0 to 2**40 - 1.
         param: The method's own parameters, such as `{"population": 100}` for "gga-hyb".
         initial: An earlier result to start from, or a path that `read_result` takes. Its
             schedules are repaired if jobs have come, gone or changed since.
         out: A folder for result.json, its CSV tables and, if there is a schedule, report.html and
-            plan.xlsx. A long run also saves its best so far there.
+            plan.xlsx. A long run also saves its best so far there. A run without a schedule
+            leaves an earlier plan there as it is.
         progress: Called with a `Progress` about four times a second, in the calling thread.
         scheduler: The address of a Dask scheduler to work on, such as "tcp://10.0.0.1:8786".
             Use only one that you trust: tasks and their answers are pickles.
@@ -395,8 +400,9 @@ def optimise(
     names = objective_names(problem, objectives, is_front)
     bounds = exact_bounds(bound)
     if initial is not None:
-        earlier = initial if isinstance(initial, Result) else read_result(initial, problem)
-        options = options.model_copy(update={"initial": earlier})
+        if not isinstance(initial, Result):
+            initial = _read_result(Path(initial), problem, is_initial=True)
+        options = options.model_copy(update={"initial": initial})
     if out:
         prepare_folder(Path(out))
     # Only now, so that a bad argument is reported without the wait for the solvers to load.

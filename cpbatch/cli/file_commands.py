@@ -16,7 +16,7 @@ from cpbatch.cli import flags
 from cpbatch.cli.flags import flag, with_read_flags
 from cpbatch.cli.printing import counted, print_objectives
 from cpbatch.io.benchmarks import read_benchmark, stated_objective
-from cpbatch.io.text import BYTE_ORDER_MARK, read_text, write_text
+from cpbatch.io.text import write_bytes
 from cpbatch.model.errors import printable
 from cpbatch.problem import Problem, as_problem
 from cpbatch.solving.clock_conversion import convert as convert_times
@@ -38,7 +38,7 @@ def init(
             cpbatch.write(cpbatch.read(template), target)
         else:
             for table, path in zip(tables, new_paths):
-                write_text(path, BYTE_ORDER_MARK + read_text(table))
+                write_bytes(path, table.read_bytes())
     print(f"Wrote {target}. Try: cpbatch front {target} --out plan")
 
 

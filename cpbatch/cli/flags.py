@@ -37,7 +37,7 @@ TimeLimit = Annotated[float | None, flag("--time-limit", "S", "Seconds in all (d
 Iterations = Annotated[
     int | None, flag("--iterations", "N", "Stop after this much work; repeatable with one worker.")
 ]
-Workers = Annotated[int | None, flag("--workers", "N", "Threads (default: all cores).")]
+Workers = Annotated[int | None, flag("--workers", "N", "Threads (default: the cores available).")]
 Scheduler = Annotated[
     str | None, flag("--scheduler", "ADDRESS", "Work on this Dask cluster, which you must trust.")
 ]

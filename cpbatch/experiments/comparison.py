@@ -16,7 +16,7 @@ from cpbatch.experiments.cases import Case, read_best_known, read_cases
 from cpbatch.experiments.page import comparison_page
 from cpbatch.io.tables.settings import Settings
 from cpbatch.io.tables.writing import escape_formula
-from cpbatch.io.text import BYTE_ORDER_MARK, prepare_folder, write_each, write_text
+from cpbatch.io.text import for_excel, prepare_folder, write_each, write_text
 from cpbatch.model.errors import InputError, unknown_name
 from cpbatch.problem import Problem
 from cpbatch.runtime.cores import available_cores
@@ -180,5 +180,5 @@ def _csv_texts(comparison: Comparison) -> dict[str, str]:
     texts = {}
     for name, table in tables.items():
         escaped = table.map(escape_formula)  # So that no spreadsheet runs a name as a formula.
-        texts[name] = BYTE_ORDER_MARK + escaped.to_csv(index=False, lineterminator="\n")
+        texts[name] = for_excel(escaped.to_csv(index=False, lineterminator="\n"))
     return texts

@@ -6,7 +6,6 @@ file.
 """
 
 import codecs
-import logging
 import re
 import tempfile
 from collections.abc import Callable, Iterable, Iterator
@@ -14,14 +13,12 @@ from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from pathlib import Path
 
+from cpbatch.io.notes import note
 from cpbatch.model.errors import InputError
 from cpbatch.model.limits import MAX_BYTES
 from cpbatch.runtime.atomic import write_atomically
 
-log = logging.getLogger(__name__)
-
 GUESS_ENCODING = "guess"
-BYTE_ORDER_MARK = "\ufeff"  # Without it, Excel reads a CSV file in the system's code page.
 
 _UTF8 = "utf-8-sig"  # With or without a byte-order mark.
 _BYTE_ORDER_MARKS = (  # UTF-32 comes first, since its mark can begin with that of UTF-16.
@@ -41,7 +38,7 @@ class FileInUseError(InputError):
 
 def read_text(path: Path, fallback_encoding: str | None = None) -> str:
     """A file that is not Unicode is read in the fallback, which may be `GUESS_ENCODING`."""
-    content = _read_bytes(path)
+    content = read_bytes(path)
     encoding = _unicode_encoding(content)
     try:
         return content.decode(encoding).rstrip(_END_PADDING)
@@ -53,14 +50,13 @@ def read_text(path: Path, fallback_encoding: str | None = None) -> str:
         with suppress(ValueError, LookupError):
             text = content.decode(encoding).rstrip(_END_PADDING)
             if is_guess:
-                message = "%s is not UTF-8, and was read as %s; --encoding changes that."
-                log.info(message, path, encoding)
+                note(f"{path} is not UTF-8, and was read as {encoding}; --encoding changes that.")
             return text
     name = encoding.removesuffix("-sig").upper()
     raise InputError(f"{path} line {bad_line}: this is not {name} text; save it as UTF-8.")
 
 
-def _read_bytes(path: Path) -> bytes:
+def read_bytes(path: Path) -> bytes:
     """Refuses a file over the size limit without loading it."""
     try:
         size = path.stat().st_size  # It is 0 for a pipe, which is read to just past the limit.
@@ -96,6 +92,14 @@ def _guess_code_page(content: bytes) -> str:
 
 def write_text(path: Path, text: str) -> None:
     write_bytes(path, text.encode(errors="backslashreplace"))
+
+
+def for_excel(csv_text: str) -> str:
+    """With a byte-order mark, without which Excel reads a file in the system's code page.
+
+    Plain ASCII gets none: it is the same in every code page, and not every program expects a mark.
+    """
+    return csv_text if csv_text.isascii() else "\ufeff" + csv_text
 
 
 def write_bytes(path: Path, content: bytes) -> None:

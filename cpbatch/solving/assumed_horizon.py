@@ -52,8 +52,9 @@ def later_bounds(instance: Instance, goal: Goal, outcome: Outcome) -> list[Bound
         return None
     first = goal.objectives[0]
     if survives_shift(first):  # Each later schedule is then matched, or beaten, by an earlier one.
-        least = outcome.solutions[0].values[0] if outcome.complete else None
-        least = outcome.lower_bounds.get(first.name, -math.inf) if least is None else least
+        least: Bound = outcome.lower_bounds.get(first.name, -math.inf)
+        if outcome.complete:
+            least = outcome.solutions[0].values[0]
         bounds[0] = max(bounds[0], least + _gains_by_shift(shop, first, horizon))
     return bounds
 
@@ -89,8 +90,9 @@ def relaxed(
     problem, shop = instance.problem, instance.shop
     assumed, horizon = provenance_of(problem).assumed_horizon, problem.end or 0
     last_event = max(horizon, shop.operations["release"].max(), *shop.windows[shop.windows < NEVER])
-    end = min(MAX_TIME, int(last_event + _serial_lengths(shop).sum()))
-    fields = problem.to_dict() | {"horizon": None, "prices": None, "idle_until": None}
+    end = min(MAX_TIME, int(last_event) + _serial_time(shop))
+    fields = problem.to_dict()
+    fields.update(horizon=None, prices=None, idle_until=None)
     for machine in fields["machines"]:
         if assumed and machine["name"] in assumed.machines_with_shifts:
             # A shift that was cut at the horizon goes on. Rounding may have taken a period off it.
@@ -151,10 +153,10 @@ def _has_flat_price(instance: Instance, assumed: AssumedHorizon) -> bool:
     return highest <= assumed.lowest_price and _never_earns(instance.shop, assumed)
 
 
-def _serial_lengths(shop: Shop) -> np.ndarray:
-    """By operation: the most time that it takes alone, with any setup and wait."""
+def _serial_time(shop: Shop) -> int:
+    """The most that the operations take one after another, with their setups and waits."""
     added = sum(each.added_time.per_operation for each in constraint_properties(shop))
-    return shop.duration.max(axis=1) + added
+    return int((shop.duration.max(axis=1) + added).sum())
 
 
 def _longest_left_shifted(shop: Shop, horizon: int) -> float:
@@ -162,20 +164,21 @@ def _longest_left_shifted(shop: Shop, horizon: int) -> float:
 
     At worst the operations run one after another, each in the calendar that delays it most.
     """
-    operations, lengths = shop.operations, _serial_lengths(shop)
-    has_calendar = shop.machines["first_window"] > 0
+    operations, has_calendar = shop.operations, shop.machines["first_window"] > 0
     time = int(max(0, operations["release"].max()))
     if not has_calendar.any():
-        return time + int(lengths.sum())
+        return time + _serial_time(shop)
     if (operations["max_wait"] < NEVER).any():  # Shifting one step may then break another's limit.
         return math.inf
-    longest = int(lengths.max())  # The order of the operations is not known.
+    # The order of the operations is not known, so each counts as the longest.
+    longest = int(shop.duration.max() + shop.setup_time.max(initial=0))
+    wait = int(operations["min_wait"].max())
     rows = set(shop.machines[["first_window", "stop_window"]][has_calendar].tolist())
     for _ in operations:
-        ends = [time + longest]
+        ends = [time + wait + longest]
         for first, stop in rows:
             opens, closes = shop.windows[first:stop].T
-            end = np.maximum(opens, time) + longest
+            end = np.maximum(opens, time + wait) + longest
             ends.append(int(end[end <= closes].min(initial=NEVER)))
         if (time := max(ends)) > horizon:
             return math.inf

@@ -7,9 +7,12 @@ dropped, since fewer jobs can make a minimum load harder to reach.
 
 import copy
 from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
 from fractions import Fraction
+from itertools import islice
 from typing import Any
 
+from cpbatch.bounds.infeasibility import Cause, infeasibility_causes
 from cpbatch.bounds.simple import is_infeasible
 from cpbatch.checking.validation import validated
 from cpbatch.constraints.base import Assumption, field_assumptions
@@ -17,16 +20,20 @@ from cpbatch.constraints.registry import SIDE_CONSTRAINTS
 from cpbatch.exact.cpsat.fragment import Fragment
 from cpbatch.exact.cpsat.intervals import IntervalModel
 from cpbatch.exact.formulation import Answer, TooLargeError, minimise_checked
+from cpbatch.instance.builder import Instance
 from cpbatch.instance.evaluation import plan_totals
+from cpbatch.instance.goal import Goal, Outcome
 from cpbatch.instance.request import formulate
 from cpbatch.model import measures
 from cpbatch.model.errors import InputError
 from cpbatch.model.numbers import as_number
-from cpbatch.model.problem import ProblemData
+from cpbatch.model.problem import ProblemData, provenance_of
 from cpbatch.model.routes import fixed_batches
 from cpbatch.runtime.budget import Budget
+from cpbatch.solving.assumed_horizon import relaxed
 from cpbatch.solving.baseline import plain_dispatching
 
+_MAX_CAUSES = 5  # From the quick tests, in a result's notes.
 _MAX_SHOWN = 12  # Assumptions in the explanation.
 _TABLE_ORDER = {"jobs": 0, "families": 1, "machines": 2}  # Other assumptions follow these.
 _HORIZON = ("horizon",)
@@ -40,9 +47,7 @@ def explain_conflict(
     problem: ProblemData, bounds: Mapping[str, Fraction], budget: Budget
 ) -> list[str]:
     """Notes for the user, on a problem that is proven to have no schedule under these bounds."""
-    content: dict[str, Any] = problem.to_dict() | {"bounds": dict(bounds)}
-    for entry, batch in zip(content.get("fixed", ()), fixed_batches(problem)):
-        entry["steps"] = list(batch.steps)  # By default they depend on the other fixed batches.
+    content = _content_of(problem, bounds)
     assumptions = _assumptions(problem, content)
     conflict, notes = _deletion_filter(content, assumptions, budget.share(_FILTER_SHARE)), []
     if conflict and (len(conflict) <= _MAX_SHOWN or len(conflict) < len(assumptions)):
@@ -52,14 +57,61 @@ def explain_conflict(
     if horizon := [assumption for assumption in conflict if assumption.path == _HORIZON]:
         unlimited = _without(content, horizon)
         answer, makespan = _solve(dict(unlimited), "makespan", budget)
-        if makespan is None and not unlimited.pop("bounds"):
-            # Without the clock, the makespan is in periods.
-            objectives = plain_dispatching(validated(unlimited | {"clock": None}), ())
-            makespan = int(objectives["makespan"]) if objectives else None
-        if makespan is not None:
-            least = ", and no less" * answer.proven
-            notes.append(f"A horizon of {problem.when(makespan)} would do{least}.")
+        notes += _horizon_that_would_do(problem, unlimited, answer, makespan)
     return notes
+
+
+def without_assumed_horizon(
+    instance: Instance, bounds: Mapping[str, Fraction], outcome: Outcome, budget: Budget
+) -> Outcome:
+    """No schedule ends by a horizon that the user did not give. That is no proof that none exists.
+
+    The outcome is complete only if the problem is also infeasible without that horizon.
+    """
+    problem, assumed = instance.problem, provenance_of(instance.problem).assumed_horizon
+    unlimited, kept_bounds = relaxed(instance, bounds)
+    has_made_up_windows = bool(assumed and assumed.machines_with_shifts)
+    if causes := quick_causes(*formulate(unlimited, ["makespan"], kept_bounds, False)):
+        return replace(outcome, notes=[cause.sentence for cause in causes])
+    content = _content_of(unlimited, kept_bounds)
+    answer, makespan = _solve(dict(content), "makespan", budget.share(_FILTER_SHARE))
+    if answer.proven and answer.plan is None:
+        explained = (problem, bounds) if has_made_up_windows else (unlimited, kept_bounds)
+        return replace(outcome, notes=explain_conflict(*explained, budget))
+    if assumed and assumed.is_end_of_prices:
+        advice = "where the prices end; give prices that reach further"
+    else:
+        advice = "the horizon that was assumed; give a later --horizon"
+    notes = [f"No schedule ends by {problem.when(problem.end or 0)}, {advice}."]
+    if not has_made_up_windows and kept_bounds == bounds:
+        notes += _horizon_that_would_do(problem, content, answer, makespan)
+    return Outcome(phases=outcome.phases, notes=notes, method=outcome.method)
+
+
+def quick_causes(instance: Instance, goal: Goal) -> list[Cause]:
+    """The first few causes of infeasibility that need no search."""
+    return list(islice(infeasibility_causes(instance, goal), _MAX_CAUSES))
+
+
+def _content_of(problem: ProblemData, bounds: Mapping[str, Fraction]) -> dict[str, Any]:
+    """The problem file's fields, and "bounds"."""
+    content: dict[str, Any] = problem.to_dict() | {"bounds": dict(bounds)}
+    for entry, batch in zip(content.get("fixed", ()), fixed_batches(problem)):
+        entry["steps"] = list(batch.steps)  # By default they depend on the other fixed batches.
+    return content
+
+
+def _horizon_that_would_do(
+    problem: ProblemData, unlimited: dict[str, Any], answer: Answer, makespan: int | None
+) -> list[str]:
+    """A note, from CP-SAT's answer without the horizon or else from dispatching."""
+    if makespan is None and not unlimited.pop("bounds"):
+        # Without the clock, the makespan is in periods.
+        objectives = plain_dispatching(validated(unlimited | {"clock": None}), ())
+        makespan = int(objectives["makespan"]) if objectives else None
+    if makespan is None:
+        return []
+    return [f"A horizon of {problem.when(makespan)} would do{', and no less' * answer.proven}."]
 
 
 def _assumptions(problem: ProblemData, content: Mapping[str, Any]) -> list[Assumption]:
@@ -90,8 +142,8 @@ def _deletion_filter(
         for chunk in [kept[first : first + size] for first in range(0, len(kept), size)]:
             if budget.expired():
                 break
-            relaxed = _without(content, dropped.union(chunk))
-            answer, _ = _solve(relaxed, "0*makespan", budget.share(_SOLVE_SHARE))
+            rest = _without(content, dropped.union(chunk))
+            answer, _ = _solve(rest, "0*makespan", budget.share(_SOLVE_SHARE))
             if answer.proven and answer.plan is None:
                 dropped.update(chunk)
         kept, size = [assumption for assumption in kept if assumption not in dropped], size // 2
@@ -99,17 +151,17 @@ def _deletion_filter(
 
 
 def _without(content: Mapping[str, Any], assumptions: Collection[Assumption]) -> dict[str, Any]:
-    relaxed = copy.deepcopy(dict(content))
+    rest = copy.deepcopy(dict(content))
     for *keys, last in (assumption.path for assumption in assumptions):
-        holder = relaxed
+        holder = rest
         for key in keys:
             holder = holder[key]
         holder[last] = None  # Deleting it now would shift the indices of other paths.
         if last == "max_wait":
             holder["since"] = None
         if last == "horizon":
-            relaxed["prices"] = relaxed["idle_until"] = None
-    return _without_nones(relaxed)
+            rest["prices"] = rest["idle_until"] = None
+    return _without_nones(rest)
 
 
 def _without_nones(value: Any) -> Any:

@@ -3,9 +3,10 @@
 No method is trusted: each plan becomes a schedule, passes the checker, and is scored afresh in
 exact arithmetic. A broken rule, or a value that differs from the method's, is a bug and raises.
 If the problem's numbers had to be rounded to fit the integers, the result claims no proof and no
-lower bound.
+lower bound. A horizon that was only assumed may weaken both.
 """
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from fractions import Fraction
@@ -23,6 +24,7 @@ from cpbatch.model.result import Result, ResultStatus
 from cpbatch.model.schedule import Schedule
 from cpbatch.pareto.archive import points_of
 from cpbatch.pareto.fronts import non_dominated, thin
+from cpbatch.solving.assumed_horizon import Bound, later_bounds, qualified
 
 
 def build_result(
@@ -34,6 +36,10 @@ def build_result(
 ) -> Result:
     """An unproven front is thinned to `max_points`; 0 keeps all. The caller sets `seconds`."""
     names = tuple(objective.name for objective in goal.objectives)
+    lower_bounds = _lower_bounds(instance, goal, outcome)
+    if later := later_bounds(instance, goal, outcome):
+        outcome = qualified(instance.problem, goal, outcome, later)
+        lower_bounds = [min(bound, other) for bound, other in zip(lower_bounds, later)]
     is_complete = outcome.complete and not goal.rounded
     solutions, notes = outcome.solutions, list(outcome.notes)
     if goal.is_front and max_points and not is_complete:
@@ -61,7 +67,11 @@ def build_result(
         status=status,
         method=outcome.method,
         minimised=names,
-        lower_bounds=_lower_bounds(instance, goal, outcome) if has_lower_bounds else {},
+        lower_bounds={
+            objective.name: as_number(math.ceil(bound) * objective.unit)
+            for objective, bound in zip(goal.objectives, lower_bounds)
+            if has_lower_bounds and bound > -math.inf
+        },
         notes=tuple(notes),
         phases=tuple(
             replace(phase, seconds=round(phase.seconds, 3), gain=round(phase.gain, 6))
@@ -128,8 +138,8 @@ def _checked_schedule(
     return replace(schedule, objectives={name: as_number(value) for name, value in values.items()})
 
 
-def _lower_bounds(instance: Instance, goal: Goal, outcome: Outcome) -> dict[str, int | float]:
-    """By objective, in the user's units: the better of the simple bound and the method's."""
+def _lower_bounds(instance: Instance, goal: Goal, outcome: Outcome) -> list[Bound]:
+    """By objective, in its integers: the better of the simple bound and the method's."""
     lower_bounds = objective_bounds(instance.shop, goal)
     for name, bound in outcome.lower_bounds.items():
         lower_bounds[name] = max(lower_bounds[name], bound)
@@ -138,10 +148,7 @@ def _lower_bounds(instance: Instance, goal: Goal, outcome: Outcome) -> dict[str,
         lower_bounds[goal.objectives[0].name] = outcome.solutions[0].values[0]
         if goal.is_front:
             lower_bounds[goal.objectives[1].name] = outcome.solutions[-1].values[1]
-    return {
-        objective.name: as_number(lower_bounds[objective.name] * objective.unit)
-        for objective in goal.objectives
-    }
+    return [lower_bounds[objective.name] for objective in goal.objectives]
 
 
 def _filter_by_true_values(

@@ -12,10 +12,8 @@ from concurrent.futures import Future, wait
 from dataclasses import replace
 from fractions import Fraction
 from functools import partial
-from itertools import islice
 
 from cpbatch.arrays.shop import Shop
-from cpbatch.bounds.infeasibility import infeasibility_causes
 from cpbatch.instance.builder import Instance
 from cpbatch.instance.goal import Goal, Outcome
 from cpbatch.instance.request import formulate
@@ -27,8 +25,9 @@ from cpbatch.runtime.cores import available_cores
 from cpbatch.runtime.faults import collecting_failures
 from cpbatch.runtime.jit import compilation_excluded
 from cpbatch.runtime.threads import in_background
+from cpbatch.solving.assumed_horizon import later_bounds
 from cpbatch.solving.checkpoint import Checkpointer, ResultWriter
-from cpbatch.solving.conflict import explain_conflict
+from cpbatch.solving.conflict import explain_conflict, quick_causes, without_assumed_horizon
 from cpbatch.solving.distributed.cluster import Cluster
 from cpbatch.solving.distributed.rounds import run_on_cluster
 from cpbatch.solving.methods import prepare
@@ -38,7 +37,6 @@ from cpbatch.solving.warm_start import carry_over
 
 log = logging.getLogger(__name__)
 
-_MAX_CAUSES = 5  # Of infeasibility, in a result's notes.
 _MAX_SECONDS_TO_EXPLAIN = 10  # For finding the rules that conflict.
 _SECONDS_BETWEEN_POLLS = 0.25  # For progress and checkpoints.
 _SECONDS_TO_STOP = 0.4  # How long the method is waited for after Ctrl-C.
@@ -102,8 +100,7 @@ def _solve(
     budget: Budget,
 ) -> Outcome:
     """The method's outcome, or notes on why there is no schedule."""
-    causes = list(islice(infeasibility_causes(instance, goal), _MAX_CAUSES))
-    if causes:
+    if causes := quick_causes(instance, goal):
         outcome = Outcome(complete=True, notes=[cause.sentence for cause in causes])
         # If the horizon is too short, the explanation adds one that would do.
         needs_explanation = causes[0].is_horizon
@@ -111,10 +108,13 @@ def _solve(
         outcome = method(instance.shop, goal, budget)
         needs_explanation = True  # If it proves that there is no schedule.
     outcome = _with_warm_start(outcome, goal)
-    if outcome.solutions or not (outcome.complete and needs_explanation):
+    if outcome.solutions or not outcome.complete:
         return outcome
     budget.report("explaining")
-    notes = explain_conflict(instance.problem, bounds, budget.share(1, _MAX_SECONDS_TO_EXPLAIN))
+    budget = budget.share(1, _MAX_SECONDS_TO_EXPLAIN)
+    if later_bounds(instance, goal, outcome):
+        return without_assumed_horizon(instance, bounds, outcome, budget)
+    notes = explain_conflict(instance.problem, bounds, budget) if needs_explanation else []
     return replace(outcome, notes=[*outcome.notes, *notes])
 
 

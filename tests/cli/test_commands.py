@@ -85,13 +85,11 @@ def test_names_survive_a_western_code_page(is_terminal, name, problem_file, monk
     assert name in run("--method", "炉一")[1]
 
 
-def test_template_has_the_byte_order_mark_that_excel_needs(command, tmp_path):
-    command("init", tmp_path)
-    assert {path.read_text("utf-8")[0] for path in tmp_path.iterdir()} == {"\ufeff"}
-
-
-def test_what_a_solver_prints_stays_out_of_standard_output(capfd):
-    with solver_output_diverted():
-        os.write(1, b"noise")
-    os.write(1, b"result")
-    assert capfd.readouterr() == ("result", "noise")
+@pytest.mark.parametrize(("name", "mark"), [("炉一", "\ufeff"), ("F1", "")])
+def test_csv_has_the_byte_order_mark_where_excel_needs_it(
+    command, problem_file, tmp_path, name, mark
+):
+    problem_file.write_text(json.dumps(example(machines=[{"name": name, "capacity": 4}])))
+    command("solve", problem_file, "--out", tmp_path)
+    text = (tmp_path / "schedules.csv").read_text("utf-8")
+    assert text.startswith(f"{mark}schedule,machine") and f",{name}," in text

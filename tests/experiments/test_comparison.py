@@ -38,7 +38,9 @@ def test_gap_to_the_best_known(problem_file, tmp_path):
 def test_tables_open_in_excel_and_can_be_read_back(tmp_path):
     problems = {"=炉": cpbatch.Problem(**example())}
     first = cpbatch.compare(problems, "atc", objective="makespan", out=tmp_path)
-    assert {path.read_text("utf-8")[0] for path in tmp_path.glob("*.csv")} == {"\ufeff"}
+    assert {(tmp_path / f"{n}.csv").read_text("utf-8")[0] for n in ("runs", "results")} == {
+        "\ufeff"
+    }
     assert "\n'=炉,atc," in (tmp_path / "results.csv").read_text("utf-8-sig")
     (tmp_path / "best.csv").write_text("problem,best\n'=炉,2\n", "utf-8-sig")
     again = cpbatch.compare(problems, "atc", objective="makespan", best_known=tmp_path / "best.csv")

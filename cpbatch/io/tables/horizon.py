@@ -57,11 +57,11 @@ def _parse_setting(
         raise InputError(f'the {name} "{value}" {cause}.') from None
 
 
-def default_start(fields: Fields, tariff: Tariff | None, zone: tzinfo) -> int:
+def default_start(fields: Fields, tariff: Tariff | None, zone: tzinfo) -> int | None:
     """The first dated release, but not before the prices begin.
 
     Without such a release, a short price series gives the start. If nothing has a date, any start
-    will do, and it is 0.
+    will do, and it is 0. Otherwise there is none.
     """
     releases = [job["release"] for job in fields["jobs"] if "release" in job]
     dated_releases = [release.amount for release in releases if release.is_absolute]
@@ -71,7 +71,7 @@ def default_start(fields: Fields, tariff: Tariff | None, zone: tzinfo) -> int:
     ):
         earliest_starts.append(tariff.start)
     if not earliest_starts and (tariff or any(time.is_absolute for time in time_values_in(fields))):
-        raise InputError("nothing says when the plan starts; give --start.")
+        return None
     start = max(earliest_starts, default=0)
     note(f"The plan starts at {format_local_time(start, zone)}; --start changes that.")
     return start

@@ -9,6 +9,7 @@ so gives the solvers the fewest periods.
 import math
 from collections.abc import Sequence
 from functools import partial
+from typing import NoReturn
 
 from cpbatch.checking.validation import validated
 from cpbatch.io.notes import note, warn
@@ -105,7 +106,8 @@ def _plan_start(
 ) -> int:
     """In epoch minutes. All dates are parsed by now, so a missing time zone is reported here."""
     if settings.start is None:
-        start = default_start(fields, tariff, time_parser.zone)
+        if (start := default_start(fields, tariff, time_parser.zone)) is None:
+            _refuse_missing_start(fields, settings)
     else:
         start = parse_start(settings.start, time_parser)
     if settings.timezone is None and time_parser.has_seen_zoneless_date:
@@ -119,6 +121,17 @@ def _plan_start(
     ):
         warn("No time zone is given, so shifts and tariff hours are in UTC; give --timezone.")
     return start
+
+
+def _refuse_missing_start(fields: Fields, settings: Settings) -> NoReturn:
+    """With the faults that the problem has whenever it starts."""
+    faults = ["nothing says when the plan starts; give --start."]
+    dates = (time.amount for time in time_values_in(fields) if time.is_absolute)
+    try:
+        _without_limits(fields | {"fixed": []}, settings, math.floor(min(dates, default=0)))
+    except InputError as error:
+        faults.append(str(error))
+    raise InputError("\n".join(faults))
 
 
 def _longest_period(

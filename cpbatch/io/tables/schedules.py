@@ -10,14 +10,17 @@ matches that fingerprint is the edited one.
 """
 
 import hashlib
+import math
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from fractions import Fraction
 from functools import partial
 from pathlib import Path
 from typing import Any
 from zoneinfo import ZoneInfo
 
+from cpbatch.io.notes import note
 from cpbatch.io.tables.cells import (
     CellError,
     parse_names,
@@ -64,17 +67,21 @@ def numbered_batches(problem: ProblemData, batches: Sequence[Batch]) -> Sequence
     return [numbered[batch.machine, batch.start, batch.jobs] for batch in batches]
 
 
-def read_edited_schedules(problem: ProblemData, path: Path) -> Result:
-    """Every schedule of a CSV file, or the one schedule of a workbook. They are not checked."""
+def read_edited_schedules(problem: ProblemData, path: Path, is_initial: bool) -> Result:
+    """Every schedule of a CSV file, or the one schedule of a workbook. They are not checked.
+
+    An initial one may have been written for another start or period. Its clock times then count,
+    rounded up to this problem's periods.
+    """
     if path.suffix.lower() not in WORKBOOK_SUFFIXES:
         sheet = read_csv(path, is_known_title=partial(parse_header, "schedule"))
-        return Result(schedules=_parse_schedules(problem, sheet))
+        return Result(schedules=_parse_schedules(problem, sheet, is_initial))
     workbook = read_workbook(path)
     sheets = [workbook[title] for title in _EDITABLE_SHEETS if title in workbook]
     by_fingerprint = {
         fingerprint(schedule.batches): schedule
         for sheet in sheets or list(workbook.values())[:1]
-        for schedule in _parse_schedules(problem, sheet)[:1]
+        for schedule in _parse_schedules(problem, sheet, is_initial)[:1]
     }
     rows = (row for sheet in workbook.values() for row in sheet.rows)
     as_written = {row.cells[1] for row in rows if row.cells[0] == FINGERPRINT_LABEL}
@@ -86,7 +93,7 @@ def read_edited_schedules(problem: ProblemData, path: Path) -> Result:
     return Result(schedules=tuple(edited or by_fingerprint.values()))
 
 
-def _parse_schedules(problem: ProblemData, sheet: Sheet) -> tuple[Schedule, ...]:
+def _parse_schedules(problem: ProblemData, sheet: Sheet, is_initial: bool) -> tuple[Schedule, ...]:
     """A schedule for each value in the column "schedule"; just one if there is no such column."""
     table = Table("schedule", sheet, decimal_mark=None)
     table.require_column("machine")
@@ -95,8 +102,12 @@ def _parse_schedules(problem: ProblemData, sheet: Sheet) -> tuple[Schedule, ...]
     job_names = _names_by_cell_text(problem.lots)
     machine_names = _names_by_cell_text(machine.name for machine in problem.machines)
     schedules: dict[Any, _Members] = defaultdict(lambda: defaultdict(list))
-    for row in table.rows:
-        if (start := _start_of_row(problem, table, row, date_order)) is not None:
+    starts = [_starts_of_row(problem, table, row, date_order) for row in table.rows]
+    if is_initial and 2 * sum(len(set(each)) > 1 for each in starts) >= len(starts) > 0:
+        note(f"{table.place}: its periods are not this problem's, so its clock times are read.")
+        starts = [each[-1:] for each in starts]
+    for row, stated in zip(table.rows, starts):
+        if (start := _only_start(problem, table, row, stated, is_initial)) is not None:
             machine_text = parse_text(table.cell(row, "machine"))
             machine_name = machine_names.get(machine_text, machine_text)
             batches = schedules[table.cell(row, "schedule")]
@@ -113,36 +124,46 @@ def _names_by_cell_text(names: Iterable[str]) -> dict[str, str]:
     return {parse_text(name).strip(): name for name in exact} | exact
 
 
-def _start_of_row(
+def _starts_of_row(
     problem: ProblemData, table: Table, row: Row, date_order: str | None
-) -> int | None:
-    """A row may give a period, a clock time, or both if they agree. None if it is at fault."""
-    starts = set()
+) -> list[Fraction]:
+    """In periods. A row may give a period, a clock time, or both in that order."""
+    starts = []
     for field in ("start", "start_time"):
         if (cell := table.cell(row, field)) is not None:
             with recording_fault(table.faults, table.place_of(row.number, field), cell):
-                starts.add(_parse_period(problem, cell, date_order))
-    if len(starts) == 1:
-        return starts.pop()
-    if starts:
-        cause = "its two starts differ; empty the one that is out of date"
-    else:
+                starts.append(_parse_period(problem, cell, date_order))
+    return starts
+
+
+def _only_start(
+    problem: ProblemData, table: Table, row: Row, starts: Sequence[Fraction], may_round: bool
+) -> int | None:
+    """None if the row is at fault."""
+    field = ""
+    if not starts:
         cause = "it has no start"
-    table.faults.append(f"{table.place_of(row.number)}: {cause}.")
+    elif len(set(starts)) > 1:
+        cause = "its two starts differ; empty the one that is out of date"
+    elif starts[0].denominator > 1 and problem.clock and not may_round:
+        field = "start_time" if table.column("start_time") else "start"
+        grid = f"the plan's grid of {problem.clock.period_minutes} minutes"
+        cause = f'"{table.cell(row, field)}" is not on {grid}'
+    else:
+        return math.ceil(starts[0])
+    table.faults.append(f"{table.place_of(row.number, field)}: {cause}.")
     return None
 
 
-def _parse_period(problem: ProblemData, cell: Any, date_order: str | None) -> int:
+def _parse_period(problem: ProblemData, cell: Any, date_order: str | None) -> Fraction:
     if (clock := problem.clock) and looks_like_date(cell):
         zone = ZoneInfo(clock.timezone)
         plan_start = to_epoch_minutes(clock.time_of(0), zone)
         minutes = to_epoch_minutes(parse_datetime(cell, date_order), zone) - plan_start
-        if minutes % clock.period_minutes:
-            raise CellError(f"is not on the plan's grid of {clock.period_minutes} minutes")
-        return int(minutes // clock.period_minutes)
+        return minutes / clock.period_minutes
     if (period := parse_number(cell, ".")).denominator > 1:
         raise CellError("must be a whole number of periods")
-    return int(period)
+    return period
 
 
 def _jobs_of_row(table: Table, row: Row, job_names: Mapping[str, str]) -> list[str]:

@@ -9,7 +9,7 @@ from typing import Any
 
 from cpbatch.io.tables.datetimes import drop_zone_if_unambiguous
 from cpbatch.io.tables.sheets import ERROR_TEXT
-from cpbatch.io.text import write_bytes, write_text
+from cpbatch.io.text import for_excel, write_bytes, write_text
 from cpbatch.model.problem import ProblemData
 
 Rows = Iterable[Sequence[Any]]  # The header, and then the data.
@@ -31,11 +31,9 @@ def escape_formula(cell: Any) -> Any:
 
 
 def write_csv(path: Path, rows: Rows) -> None:
-    """In UTF-8 with a byte-order mark, without which Excel takes the system's code page."""
     text = io.StringIO()
-    text.write("\ufeff")
     csv.writer(text, lineterminator="\n").writerows(rows)
-    write_text(path, text.getvalue())
+    write_text(path, for_excel(text.getvalue()))
 
 
 def write_workbook(path: Path, tables: Mapping[str, Rows]) -> None:

@@ -3,8 +3,7 @@
 import zipfile
 from pathlib import Path
 
-from cpbatch.io.text import _read_bytes as read_bytes
-from cpbatch.io.text import cause_of
+from cpbatch.io.text import cause_of, read_bytes
 from cpbatch.io.workbooks import ods, xls, xlsb, xlsx
 from cpbatch.io.workbooks.grid import Workbook
 from cpbatch.model.errors import InputError
