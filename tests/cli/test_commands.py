@@ -93,3 +93,10 @@ def test_csv_has_the_byte_order_mark_where_excel_needs_it(
     command("solve", problem_file, "--out", tmp_path)
     text = (tmp_path / "schedules.csv").read_text("utf-8")
     assert text.startswith(f"{mark}schedule,machine") and f",{name}," in text
+
+
+def test_what_a_solver_prints_stays_out_of_standard_output(capfd):
+    with solver_output_diverted():
+        os.write(1, b"noise")
+    os.write(1, b"result")
+    assert capfd.readouterr() == ("result", "noise")

@@ -224,7 +224,7 @@ def test_route_tables(tmp_path):
     fuzz(SEEDS, attempt)
 
 
-def test_damaged_workbook(tmp_path):
+def test_damaged_container_of_a_workbook(tmp_path):
     cpbatch.write(clocked_problem(1), path := tmp_path / "p.xlsx")
     intact = path.read_bytes()
 

@@ -209,4 +209,4 @@ def test_new_fields_round_trip(read, target, tmp_path):
 
 def test_example_keeps_every_limit(caplog):
     problem = cpbatch.read(Path(__file__).parents[2] / "data/diffusion-area")
-    assert problem.has_routes and not caplog.records
+    assert problem.has_routes and all(r.levelname == "INFO" for r in caplog.records)

@@ -1,7 +1,9 @@
+import json
 from datetime import timedelta
 
 import pytest
 
+import cpbatch
 from cpbatch import Clock, InputError, Problem
 from tests.problems import example
 
@@ -44,3 +46,37 @@ def test_clock_counts_real_time_across_daylight_saving():
     clock = Clock(start="2026-03-29T01:00", timezone="Europe/Berlin", period_minutes=60)
     assert clock.time_of(1).hour == 3
     assert clock.time_of(1).utcoffset() == timedelta(hours=2)
+
+
+def test_copy_with_one_more_job_is_solved_and_checked_with_it():
+    problem = Problem(**example())
+    (before,) = cpbatch.solve(problem, method="cpsat").schedules
+    added = {"name": "new", "family": "oxide"}
+    copy = problem.model_copy(update={"jobs": [*problem.jobs, added]})
+    assert type(copy) is Problem and '"new"' in cpbatch.check(copy, before)[0]
+    (after,) = cpbatch.solve(copy, method="cpsat").schedules
+    assert any("new" in batch.jobs for batch in after.batches)
+
+
+@pytest.mark.parametrize(
+    "build",
+    [
+        Problem.model_validate,
+        lambda fields: Problem.model_validate_json(json.dumps(fields)),
+        lambda fields: Problem(**example()).model_copy(update=fields, deep=True),
+    ],
+    ids=["validate", "json", "copy"],
+)
+def test_every_way_to_build_a_problem_validates_it(build):
+    assert build(example()) == Problem(**example())
+    with pytest.raises(
+        InputError, match=r'^job "A": unknown family "oxid"; did you mean "oxide"\?$'
+    ):
+        build(example(jobs=[{"name": "A", "family": "oxid"}]))
+    with pytest.raises(InputError, match='job "A": "size" must be at least 0'):
+        build(example(jobs=[{"name": "A", "size": -1}]))
+
+
+def test_copy_of_an_entry_is_validated():
+    with pytest.raises(InputError, match='"size" must be at least 0'):
+        cpbatch.Job(name="A").model_copy(update={"size": -1})

@@ -78,8 +78,13 @@ class Settings(Record):
         The files that the table names are looked for in `folder`.
         """
         defaults, given = _parse_settings_table(sheet, folder), self.given()
-        if defaults:
-            note(f"{sheet.place}: settings {', '.join(defaults)}.")
+        taken = [
+            f"{name} {parse_text(value)}"
+            for name, value in defaults.items()
+            if name not in EXAMPLES and name not in given
+        ]
+        if taken:  # What the others do shows in the notes on their tables.
+            note(f"{sheet.place}: {', '.join(taken)}.")
         for flag in EXAMPLES.keys() & defaults.keys() & given.keys():
             keys = {key_of(flag, entry) for entry in given[flag]}
             given[flag] += tuple(e for e in defaults[flag] if key_of(flag, e) not in keys)

@@ -120,7 +120,8 @@ def _note_dates_without_time(table: Table, column: Column) -> None:
     rows = [
         row.number
         for row in table.rows
-        if is_date_only(column.cell(row))
+        if is_date_only(cell := column.cell(row))
+        and not (isinstance(cell, str) and ":" in cell)
         and (column.time_index is None or row.cell(column.time_index) is None)
     ]
     if rows:

@@ -98,6 +98,7 @@ class Grid:
         cells, first = self._rows.get(merged.rows.start, []), merged.columns.start
         is_caption = len(merged.columns) > 1 and sum(cell is not None for cell in cells) == 1
         if first < len(cells) and cells[first] is not None and not is_caption:
+            self.workbook.refuse_over_limit(len(merged.rows) * len(merged.columns))
             for row in merged.rows:
                 for column in merged.columns:
                     self.set_cell(row, column, cells[first])

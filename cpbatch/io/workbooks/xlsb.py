@@ -26,9 +26,10 @@ MAIN_PART = "xl/workbook.bin"
 
 # Types of record.
 _ROW, _WORKBOOK_PROPERTIES, _SHEET, _MERGED_RANGE = 0, 153, 156, 176
-_VALUE_CELLS = range(2, 12)
-_ERROR_CELLS = (3, 11)  # A constant, and the result of a formula.
-_UNREAD_CELLS = (*range(13, 19), 62)  # Short and rich-text cells, which python-calamine skips.
+_CELLS = range(1, 12)  # Each begins with its column and its style.
+_SHORT_CELLS = range(12, 19)  # Each has no column, and follows the cell before it.
+_BLANK_CELLS, _ERROR_CELLS = (1, 12), (3, 11, 14)
+_RICH_TEXT_CELL = 62  # python-calamine would skip it.
 
 _HIDDEN_ROW_BIT = 0x10
 _DATES_FROM_1904_BIT = 0x01
@@ -57,18 +58,22 @@ def read_xlsb(workbook: Workbook, package: ZipFile) -> None:
 def _scan(grid: Grid, content: bytes) -> dict[tuple[int, int], ErrorCell]:
     """Fill in the hidden rows and merged ranges, and return the error cells by position."""
     path, errors = grid.workbook.path, {}
-    row = height = width = 0
+    row = column = height = width = 0
     for kind, body in _records(content):
         if kind == _ROW:
             row, flags = struct.unpack_from("<I7xB", body)
+            column = -1
             if flags & _HIDDEN_ROW_BIT:
                 grid.hidden_rows.add(row)
-        elif kind in _VALUE_CELLS:
-            column, code = struct.unpack_from("<I4xB", body)
-            height, width = max(height, row + 1), max(width, column + 1)
+        elif kind in _CELLS or kind in _SHORT_CELLS:
+            is_short = kind in _SHORT_CELLS
+            column = column + 1 if is_short else struct.unpack_from("<I", body)[0]
+            if kind not in _BLANK_CELLS:
+                height, width = max(height, row + 1), max(width, column + 1)
             if kind in _ERROR_CELLS:
+                code = body[4 if is_short else 8]
                 errors[row, column] = ErrorCell(ERROR_BY_CODE.get(code, "#ERROR"))
-        elif kind in _UNREAD_CELLS:
+        elif kind == _RICH_TEXT_CELL:
             raise InputError(f"{path}: some of its cells cannot be read; save it as .xlsx.")
         elif kind == _MERGED_RANGE:
             top, bottom, left, right = struct.unpack_from("<4I", body)
