@@ -26,9 +26,10 @@ def test_python_examples_run(code, monkeypatch):
     assert isinstance(names["problem"], cpbatch.Problem)
 
 
-@pytest.mark.parametrize("page", ["planning", "papers"])
-def test_commands_in_the_docs_run(page, command, monkeypatch, tmp_path):
-    text = (ROOT / f"docs/{page}.md").read_text(encoding="utf-8").replace("\\\n", "")
+@pytest.mark.parametrize("pages", ["planning results", "papers"])
+def test_commands_in_the_docs_run(pages, command, monkeypatch, tmp_path):
+    texts = ((ROOT / f"docs/{page}.md").read_text(encoding="utf-8") for page in pages.split())
+    text = "".join(texts).replace("\\\n", "")
     lines = [shlex.split(line, comments=True)[1:] for line in re.findall(r"(?m)^cpbatch .*", text)]
     monkeypatch.chdir(tmp_path)
     assert lines

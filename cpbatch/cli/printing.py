@@ -27,7 +27,7 @@ _STATUS_MEANINGS = {
     "optimal": "proven",
     "feasible": "not proven best",
     "infeasible": "proven to have no schedule",
-    "unknown": "none was found in time, but one may exist",
+    "unknown": "none was found, but one may exist",
 }
 
 

@@ -42,7 +42,7 @@ def read_cases(sources: Sequence[Path], form: str | None, settings: Settings) ->
     """A case is named after its file, and numbered from 1 if the file holds several problems."""
     cases = []
     for source in sources:
-        paths = _problem_paths(source, form)
+        paths = [source] if settings.table else _problem_paths(source, form)
         factor_rows = _read_rows(paths[0].with_name(FACTORS_FILE), optional=True)
         factors_by_problem = {row.pop("problem", ""): row for row in factor_rows}
         for path in paths:
@@ -73,7 +73,12 @@ def read_best_known(path: Path) -> dict[str, float]:
 
 def _problem_paths(source: Path, form: str | None) -> list[Path]:
     """A folder stands for the problem files in it, unless it holds the tables of one problem."""
-    if not source.is_dir() or any(table_named(path.stem) == "jobs" for path in source.iterdir()):
+    if not source.is_dir():
+        return [source]
+    if any(
+        table_named(p.stem) in ("jobs", "settings") and p.suffix != ".json"
+        for p in source.iterdir()
+    ):
         return [source]
     pattern = _FILE_PATTERNS.get(form, _DEFAULT_PATTERN)
     paths = sorted(source.glob(pattern))

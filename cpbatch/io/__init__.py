@@ -6,7 +6,9 @@ Every reader first builds the problem's JSON form, a dict of fields, and has tha
     reading.py      the entry point: chooses a reader, and applies the user's settings
     json_files.py   problem and result files
     tables/         CSV tables, workbooks and data frames
+    workbooks/      the formats of spreadsheets
     prices/         electricity prices
     benchmarks/     the formats of public benchmark sets
+    notes.py        what a reader tells the user
     text.py         encodings and safe writing, for all of the above
 """

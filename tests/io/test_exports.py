@@ -58,7 +58,7 @@ def test_flags_read_an_export_and_each_run_says_how(read, command, tmp_path):
     assert (
         'wip_0302.txt: jobs from 2 rows, with "LOT" as name, "PART" as family, "QTY" as size, '
         '"PRIO" as weight (high = 3, low = 0.5). Columns not used: ORDER. '
-        "Rows not used: 4 (--where STATE=run|Wait)."
+        'Rows not used: 4 (--where, as "STATE" is Hold).'
     ) in notes
 
 
@@ -73,7 +73,7 @@ def test_keywords_may_be_dictionaries(read):
     assert problem["jobs"] == JOBS
 
 
-@pytest.mark.parametrize("row", ["{},{}={}", "--{} {},{}", "{}.{},{}", "{},{},{}"])
+@pytest.mark.parametrize("row", ["{},{}={}", "--{} {},{}", "{}.{},{}", "{}:,{},{}"])
 def test_settings_stand_for_the_flags_which_win(read, row):
     rows = [row.format(flag, *text.split("=")) for flag, text in reversed(FLAGS)]
     files = EXPORT | {"settings.csv": "\n".join(rows)}

@@ -165,6 +165,11 @@ def test_small_file_that_describes_a_vast_sheet_is_refused(tmp_path):
             cpbatch.read(path)
 
 
+def test_merged_range_without_columns_is_passed_over(tmp_path):
+    path = write_xlsb(tmp_path / "a.xlsb", record(176, struct.pack("<4I", 2, 2**31, 1, 0)))
+    assert len(cpbatch.read(path).jobs) == 2
+
+
 def test_damaged_workbook(workbook, tmp_path):
     """Inside the zip container, whose checksums would otherwise catch every change."""
     path, part = tmp_path / f"damaged{workbook.suffix}", {".ods": "content"}.get(workbook.suffix)

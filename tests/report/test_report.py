@@ -20,7 +20,10 @@ def saved_front(tmp_path_factory):
     machines = [example()["machines"][0] | {"name": "[red]F1"}, example()["machines"][1]]
     problem = Problem(**example(jobs=jobs, machines=machines, clock=CLOCK))
     cpbatch.write(problem, folder / "problem.json")
-    return folder, problem, cpbatch.front(problem, out=folder)
+    cpbatch.write(problem, folder / "area")
+    table = folder / "area/jobs.csv"
+    table.write_text(table.read_text().replace("\n", f",{HOSTILE_NAMES[0]}\n", 1))  # A title.
+    return folder, problem, cpbatch.front(cpbatch.read(folder / "area"), out=folder)
 
 
 def test_clicking_a_point_shows_its_schedule(saved_front, command):
@@ -40,6 +43,7 @@ def test_clicking_a_point_shows_its_schedule(saved_front, command):
         page.goto((folder / "report.html").as_uri())
         page.wait_for_selector("body[data-shown]")
         assert "plain dispatching" in page.inner_text("#advice")
+        assert f"Columns not used: {HOSTILE_NAMES[0]}." in page.inner_text("#inputs")
         before = page.inner_html("#gantt .barlayer")
         page.locator("#front .scatterlayer .trace").first.locator(".point").nth(last).click(
             force=True
@@ -109,3 +113,16 @@ def test_names_that_a_table_would_tidy_are_read_back(file, command, tmp_path):
     assert command("check", tmp_path / "p.json", tmp_path / file)[0] == 0
     composed = cpbatch.Schedule((cpbatch.Batch("Ofén ", 0, 1, (" B ",)),))
     assert "encodes its accents differently" in " ".join(cpbatch.check(problem, composed))
+
+
+@pytest.mark.parametrize("file", ["plan.xlsx", "schedules.csv"])
+def test_edited_plan_is_an_initial_one_after_the_period_has_changed(file, tmp_path):
+    def problem(minutes, prices):
+        jobs = [{"name": "A", "duration": 60 // minutes}]
+        machines, clock = [{"name": "F", "max_jobs": 1}], CLOCK | {"period_minutes": minutes}
+        return Problem(machines=machines, jobs=jobs, prices=prices, clock=clock)
+
+    cpbatch.solve(problem(30, [9, 9, 9, 1, 1, 1]), "energy_cost", method="cpsat", out=tmp_path)
+    hourly = problem(60, [9, 9, 1])
+    result = cpbatch.solve(hourly, "energy_cost", method="atc", initial=tmp_path / file)
+    assert result.schedules[0].batches[0].start == 2  # 07:30 or 08:00, and not period 3 or 4.

@@ -1,16 +1,20 @@
 """Problems as a planner keeps them: CSV tables, a workbook or data frames, in clock time.
 
-Reading passes through these forms. `problem_builder.py` drives all but the first conversion:
+Reading passes through these forms. `problem_builder.py` drives them from the sheets on:
 
-    file or frame -> Sheet     sheets.py        a grid of cells
-    Sheet -> Table             table.py         the header found, and its columns identified
-    Table -> entries           row_parsing.py   a dict for each job, machine ..., in clock time
-    entries -> entries         routes.py        each lot given the steps that it has left
-    entries -> periods         periods.py       every time as a whole number of periods
-    periods -> ProblemData     checking/validation.py, as for a JSON file
+    folder or workbook -> files   sources.py       which file or sheet holds each table
+    file or frame -> Sheet        sheets.py        a grid of cells
+    Sheet -> Table                table.py         the data rows, and the columns' meanings
+    Table -> entries              row_parsing.py   a dict for each job, machine ..., in clock time
+    entries -> entries            routes.py        each lot given the steps that it has left
+    entries -> ProblemData        periods.py       every time in whole periods, and validated
 
-`columns.py` lists the tables and their columns. `cells.py`, `datetimes.py`, `time_values.py` and
-`recurring_windows.py` parse single cells. `tool_groups.py` replaces groups by their machines, and
-`running_waits.py` carries over the waits that finished steps opened. `writing.py` goes the other
-way, and `schedules.py` reads a schedule that a planner has edited.
+`settings.py` and `mapping.py` hold the user's instructions, and `table_notes.py` says what was done.
+`columns.py` lists the tables and their columns; `column_matching.py` and `totals.py` find them in a
+sheet. `cells.py`, `datetimes.py`, `time_values.py`, `masses.py` and `recurring_windows.py` parse
+single cells. `tool_groups.py` replaces groups by their machines, `left_out.py` drops mentions of rows
+that are not read, and `running_waits.py` carries over the waits that finished steps opened.
+`horizon.py` chooses the plan's start and end, with `workload.py`, `list_schedule.py` and
+`calendars.py`. `problem_tables.py` and `writing.py` go the other way, and `schedules.py` reads a
+schedule that a planner has edited.
 """

@@ -111,11 +111,12 @@ def _parse_settings_table(sheet: Sheet, folder: Path) -> dict[str, Any]:
 
 def _add_setting(settings: dict[str, Any], title: Any, values: list[Any], folder: Path) -> None:
     words, unit = split_unit(str(title))
+    title_text = normalise(words) if normalise(words) in EXAMPLES else str(title)
     if values and isinstance(values[0], ErrorCell):
         raise InputError(f'"{values[0]}" {values[0].cause}.')
     if normalise(words) in _NAME_COLUMN_TITLES:
         return
-    if (match := _MAPPING_TITLE.fullmatch(str(title))) and (match[2] or values):
+    if (match := _MAPPING_TITLE.fullmatch(title_text)) and (match[2] or values):
         flag = match[1].lower()
         entry = _mapping_entry(flag, [*filter(None, [match[2]]), *map(parse_text, values)], folder)
         settings.setdefault(flag, []).append(entry)

@@ -10,6 +10,7 @@ from dataclasses import replace
 from typing import Any
 
 from cpbatch.io.notes import listed
+from cpbatch.io.tables.cells import parse_text
 from cpbatch.io.tables.column_matching import (
     HEADER_SEARCH_ROWS,
     Column,
@@ -118,12 +119,14 @@ class Table:
             if isinstance(cell := row.cell(index), ErrorCell):
                 place = f'{self.place} row {row.number}, column "{title}"'
                 self.faults.append(f'{place}: "{cell}" {cell.cause}.')
-        found = dict.fromkeys(str(row.cell(index) or "") for row in self.rows)
         keeps = row_filter.keeps_matches
-        unwanted = (row for row in self.rows if (cell_key(row.cell(index)) in wanted) != keeps)
-        self.filtered_rows += self._leave_out(f"--where {row_filter}", unwanted)
-        if found and not self.rows and self.name in ("jobs", "machines"):
-            cause = f'--where {row_filter} leaves no row; "{title}" has {listed(found)}'
+        unwanted = [row for row in self.rows if (cell_key(row.cell(index)) in wanted) != keeps]
+        # Listing them shows a value that is misspelt, or new in today's export.
+        cells = (row.cell(index) for row in unwanted)
+        texts = listed(dict.fromkeys("empty" if c is None else parse_text(c) for c in cells))
+        self.filtered_rows += self._leave_out(f'--where, as "{title}" is {texts}', unwanted)
+        if unwanted and not self.rows and self.name in ("jobs", "machines"):
+            cause = f'--where {row_filter} leaves no row; "{title}" has {texts}'
             raise InputError(f"{self.place}: {cause}.")
 
     def _title_for(self, name: str) -> str:

@@ -89,7 +89,7 @@ class Grid:
         cells[column] = value
 
     def numbered_rows(self) -> Iterator[tuple[int, list[Any]]]:
-        """With their numbers from 1. A merged cell holds for its whole range."""
+        """With their numbers from 1. A merged cell holds in each of its rows that is not empty."""
         for cell_range in self.merged:
             self._fill(cell_range)
         return ((row + 1, cells) for row, cells in sorted(self._rows.items()))
@@ -97,9 +97,9 @@ class Grid:
     def _fill(self, merged: CellRange) -> None:
         cells, first = self._rows.get(merged.rows.start, []), merged.columns.start
         is_caption = len(merged.columns) > 1 and sum(cell is not None for cell in cells) == 1
-        if first < len(cells) and cells[first] is not None and not is_caption:
+        if merged.columns and first < len(cells) and cells[first] is not None and not is_caption:
             self.workbook.refuse_over_limit(len(merged.rows) * len(merged.columns))
-            for row in merged.rows:
+            for row in filter(self._rows.__contains__, merged.rows):
                 for column in merged.columns:
                     self.set_cell(row, column, cells[first])
 
