@@ -183,11 +183,12 @@ def test_weight_with_a_unit_of_mass_is_the_size(read, column):
         ("A,25,4\nB,20,4\nSubtotal:,45,8\nC,5,1", "A,B,C"),
         ("A,25,4\nB,20,4\n,45,8", "A,B"),
         ("A,25,4\nTotal,20,3\nTotal Energies,7,2", "A,Total,Total Energies"),
+        ("A,25,4\nSum,20,1h", "A,Sum"),
         ("1,25,4\n2,25,4\n3,50,8", "1,2,3"),
     ],
 )
 def test_totals_are_left_out_and_lots_are_not(read, rows, names):
-    jobs = read({"jobs.csv": f"Lot,Wafers,Duration\n{rows}\n"})["jobs"]
+    jobs = read({"jobs.csv": f"Lot,Wafers,Duration (h)\n{rows}\n"})["jobs"]
     assert ",".join(job["name"] for job in jobs) == names
 
 

@@ -1,7 +1,7 @@
 """Recognising the rows of totals and subtotals that reports have among their data.
 
-A label such as "Grand Total" is enough in the last row. Elsewhere, or if the label could also be a
-name, one of the row's numbers must be the sum of those above it.
+A label such as "Grand Total" is enough in the last row, if that holds only numbers. Since a label
+could also be a lot's name, one of any other row's numbers must be the sum of those above it.
 """
 
 import re
@@ -18,7 +18,7 @@ _WORD = (
     r"(?:total[es]?|totaal|sum(?:me|a|ma)?|ergebnis|gesamt|razem|celkem|合計|合计|総計|总计|小計|합계)"
     r"(?: g[ée]n[ée]rale?| geral| complessivo)?"
 )
-_LABEL = re.compile(rf"(?i)\W*{_WORD}\W*(?:\(.*\))?")  # "Total:" or "Total (2 lots)".
+_LABEL = re.compile(rf"(?i)[* ]*{_WORD}\W*(?:\(.*\))?")  # "Total:" or "Total (2 lots)".
 _LABEL_WITH_NAME = re.compile(rf"(?i){_WORD}\W .*|{_WORD} .*|.* {_WORD}:?")  # "Oxide Total".
 _TOLERANCE = Fraction(1, 1000)  # Relative, since the numbers shown may be rounded.
 
@@ -33,7 +33,8 @@ def totals_rows(rows: Sequence[Row], key_column: int | None) -> set[int]:
         has_key = key_column is None or row.cell(key_column) is not None
         is_first_cell = label is next(cell for cell in row.cells if cell is not None)
         if is_first_cell and _LABEL.fullmatch(label):
-            is_totals = row is rows[-1] or not has_key or sums.match(row) or _has_label_only(row)
+            is_footer = row is rows[-1] and _others_are_numbers(row, label)
+            is_totals = is_footer or not has_key or sums.match(row) or _has_label_only(row)
         elif is_first_cell and _LABEL_WITH_NAME.fullmatch(label):
             is_totals = _others_are_numbers(row, label) and sums.match(row)
         else:
