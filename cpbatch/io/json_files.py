@@ -64,19 +64,23 @@ def load_json(path: Path) -> dict[str, Any]:
     """The file's one top-level object."""
     text = read_text(path)
     with prefixing_errors(path):
-        if not text.strip():
-            raise InputError("the file is empty.")
-        refuse_deep_nesting(text)
-        try:
-            content = json.loads(text, object_pairs_hook=_unique_fields, parse_int=_parse_integer)
-        except json.JSONDecodeError as error:
-            # Python's message may end in "starting at", but here the place comes first.
-            cause = re.sub(r"( starting)? at$", "", error.msg[0].lower() + error.msg[1:])
-            place = f"line {error.lineno}, column {error.colno}"
-            raise InputError(f"{place}: this is not valid JSON: {cause}.") from None
+        content = parse_json(text)
         if not isinstance(content, dict):
             raise InputError("it must hold one object, in { }.")
     return content
+
+
+def parse_json(text: str) -> Any:
+    if not text.strip():
+        raise InputError("the file is empty.")
+    refuse_deep_nesting(text)
+    try:
+        return json.loads(text, object_pairs_hook=_unique_fields, parse_int=_parse_integer)
+    except json.JSONDecodeError as error:
+        # Python's message may end in "starting at", but here the place comes first.
+        cause = re.sub(r"( starting)? at$", "", error.msg[0].lower() + error.msg[1:])
+        place = f"line {error.lineno}, column {error.colno}"
+        raise InputError(f"{place}: this is not valid JSON: {cause}.") from None
 
 
 def refuse_deep_nesting(text: str) -> None:

@@ -14,7 +14,7 @@ from fractions import Fraction
 from itertools import pairwise
 from typing import NamedTuple
 
-from cpbatch.io.tables.datetimes import format_local_time
+from cpbatch.io.tables.datetimes import HOUR, format_local_time, to_local_time
 from cpbatch.io.tables.recurring_windows import RecurringWindow
 from cpbatch.model.errors import InputError
 
@@ -43,6 +43,10 @@ class Tariff(ABC):
     def intervals(self, start: int, end: int) -> Sequence[PriceInterval]:
         """In order of time, at least those that overlap the plan. They may leave gaps."""
 
+    @abstractmethod
+    def lowest_price(self, since: int) -> Fraction:
+        """No price at or after this epoch minute is lower."""
+
     def segments(self, start: int, end: int) -> list[PriceSegment]:
         """Cover the plan exactly, with equal neighbours merged. A gap is an error."""
         segments: list[PriceSegment] = []
@@ -61,7 +65,11 @@ class Tariff(ABC):
         return segments
 
     def _gap_error(self, start: int, end: int) -> InputError:
-        return InputError(f"{self.place}: there is no price from {self._format_range(start, end)}.")
+        gap = self._format_range(start, end)
+        return InputError(f"{self.place}: there is no price from {gap}.{self._gap_advice(start)}")
+
+    def _gap_advice(self, start: int) -> str:
+        return ""
 
     def _format_range(self, start: int, end: int) -> str:
         return f"{format_local_time(start, self.zone)} to {format_local_time(end, self.zone)}"
@@ -82,7 +90,7 @@ class PriceSeries(Tariff):
             raise InputError(f"{place}: it holds no price.")
         self._intervals = sorted(set(intervals))
         self.start = self._intervals[0].start
-        self.end = self._intervals[-1].end
+        self.end = max(interval.end for interval in self._intervals)
         self.file_has_zone = file_has_zone  # If not, its times were read in the plan's zone.
 
     def intervals(self, start: int, end: int) -> Sequence[PriceInterval]:
@@ -99,24 +107,46 @@ class PriceSeries(Tariff):
         for earlier, later in pairwise(in_plan):
             if later.start < earlier.end and later.price != earlier.price:
                 time = format_local_time(later.start, self.zone)
-                raise InputError(f"{self.place}: it has two prices for {time}.")
+                raise InputError(
+                    f"{self.place}: it has two prices for {time}. If it holds several series, "
+                    "choose with --price-zone; if the clocks change, see --price-timezone."
+                )
         return in_plan
+
+    def lowest_price(self, since: int) -> Fraction:
+        """After the series has ended, the lowest of all its prices."""
+        later = [interval for interval in self._intervals if interval.end > since]
+        return min(interval.price for interval in later or self._intervals)
+
+    def _gap_advice(self, start: int) -> str:
+        before, after = (to_local_time(start + shift, self.zone) for shift in (-3 * HOUR, 3 * HOUR))
+        if before.utcoffset() == after.utcoffset():
+            return ""
+        return " The clocks change then; if the file's do not, give --price-timezone, as in UTC+1."
 
 
 class TimeOfUseTariff(Tariff):
-    """Rates by time of day, weekday and month, in the plan's zone. The first that applies wins."""
+    """Rates by time of day, weekday and season. The first that applies wins."""
 
     def __init__(
-        self, place: str, zone: tzinfo, rates: Sequence[tuple[RecurringWindow, Fraction]]
+        self,
+        place: str,
+        zone: tzinfo,
+        rates: Sequence[tuple[RecurringWindow, Fraction]],
+        rate_zone: tzinfo,
     ) -> None:
         super().__init__(place, zone)
         self._rates = rates
+        self._rate_zone = rate_zone  # The clock that the rates follow.
+
+    def lowest_price(self, since: int) -> Fraction:
+        return min(price for _, price in self._rates)
 
     def intervals(self, start: int, end: int) -> Sequence[PriceInterval]:
         occurrences = [
             PriceInterval(int(opens), int(closes), price)
             for window, price in self._rates
-            for opens, closes in window.occurrences(start, end, self.zone)
+            for opens, closes in window.occurrences(start, end, self._rate_zone)
         ]
         # Cut time wherever a rate opens or closes. Piece i runs from cut i to cut i + 1.
         cuts = sorted({time for opens, closes, _ in occurrences for time in (opens, closes)})
@@ -149,3 +179,9 @@ def prices_by_period(
         weighted_sum += price * (end - summed_until)
         summed_until = end
     return prices
+
+
+def describe_range(prices: Sequence[Fraction]) -> str:
+    """As in "0.05 to 0.3"."""
+    lowest, highest = (f"{float(price):.6g}" for price in (min(prices), max(prices)))
+    return lowest if lowest == highest else f"{lowest} to {highest}"

@@ -136,10 +136,12 @@ def from_excel_serial(days: Fraction) -> datetime | None:
 def parse_datetime(cell: Any, date_order: str | None) -> datetime:
     """The result has a time zone only if the cell names one."""
     if isinstance(cell, datetime):  # To the nearest second: Excel's floats are slightly off.
-        return (cell + timedelta(milliseconds=500)).replace(microsecond=0)
+        # Adding loses the fold, which tells the repeated hour from the first.
+        return (cell + timedelta(milliseconds=500)).replace(microsecond=0, fold=cell.fold)
     if isinstance(cell, date):
         return datetime(cell.year, cell.month, cell.day)
     text = re.sub(r"[()]| Uhr$", "", " ".join(str(cell).split()))  # "06:00 (CET)", "06:00 Uhr"
+    text = re.sub(r" ?(?:GMT|UTC) ?(?=[-+]\d)", " ", text)  # dateutil takes GMT+1 for UTC-1.
     is_day_first = _is_day_first(text, date_order)
     text, added_days = re.subn(r"(?<=[ T])24:00", "00:00", text)  # 24:00 begins the next day.
     try:

@@ -1,4 +1,4 @@
-"""Time windows that recur by weekday and month, such as `Mon-Fri 06:00-22:00`.
+"""Time windows that recur by weekday and season, such as `Mon-Fri 06:00-22:00`.
 
 They describe both the shifts of machines and the hours of time-of-use tariffs. They are in local
 time, so a shift begins at 06:00 on both sides of a change to daylight saving.
@@ -7,19 +7,49 @@ time, so a shift begins at 06:00 on both sides of a change to daylight saving.
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from datetime import datetime, timedelta, tzinfo
+from datetime import date, datetime, timedelta, tzinfo
 from fractions import Fraction
 from typing import Any
 
 from cpbatch.io.tables.cells import CellError, parse_number, parse_text
 from cpbatch.io.tables.datetimes import DAY, HOUR, parse_minutes, to_epoch_minutes, to_local_time
 
+MONTH_NAMES = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
+
 _WEEKDAYS = ["mon", "tue", "wed", "thu", "fri", "sat", "sun"]
-_MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
+# Other beginnings of names, short or German, and the English ones that they stand for.
+_ALIASES = dict(
+    pair.split("=")
+    for pair in """mo=mon tu=tue di=tue die=tue we=wed mi=wed mit=wed th=thu do=thu don=thu fr=fri
+    fre=fri sa=sat sam=sat su=sun so=sun son=sun mär=mar mrz=mar mai=may okt=oct dez=dec""".split()
+)
 # Patterns, and the ranges that they stand for. An empty range means all.
-_SHORTHANDS = {"weekdays?|workdays?": "mon-fri", "weekends?": "sat-sun", "daily|all|every ?day": ""}
+_SHORTHANDS = {
+    r"week ?days?|work(?:ing)? ?days?|business days?|m-f": "mon-fri",
+    r"week-?ends?|wochenende": "sat-sun",
+    r"daily|täglich|year[ -]round|(?:all|any|every) ?(?:days?|week|year|months|seasons)?": "",
+    r"and|und": ",",
+}
 # "mon", "mon-fri" or "mon to fri".
-_NAME_OR_RANGE = re.compile(r"(\w+)(?:\s*(?:-|to)\s*(\w+))?")
+_NAME_OR_RANGE = re.compile(r"(\w+)(?:\.?\s*(?:-|~|\b(?:to|through|thru|bis)\b)\s*(\w+))?")
+
+
+@dataclass(frozen=True)
+class Season:
+    """Some days of each year, within a range of dates."""
+
+    days: frozenset[tuple[int, int]] | None = None  # Months and days, both from 1. None means all.
+    first: date = date.min
+    last: date = date.max
+
+    def __contains__(self, day: date) -> bool:
+        is_listed = self.days is None or (day.month, day.day) in self.days
+        return is_listed and self.first <= day <= self.last
+
+    def __and__(self, other: "Season") -> "Season":
+        listed = [days for days in (self.days, other.days) if days is not None]
+        days = frozenset.intersection(*listed) if listed else None
+        return Season(days, max(self.first, other.first), min(self.last, other.last))
 
 
 @dataclass(frozen=True)
@@ -28,6 +58,7 @@ class RecurringWindow:
     end: int  # Minutes after midnight. If it is not after `start`, it is on the next day.
     weekdays: frozenset[int]  # On which the window opens. Monday is 0.
     months: frozenset[int]  # In which the window opens. January is 0.
+    season: Season = Season()  # In which the window opens.
 
     @classmethod
     def parse(cls, start: Any, end: Any, days: Any = None, months: Any = None) -> "RecurringWindow":
@@ -36,8 +67,11 @@ class RecurringWindow:
             _parse_time_of_day(start or 0),
             _parse_time_of_day(end or 0),
             _parse_ranges(days, _WEEKDAYS, example="Mon-Fri"),
-            _parse_ranges(months, _MONTHS, example="Jun-Sep"),
+            _parse_ranges(months, MONTH_NAMES, example="Jun-Sep"),
         )
+
+    def is_in_season(self, day: date) -> bool:
+        return day.month - 1 in self.months and day in self.season
 
     def occurrences(
         self, plan_start: int, plan_end: int, zone: tzinfo
@@ -50,7 +84,7 @@ class RecurringWindow:
         end = self.end if self.end > self.start else self.end + DAY
         day = datetime(first.year, first.month, first.day) - timedelta(days=1)
         while day.date() <= last.date():
-            if day.weekday() in self.weekdays and day.month - 1 in self.months:
+            if day.weekday() in self.weekdays and self.is_in_season(day.date()):
                 opens, closes = day + timedelta(minutes=self.start), day + timedelta(minutes=end)
                 yield to_epoch_minutes(opens, zone), to_epoch_minutes(closes, zone)
             day += timedelta(days=1)
@@ -58,6 +92,8 @@ class RecurringWindow:
 
 def _parse_time_of_day(cell: Any) -> int:
     """Minutes after midnight. A plain number is an hour."""
+    if isinstance(cell, str):  # "4 pm" and "16:00 Uhr".
+        cell = re.sub(r"(?i)^(\d\d?) ?(?=[ap]m$)", r"\1:00", re.sub(r"(?i) ?uhr$", "", cell))
     minutes = parse_minutes(cell, ".")
     if minutes is None:
         minutes = HOUR * parse_number(cell, ".")
@@ -70,15 +106,16 @@ def _parse_ranges(cell: Any, names: Sequence[str], example: str) -> frozenset[in
     """The indices in `names` that a cell such as "Mon-Wed, Fri" lists. "Oct-Mar" wraps around."""
     text = parse_text(cell or "").lower().replace("\u2013", "-")
     for pattern, meaning in _SHORTHANDS.items():
-        text = re.sub(pattern, meaning, text)
+        text = re.sub(rf"\b(?:{pattern})\b", meaning, text)
 
     def index_of(name: str) -> int:
         """By its number from 1, or by its first three letters."""
         if re.fullmatch(r"\d\d?", name) and 1 <= int(name) <= len(names):
             return int(name) - 1
-        if name[:3] not in names:
+        short_name = _ALIASES.get(name[:3], name[:3])
+        if short_name not in names:
             raise CellError(f'has "{name}" where something like {example} should be')
-        return names.index(name[:3])
+        return names.index(short_name)
 
     indices: set[int] = set()
     for first_name, last_name in _NAME_OR_RANGE.findall(text):

@@ -1,0 +1,104 @@
+"""Parsing the seasons of a tariff: "Jun-Sep", "May 16-Oct 15", "16.05.-15.10." and the like."""
+
+import re
+from collections.abc import Iterable
+from datetime import date, timedelta
+from typing import Any
+
+from cpbatch.io.prices.time_cells import DATE_IN_TEXT, is_written_date
+from cpbatch.io.tables.cells import CellError, parse_text
+from cpbatch.io.tables.datetimes import parse_datetime
+from cpbatch.io.tables.recurring_windows import RecurringWindow, Season
+
+LEAP_YEAR = [date(2024, 1, 1) + timedelta(days=index) for index in range(366)]
+
+_DAYS = [(day.month, day.day) for day in LEAP_YEAR]
+_MONTHS_IN_YEAR = 12
+_LONGEST_SEASON = 200  # Characters.
+# "May 16", "16th May", "16-May", or two numbers.
+_NAME_FIRST = re.compile(r"([^\W\d]{3,9})\.?[ -]?(\d\d?)(?:st|nd|rd|th)?")
+_DAY_FIRST = re.compile(r"(\d\d?)(?:st|nd|rd|th|\.)?[ -]?(?:of )?([^\W\d]{3,9})\.?")
+_TWO_NUMBERS = re.compile(r"(\d\d?)([-/.月])(\d\d?)[.日]?")
+_ONE_DAY = "|".join(pattern.pattern for pattern in (_NAME_FIRST, _DAY_FIRST, _TWO_NUMBERS))
+_UNTIL = re.compile(r" ?(?:[-\u2013\u2014~\uff5e]|\b(?:to|through|thru|until|bis)\b) ?")
+
+
+def parse_season(cell: Any, date_order: str | None) -> Season:
+    """Months, or ranges of days. A name may come first: "Summer (Jun-Sep)"."""
+    text = re.sub(r"(?s)^[^(:\d]*[(:] ?(.+?)\)?$", r"\1", parse_text(cell)[:_LONGEST_SEASON])
+    if len(dates := [found[0] for found in DATE_IN_TEXT.finditer(text)]) == 2:
+        return season_between(dates[0], dates[1], date_order)
+    ranges = [_split_range(part.strip()) for part in re.split(r"[,;&|]| and ", text)]
+    if not any(ranges):
+        if re.search(r"[^\W\d]{3}\W*\d|\d\W*[^\W\d]{3}|\d[/.]\d", text.replace(" to ", "-")):
+            raise CellError("must be a season, such as Jun-Sep or May 16-Oct 15")
+        return _whole_months(text)
+    days: set[tuple[int, int]] = set()
+    for ends in ranges:
+        if ends is None:
+            raise CellError("must be a season, such as Jun-Sep or May 16-Oct 15")
+        days |= season_between(*ends, date_order).days or set()
+    return Season(frozenset(days))
+
+
+def _split_range(text: str) -> tuple[str, str] | None:
+    """The first and the last day. A dash may also stand within each."""
+    for until in _UNTIL.finditer(text):
+        first, last = text[: until.start()], text[until.end() :]
+        if re.fullmatch(_ONE_DAY, first) and re.fullmatch(_ONE_DAY, last):
+            return first, last
+    return None
+
+
+def season_between(first: Any, last: Any, date_order: str | None) -> Season:
+    """Both days belong to it. With years it happens once, and without them every year."""
+    if all(cell is None or is_written_date(cell) for cell in (first, last)):
+        begins = date.min if first is None else parse_datetime(first, date_order).date()
+        ends = date.max if last is None else parse_datetime(last, date_order).date()
+        return Season(None, begins, ends)
+    first, last = parse_text(first)[:_LONGEST_SEASON], parse_text(last)[:_LONGEST_SEASON]
+    if not (re.fullmatch(_ONE_DAY, first) or re.fullmatch(_ONE_DAY, last)):
+        return _whole_months(f"{first}-{last}")
+    order = season_date_order([first, last]) or date_order
+    start, end = (_DAYS.index(_month_and_day(text, order)) for text in (first, last))
+    end += _DAYS[end] == (2, 28)  # The leap day is in February's season.
+    length = (end - start) % len(_DAYS) + 1
+    return Season(frozenset(_DAYS[(start + offset) % len(_DAYS)] for offset in range(length)))
+
+
+def season_date_order(cells: Iterable[Any]) -> str | None:
+    """Either "dmy" or "mdy", if days such as 16/05 show it and all of those agree."""
+    orders = set()
+    for cell in cells:
+        for first, _, second in _TWO_NUMBERS.findall(str(cell)[:_LONGEST_SEASON]):
+            if max(int(first), int(second)) > _MONTHS_IN_YEAR:
+                orders.add("dmy" if int(first) > _MONTHS_IN_YEAR else "mdy")
+    return orders.pop() if len(orders) == 1 else None
+
+
+def _month_and_day(text: str, date_order: str | None) -> tuple[int, int]:
+    month = day = 0
+    if named := _NAME_FIRST.fullmatch(text):
+        month, day = _month_number(named[1]), int(named[2])
+    elif named := _DAY_FIRST.fullmatch(text):
+        month, day = _month_number(named[2]), int(named[1])
+    elif numbers := _TWO_NUMBERS.fullmatch(text):
+        order = {".": "dmy", "月": "mdy"}.get(numbers[2], date_order)
+        if order is None and int(numbers[1]) != int(numbers[3]):
+            raise CellError("may be day/month or month/day; settle it with --date-order dmy or mdy")
+        month, day = int(numbers[1]), int(numbers[3])
+        month, day = (day, month) if order == "dmy" else (month, day)
+    if (month, day) not in _DAYS:
+        raise CellError(f'has "{text}" where a day such as May 16 should be')
+    return month, day
+
+
+def _month_number(name: str) -> int:
+    return min(RecurringWindow.parse(None, None, months=name).months) + 1
+
+
+def _whole_months(text: str) -> Season:
+    months = RecurringWindow.parse(None, None, months=text).months
+    if len(months) == _MONTHS_IN_YEAR:
+        return Season()
+    return Season(frozenset((month, day) for month, day in _DAYS if month - 1 in months))

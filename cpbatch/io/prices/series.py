@@ -1,0 +1,138 @@
+"""The pipeline for dated prices: choose the series, read its amounts and times, and say so."""
+
+import re
+from collections.abc import Sequence
+from datetime import tzinfo
+from fractions import Fraction
+
+from cpbatch.io.notes import listed, note, warn
+from cpbatch.io.prices import vocabulary
+from cpbatch.io.prices.amounts import AmountReader
+from cpbatch.io.prices.exchanges import identify_exchange
+from cpbatch.io.prices.intervals import Placement, StampedPrice, place_in_time
+from cpbatch.io.prices.long_table import LongTable, is_missing
+from cpbatch.io.prices.selection import Selection, select_prices
+from cpbatch.io.prices.slots import Numbering
+from cpbatch.io.prices.stamps import StampReader
+from cpbatch.io.prices.summary import describe_selection, note_unused
+from cpbatch.io.prices.tariffs import PriceSeries, describe_range
+from cpbatch.io.prices.time_columns import TimeColumns
+from cpbatch.io.prices.time_zones import ASK_FOR_ZONE, TableZone, choose_zone
+from cpbatch.io.prices.units import is_amount
+from cpbatch.io.tables.datetimes import format_local_time
+from cpbatch.io.tables.settings import Settings
+from cpbatch.model.errors import InputError
+
+
+def parse_series(table: LongTable, columns: TimeColumns, settings: Settings) -> PriceSeries:
+    exchange = identify_exchange(table)
+    selection = select_prices(table, columns.key, columns.calendar, exchange.price, settings)
+    rows, undated = _split_off_summaries(columns, selection)
+    amounts = AmountReader(table, selection, exchange, settings)
+    priced_rows = [row for row in rows if not is_missing(selection.column.cells[row])]
+    if not priced_rows:
+        raise InputError(f'{table.place}: it holds no price in "{selection.column.title}".')
+    is_numbered = columns.hour or columns.slot
+    # A row without a price still ends the price before it.
+    price_by_row: dict[int, Fraction | None] = dict.fromkeys(() if is_numbered else rows)
+    price_by_row |= zip(priced_rows, amounts.read(priced_rows))
+
+    stamps = StampReader(table, columns, exchange, settings)
+    prices = stamps.read(price_by_row)
+    names_zone = all(price.stamp.zone for price in prices)
+    if names_zone and not is_numbered:
+        zone = TableZone(settings.zone, "")
+    else:
+        # With a local column beside the one in UTC, the flag can only describe the local one.
+        flags = settings.model_copy(
+            update={"price_timezone": None} if columns.has_local_twin else {}
+        )
+        zone = choose_zone(table, _zone_texts(columns), exchange, flags)
+    if is_numbered:
+        numbering = Numbering(table, columns, priced_rows, settings.price_stamps)
+        prices, stamps_end, how = numbering.stamp(prices, zone.zone), False, f", {numbering}"
+    else:
+        stamps_end = stamps.stamps_end(prices, zone.zone)
+        how = ", as ends of intervals" if stamps_end else ""
+    placement, zone = _place(table, prices, zone, stamps_end)
+
+    has_zone = zone.is_stated or any(p.stamp.zone for p in prices if not is_numbered) or names_zone
+    series = PriceSeries(table.place, settings.zone, placement.intervals, has_zone)
+    clock = "the zone that each gives" if names_zone else f"{zone.zone} ({zone.source})"
+    titles = listed(f'"{column.title}"' for column in columns.used)
+    note(
+        f"{table.place}: {describe_selection(selection)}, in {amounts.description}; "
+        f"times from {titles}{how}, in {clock}."
+    )
+    _note_range(series, placement, settings.zone)
+    note_unused(table, selection, [*columns.used, *amounts.unit_columns], undated)
+    return series
+
+
+def _split_off_summaries(columns: TimeColumns, selection: Selection) -> tuple[list[int], list[int]]:
+    """The rows of the series, and those without a time: totals, footers and remarks.
+
+    A row amid the series that has a price but no time is kept, so that it is reported as a fault.
+    """
+    cells = (columns.time or columns.hour or columns.slot or columns.stamp).cells
+    has_digit = re.compile(r"\d").search
+
+    def has_time(row: int) -> bool:
+        date = columns.stamp.cells[row]
+        is_remark = isinstance(date, str) and re.match(r"\W*[^\W\d]{4,}\W+[^\W\d]{2,}\b\D", date)
+        return bool(has_digit(str(cells[row])) and (date is None or has_digit(str(date)))) and (
+            not is_remark or is_amount(selection.column.cells[row])
+        )
+
+    def is_summary(row: int) -> bool:
+        label = vocabulary.words_of(f"{columns.stamp.cells[row]} {cells[row]}")
+        return selection.column.cells[row] is None or bool(vocabulary.SUMMARY.search(label))
+
+    timed = [row for row in selection.rows if has_time(row)]
+    first, last = (timed[0], timed[-1]) if timed else (-1, len(cells))
+    undated = {
+        row for row in set(selection.rows) - set(timed) if not first < row < last or is_summary(row)
+    }
+    return [row for row in selection.rows if row not in undated], sorted(undated)
+
+
+def _zone_texts(columns: TimeColumns) -> list[str]:
+    """Where the zone of the stamps may be named: titles, or a column with one name throughout."""
+    if columns.zone and len(columns.zone.values) == 1 and not columns.has_local_twin:
+        return [f"({columns.zone.values[0]})"]
+    of_start = (columns.stamp, columns.time, columns.hour, columns.slot)
+    return [column.title for column in of_start if column]
+
+
+def _place(
+    table: LongTable, prices: Sequence[StampedPrice], zone: TableZone, stamps_end: bool
+) -> tuple[Placement, TableZone]:
+    """A price in the hour that the zone skips shows that the file has no summer time.
+
+    Unless it is a filler: zero, a copy of its neighbour, or in a file that repeats an hour too.
+    """
+    placement = place_in_time(prices, zone.zone, stamps_end)
+    if not placement.skipped:
+        return placement, zone
+    first = placement.skipped[0]
+    at, count = prices.index(first), len(placement.skipped)
+    neighbours = [*prices[max(0, at - count) : at], *prices[at + count : at + 2 * count]]
+    fillers = {0, *(neighbour.price for neighbour in neighbours)}
+    is_filler = placement.has_repeated_hour or all(p.price in fillers for p in placement.skipped)
+    cause = (
+        f"{table.place} row {table.row_numbers[first.row]}: it has a price for "
+        f"{first.stamp.clock:%Y-%m-%d %H:%M}, which the clocks skip in {zone.zone}"
+    )
+    if not is_filler and zone.standard_time:
+        zone = TableZone(zone.standard_time, f"{zone.source}, without summer time")
+        return place_in_time(prices, zone.zone, stamps_end), zone
+    if not is_filler and not zone.is_stated:
+        raise InputError(f"{cause}; {ASK_FOR_ZONE}.")
+    warn(f"{cause}. It is left out; if the file has no summer time, {ASK_FOR_ZONE}.")
+    return placement, zone
+
+
+def _note_range(series: PriceSeries, placement: Placement, plan_zone: tzinfo) -> None:
+    start, end = (format_local_time(time, plan_zone) for time in (series.start, series.end))
+    amounts = describe_range([interval.price for interval in placement.intervals])
+    note(f"{series.place}: prices from {start} to {end} ({plan_zone}), at {amounts} per kWh.")

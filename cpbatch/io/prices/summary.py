@@ -1,0 +1,36 @@
+"""Wording what was taken from a table of prices, and what was left unused."""
+
+from collections.abc import Collection, Sequence
+
+from cpbatch.io.notes import listed, note
+from cpbatch.io.prices.long_table import Column, LongTable
+from cpbatch.io.prices.selection import Selection
+
+_MAX_LISTED = 8
+_LONGEST_TITLE = 40  # Characters.
+
+
+def describe_selection(selection: Selection) -> str:
+    """As in 'prices from "LBMP" where "Name" is "WEST"'."""
+    labels = " and ".join(f'"{c.title}" is "{label}"' for c, label in selection.labels.items())
+    return f'prices from "{selection.column.title}"' + (f" where {labels}" if labels else "")
+
+
+def note_unused(
+    table: LongTable, selection: Selection, used: Collection[Column], rows: Sequence[int] = ()
+) -> None:
+    """`used` are the columns that were read besides the selection's. `rows` were skipped."""
+    read = {selection.column, *selection.labels, *used}
+    titles = [_shortened(c.title) for c in table.columns if c not in read and c.values]
+    parts = [f"columns {listed(titles, _MAX_LISTED)}"] if titles else []
+    if other_rows := len(table.row_numbers) - len(selection.rows):
+        parts.append(f"{other_rows:,} entries of other zones or kinds")
+    if rows:
+        numbers = dict.fromkeys(table.row_numbers[row] for row in rows)
+        parts.append(f"rows {listed(numbers, _MAX_LISTED)}")
+    if parts := [*parts, *table.unused]:
+        note(f"{table.place}: not used: {'; '.join(parts)}.")
+
+
+def _shortened(title: str) -> str:
+    return f'"{title}"' if len(title) <= _LONGEST_TITLE else f'"{title[:_LONGEST_TITLE]}..."'
