@@ -32,6 +32,8 @@ def to_long_table(sheet: Sheet) -> LongTable:
         above, header = rows[: across.row], rows[across.row]
         below = [row for row in rows[across.row + 1 :] if row.cells != header.cells]
         titles, data, unused = unpivot(place, header, below, across)
+        if has_price_unit(str(header.cells[0])):  # The corner describes the whole grid.
+            above.append(Row(header.number, header.cells[:1]))
     else:
         top = _first_data_row(place, rows)
         above, header_rows = _split_header(rows[:top], rows[top])

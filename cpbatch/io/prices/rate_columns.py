@@ -135,7 +135,7 @@ def _all_are(column: Column, parse: Callable[[Any], object]) -> bool:
 
 def _is_spelled(text: str) -> bool:
     """Names of days and months are matched by three letters, so the rest must fit too."""
-    ending = r"day|days|tag|ary|ch|il|ust|ber|end|ends|ly|round|rough"
+    ending = r"day|days|tag|ary|ch|il|ust|ber|end|ends|ly|round|rough|orking|usiness"
     words = re.findall(r"[^\W\d]+", text[:200])
     return all(len(word) <= 4 or re.search(f"(?i)(?:{ending})$", word) for word in words)
 

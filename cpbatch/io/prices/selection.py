@@ -44,7 +44,7 @@ def select_prices(
         selector.narrow_to_zone(settings.price_zone)
     if settings.price_column and not selector.narrow(settings.price_column, is_zone=False):
         selector.refuse_name("--price-column", settings.price_column)
-    return selector.finish(time_key, default_price)
+    return selector.finish(time_key, default_price, is_price_named=bool(settings.price_column))
 
 
 def is_quantity(title: str) -> bool:
@@ -68,7 +68,6 @@ class _Selector:
         self.label_columns = [c for c in free if not c.mostly(is_amount) or _is_identifier(c)]
         self.rows = list(range(len(table.row_numbers)))
         self.chosen_by: list[Column] = []  # The label columns in which a name was found.
-        self.is_column_named = False
 
     def narrow_to_zone(self, name: str) -> None:
         """Several labels may be given at once: "LZ_WEST, LZEW"."""
@@ -99,7 +98,6 @@ class _Selector:
         _, label_column, names = max(options, key=lambda option: option[0])
         if label_column is None:
             self.columns = [column for column in self.columns if column.title in names]
-            self.is_column_named = True
         else:
             self._keep_rows(label_column, [n for n in names if not is_quantity(n)] or names)
         return True
@@ -123,8 +121,10 @@ class _Selector:
             f"{'; '.join(choices)}."
         )
 
-    def finish(self, time_key: Sequence[Column], default_price: str) -> Selection:
-        column = self._price_column(default_price)
+    def finish(
+        self, time_key: Sequence[Column], default_price: str, is_price_named: bool
+    ) -> Selection:
+        column = self._price_column(default_price, is_price_named)
         while label_column := self._dividing_column(time_key, column):
             labels = self._labels(label_column)
             prices = [label for label in labels if not is_quantity(label)] or labels
@@ -146,14 +146,14 @@ class _Selector:
             f"choose with --price-zone or --price-column from: {_quoted(labels)}.{hint}"
         )
 
-    def _price_column(self, default_price: str) -> Column:
+    def _price_column(self, default_price: str, is_named: bool) -> Column:
         """The only one that can hold prices, or the only one whose whole title says so."""
         numeric = [column for column in self.columns if column.mostly(is_amount)] or self.columns
         plain = [column for column in numeric if not _is_identifier(column)] or numeric
         possible = [column for column in plain if not is_quantity(column.title)]
-        if not possible and (self.is_column_named or default_price):
+        if not possible and (is_named or default_price):
             possible = plain
-        if len(possible) == 1 and (self.is_column_named or not self._lacks_its_price(possible[0])):
+        if len(possible) == 1 and (is_named or not self._lacks_its_price(possible[0])):
             return possible[0]
         priced = [column for column in possible if _may_be_price(column)]
         if len(priced) == 1 and _is_plainly_price(priced[0]):

@@ -133,10 +133,15 @@ class Numbering:
 
     def _slots(self, prices: Sequence[StampedPrice]) -> list[_Slot]:
         """In order of time. A mark, or else the order of the rows, shows the repeated hour."""
+        numbers = {price.row: self._labels[price.row].number for price in prices}
+        hours = list(dict.fromkeys(numbers.values()))
+        if hours[:4] == [1, 2, 25, 3] or hours[:5] == [1, 2, 3, 25, 4]:  # 25 is the repeated one.
+            repeated = hours[hours.index(25) - 1]
+            numbers = {row: repeated if number == 25 else number for row, number in numbers.items()}
         marked = sorted(prices, key=lambda price: (price.is_repeat, self._labels[price.row].mark))
         slots, seen = [], Counter[int]()
         for price in marked:
-            minutes = self._unit * (self._labels[price.row].number - self._first)
+            minutes = self._unit * (numbers[price.row] - self._first)
             minutes += self._part_minutes.get(price.row, 0)
             slots.append(_Slot(minutes // HOUR, seen[minutes], minutes % HOUR, price))
             seen[minutes] += 1

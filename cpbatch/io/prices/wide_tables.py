@@ -40,8 +40,10 @@ def find_times_across(rows: Sequence[Row]) -> TimesAcross | None:
         dates = [column for column, cell in cells.items() if is_written_date(cell)]
         has_amounts = any(map(is_amount, row.cells))
         if len(dates) >= _MIN_DATES and not has_amounts:
-            cells_below = [below.cell(column) for column in dates]
-            if all(is_amount(cell) and not stamp_in_number(cell) for cell in cells_below):
+            cells_below = [cell for column in dates if (cell := below.cell(column)) is not None]
+            if cells_below and all(
+                is_amount(cell) and not stamp_in_number(cell) for cell in cells_below
+            ):
                 return TimesAcross(index, dates, "Date")
         if dates and has_amounts and any(map(is_written_date, below.cells)):
             return None  # The data have begun.
