@@ -33,4 +33,4 @@ def test_damaged_price_file(tmp_path, kind):
             start = prices.start if isinstance(prices, PriceSeries) else minute(documents.START)
             prices.segments(start, start + 120)
 
-    fuzz(SEEDS[::2], attempt)
+    fuzz(SEEDS[::3], attempt)

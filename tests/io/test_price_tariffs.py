@@ -16,6 +16,7 @@ FRIDAY_NIGHT = "2026-01-23T23:00+01:00"
         "Days,From,To,€/MWh\nMon-Fri,06:00,22:00,3\nMon-Fri,22:00,06:00,2\nSat and Sun,0,24,1\n",
         "Gilt,Zeit,€/MWh\nMo-Fr,06:00-21:59,3\nMo-Fr,22:00-06:00,2\nSa-So,00:00-24:00,1\n",
         "Applies,Hours,€/MWh\nWorking days,6am-10pm,3\nWeekends & holidays,All day,1\n,,2\n",
+        "From,To,Mon-Fri,Sat,Sun,€/MWh\n0,24,,x,x,1\n6,22,x,,,3\n0,24,x,,,2\n",
         "From,To,Weekday (€/MWh),Weekend (€/MWh)\n06:00,22:00,3,1\n22:00,06:00,2,1\n",
     ],
 )

@@ -29,6 +29,9 @@ ONE_DAY = {
     ),
     "range in the stamp": table("Time,EUR/MWh", "2026-01-20 {x:02}:00-{n:02}:00,{n}", range(24)),
     "last minutes": table("From,To,EUR/MWh", "{x},{x:%Y-%m-%d %H}:59:59,{n}", DAY),
+    "no colon": table("Date,Time,EUR/MWh", "2026-01-20,{x:%H%M},{n}", DAY),
+    "am and pm": table("Date,Hour,EUR/MWh", "2026-01-20,{x:%I %p},{n}", DAY),
+    "from and to": table("Date,From,To,EUR/MWh", "2026-01-20,{x},{n},{n}", range(24)),
     "date once": table("Date,Hour,EUR/MWh", "{x},{n},{n}", ["2026-01-20", *[""] * 23]),
     "date in a caption": table(
         "Results - 20.01.2026\nCreated 19.01.2026\nHodina;EUR/MWh", "{x};{n}"
@@ -117,6 +120,8 @@ def test_flag_marks_the_repeated_hour_in_any_order(tmp_path, hour):
         ("Time (CET)", "", CHICAGO, "+02:00"),
         ("Time (EST)", "", {}, "-05:00"),
         ("datetime_beginning_ept", "", {}, "-04:00"),
+        ("Hour (Eastern)", "", {}, "-04:00"),
+        ("Le prix est fixe\nDate et heure", "", {}, "+02:00"),
         ("Time (Asia/Tokyo)", "", {}, "+09:00"),
         ("Time (CST)", "", {"timezone": "Asia/Shanghai"}, "+08:00"),
         ("All times are Pacific Time\nTime", "", {}, "-07:00"),

@@ -22,7 +22,11 @@ class Exchange(NamedTuple):
     caption: str = ""  # A pattern that a caption must match too.
 
 
-_SMARD_PRICE = r".*mwh(?:berechnete|original|calculated).*|(?:deutschland|germany)luxemb.*mwh"
+_SMARD_PRICE = (  # A zone of its own, or any with its remark on the resolution.
+    r".*mwh(?:berechnete|original|calculated).*"
+    r"|(?:deutschlandluxemburg|germanyluxembourg|deatlu|belgien|danemark\d|frankreich|italiennord"
+    r"|niederlande|norwegen2|osterreich|polen|schweden4|schweiz|slowenien|tschechien|ungarn)mwh"
+)
 _ERCOT_PRICE = r"settlementpoint(?:name)? settlementpointprice"
 _NYISO_PRICE = r"lbmpmwhr marginalcostlossesmwhr marginalcostcongestionmwh?r?"
 
@@ -44,7 +48,7 @@ _EXCHANGES = (
              "Pacific/Auckland", date_order="dmy"),
     Exchange("Energi Data Service", r"(?:hour|time)utc (?:hour|time)dk pricearea \w+priceeur",
              unit="per MWh"),
-    Exchange("ENTSO-E", "mtu.* dayahead.*", date_order="dmy"),
+    Exchange("ENTSO-E", "mtu.*", date_order="dmy"),
     Exchange("ERCOT", f"deliverydate deliveryhour|hourending {_ERCOT_PRICE}",
              "America/Chicago", "USD/MWh", date_order="mdy"),
     Exchange("GME", "data ora pun nord cnor csud sud sici sard",
@@ -64,9 +68,8 @@ _EXCHANGES = (
              caption="OMIE - Mercado de electricidad|OMEL - Mercado|^MARGINALPDBC"),
     Exchange("PJM", r"datetimebeginningutc datetimebeginningept pnodeid pnodename totallmp\w+",
              unit="USD/MWh", price="total lmp", date_order="mdy"),
-    Exchange("SMARD", f"datumvon datumbis .*mwh.*|{_SMARD_PRICE}", "Europe/Berlin"),
-    Exchange("SMARD", f"startdate|datum|date enddate|anfang|uhrzeit|start|timeofday {_SMARD_PRICE}",
-             "Europe/Berlin"),
+    Exchange("SMARD", f"datumvon|startdate datumbis|enddate {_SMARD_PRICE}", "Europe/Berlin"),
+    Exchange("SMARD", f"datum|date anfang|uhrzeit|start|timeofday {_SMARD_PRICE}", "Europe/Berlin"),
     Exchange("SPP", "interval gmtintervalend settlementlocation pnode lmp mlc mcc mec",
              unit="USD/MWh", price="LMP", date_order="mdy"),
 )

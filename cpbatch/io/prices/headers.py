@@ -54,6 +54,8 @@ def _is_comment(row: Row) -> bool:
 
 
 def _first_data_row(place: str, rows: Sequence[Row]) -> int:
+    if len(rows) > 1 and rows[0].number == 0:  # A data frame's labels, which may be numbers.
+        return 1
     first = next((index for index, row in enumerate(rows) if any(map(is_amount, row.cells))), None)
     if first is None:
         raise InputError(f"{place}: it holds no price.")
@@ -92,9 +94,7 @@ def _split_header(above: Sequence[Row], first_data: Row) -> tuple[list[Row], lis
     """The captions, and the header's rows. Of a table with several columns, these have several."""
     is_wide = _filled(first_data) > 1
     # Over a column of stamps, pandas writes no title.
-    candidates = [
-        row for row in above if not is_wide or _filled(row) > 1 or row.cells[0] is None
-    ] or []
+    candidates = [row for row in above if not is_wide or _filled(row) > 1 or row.cells[0] is None]
     header = candidates[-1:]
     for upper in candidates[-2 : -_MAX_HEADER_ROWS - 1 : -1]:
         if not _continues(upper, header[0]):

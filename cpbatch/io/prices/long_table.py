@@ -16,6 +16,7 @@ from cpbatch.model.errors import InputError
 from cpbatch.model.limits import MAX_CELLS
 
 _SAMPLE_SIZE = 24  # Different values of one column.
+_DECIMAL_SAMPLE_SIZE = 2000
 _MISSING = {"none", "-", "--", "\u2013", "n/e", "n/a", "na", "nan", "null", "#n/a"}
 
 
@@ -65,7 +66,7 @@ class LongTable:
     def decimal_mark(self, column: Column) -> str | None:
         """What the column shows, else what the whole table shows, else the format's."""
         return (
-            detect_decimal_mark(column.values)
+            detect_decimal_mark(column.values[:_DECIMAL_SAMPLE_SIZE])
             or detect_decimal_mark(cell for other in self.columns for cell in other.sample)
             or self.default_decimal_mark
         )

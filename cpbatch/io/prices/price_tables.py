@@ -8,14 +8,19 @@
 
 import re
 
-from cpbatch.io.notes import note
+from cpbatch.io.notes import note, warn
 from cpbatch.io.prices import vocabulary
 from cpbatch.io.prices.amounts import AmountReader
 from cpbatch.io.prices.date_columns import with_date_column
 from cpbatch.io.prices.exchanges import identify_exchange
 from cpbatch.io.prices.headers import to_long_table
 from cpbatch.io.prices.long_table import LongTable
-from cpbatch.io.prices.rate_columns import RateColumns, find_rate_columns, with_rate_in_each_row
+from cpbatch.io.prices.rate_columns import (
+    RateColumns,
+    find_rate_columns,
+    with_rate_in_each_row,
+    with_ticked_days,
+)
 from cpbatch.io.prices.rate_tables import parse_rates
 from cpbatch.io.prices.selection import select_prices
 from cpbatch.io.prices.series import parse_series
@@ -37,7 +42,7 @@ def parse_price_table(table: LongTable, settings: Settings) -> Prices:
     time_columns = find_time_columns(table, settings.zone)
     if time_columns and not _has_dated_seasons(table, time_columns):
         return parse_series(table, time_columns, settings)
-    table = with_rate_in_each_row(table)
+    table = with_rate_in_each_row(with_ticked_days(table))
     rate_columns = find_rate_columns(table)
     if rate_columns.used:
         return parse_rates(table, rate_columns, settings)
@@ -76,5 +81,7 @@ def _parse_untimed(table: LongTable, no_columns: RateColumns, settings: Settings
         f"{table.place}: {describe_selection(selection)}, in {amounts.description}; one for each "
         f"of {len(prices):,} periods, at {describe_range(prices)}{' per kWh' * amounts.has_unit}."
     )
+    if not periods and amounts.has_unit and len(table.columns) > 1:
+        warn(f"{table.place}: no column is read as a time, so each row is taken for one period.")
     note_unused(table, selection, [*periods, *amounts.unit_columns])
     return [float(price) for price in prices]

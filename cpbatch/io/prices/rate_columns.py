@@ -12,11 +12,17 @@ from typing import Any
 from cpbatch.io.prices import vocabulary
 from cpbatch.io.prices.long_table import Column, LongTable, first_column
 from cpbatch.io.prices.seasons import parse_season, season_between
-from cpbatch.io.prices.time_cells import is_time_of_day, is_written_date, split_times
+from cpbatch.io.prices.time_cells import (
+    is_time_of_day,
+    is_written_date,
+    parse_slot_label,
+    split_times,
+)
 from cpbatch.io.prices.time_columns import is_end
 from cpbatch.io.prices.units import has_price_unit, is_amount
-from cpbatch.io.tables.cells import CellError, is_number, parse_text
+from cpbatch.io.tables.cells import CellError, is_number, parse_boolean, parse_text
 from cpbatch.io.tables.recurring_windows import RecurringWindow
+from cpbatch.model.limits import MAX_WINDOWS
 
 # "and public holidays", "except holidays" or just "Holiday".
 HOLIDAYS = re.compile(
@@ -97,6 +103,12 @@ def _holds_times(column: Column) -> bool:
     title = _title(column)
     if any(pattern.fullmatch(title) for pattern in (_START_TITLE, _END_TITLE, _HOUR_TITLE)):
         return True
+    if (
+        vocabulary.HOUR.search(title)
+        and len(column.values) == 24
+        and not has_price_unit(column.title)
+    ):
+        return column.mostly(parse_slot_label) and not vocabulary.PRICE.search(title)
     if _SEASON_TITLE.fullmatch(title) or _DAYS_TITLE.fullmatch(title):
         return False
     return column.mostly(lambda cell: is_time_of_day(cell) or re.match(r"\d\d?:\d\d", str(cell)))
@@ -148,6 +160,27 @@ def _can_parse(cell: Any, parse: Callable[[Any], object]) -> bool:
     return True
 
 
+def with_ticked_days(table: LongTable) -> LongTable:
+    """Joins columns such as "Mon" and "Tue", which tick the days of each rate, into one."""
+    ticked = [
+        column
+        for column in table.columns
+        if _all_are(Column("", [column.title]), _parse_days)
+        and all(_can_parse(cell, parse_boolean) for cell in column.sample)
+    ]
+    others = [column for column in table.columns if column not in ticked]
+    if len(ticked) < 2 or any(len(column.values) > len(column.sample) for column in ticked):
+        return table
+    days = [
+        ", ".join(
+            c.title for c, cell in zip(ticked, cells) if cell in c.values and parse_boolean(cell)
+        )
+        or "none"
+        for cells in zip(*(column.cells for column in ticked))
+    ]
+    return replace(table, columns=[*others, Column("Days", days)])
+
+
 def with_rate_in_each_row(table: LongTable) -> LongTable:
     """Unpivots a table that has a column of prices for each kind of day, or for each season."""
     for title, parse in (("Day type", _parse_days), ("Season", _parse_any_season)):
@@ -162,7 +195,7 @@ def with_rate_in_each_row(table: LongTable) -> LongTable:
             and _all_are(Column("", [label.strip()]), parse)
         }
         others = [column for column in table.columns if column not in labels]
-        if len(labels) > 1 and len(labels) * len(table.row_numbers) <= 100_000:
+        if len(labels) > 1 and len(labels) * len(table.row_numbers) <= MAX_WINDOWS:
             rows = range(len(table.row_numbers))
             pairs = [(c, row) for c in labels for row in rows if c.cells[row] is not None]
             columns = [Column(c.title, [c.cells[row] for _, row in pairs]) for c in others]

@@ -215,7 +215,7 @@ def _report_hidden(
             "counts. Put the exceptions first."
         )
     for column in unused:
-        if len(column.values) > 1 and not vocabulary.REMARK.fullmatch(column.words):
+        if len(set(column.cells)) > 1 and not vocabulary.REMARK.fullmatch(column.words):
             warn(f'{table.place}: "{column.title}" is not read, and so restricts no rate.')
 
 

@@ -103,7 +103,10 @@ def _in_list(entries: list[Any], path: str, owner: Record, around: Record) -> It
         if not isinstance(entry, dict):
             continue
         fields, nested = _flattened(entry), []
-        if any(isinstance(child, list | dict) for child in entry.values()):
+        # Once many entries have proved to be records, the rest are not searched.
+        if len(records) < _LONG_LIST and any(
+            isinstance(child, list | dict) for child in entry.values()
+        ):
             inner = _find_lists(entry, path, _capped(owner | fields), around)
             nested = [each for each in inner if each.is_timed]
         yield from (_RecordList(e.path, e.records, _as_labels(e.owner), around) for e in nested)

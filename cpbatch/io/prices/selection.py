@@ -65,7 +65,8 @@ class _Selector:
         self.columns = [column for column in free if any(map(is_amount, column.sample))]
         if not self.columns:
             raise InputError(f"{table.place}: no column holds prices; {table.describe_columns()}.")
-        self.label_columns = [c for c in free if not c.mostly(is_amount) or _is_identifier(c)]
+        self.empty_columns = [column for column in table.columns if not column.values]
+        self.label_columns = [column for column in free if _may_hold_labels(column)]
         self.rows = list(range(len(table.row_numbers)))
         self.chosen_by: list[Column] = []  # The label columns in which a name was found.
 
@@ -73,8 +74,8 @@ class _Selector:
         """Several labels may be given at once: "LZ_WEST, LZEW"."""
         if self.narrow(name, is_zone=True):
             return
-        # A file of one zone may name it anywhere above the data.
-        texts = [*(c.title for c in self.table.columns if not c.values), *self.table.captions]
+        # A file of one zone may name it in a caption or, as ENTSO-E does, in a title: "BZN|FR".
+        texts = [*(c.title for c in self.empty_columns if "|" in c.title), *self.table.captions]
         if any(match_name(name, text) >= Match.WORDS for text in texts):
             return
         parts = [part.strip() for part in name.split(",")]
@@ -85,7 +86,8 @@ class _Selector:
         """Keep the columns, or else the rows, that the name fits best. False if it fits none."""
         weakest = Match.WORDS if is_zone and name.isascii() and len(name) < 4 else Match.PART
         options: list[tuple[tuple[int, ...], Column | None, list[str]]] = []  # Rank first.
-        strength, titles = best_matches(name, [column.title for column in self.columns])
+        empty = [column.title for column in self.empty_columns if "|" not in column.title]
+        strength, titles = best_matches(name, [*(column.title for column in self.columns), *empty])
         if strength >= weakest:
             options.append(((strength, not is_zone, 0), None, titles))
         for column in self.label_columns:
@@ -98,6 +100,8 @@ class _Selector:
         _, label_column, names = max(options, key=lambda option: option[0])
         if label_column is None:
             self.columns = [column for column in self.columns if column.title in names]
+            if not self.columns:
+                raise InputError(f'{self.table.place}: it holds no price in "{names[0]}".')
         else:
             self._keep_rows(label_column, [n for n in names if not is_quantity(n)] or names)
         return True
@@ -149,7 +153,9 @@ class _Selector:
     def _price_column(self, default_price: str, is_named: bool) -> Column:
         """The only one that can hold prices, or the only one whose whole title says so."""
         numeric = [column for column in self.columns if column.mostly(is_amount)] or self.columns
-        plain = [column for column in numeric if not _is_identifier(column)] or numeric
+        plain = [
+            column for column in numeric if not (_is_identifier(column) or column in self.chosen_by)
+        ] or numeric
         possible = [column for column in plain if not is_quantity(column.title)]
         if not possible and (is_named or default_price):
             possible = plain
@@ -197,9 +203,21 @@ def _is_zone_column(column: Column) -> bool:
     return bool(vocabulary.ZONE.search(column.words))
 
 
+def _may_hold_labels(column: Column) -> bool:
+    """Text, or whole numbers that are titled as identifiers or that recur."""
+    if not column.mostly(is_amount) or _is_identifier(column):
+        return True
+    recurs = 3 * len(column.values) <= len(column.cells)
+    return recurs and _is_whole_numbers(column)
+
+
+def _is_whole_numbers(column: Column) -> bool:
+    return not _may_be_price(column) and all(parse_text(c).isdecimal() for c in column.sample)
+
+
 def _is_identifier(column: Column) -> bool:
     """Whole numbers under a title such as "Node ID", or that count the rows."""
-    if _may_be_price(column) or not column.mostly(lambda cell: parse_text(cell).isdecimal()):
+    if not _is_whole_numbers(column):
         return False
     if vocabulary.IDENTIFIER.search(column.words) or _is_zone_column(column):
         return True

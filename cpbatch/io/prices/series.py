@@ -39,7 +39,8 @@ def parse_series(table: LongTable, columns: TimeColumns, settings: Settings) -> 
 
     stamps = StampReader(table, columns, exchange, settings)
     prices = stamps.read(price_by_row)
-    names_zone = all(price.stamp.zone for price in prices)
+    cell_zones = [price.stamp.zone for price in prices]
+    names_zone = all(cell_zones)
     if names_zone and not is_numbered:
         zone = TableZone(settings.zone, "")
     else:
@@ -56,7 +57,7 @@ def parse_series(table: LongTable, columns: TimeColumns, settings: Settings) -> 
         how = ", as ends of intervals" if stamps_end else ""
     placement, zone = _place(table, prices, zone, stamps_end)
 
-    has_zone = zone.is_stated or any(p.stamp.zone for p in prices if not is_numbered) or names_zone
+    has_zone = zone.is_stated or any(cell_zones)
     series = PriceSeries(table.place, settings.zone, placement.intervals, has_zone)
     clock = "the zone that each gives" if names_zone else f"{zone.zone} ({zone.source})"
     titles = listed(f'"{column.title}"' for column in columns.used)
@@ -100,8 +101,9 @@ def _zone_texts(columns: TimeColumns) -> list[str]:
     """Where the zone of the stamps may be named: titles, or a column with one name throughout."""
     if columns.zone and len(columns.zone.values) == 1 and not columns.has_local_twin:
         return [f"({columns.zone.values[0]})"]
-    of_start = (columns.stamp, columns.time, columns.hour, columns.slot)
-    return [column.title for column in of_start if column]
+    ends = () if columns.has_local_twin else (columns.end, columns.end_time)
+    timed = (columns.stamp, columns.time, columns.hour, columns.slot, *ends)
+    return [column.title for column in timed if column]
 
 
 def _place(

@@ -41,6 +41,7 @@ _DATE_AND_TIME = re.compile(
 # A dash needs spaces, since dates hold hyphens. ISO 8601 has a slash.
 _BETWEEN_STAMPS = re.compile(r" [-\u2013] |(?<=[\dZ])/(?=\d{4}-\d\d-\d\dT)")
 _BETWEEN_TIMES = re.compile(r"\s*(?:[-\u2013~\u301c\uff5e]|\bto\b|\bbis\b)\s*")
+_WHOLE_HOUR = re.compile(r"(?i)^(\d\d?) ?(?=[ap]m$)")
 # "7", "HE 7", "Hour 3B", "02X", "02*", "7h" or "H7Q2".
 _SLOT_LABEL = re.compile(
     r"(?i)(?P<prefix>h|he|hb|hr|hour|hour ending|stunde|hora|ora|sp|tp|p|period|block)?[ _.]?"
@@ -72,7 +73,8 @@ def parse_stamp(cell: Any, date_order: str | None, plan_zone: tzinfo) -> Stamp:
         zone = parse_zone(parts["zone"], plan_zone) if parts and parts["zone"] else None
         if parts and (zone or not parts["zone"]):
             minutes = parse_time_of_day(parts["time"] + (parts["half"] or ""))
-            return Stamp(_parse_date(parts["date"], date_order) + timedelta(minutes=minutes), zone)
+            day = _parse_date(parts["date"], date_order).replace(tzinfo=None)
+            return Stamp(day + timedelta(minutes=minutes), zone)
     if stamp := stamp_in_number(cell):
         return stamp
     if isinstance(cell, date) and cell.year not in _YEARS:
@@ -89,7 +91,7 @@ def _parse_date(text: str, date_order: str | None) -> datetime:
 
 def stamp_in_number(cell: Any) -> Stamp | None:
     """20260302, 202603020600, Excel's serial number, or seconds to nanoseconds since 1970."""
-    if not is_number(cell):
+    if not str(cell)[:5].isdecimal() or not is_number(cell):
         return None
     if compact := _COMPACT_DATE.fullmatch(parse_text(cell)):
         year, month, day, hours, minutes = (int(part or 0) for part in compact.groups())
@@ -123,7 +125,7 @@ def consecutive_date_order(cells: Iterable[Any]) -> str | None:
     orders = []
     for order in ("dmy", "mdy"):
         with suppress(CellError):
-            days = {_parse_date(text, order) for text in dates}
+            days = {_parse_date(text, order).date() for text in dates}
             if len(days) > 1 and (max(days) - min(days)).days == len(days) - 1:
                 orders.append(order)
     return orders[0] if len(orders) == 1 else None
@@ -132,7 +134,9 @@ def consecutive_date_order(cells: Iterable[Any]) -> str | None:
 @lru_cache(maxsize=4096)
 def parse_time_of_day(cell: Any) -> int:
     """Minutes after midnight, up to the 25:00 of the longest day."""
-    text = re.sub(r"(?i) ?(uhr|h)$", "", cell) if isinstance(cell, str) and ":" in cell else cell
+    text = cell
+    if isinstance(cell, str):  # "06:00 Uhr" and "6 pm".
+        text = re.sub(r"(?i)(?<=:\d\d) ?(?:uhr|h)$", "", _WHOLE_HOUR.sub(r"\1:00", cell))
     minutes = parse_minutes(text, ".")
     if minutes is None and is_number(text):
         number = parse_number(text, ".")
@@ -152,7 +156,8 @@ def split_times(cell: Any) -> list[Any]:
 def is_time_of_day(cell: Any) -> bool:
     """A plain number does not count, but two do: "06 - 07"."""
     times = split_times(cell)
-    if len(times) == 1 and (is_number(cell) or (isinstance(cell, str) and ":" not in cell)):
+    is_plain = isinstance(cell, str) and ":" not in cell and not _WHOLE_HOUR.match(cell)
+    if len(times) == 1 and (is_plain or is_number(cell)):
         return False
     try:
         return all(parse_time_of_day(time) >= 0 for time in times)

@@ -25,7 +25,7 @@ from cpbatch.io.prices.time_cells import (
 )
 from cpbatch.io.prices.time_zones import parse_zone, zone_in_text
 from cpbatch.io.prices.units import has_price_unit, is_amount
-from cpbatch.io.tables.cells import CellError
+from cpbatch.io.tables.cells import CellError, parse_text
 
 _SLOTS_IN_DAY = {*range(23, 26), *range(46, 51), *range(92, 101), 288}  # With clock changes.
 _MAX_INTERVALS_IN_HOUR = 12
@@ -56,7 +56,7 @@ class TimeColumns:
 
 
 def is_stamp_column(column: Column) -> bool:
-    """A number is a date only under a title that says so, or if it counts whole minutes."""
+    """A number is a date if its title says so, or if all are like 20260302 or whole minutes."""
     if re.search("season|months", column.words):
         return False
     if not column.mostly(stamp_in_number):
@@ -64,6 +64,10 @@ def is_stamp_column(column: Column) -> bool:
     patterns = (vocabulary.TIME, vocabulary.START, vocabulary.END)
     if any(pattern.search(column.words) for pattern in patterns):
         return not _is_priced(column) and not vocabulary.QUANTITY.search(column.words)
+    if vocabulary.IDENTIFIER.search(column.words) or vocabulary.QUANTITY.search(column.words):
+        return False
+    if all(re.fullmatch(r"20\d{6}", parse_text(cell)) for cell in column.sample):
+        return all(map(stamp_in_number, column.sample))
     return all(stamp.zone and not stamp.clock.second for stamp in sample_stamps(column))
 
 
@@ -86,6 +90,10 @@ def is_end(column: Column) -> bool:
     return bool(vocabulary.END.search(column.words) and not vocabulary.START.search(column.words))
 
 
+def _is_start(column: Column) -> bool:
+    return bool(vocabulary.START.search(column.words))
+
+
 def find_time_columns(table: LongTable, plan_zone: tzinfo) -> TimeColumns | None:
     """None if the table has no dates."""
     stamps = [column for column in table.columns if is_stamp_column(column)]
@@ -105,6 +113,8 @@ def find_time_columns(table: LongTable, plan_zone: tzinfo) -> TimeColumns | None
         candidates, timed = [column for column in candidates if column not in timed], []
     found = _choose_stamp(timed or candidates, plan_zone)
     found = replace(found, repeat_flag=flag, zone=zones[0] if zones else None)
+    if not timed and not times and _are_clock_hours(numbered):
+        times = numbered
     if not timed and times:
         found = _with_times(found, times, plan_zone)
     elif not timed:
@@ -123,9 +133,11 @@ def _choose_stamp(columns: Sequence[Column], plan_zone: tzinfo) -> TimeColumns:
         key=lambda column: (
             is_absolute[column],
             not is_end(column),
-            bool(vocabulary.START.search(column.words)),
+            _is_start(column),
         ),
     )
+    if is_end(stamp) and (start := first_column(columns, _is_start)):
+        return TimeColumns(start, stamp)
     alike = [c for c in columns if c is not stamp and is_absolute[c] == is_absolute[stamp]]
     end = None if is_end(stamp) else first_column(alike, is_end)
     has_twin = is_absolute[stamp] and not all(is_absolute.values())
@@ -138,8 +150,10 @@ def _choose_stamp(columns: Sequence[Column], plan_zone: tzinfo) -> TimeColumns:
 def _is_absolute(column: Column, plan_zone: tzinfo) -> bool:
     """Whether its title or all its cells give an offset from UTC."""
     stamps = sample_stamps(column)
-    if stamps and all(stamp.zone for stamp in stamps):
-        return True
+    return bool(stamps and all(stamp.zone for stamp in stamps)) or _names_offset(column, plan_zone)
+
+
+def _names_offset(column: Column, plan_zone: tzinfo) -> bool:
     with suppress(CellError):
         named = zone_in_text(column.title, plan_zone)
         return named is not None and named.zone.utcoffset(None) is not None
@@ -148,8 +162,8 @@ def _is_absolute(column: Column, plan_zone: tzinfo) -> bool:
 
 def _with_times(found: TimeColumns, times: Sequence[Column], plan_zone: tzinfo) -> TimeColumns:
     """A time of day in UTC does not go with a local date, if there is a local one too."""
-    is_absolute = _is_absolute(found.stamp, plan_zone)
-    alike = [column for column in times if _is_absolute(column, plan_zone) == is_absolute] or times
+    has_offset = _names_offset(found.stamp, plan_zone)
+    alike = [column for column in times if _names_offset(column, plan_zone) == has_offset] or times
     start = max(alike, key=lambda column: (not is_end(column), len(column.values)))
     end_time = None if is_end(start) else first_column(alike, is_end)
     return replace(found, time=start, end_time=end_time)
@@ -164,6 +178,14 @@ def _with_numbers(found: TimeColumns, numbered: Sequence[Column]) -> TimeColumns
         highest = max((label.number for label in _labels(slot)), default=0)
         hour = hour if highest <= _MAX_INTERVALS_IN_HOUR else None
     return replace(found, hour=hour, slot=slot)
+
+
+def _are_clock_hours(numbered: Sequence[Column]) -> bool:
+    """As in "From 6, To 22": these do not number the hours, and a price may hold for several."""
+    if not numbered or not all(map(_is_hour, numbered)):
+        return False
+    numbers = sorted({label.number for label in _labels(numbered[0])})
+    return _is_start(numbered[0]) and (is_end(numbered[-1]) or 2 * len(numbers) <= numbers[-1])
 
 
 def _is_hour(column: Column) -> bool:

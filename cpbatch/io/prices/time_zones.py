@@ -35,10 +35,10 @@ _REGIONS = {
     "Australia/Sydney": (10, "aest", "aedt", "aet"),
     "Pacific/Auckland": (12, "nzst", "nzdt", "nzt"),
     "America/Sao_Paulo": (-3, "brt", "", ""),
-    "America/New_York": (-5, "est", "edt", "ept et eastern"),
+    "America/New_York": (-5, "est", "edt", "ept et"),
     "America/Chicago": (-6, "cst", "cdt", "cpt ct"),
-    "America/Denver": (-7, "mst", "mdt", "mpt mt mountain"),
-    "America/Los_Angeles": (-8, "pst", "pdt", "ppt pt pacific"),
+    "America/Denver": (-7, "mst", "mdt", "mpt mt"),
+    "America/Los_Angeles": (-8, "pst", "pdt", "ppt pt"),
 }
 _HOURS_BY_NAME = {"utc": 0.0, "z": 0.0} | {
     name: hours + is_summer
@@ -51,7 +51,8 @@ _REGION_BY_NAME = {
 }
 _WINTER_NAMES = {"utc", *(name for _, names, _, _ in _REGIONS.values() for name in names.split())}
 _USED_ALL_YEAR = {"cet", "mez", "eet", "wet"}  # Winter names that titles use for the summer too.
-_ALSO_OTHER_WORDS = {"west", "wet", "uk", "et", "ct", "mt", "pt", "eastern", "mountain", "pacific"}
+_ALSO_OTHER_WORDS = {"est", "west", "wet", "uk", "et", "ct", "mt", "pt"}
+_ONLY_IN_AMERICA = {"et", "ct", "mt", "pt"}  # Elsewhere, PT is Portugal.
 _SPELLED_OUT = re.compile(
     r"\b(?:(?P<region>eastern|central|mountain|pacific) "
     r"(?:(?P<kind>standard|daylight|prevailing) )?"
@@ -136,17 +137,11 @@ def zone_in_text(text: str, plan_zone: tzinfo, is_title: bool = True) -> TableZo
     for name in _IANA_NAME.findall(text):
         if zone := _iana_zone(name):
             return TableZone(zone, "")
-    words = _SPELLED_OUT.sub(_abbreviate, vocabulary.words_of(text).replace("ce s t", "cest"))
-    words = re.sub(r"(?<=\w)(utc|gmt)\b|\b(utc|gmt)(?=\w)", r" \1\2 ", words)
-    names = [
-        word
-        for word in words.split()
-        if word in _REGION_BY_NAME or word == "utc" or word in _own_names(plan_zone)
-        if is_title or word not in _ALSO_OTHER_WORDS
-    ]
+    names = _abbreviations_in(text, plan_zone, is_title)
+    is_foreign = _ONLY_IN_AMERICA.intersection(names) and not re.match("America|US", str(plan_zone))
+    if is_foreign or (is_title and not names and _UNKNOWN_ABBREVIATION.search(text)):
+        raise CellError(f"names a time zone that is not known; {ASK_FOR_ZONE}")
     if not names:
-        if is_title and _UNKNOWN_ABBREVIATION.search(text):
-            raise CellError(f"names a time zone that is not known; {ASK_FOR_ZONE}")
         return None
     if len({_REGION_BY_NAME.get(name, name) for name in names if name != "gmt"}) > 1:
         raise CellError(f"names several time zones; {ASK_FOR_ZONE}")
@@ -155,6 +150,21 @@ def zone_in_text(text: str, plan_zone: tzinfo, is_title: bool = True) -> TableZo
         return TableZone(fixed, "")
     region = ZoneInfo(_REGION_BY_NAME[names[0]]) if names[0] in _REGION_BY_NAME else plan_zone
     return TableZone(region, "", standard_time=fixed if {*names} <= _USED_ALL_YEAR else None)
+
+
+def _abbreviations_in(text: str, plan_zone: tzinfo, is_title: bool) -> list[str]:
+    """Those that are also words, as in "Date et heure", count only at the end of a title."""
+    words = vocabulary.words_of(text).replace("ce s t", "cest")  # "CE(S)T".
+    words = _SPELLED_OUT.sub(_abbreviate, f"{words} time" if is_title else words)
+    words = words.removesuffix(" time")  # It was added for "Hour (Eastern)".
+    parts = re.sub(r"(?<=\w)(utc|gmt)\b|\b(utc|gmt)(?=\w)", r" \1\2 ", words).split()
+    sure = {*(parts[-1:] if is_title else ()), *(["est"] if "EST" in text else ())}
+    return [
+        word
+        for word in parts
+        if word in _REGION_BY_NAME or word == "utc" or word in _own_names(plan_zone)
+        if word not in _ALSO_OTHER_WORDS or word in sure
+    ]
 
 
 def _abbreviate(spelled_out: re.Match[str]) -> str:

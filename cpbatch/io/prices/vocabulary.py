@@ -55,7 +55,7 @@ ISSUED = _any_of(
     "run stand printed erstellt",
     r"creat generat updat publi modif issue retriev fetch download export emision as\sof",
 )
-VALID_FROM = _any_of("valid effective since gultig ab from")
+VALID_FROM = _any_of("valid effective since gultig", r"\b(?:ab|from)$")
 SUMMARY = _any_of(
     "total sum summe min max minimum maximum average avg mean mittelwert base baseload peak summary"
 )

@@ -151,7 +151,7 @@ def parse_datetime(cell: Any, date_order: str | None) -> datetime:
             parsed = _parse_with_dateutil(text, is_day_first)
         if parsed.year not in _YEARS:
             raise ValueError
-    except (ValueError, OverflowError):
+    except (ValueError, ArithmeticError):
         raise CellError("must be a date and time, such as 2026-03-02 06:00") from None
     return parsed + timedelta(days=added_days)
 
