@@ -163,9 +163,14 @@ def test_notes_say_what_was_read(tmp_path):
         "--price-unit ct/kWh overrides its own EUR/MWh.",
         'prices from "EUR/MWh" where "Place" is "WEST", in ct/kWh (from --price-unit); times from '
         '"Time", in Europe/Berlin (the plan\'s; --price-timezone changes that).',
-        "prices from 2026-01-20 00:00 to 2026-01-20 03:00 (Europe/Berlin), at 0.01 to 0.03 per kWh.",
+        "prices from 2026-01-20 00:00 to 2026-01-20 03:00 (Europe/Berlin), "
+        "at 0.01 to 0.03 per kWh.",
         'not used: columns "Place ID"; 3 entries of other zones or kinds; rows 8.',
     ]
+
+
+def test_negative_prices_are_no_ranges_of_hours(tmp_path):
+    assert read(tmp_path, three_hours("Time,EUR/kWh", "-{n}")).lowest_price(0) == -3
 
 
 def test_lowest_price_since(tmp_path):

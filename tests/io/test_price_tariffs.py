@@ -83,6 +83,8 @@ def test_what_is_not_read_is_named(tmp_path, content, message):
         ("When,From,To,€/MWh\nSummer,16,21,2\nWinter,0,24,1\n", "something like Jun-Sep"),
         ("Season,€/MWh\n6/1-9/1,2\n,1\n", "--date-order"),
         ("Season,€/MWh\nFeb 30-May 1,2\n", "Feb 30"),
+        ("From,To,€/MWh\n06:00,22:00,#REF!\n00:00,24:00,1\n", "row 2.* must be a number"),
+        ("Days,€/MWh\nSun,n/a\nall,1\n", "row 2.* must be a number"),
         ("From,To,Price,Unit\n0,24,9,$/kW\n", "no price per kWh"),
     ],
 )

@@ -71,7 +71,7 @@ class AmountReader:
             cell = column.cells[row]
             amount, unit_in_cell = split_amount(cell)
             unit = unit_of(unit_in_cell, *(other.cells[row] for other in self.unit_columns))
-            with recording_fault(faults, self._table.cell_place(row, column), cell):
+            with recording_fault(faults, self._table.cell_place(row, column), cell or ""):
                 prices.append(parse_number(amount, self._decimal_mark) * unit.factor)
                 if abs(prices[-1]) > MAX_NUMBER:
                     raise CellError(f"must be at most {MAX_NUMBER}")

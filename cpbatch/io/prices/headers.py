@@ -11,7 +11,7 @@ from typing import Any
 
 from cpbatch.io.prices.exchanges import implied_titles
 from cpbatch.io.prices.long_table import LongTable, is_missing, to_columns
-from cpbatch.io.prices.time_cells import is_written_date
+from cpbatch.io.prices.time_cells import is_time_of_day, is_written_date
 from cpbatch.io.prices.units import has_price_unit, has_quantity_unit, is_amount
 from cpbatch.io.prices.wide_tables import find_times_across, unpivot
 from cpbatch.io.tables.sheets import Row, Sheet
@@ -61,18 +61,24 @@ def _first_data_row(place: str, rows: Sequence[Row]) -> int:
         raise InputError(f"{place}: it holds no price.")
     sample = [row for row in rows[first : first + _SAMPLE_ROWS] if any(map(is_amount, row.cells))]
     number_columns = _columns_with(is_amount, sample)
+    time_columns = _columns_with(is_time_of_day, sample)
     date_columns = _columns_with(is_written_date, sample)
 
     def is_data(row: Row) -> bool:
         if date_columns:
             return any(is_written_date(row.cell(column)) for column in date_columns)
-        return any(is_amount(row.cell(column)) for column in number_columns)
+        return any(is_amount(row.cell(column)) for column in number_columns) or any(
+            is_time_of_day(row.cell(column)) for column in time_columns
+        )
 
     def is_header(row: Row) -> bool:
         cells = [row.cell(column) for column in number_columns]
         return _filled(row) > 1 and not is_data(row) and all(map(_is_title, cells))
 
     top = next((index for index, row in enumerate(rows) if is_data(row)), first)
+    if not date_columns and top >= 2 and is_header(rows[top - 2]):
+        # A first row whose price is missing is no header.
+        top -= all(is_missing(rows[top - 1].cell(column)) for column in number_columns)
     # Captions may look like data, as "Version, 3" and a date on its own do.
     for index in range(top + 1, min(top + _LONG_TABLE_ROWS // 2, len(rows) - 1)):
         is_new = index > top and all(rows[index].cells != row.cells for row in rows[:top])

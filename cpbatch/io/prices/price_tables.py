@@ -24,7 +24,7 @@ from cpbatch.io.prices.rate_columns import (
 from cpbatch.io.prices.rate_tables import parse_rates
 from cpbatch.io.prices.selection import select_prices
 from cpbatch.io.prices.series import parse_series
-from cpbatch.io.prices.summary import describe_selection, note_unused
+from cpbatch.io.prices.summary import describe_selection, is_remark, note_unused
 from cpbatch.io.prices.tariffs import Prices, describe_range
 from cpbatch.io.prices.time_columns import TimeColumns, find_time_columns, has_times
 from cpbatch.io.prices.units import is_amount
@@ -74,7 +74,10 @@ def _parse_untimed(table: LongTable, no_columns: RateColumns, settings: Settings
     periods = [column for column in table.columns if column.words in ("period", "slot")]
     selection = select_prices(table, periods, periods, "", settings)
     amounts = AmountReader(table, selection, identify_exchange(table), settings)
-    prices = amounts.read(selection.rows, needs_unit=False)
+    remarks = {row for row in selection.rows if is_remark(table, selection, row)}
+    prices = amounts.read([row for row in selection.rows if row not in remarks], needs_unit=False)
+    if not prices:
+        raise InputError(f"{table.place}: it holds no price.")
     if len(prices) == 1 and amounts.has_unit:
         return parse_rates(table, no_columns, settings)
     note(
@@ -83,5 +86,5 @@ def _parse_untimed(table: LongTable, no_columns: RateColumns, settings: Settings
     )
     if not periods and amounts.has_unit and len(table.columns) > 1:
         warn(f"{table.place}: no column is read as a time, so each row is taken for one period.")
-    note_unused(table, selection, [*periods, *amounts.unit_columns])
+    note_unused(table, selection, [*periods, *amounts.unit_columns], sorted(remarks))
     return [float(price) for price in prices]

@@ -22,7 +22,7 @@ from cpbatch.io.prices.rate_columns import HOLIDAYS, RateColumns
 from cpbatch.io.prices.rate_coverage import has_gaps, hidden_windows, within_calendar_days
 from cpbatch.io.prices.seasons import parse_season, season_between, season_date_order
 from cpbatch.io.prices.selection import Selection, select_prices
-from cpbatch.io.prices.summary import describe_selection, note_unused
+from cpbatch.io.prices.summary import describe_selection, is_remark, note_unused
 from cpbatch.io.prices.tariffs import TimeOfUseTariff, describe_range
 from cpbatch.io.prices.time_cells import split_times
 from cpbatch.io.prices.time_zones import choose_zone
@@ -78,16 +78,11 @@ def _split_off_unused(
     """The rows of rates; and remarks, totals and rates that are only for holidays."""
     rows, skipped = list[int](), list[int]()
     for row in selection.rows:
-        texts = [
-            str(column.cells[row]) for column in table.columns if column.cells[row] is not None
-        ]
         days = [str(column.cells[row] or "") for column in columns.days]
-        is_remark = len(texts) == 1 and selection.column.cells[row] is None
-        is_total = re.fullmatch(r"(?i)(?:grand )?total|sum|average", "".join(texts[:1]))
         if any(map(HOLIDAYS.search, days)):
             warn(f"{table.place}: holidays are not known, and are priced like any other day.")
         is_holiday = any(text and not re.search(r"\w", HOLIDAYS.sub("", text)) for text in days)
-        (skipped if is_remark or is_total or is_holiday else rows).append(row)
+        (skipped if is_holiday or is_remark(table, selection, row) else rows).append(row)
     if not rows:
         raise InputError(f"{table.place}: it holds no price.")
     return rows, skipped

@@ -98,7 +98,7 @@ def _in_list(entries: list[Any], path: str, owner: Record, around: Record) -> It
         titles, rows = (entries[0], entries[1:]) if has_header else ([], entries)
         yield _RecordList(path, _from_rows(titles, rows), owner, around)
         return
-    records = []
+    records: list[Record] = []
     for entry in entries:
         if not isinstance(entry, dict):
             continue

@@ -25,7 +25,7 @@ _UNTIL = re.compile(r" ?(?:[-\u2013\u2014~\uff5e]|\b(?:to|through|thru|until|bis
 
 def parse_season(cell: Any, date_order: str | None) -> Season:
     """Months, or ranges of days. A name may come first: "Summer (Jun-Sep)"."""
-    text = re.sub(r"(?s)^[^(:\d]*[(:] ?(.+?)\)?$", r"\1", parse_text(cell)[:_LONGEST_SEASON])
+    text = re.sub(r"(?s)^[^(:\d]*[(:] ?(.+?)\)?$", r"\1", _plain(cell))
     if len(dates := [found[0] for found in DATE_IN_TEXT.finditer(text)]) == 2:
         return season_between(dates[0], dates[1], date_order)
     ranges = [_split_range(part.strip()) for part in re.split(r"[,;&|]| and ", text)]
@@ -39,6 +39,10 @@ def parse_season(cell: Any, date_order: str | None) -> Season:
             raise CellError("must be a season, such as Jun-Sep or May 16-Oct 15")
         days |= season_between(*ends, date_order).days or set()
     return Season(frozenset(days))
+
+
+def _plain(cell: Any) -> str:
+    return " ".join(parse_text(cell)[:_LONGEST_SEASON].split())
 
 
 def _split_range(text: str) -> tuple[str, str] | None:
@@ -56,7 +60,7 @@ def season_between(first: Any, last: Any, date_order: str | None) -> Season:
         begins = date.min if first is None else parse_datetime(first, date_order).date()
         ends = date.max if last is None else parse_datetime(last, date_order).date()
         return Season(None, begins, ends)
-    first, last = parse_text(first)[:_LONGEST_SEASON], parse_text(last)[:_LONGEST_SEASON]
+    first, last = _plain(first), _plain(last)
     if not (re.fullmatch(_ONE_DAY, first) or re.fullmatch(_ONE_DAY, last)):
         return _whole_months(f"{first}-{last}")
     order = season_date_order([first, last]) or date_order

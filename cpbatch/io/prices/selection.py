@@ -186,8 +186,10 @@ class _Selector:
         candidates.sort(key=lambda column: (column.mostly(is_amount), not _is_zone_column(column)))
         rows_by_time: dict[Any, list[int]] = defaultdict(list)
         times = list(zip(*(column.cells for column in time_key)))
-        for row in priced_rows if time_key else ():
-            rows_by_time[times[row]].append(row)
+        if time_key:  # Totals have no time, and their labels are no zones.
+            priced_rows = [row for row in priced_rows if any(c is not None for c in times[row])]
+            for row in priced_rows:
+                rows_by_time[times[row]].append(row)
         repeated = [rows for rows in rows_by_time.values() if len(rows) > 1]
         for column in candidates:
             differing = sum(len({column.cells[row] for row in rows}) > 1 for rows in repeated)

@@ -16,9 +16,9 @@ from cpbatch.io.prices.slots import Numbering
 from cpbatch.io.prices.stamps import StampReader
 from cpbatch.io.prices.summary import describe_selection, note_unused
 from cpbatch.io.prices.tariffs import PriceSeries, describe_range
+from cpbatch.io.prices.time_cells import is_written_date
 from cpbatch.io.prices.time_columns import TimeColumns
 from cpbatch.io.prices.time_zones import ASK_FOR_ZONE, TableZone, choose_zone
-from cpbatch.io.prices.units import is_amount
 from cpbatch.io.tables.datetimes import format_local_time
 from cpbatch.io.tables.settings import Settings
 from cpbatch.model.errors import InputError
@@ -73,28 +73,31 @@ def parse_series(table: LongTable, columns: TimeColumns, settings: Settings) -> 
 def _split_off_summaries(columns: TimeColumns, selection: Selection) -> tuple[list[int], list[int]]:
     """The rows of the series, and those without a time: totals, footers and remarks.
 
-    A row amid the series that has a price but no time is kept, so that it is reported as a fault.
+    Above the series' last row, one with a price but no time is kept, to be reported as a fault.
     """
-    cells = (columns.time or columns.hour or columns.slot or columns.stamp).cells
-    has_digit = re.compile(r"\d").search
-
-    def has_time(row: int) -> bool:
-        date = columns.stamp.cells[row]
-        is_remark = isinstance(date, str) and re.match(r"\W*[^\W\d]{4,}\W+[^\W\d]{2,}\b\D", date)
-        return bool(has_digit(str(cells[row])) and (date is None or has_digit(str(date)))) and (
-            not is_remark or is_amount(selection.column.cells[row])
-        )
+    dates, prices = columns.stamp.cells, selection.column.cells
+    times = (columns.time or columns.hour or columns.slot or columns.stamp).cells
 
     def is_summary(row: int) -> bool:
-        label = vocabulary.words_of(f"{columns.stamp.cells[row]} {cells[row]}")
-        return selection.column.cells[row] is None or bool(vocabulary.SUMMARY.search(label))
+        return bool(vocabulary.SUMMARY.search(vocabulary.words_of(f"{dates[row]} {times[row]}")))
 
-    timed = [row for row in selection.rows if has_time(row)]
-    first, last = (timed[0], timed[-1]) if timed else (-1, len(cells))
-    undated = {
-        row for row in set(selection.rows) - set(timed) if not first < row < last or is_summary(row)
-    }
-    return [row for row in selection.rows if row not in undated], sorted(undated)
+    def has_time(row: int) -> bool:
+        date = dates[row]
+        if not re.search(r"\d", str(times[row])):
+            return False
+        if isinstance(date, str) and (prices[row] is None or date[0].isalpha()):
+            is_date = is_written_date(date) or date.isdecimal()
+            return is_date or not (prices[row] is None or is_summary(row))
+        return True
+
+    timed = {row for row in selection.rows if has_time(row)}
+    last = max(timed, default=len(times))
+    undated = [
+        row
+        for row in selection.rows
+        if row not in timed and (row > last or prices[row] is None or is_summary(row))
+    ]
+    return sorted(set(selection.rows) - set(undated)), undated
 
 
 def _zone_texts(columns: TimeColumns) -> list[str]:

@@ -1,10 +1,12 @@
-"""Wording what was taken from a table of prices, and what was left unused."""
+"""What was taken from a table of prices and what was left unused, worded for the notes."""
 
+import re
 from collections.abc import Collection, Sequence
 
 from cpbatch.io.notes import listed, note
 from cpbatch.io.prices.long_table import Column, LongTable
 from cpbatch.io.prices.selection import Selection
+from cpbatch.io.prices.units import is_amount
 
 _MAX_LISTED = 8
 _LONGEST_TITLE = 40  # Characters.
@@ -14,6 +16,15 @@ def describe_selection(selection: Selection) -> str:
     """As in 'prices from "LBMP" where "Name" is "WEST"'."""
     labels = " and ".join(f'"{c.title}" is "{label}"' for c, label in selection.labels.items())
     return f'prices from "{selection.column.title}"' + (f" where {labels}" if labels else "")
+
+
+def is_remark(table: LongTable, selection: Selection, row: int) -> bool:
+    """Whether a row of an undated table is a total, or a text on its own."""
+    if is_amount(table.columns[0].cells[row]):
+        return False
+    texts = [str(c.cells[row]) for c in table.columns if c.cells[row] is not None]
+    is_total = re.fullmatch(r"(?i)(?:grand )?total|sum|average", "".join(texts[:1]))
+    return bool(is_total) or (len(texts) == 1 and selection.column.cells[row] is None)
 
 
 def note_unused(

@@ -157,7 +157,7 @@ def is_time_of_day(cell: Any) -> bool:
     """A plain number does not count, but two do: "06 - 07"."""
     times = split_times(cell)
     is_plain = isinstance(cell, str) and ":" not in cell and not _WHOLE_HOUR.match(cell)
-    if len(times) == 1 and (is_plain or is_number(cell)):
+    if (len(times) == 1 and is_plain) or "" in times or is_number(cell):
         return False
     try:
         return all(parse_time_of_day(time) >= 0 for time in times)

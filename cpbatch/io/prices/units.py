@@ -29,8 +29,8 @@ _SCALE_BY_MONEY = dict.fromkeys(_WHOLE_CURRENCIES.split(), Fraction(1))
 _SCALE_BY_MONEY |= dict.fromkeys(_HUNDREDTHS.split(), Fraction(1, 100))
 
 _ENERGY = re.compile(
-    r"(?i)(?:(?P<kilo>kw[ ·-]?h|kilowatt[ -]?hour|kilowattstunde|квт[ ·*.]?ч|千瓦[时時]|(?<=/)度)"
-    r"|mw[ ·-]?h|megawatt[ -]?hour|megawattstunde|мвт[ ·*.]?ч|兆瓦[时時])(?:rs?|e|el|s)?(?![a-z])"
+    r"(?i)(?:(?P<kilo>k ?w[ ·-]?h|kilowatt[ -]?hour|kilowattstunde|квт[ ·*.]?ч|千瓦[时時]|(?<=/)度)"
+    r"|m ?w[ ·-]?h|megawatt[ -]?hour|megawattstunde|мвт[ ·*.]?ч|兆瓦[时時])(?:rs?|e|el|s)?(?![a-z])"
 )
 _PER = re.compile(r"(?i)(?:/|(?<![a-z])(?:per|pro|par|por|je)|(?<=[a-z])(?-i:Per))[\s_]*$")
 _SIGNS = "€$£¥₹₩₺₽₴₱₪฿₫¢円元원銭分"
