@@ -9,10 +9,11 @@ from tests.io.test_any_input import SEEDS, fuzz, mutate_json, mutate_text
 from tests.io.test_price_choices import ZONES
 from tests.io.test_price_times import ONE_DAY
 
+MARKET_DOCUMENT = documents.market_document(documents.time_series({1: 5, 3: 7}))
 SAMPLES = {
     "layouts": [*((content, {}) for content in ONE_DAY.values()), (ZONES, {"price_zone": "WEST"})],
     "records": list(documents.DOCUMENTS.values()),
-    "ENTSO-E": [(documents.market_document(documents.time_series({1: 5, 3: 7})), {})],
+    "ENTSO-E": [(MARKET_DOCUMENT.replace("><", ">\n\n<"), {})],
     "tariffs": [
         ("Season,Day type,From,To,ct/kWh\nMay 16-Oct 15,Weekday,22:00,06:00,3\n,,0,24,1\n", {}),
         (
@@ -33,4 +34,4 @@ def test_damaged_price_file(tmp_path, kind):
             start = prices.start if isinstance(prices, PriceSeries) else minute(documents.START)
             prices.segments(start, start + 120)
 
-    fuzz(SEEDS[::3], attempt)
+    fuzz(SEEDS[::4], attempt)

@@ -32,6 +32,11 @@ ONE_DAY = {
     "no colon": table("Date,Time,EUR/MWh", "2026-01-20,{x:%H%M},{n}", DAY),
     "am and pm": table("Date,Hour,EUR/MWh", "2026-01-20,{x:%I %p},{n}", DAY),
     "from and to": table("Date,From,To,EUR/MWh", "2026-01-20,{x},{n},{n}", range(24)),
+    "two dates and two times": table(
+        "Start date,Start time,End date,End time,EUR/MWh",
+        "{x[0]:%Y-%m-%d,%H:%M},{x[1]:%Y-%m-%d,%H:%M},{n}",
+        zip(DAY, ENDS),
+    ),
     "date once": table("Date,Hour,EUR/MWh", "{x},{n},{n}", ["2026-01-20", *[""] * 23]),
     "date in a caption": table(
         "Results - 20.01.2026\nCreated 19.01.2026\nHodina;EUR/MWh", "{x};{n}"

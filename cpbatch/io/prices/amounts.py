@@ -32,6 +32,7 @@ from cpbatch.model.errors import InputError
 from cpbatch.model.fields import list_faults
 from cpbatch.model.limits import MAX_NUMBER
 
+_MAX_FRANCS = 3  # For a kWh. Above that, "Rp" is hardly a hundredth of a franc.
 _NO_UNIT = Unit("no unit", Fraction(1))
 
 
@@ -77,6 +78,9 @@ class AmountReader:
                     raise CellError(f"must be at most {MAX_NUMBER}")
         if faults:
             raise InputError(list_faults(faults))
+        is_in_rappen = self.description.lower().startswith("rp/") and not self._given
+        if is_in_rappen and min(prices) > _MAX_FRANCS:
+            raise InputError(f'{self._table.place}: "Rp" may be Rappen or rupiah; {ASK_FOR_UNIT}.')
         return prices
 
     def _unit(self, texts: Sequence[object], needs_unit: bool) -> Unit:

@@ -12,12 +12,11 @@ from typing import Any
 from cpbatch.io.notes import listed, note
 from cpbatch.io.prices import vocabulary
 from cpbatch.io.prices.long_table import Column, LongTable, first_column
-from cpbatch.io.prices.time_cells import DATE_IN_TEXT, is_time_of_day, parse_slot_label
+from cpbatch.io.prices.time_cells import DATE_IN_TEXT, MIN_SLOTS, is_time_of_day, parse_slot_label
 from cpbatch.io.prices.time_columns import is_end, is_stamp_column
 from cpbatch.io.tables.cells import is_number, parse_text
 from cpbatch.model.errors import InputError
 
-_MIN_SLOTS = 23  # The hours of the shortest day.
 _MAX_OFFSETS = 3  # "05:00-06:00" could be a time and its offset, but a column has few of those.
 # "03/02/2026 24" or "03/02/2026 02*", and 2026030224.
 _DATE_AND_NUMBER = re.compile(r"(\S{6,10}) (?:HE ?)?(\d\d?[*xX]?)|(20\d\d[01]\d[0-3]\d)([0-2]\d)")
@@ -129,6 +128,6 @@ def _delivery_dates(text: str) -> Iterator[str]:
 
 def _lists_a_day(column: Column) -> bool:
     is_titled = vocabulary.HOUR.search(column.words) or vocabulary.SLOT.search(column.words)
-    return len(column.values) >= _MIN_SLOTS and (
+    return len(column.values) >= MIN_SLOTS and (
         column.mostly(is_time_of_day) or bool(is_titled and column.mostly(parse_slot_label))
     )

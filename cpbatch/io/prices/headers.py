@@ -48,9 +48,9 @@ def to_long_table(sheet: Sheet) -> LongTable:
 
 
 def _is_comment(row: Row) -> bool:
-    """Not "#N/A", and not a header whose first column is the row's number, "#"."""
+    """Not an error such as "#N/A", nor a header whose first column is the row's number, "#"."""
     first = row.cells[0]
-    return isinstance(first, str) and first.startswith("#") and first not in ("#", "#N/A")
+    return isinstance(first, str) and bool(re.match(r"#(?!$|N/A$|[A-Z/0]+[!?]$)", first))
 
 
 def _first_data_row(place: str, rows: Sequence[Row]) -> int:

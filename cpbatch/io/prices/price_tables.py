@@ -26,6 +26,7 @@ from cpbatch.io.prices.selection import select_prices
 from cpbatch.io.prices.series import parse_series
 from cpbatch.io.prices.summary import describe_selection, is_remark, note_unused
 from cpbatch.io.prices.tariffs import Prices, describe_range
+from cpbatch.io.prices.time_cells import MIN_SLOTS
 from cpbatch.io.prices.time_columns import TimeColumns, find_time_columns, has_times
 from cpbatch.io.prices.units import is_amount
 from cpbatch.io.tables.settings import Settings
@@ -53,12 +54,18 @@ def _has_dated_seasons(table: LongTable, columns: TimeColumns) -> bool:
     """Whether the dates are the first and last days of rates, which recur in between."""
     if has_times(columns.stamp):
         return False
-    if re.search("season|valid|effective", columns.stamp.words) and columns.time:
-        return True
-    if columns.end is None or not (columns.time or columns.hour or find_rate_columns(table).days):
+    if not (columns.time or columns.hour or find_rate_columns(table).days):
         return False
+    if columns.end is None:  # One day on which all rates begin. A day's prices have more rows.
+        is_beginning = re.search("season|valid|effective", columns.stamp.words)
+        return (
+            bool(is_beginning)
+            and len(columns.stamp.values) == 1
+            and len(table.row_numbers) < MIN_SLOTS
+        )
     # In a series, all but a day's last row end on the day that they start.
-    return not any(start == end for start, end in zip(columns.stamp.cells, columns.end.cells))
+    days = zip(columns.stamp.cells, columns.end.cells)
+    return not any(start == end and start is not None for start, end in days)
 
 
 def _parse_untimed(table: LongTable, no_columns: RateColumns, settings: Settings) -> Prices:

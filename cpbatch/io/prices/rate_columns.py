@@ -136,7 +136,7 @@ def _parses_as_season(cell: Any) -> bool:
 
 def _all_are(column: Column, parse: Callable[[Any], object]) -> bool:
     """Going by cells alone, numbers are neither weekdays nor months, and "Sunshine" is no day."""
-    return all(
+    return bool(column.sample) and all(
         isinstance(cell, str)
         and not is_number(cell)
         and _is_spelled(cell)
@@ -149,6 +149,8 @@ def _is_spelled(text: str) -> bool:
     """Names of days and months are matched by three letters, so the rest must fit too."""
     ending = r"day|days|tag|ary|ch|il|ust|ber|end|ends|ly|round|rough|orking|usiness"
     words = re.findall(r"[^\W\d]+", text[:200])
+    if not re.search(r"\w", text) or re.fullmatch("[A-Z]{2}", text):  # "FR" is a country.
+        return False
     return all(len(word) <= 4 or re.search(f"(?i)(?:{ending})$", word) for word in words)
 
 

@@ -237,10 +237,10 @@ def _may_be_price(column: Column) -> bool:
 
 
 def _is_plainly_price(column: Column) -> bool:
-    """It has a unit of price, or its title is no more than "Spot price (EUR)" or the like."""
-    if vocabulary.OTHER_CHARGE.search(column.words):
+    """It has a unit of price, or a title such as "DE spot price (EUR)" and no more."""
+    if vocabulary.OTHER_CHARGE.search(re.sub(r" (?:in|ex)cl?\w* .*", "", column.words)):
         return False
-    words = vocabulary.words_of(re.sub(r"[(\[].*", "", column.title))
+    words = vocabulary.words_of(re.sub(r"[(\[].*|\b(?!ID)[A-Z]{2}\d?\b", "", column.title))
     words = " ".join(word for word in words.split() if not find_money(word))
     return has_price_unit(column.title) or bool(vocabulary.PLAIN_PRICE.fullmatch(words))
 

@@ -43,6 +43,8 @@ def parse_series(table: LongTable, columns: TimeColumns, settings: Settings) -> 
     names_zone = all(cell_zones)
     if names_zone and not is_numbered:
         zone = TableZone(settings.zone, "")
+        if settings.price_timezone:
+            warn(f"{table.place}: --price-timezone does not apply, since each time has its zone.")
     else:
         # With a local column beside the one in UTC, the flag can only describe the local one.
         flags = settings.model_copy(

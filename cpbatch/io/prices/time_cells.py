@@ -22,6 +22,8 @@ from cpbatch.io.tables.datetimes import (
     parse_minutes,
 )
 
+MIN_SLOTS = 23  # The hours of the shortest day.
+
 _EPOCH = datetime(1970, 1, 1)
 _EPOCH_SECONDS = range(900_000_000, 4_100_000_000)  # The years 1998 to 2099.
 _YEARS = range(1901, 3000)

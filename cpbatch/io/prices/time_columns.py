@@ -126,7 +126,7 @@ def find_time_columns(table: LongTable, plan_zone: tzinfo) -> TimeColumns | None
 def _choose_stamp(columns: Sequence[Column], plan_zone: tzinfo) -> TimeColumns:
     """Of those that change about as often as any: one tied to UTC, then a start, then the first."""
     most = max(len(column.values) for column in columns)
-    columns = [column for column in columns if 2 * len(column.values) > most]
+    columns = [column for column in columns if 2 * (len(column.values) + 1) > most]
     is_absolute = {column: _is_absolute(column, plan_zone) for column in columns}
     stamp = max(
         columns,
@@ -224,8 +224,11 @@ def _is_priced(column: Column) -> bool:
 
 def _is_calendar_field(column: Column) -> bool:
     """Such as "Month" or "Day of week", but not "Day ahead"."""
-    words = column.words.replace("day ahead", "")
-    if _is_priced(column) or not vocabulary.CALENDAR.search(words):
+    if (
+        _is_priced(column)
+        or "ahead" in column.words
+        or not vocabulary.CALENDAR.search(column.words)
+    ):
         return False
     return not column.mostly(is_amount) or column.mostly(lambda cell: str(cell).isdigit())
 

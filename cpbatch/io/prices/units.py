@@ -38,7 +38,7 @@ _TOKEN = re.compile(rf"[{_SIGNS}]|[A-Z]?[^\W\d_A-Z{_SIGNS}]+|[A-Z]+(?![a-z])")
 # Spellings of a hundredth that would otherwise pass for the whole: c€, ct EUR, GBp, 0.01 EUR.
 _CENT_OF_CURRENCY = re.compile(
     r"(?<![A-Za-z])(?:c|cts?|Ct|[Cc]ent\w*|¢|0[.,]01)\.? ?(?:d'|de )?(?:€|\$|(?i:eur|usd)[a-z]*)"
-    r"|GBp|ZAc|USc"
+    r"|EURct?|GBp|ZAc|USc"
 )
 _MULTIPLE_OF_CURRENCY = re.compile(r"(?:\b(?:10+|k|m|M|T)|'000) ?(?:€|\$|£|[A-Z]{3})\W*$")
 # "(MW)", "[%]" or "_kwh": a quantity, unless it is the energy that a price is per.

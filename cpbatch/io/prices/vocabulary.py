@@ -66,8 +66,10 @@ PRICE = _any_of(_PRICE_WORDS, r"price preis prijs pris\b プライス 価格 単
 # Words that may stand beside "price" in the title of the plain price of electricity.
 _QUALIFIERS = """spot day ahead dayahead da market electricity energy power strom arbeits el unit
 pool clearing settlement point hourly per pro in net gross netto brutto incl excl inc exc vat mwst
-total the of"""
-PLAIN_PRICE = re.compile(rf"(?:(?:{'|'.join((_PRICE_WORDS + ' ' + _QUALIFIERS).split())}) ?)++")
+ttc ht total the of"""
+# The longest come first, since the possessive ++, which keeps the time linear, never tries again.
+_PLAIN_WORDS = sorted(f"{_PRICE_WORDS} {_QUALIFIERS}".split(), key=len, reverse=True)
+PLAIN_PRICE = re.compile(rf"(?:(?:{'|'.join(_PLAIN_WORDS)}) ?)++")
 OTHER_CHARGE = _any_of(
     "gas oil coal co2 carbon tax fee congestion loss losses export feed exchange fx heat"
 )

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from cpbatch.io.notes import listed
 from cpbatch.io.prices.long_table import refuse_too_many_cells
 from cpbatch.io.prices.time_cells import (
+    MIN_SLOTS,
     is_time_of_day,
     is_written_date,
     parse_slot_label,
@@ -15,7 +16,6 @@ from cpbatch.io.prices.time_cells import (
 from cpbatch.io.prices.units import is_amount
 from cpbatch.io.tables.sheets import Row
 
-_MIN_SLOTS = 23  # The hours of the shortest day.
 _MIN_DATES = 2
 _TITLE_BY_PREFIX = {"he": "Hour Ending", "hour ending": "Hour Ending", "hb": "Hour Beginning"}
 
@@ -33,7 +33,7 @@ def find_times_across(rows: Sequence[Row]) -> TimesAcross | None:
             continue
         cells = {column: cell for column, cell in enumerate(row.cells) if cell is not None}
         times = [column for column, cell in cells.items() if is_time_of_day(cell)]
-        if len(times) >= _MIN_SLOTS:
+        if len(times) >= MIN_SLOTS:
             return TimesAcross(index, times, "Time")
         if numbered := _numbered_slots(index, cells):
             return numbered
@@ -53,7 +53,7 @@ def find_times_across(rows: Sequence[Row]) -> TimesAcross | None:
 def _numbered_slots(index: int, cells: dict[int, Any]) -> TimesAcross | None:
     labels = {column: label for column, cell in cells.items() if (label := parse_slot_label(cell))}
     numbers = [label.number for label in labels.values()]
-    if len(set(numbers)) < _MIN_SLOTS or numbers[0] > 1:
+    if len(set(numbers)) < MIN_SLOTS or numbers[0] > 1:
         return None
     if any(not 0 <= later - earlier <= 2 for earlier, later in pairwise(numbers)):
         return None
