@@ -13,7 +13,9 @@ HOURS = range(1, 25)
 def read(folder, content, **settings):
     """The file has no telling suffix, so its content must choose the reader."""
     path = folder / "prices.txt"
-    path.write_text(content if isinstance(content, str) else json.dumps(content), "utf-8")
+    path.write_text(
+        content if isinstance(content, str) else json.dumps(content), "utf-8", "replace"
+    )
     return read_price_file(path, Settings(**{"timezone": "Europe/Berlin"} | settings))
 
 

@@ -66,7 +66,8 @@ _CLOCK_NOTATION = re.compile(
 )
 # Spaces, and the P and T of an ISO 8601 duration. Without them, p1dt2h reads like 1d 2h.
 _IGNORED_IN_LENGTHS = re.compile(r"^pt?|(?<=d)t|\s")
-_AMOUNT_AND_UNIT = re.compile(r"(-?[\d.,]+)([a-z]+)")
+# An amount begins only at its first digit, so that the time stays linear.
+_AMOUNT_AND_UNIT = re.compile(r"(-?(?<![\d.,])[\d.,]+)([a-z]+)")
 
 
 def parse_minutes(cell: Any, decimal_mark: str | None) -> Fraction | None:
