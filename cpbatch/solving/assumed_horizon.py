@@ -29,23 +29,28 @@ from cpbatch.model.provenance import AssumedHorizon
 Bound = float | Fraction  # In an objective's or a measure's integers. It may be infinite.
 
 
-def later_bounds(instance: Instance, goal: Goal, outcome: Outcome) -> list[Bound] | None:
+def later_bounds(
+    instance: Instance, goal: Goal, limits: Mapping[str, Fraction], outcome: Outcome
+) -> list[Bound] | None:
     """By objective: a lower bound for the schedules that end after the horizon, and matter.
 
     It is None if there are none: the horizon is given, or none of them could be feasible or better.
+    `limits` are the user's bounds.
     """
     assumed, horizon = provenance_of(instance.problem).assumed_horizon, instance.problem.end
     if assumed is None or horizon is None or (assumed.is_end_of_prices and outcome.solutions):
         return None
     totals = _later_totals(instance, assumed, horizon)
-    if totals is None or any(_value(each, totals) > at_most for each, at_most in goal.limits):
+    limited = [objective for objective, _ in goal.limits]
+    # In the user's units, since a later price need not be a whole number of the instance's.
+    if totals is None or any(_value(o, totals) * o.unit > limits[o.name] for o in limited):
         return None
     bounds = [_value(objective, totals) for objective in goal.objectives]
 
     def survives_shift(objective: Objective) -> bool:
         return not objective.factors[measures.COST] or _has_flat_price(instance, assumed)
 
-    shop, limited = instance.shop, [objective for objective, _ in goal.limits]
+    shop = instance.shop
     if not (all(map(survives_shift, limited)) and _longest_left_shifted(shop, horizon) <= horizon):
         return bounds
     if not outcome.solutions or all(map(survives_shift, goal.objectives)):

@@ -37,7 +37,7 @@ def build_result(
     """An unproven front is thinned to `max_points`; 0 keeps all. The caller sets `seconds`."""
     names = tuple(objective.name for objective in goal.objectives)
     lower_bounds = _lower_bounds(instance, goal, outcome)
-    if later := later_bounds(instance, goal, outcome):
+    if later := later_bounds(instance, goal, bounds, outcome):
         outcome = qualified(instance.problem, goal, outcome, later)
         lower_bounds = [min(bound, other) for bound, other in zip(lower_bounds, later)]
     is_complete = outcome.complete and not goal.rounded
@@ -68,7 +68,7 @@ def build_result(
         method=outcome.method,
         minimised=names,
         lower_bounds={
-            objective.name: as_number(math.ceil(bound) * objective.unit)
+            objective.name: as_number(Fraction(bound) * objective.unit)
             for objective, bound in zip(goal.objectives, lower_bounds)
             if has_lower_bounds and bound > -math.inf
         },

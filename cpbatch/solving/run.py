@@ -112,7 +112,7 @@ def _solve(
         return outcome
     budget.report("explaining")
     budget = budget.share(1, _MAX_SECONDS_TO_EXPLAIN)
-    if later_bounds(instance, goal, outcome):
+    if later_bounds(instance, goal, bounds, outcome):
         return without_assumed_horizon(instance, bounds, outcome, budget)
     notes = explain_conflict(instance.problem, bounds, budget) if needs_explanation else []
     return replace(outcome, notes=[*outcome.notes, *notes])

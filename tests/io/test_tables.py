@@ -1,4 +1,5 @@
 import logging
+import random
 from datetime import datetime, time, timedelta
 
 import openpyxl
@@ -159,3 +160,26 @@ def test_template_solves_and_is_not_overwritten(command, target, tmp_path):
     assert command("init", tmp_path / target)[0] == 0
     assert command("solve", tmp_path / target, "--iterations", 2, "--method", "lns")[0] == 0
     assert command("init", tmp_path / target)[0] == 2
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_prices_round_trip_through_tables(seed, tmp_path):
+    rng = random.Random(seed)
+    levels = rng.choice([[0.1], [1, 2, 3], [-0.02, 0, 0.12345], [2026, 45000.5, 24]])
+    prices = [
+        p
+        for _ in range(rng.choice([1, 2, 3, 24]))
+        for p in [rng.choice(levels)] * rng.choice([1, 1, 5, 24])
+    ]
+    day, hour = rng.choice(["2026-03-28", "2026-10-24", "2026-07-01"]), rng.choice([0, 0, 1, 14])
+    zone, minutes = rng.choice(["UTC", "Europe/Berlin"]), rng.choice([5, 15, 60, 1440])
+    clock = {"start": f"{day}T{hour:02}:00", "timezone": zone, "period_minutes": minutes}
+    problem = Problem(
+        machines=[{"name": "F", "max_jobs": 1}],
+        jobs=[{"name": "A", "duration": 1}],
+        prices=prices,
+        clock=clock if seed % 4 else None,
+    )
+    cpbatch.write(problem, path := tmp_path / ("tables" if seed % 5 else "book.xlsx"))
+    read_back = cpbatch.read(path)
+    assert (read_back.prices, read_back.clock) == (problem.prices, problem.clock)

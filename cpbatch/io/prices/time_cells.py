@@ -16,11 +16,11 @@ from cpbatch.io.tables.cells import CellError, is_number, parse_number, parse_te
 from cpbatch.io.tables.datetimes import (
     DAY,
     HOUR,
-    from_excel_serial,
     looks_like_date,
     parse_datetime,
     parse_minutes,
 )
+from cpbatch.io.tables.time_values import serial_date
 
 MIN_SLOTS = 23  # The hours of the shortest day.
 
@@ -103,7 +103,7 @@ def stamp_in_number(cell: Any) -> Stamp | None:
     for per_second in (1, 10**3, 10**6, 10**9):
         if (seconds := int(number / per_second)) in _EPOCH_SECONDS:
             return Stamp(_EPOCH + timedelta(seconds=seconds), UTC)
-    serial = from_excel_serial(number)
+    serial = serial_date(cell, number)
     return Stamp(serial, None) if serial else None
 
 

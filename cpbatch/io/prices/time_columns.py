@@ -111,6 +111,10 @@ def find_time_columns(table: LongTable, plan_zone: tzinfo) -> TimeColumns | None
     timed = [column for column in candidates if has_times(column)]
     if len(timed) == 1 and len(timed[0].values) == 1 and (times or numbered) and candidates[1:]:
         candidates, timed = [column for column in candidates if column not in timed], []
+    bounds = [first_column(candidates, is_titled) for is_titled in (_is_start, is_end)]
+    if all(bounds) and any(column in timed for column in bounds) and not (times or numbered):
+        # A start goes with its end, even if all of one are at midnight.
+        timed = [column for column in candidates if column in timed or column in bounds]
     found = _choose_stamp(timed or candidates, plan_zone)
     found = replace(found, repeat_flag=flag, zone=zones[0] if zones else None)
     if not timed and not times and _are_clock_hours(numbered):

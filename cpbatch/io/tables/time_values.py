@@ -10,7 +10,7 @@ import math
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
-from datetime import date, datetime, time, timedelta, timezone, tzinfo
+from datetime import date, datetime, time, timedelta, tzinfo
 from fractions import Fraction
 from typing import Any, NamedTuple
 
@@ -120,8 +120,6 @@ class TimeParser:
         if is_number(cell):
             serial = serial_date(cell, parse_number(cell, decimal_mark))
             return serial or parse_datetime(f"{parse_text(cell)}T0000", None)
-        if isinstance(cell, datetime) and (offset := cell.utcoffset()) is not None:
-            cell = cell.replace(tzinfo=timezone(offset))  # Arithmetic would lose its `fold`.
         return parse_datetime(cell, self.date_order)
 
     def _absolute(self, clock_time: datetime, rounds_up: bool) -> TimeValue:
