@@ -6,6 +6,8 @@ Every reader first builds the problem's JSON form, a dict of fields, and has tha
     reading.py      the entry point: chooses a reader, and applies the user's settings
     json_files.py   problem and result files
     tables/         CSV tables, workbooks and data frames
+    cells/          parsers for numbers, dates and other single cells
+    horizon/        the default start and end of a plan
     workbooks/      the formats of spreadsheets
     prices/         electricity prices
     benchmarks/     the formats of public benchmark sets

@@ -12,21 +12,22 @@ from pathlib import Path
 from typing import Any
 
 from cpbatch.checking.validation import validated
+from cpbatch.io.cells.datetimes import detect_date_order, to_local_time
+from cpbatch.io.cells.time_values import TimeParser, TimeValue
+from cpbatch.io.horizon.start_and_end import default_end, parse_horizon, parse_start
 from cpbatch.io.json_files import read_problem
 from cpbatch.io.notes import collecting_notes, note, warn
 from cpbatch.io.prices.price_files import read_price_file
 from cpbatch.io.prices.price_tables import parse_price_sheet
 from cpbatch.io.prices.tariffs import Tariff, prices_by_period
 from cpbatch.io.tables.columns import WINDOW_FIELDS, table_named
-from cpbatch.io.tables.datetimes import detect_date_order, to_local_time
-from cpbatch.io.tables.horizon import default_end, parse_horizon, parse_start
 from cpbatch.io.tables.mapping import EXAMPLES
 from cpbatch.io.tables.problem_builder import build_problem
 from cpbatch.io.tables.settings import Settings
-from cpbatch.io.tables.sheets import WORKBOOK_SUFFIXES, Sheet, read_frame
+from cpbatch.io.tables.sheets import Sheet, read_frame
 from cpbatch.io.tables.sources import read_sheets
-from cpbatch.io.tables.time_values import TimeParser, TimeValue
 from cpbatch.io.text import prefixing_errors
+from cpbatch.io.workbooks import WORKBOOK_SUFFIXES
 from cpbatch.model.errors import InputError
 from cpbatch.model.problem import ProblemData, with_provenance
 

@@ -3,8 +3,8 @@
 import json
 from datetime import datetime, timedelta
 
+from cpbatch.io.cells.datetimes import to_epoch_minutes
 from cpbatch.io.prices.price_files import read_price_file
-from cpbatch.io.tables.datetimes import to_epoch_minutes
 from cpbatch.io.tables.settings import Settings
 
 HOURS = range(1, 25)

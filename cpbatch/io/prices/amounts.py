@@ -8,6 +8,7 @@ from collections.abc import Iterable, Sequence
 from fractions import Fraction
 from functools import cache
 
+from cpbatch.io.cells.basic import CellError, parse_number, recording_fault
 from cpbatch.io.notes import warn
 from cpbatch.io.prices import vocabulary
 from cpbatch.io.prices.exchanges import Exchange
@@ -26,7 +27,6 @@ from cpbatch.io.prices.units import (
     scale_of,
     split_amount,
 )
-from cpbatch.io.tables.cells import CellError, parse_number, recording_fault
 from cpbatch.io.tables.settings import Settings
 from cpbatch.model.errors import InputError
 from cpbatch.model.fields import list_faults

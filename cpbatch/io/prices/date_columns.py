@@ -9,12 +9,12 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
+from cpbatch.io.cells.basic import is_number, parse_text
 from cpbatch.io.notes import listed, note
 from cpbatch.io.prices import vocabulary
 from cpbatch.io.prices.long_table import Column, LongTable, first_column
 from cpbatch.io.prices.time_cells import DATE_IN_TEXT, MIN_SLOTS, is_time_of_day, parse_slot_label
 from cpbatch.io.prices.time_columns import is_end, is_stamp_column
-from cpbatch.io.tables.cells import is_number, parse_text
 from cpbatch.model.errors import InputError
 
 _MAX_OFFSETS = 3  # "05:00-06:00" could be a time and its offset, but a column has few of those.

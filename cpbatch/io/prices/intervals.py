@@ -14,9 +14,9 @@ from fractions import Fraction
 from itertools import pairwise
 from typing import NamedTuple
 
+from cpbatch.io.cells.datetimes import HOUR
 from cpbatch.io.prices.tariffs import PriceInterval
 from cpbatch.io.prices.time_cells import Stamp
-from cpbatch.io.tables.datetimes import HOUR
 
 MAX_RESOLUTION = HOUR  # Minutes. Markets price by the hour, or finer.
 _MIN_RESOLUTION_COUNT = 3  # A spacing must occur this often to be a resolution.

@@ -9,8 +9,8 @@ from datetime import date, datetime, time, timedelta, timezone
 from functools import cached_property
 from typing import Any
 
+from cpbatch.io.cells.basic import detect_decimal_mark
 from cpbatch.io.prices.vocabulary import words_of
-from cpbatch.io.tables.cells import detect_decimal_mark
 from cpbatch.io.tables.sheets import Row
 from cpbatch.model.errors import InputError
 from cpbatch.model.limits import MAX_CELLS

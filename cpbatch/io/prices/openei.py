@@ -9,14 +9,14 @@ from collections.abc import Sequence
 from fractions import Fraction
 from typing import Any
 
+from cpbatch.io.cells.datetimes import HOUR
+from cpbatch.io.cells.recurring_windows import RecurringWindow
 from cpbatch.io.notes import listed, note
 from cpbatch.io.prices.exchanges import identify_exchange
 from cpbatch.io.prices.long_table import LongTable
 from cpbatch.io.prices.names import best_matches
 from cpbatch.io.prices.tariffs import TimeOfUseTariff, describe_range
 from cpbatch.io.prices.time_zones import choose_zone
-from cpbatch.io.tables.datetimes import HOUR
-from cpbatch.io.tables.recurring_windows import RecurringWindow
 from cpbatch.io.tables.settings import Settings
 from cpbatch.model.errors import InputError
 from cpbatch.model.numbers import as_written

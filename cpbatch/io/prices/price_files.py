@@ -15,8 +15,9 @@ from cpbatch.io.prices.units import is_amount
 from cpbatch.io.prices.xml_documents import xml_to_table
 from cpbatch.io.tables.columns import table_named
 from cpbatch.io.tables.settings import Settings
-from cpbatch.io.tables.sheets import WORKBOOK_SUFFIXES, Row, Sheet, read_csv, read_workbook
+from cpbatch.io.tables.sheets import Row, Sheet, read_csv, read_workbook
 from cpbatch.io.text import GUESS_ENCODING, prefixing_errors, read_text
+from cpbatch.io.workbooks import WORKBOOK_SUFFIXES
 from cpbatch.model.errors import InputError
 
 _OPENING_BYTES = 4096

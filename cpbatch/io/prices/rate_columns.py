@@ -9,6 +9,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
+from cpbatch.io.cells.basic import CellError, is_number, parse_boolean, parse_text
+from cpbatch.io.cells.recurring_windows import RecurringWindow
 from cpbatch.io.prices import vocabulary
 from cpbatch.io.prices.long_table import Column, LongTable, first_column
 from cpbatch.io.prices.seasons import parse_season, season_between
@@ -20,8 +22,6 @@ from cpbatch.io.prices.time_cells import (
 )
 from cpbatch.io.prices.time_columns import is_end
 from cpbatch.io.prices.units import has_price_unit, is_amount
-from cpbatch.io.tables.cells import CellError, is_number, parse_boolean, parse_text
-from cpbatch.io.tables.recurring_windows import RecurringWindow
 from cpbatch.model.limits import MAX_WINDOWS
 
 # "and public holidays", "except holidays" or just "Holiday".

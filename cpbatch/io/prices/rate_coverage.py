@@ -8,9 +8,9 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from datetime import date
 
+from cpbatch.io.cells.datetimes import DAY
+from cpbatch.io.cells.recurring_windows import RecurringWindow
 from cpbatch.io.prices.seasons import LEAP_YEAR
-from cpbatch.io.tables.datetimes import DAY
-from cpbatch.io.tables.recurring_windows import RecurringWindow
 
 _WHOLE_DAY = (1 << DAY) - 1
 _DAYS_IN_WEEK = 7

@@ -13,6 +13,9 @@ from fractions import Fraction
 from functools import cache
 from typing import Any, NamedTuple
 
+from cpbatch.io.cells.basic import CellError, parse_text, recording_fault
+from cpbatch.io.cells.datetimes import DAY, HOUR, detect_date_order
+from cpbatch.io.cells.recurring_windows import RecurringWindow, Season
 from cpbatch.io.notes import listed, note, warn
 from cpbatch.io.prices import vocabulary
 from cpbatch.io.prices.amounts import AmountReader
@@ -26,9 +29,6 @@ from cpbatch.io.prices.summary import describe_selection, is_remark, note_unused
 from cpbatch.io.prices.tariffs import TimeOfUseTariff, describe_range
 from cpbatch.io.prices.time_cells import split_times
 from cpbatch.io.prices.time_zones import choose_zone
-from cpbatch.io.tables.cells import CellError, parse_text, recording_fault
-from cpbatch.io.tables.datetimes import DAY, HOUR, detect_date_order
-from cpbatch.io.tables.recurring_windows import RecurringWindow, Season
 from cpbatch.io.tables.settings import Settings
 from cpbatch.model.errors import InputError
 from cpbatch.model.fields import list_faults

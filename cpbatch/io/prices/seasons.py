@@ -5,10 +5,10 @@ from collections.abc import Iterable
 from datetime import date, timedelta
 from typing import Any
 
+from cpbatch.io.cells.basic import CellError, parse_text
+from cpbatch.io.cells.datetimes import parse_datetime
+from cpbatch.io.cells.recurring_windows import RecurringWindow, Season
 from cpbatch.io.prices.time_cells import DATE_IN_TEXT, is_written_date
-from cpbatch.io.tables.cells import CellError, parse_text
-from cpbatch.io.tables.datetimes import parse_datetime
-from cpbatch.io.tables.recurring_windows import RecurringWindow, Season
 
 LEAP_YEAR = [date(2024, 1, 1) + timedelta(days=index) for index in range(366)]
 

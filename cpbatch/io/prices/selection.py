@@ -11,12 +11,12 @@ from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NoReturn
 
+from cpbatch.io.cells.basic import parse_text
 from cpbatch.io.notes import listed
 from cpbatch.io.prices import vocabulary
 from cpbatch.io.prices.long_table import Column, LongTable, is_missing
 from cpbatch.io.prices.names import Match, best_matches, match_name
 from cpbatch.io.prices.units import find_money, has_price_unit, has_quantity_unit, is_amount
-from cpbatch.io.tables.cells import parse_text
 from cpbatch.io.tables.settings import Settings
 from cpbatch.model.errors import InputError
 

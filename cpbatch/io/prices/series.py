@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from datetime import tzinfo
 from fractions import Fraction
 
+from cpbatch.io.cells.datetimes import format_local_time
 from cpbatch.io.notes import listed, note, warn
 from cpbatch.io.prices import vocabulary
 from cpbatch.io.prices.amounts import AmountReader
@@ -19,7 +20,6 @@ from cpbatch.io.prices.tariffs import PriceSeries, describe_range
 from cpbatch.io.prices.time_cells import is_written_date
 from cpbatch.io.prices.time_columns import TimeColumns
 from cpbatch.io.prices.time_zones import ASK_FOR_ZONE, TableZone, choose_zone
-from cpbatch.io.tables.datetimes import format_local_time
 from cpbatch.io.tables.settings import Settings
 from cpbatch.model.errors import InputError
 

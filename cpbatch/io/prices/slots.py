@@ -11,13 +11,13 @@ from collections.abc import Sequence
 from datetime import UTC, timedelta, tzinfo
 from typing import NamedTuple
 
+from cpbatch.io.cells.datetimes import DAY, HOUR, to_local_time
 from cpbatch.io.prices import vocabulary
 from cpbatch.io.prices.intervals import StampedPrice, epoch_minute
 from cpbatch.io.prices.long_table import Column, LongTable
 from cpbatch.io.prices.time_cells import SlotLabel, Stamp, parse_slot_label
 from cpbatch.io.prices.time_columns import TimeColumns, is_end
 from cpbatch.io.prices.time_zones import ASK_FOR_ZONE
-from cpbatch.io.tables.datetimes import DAY, HOUR, to_local_time
 from cpbatch.model.errors import InputError
 
 # Minutes in a slot, and the highest numbers that show it.

@@ -6,6 +6,8 @@ from fractions import Fraction
 from itertools import pairwise
 from typing import Any
 
+from cpbatch.io.cells.basic import CellError, parse_text, recording_fault
+from cpbatch.io.cells.datetimes import DAY, HOUR, detect_date_order, to_local_time
 from cpbatch.io.notes import note
 from cpbatch.io.prices import vocabulary
 from cpbatch.io.prices.exchanges import Exchange
@@ -21,8 +23,6 @@ from cpbatch.io.prices.time_cells import (
 )
 from cpbatch.io.prices.time_columns import TimeColumns, is_end
 from cpbatch.io.prices.time_zones import parse_zone
-from cpbatch.io.tables.cells import CellError, parse_text, recording_fault
-from cpbatch.io.tables.datetimes import DAY, HOUR, detect_date_order, to_local_time
 from cpbatch.io.tables.settings import Settings
 from cpbatch.model.errors import InputError
 from cpbatch.model.fields import list_faults

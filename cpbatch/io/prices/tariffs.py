@@ -14,8 +14,8 @@ from fractions import Fraction
 from itertools import pairwise
 from typing import NamedTuple
 
-from cpbatch.io.tables.datetimes import HOUR, format_local_time, to_local_time
-from cpbatch.io.tables.recurring_windows import RecurringWindow
+from cpbatch.io.cells.datetimes import HOUR, format_local_time, to_local_time
+from cpbatch.io.cells.recurring_windows import RecurringWindow
 from cpbatch.model.errors import InputError
 
 _MEAN_PRICE_DECIMALS = 12

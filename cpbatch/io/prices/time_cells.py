@@ -11,16 +11,16 @@ from datetime import UTC, date, datetime, timedelta, tzinfo
 from functools import lru_cache
 from typing import Any, NamedTuple
 
-from cpbatch.io.prices.time_zones import parse_zone
-from cpbatch.io.tables.cells import CellError, is_number, parse_number, parse_text
-from cpbatch.io.tables.datetimes import (
+from cpbatch.io.cells.basic import CellError, is_number, parse_number, parse_text
+from cpbatch.io.cells.datetimes import (
     DAY,
     HOUR,
     looks_like_date,
     parse_datetime,
     parse_minutes,
 )
-from cpbatch.io.tables.time_values import serial_date
+from cpbatch.io.cells.time_values import serial_date
+from cpbatch.io.prices.time_zones import parse_zone
 
 MIN_SLOTS = 23  # The hours of the shortest day.
 

@@ -12,6 +12,7 @@ from dataclasses import dataclass, field, replace
 from datetime import UTC, time, tzinfo
 from typing import Any
 
+from cpbatch.io.cells.basic import CellError, parse_text
 from cpbatch.io.prices import vocabulary
 from cpbatch.io.prices.long_table import Column, LongTable, first_column
 from cpbatch.io.prices.time_cells import (
@@ -25,7 +26,6 @@ from cpbatch.io.prices.time_cells import (
 )
 from cpbatch.io.prices.time_zones import parse_zone, zone_in_text
 from cpbatch.io.prices.units import has_price_unit, is_amount
-from cpbatch.io.tables.cells import CellError, parse_text
 
 _SLOTS_IN_DAY = {*range(23, 26), *range(46, 51), *range(92, 101), 288}  # With clock changes.
 _MAX_INTERVALS_IN_HOUR = 12

@@ -12,11 +12,11 @@ from functools import lru_cache
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
+from cpbatch.io.cells.basic import CellError
 from cpbatch.io.notes import warn
 from cpbatch.io.prices import vocabulary
 from cpbatch.io.prices.exchanges import Exchange
 from cpbatch.io.prices.long_table import LongTable
-from cpbatch.io.tables.cells import CellError
 from cpbatch.io.tables.settings import Settings
 from cpbatch.model.errors import InputError
 

@@ -10,8 +10,8 @@ from fractions import Fraction
 from functools import lru_cache
 from typing import Any, NamedTuple
 
+from cpbatch.io.cells.basic import CellError, is_number
 from cpbatch.io.prices.vocabulary import PLAIN_PRICE, PRICE
-from cpbatch.io.tables.cells import CellError, is_number
 from cpbatch.model.errors import InputError
 
 ASK_FOR_UNIT = "give --price-unit, such as EUR/MWh, EUR/kWh or ct/kWh"

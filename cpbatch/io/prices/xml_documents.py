@@ -14,10 +14,10 @@ from xml.etree.ElementTree import Element, ParseError
 from defusedxml import DefusedXmlException
 from defusedxml.ElementTree import iterparse
 
+from cpbatch.io.cells.basic import CellError
+from cpbatch.io.cells.datetimes import parse_datetime, parse_minutes
 from cpbatch.io.prices.long_table import LongTable, refuse_too_many_cells, to_columns
 from cpbatch.io.prices.records import records_to_table
-from cpbatch.io.tables.cells import CellError
-from cpbatch.io.tables.datetimes import parse_datetime, parse_minutes
 from cpbatch.io.tables.sheets import Row
 from cpbatch.model.errors import InputError
 from cpbatch.model.limits import MAX_CELLS, MAX_DEPTH

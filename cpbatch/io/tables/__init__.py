@@ -9,12 +9,10 @@ Reading passes through these forms. `problem_builder.py` drives them from the sh
     entries -> entries            routes.py        each lot given the steps that it has left
     entries -> ProblemData        periods.py       every time in whole periods, and validated
 
-`settings.py` and `mapping.py` hold the user's instructions, and `table_notes.py` says what was done.
-`columns.py` lists the tables and their columns; `column_matching.py` and `totals.py` find them in a
-sheet. `cells.py`, `datetimes.py`, `time_values.py`, `masses.py` and `recurring_windows.py` parse
-single cells. `tool_groups.py` replaces groups by their machines, `left_out.py` drops mentions of rows
+`settings.py` and `mapping.py` hold the user's instructions; `table_notes.py` says what was done.
+`columns.py` lists the tables and their columns, and `column_matching.py` and `totals.py` find them
+in a sheet. `tool_groups.py` replaces groups by their machines, `left_out.py` drops mentions of rows
 that are not read, and `running_waits.py` carries over the waits that finished steps opened.
-`horizon.py` chooses the plan's start and end, with `workload.py`, `list_schedule.py` and
-`calendars.py`. `problem_tables.py` and `writing.py` go the other way, and `schedules.py` reads a
-schedule that a planner has edited.
+`problem_tables.py` and `writing.py` go the other way, and `schedules.py` reads a schedule that a
+planner has edited.
 """

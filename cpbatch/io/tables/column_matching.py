@@ -9,7 +9,9 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from cpbatch.io.tables.cells import detect_decimal_mark, parse_text
+from cpbatch.io.cells.basic import detect_decimal_mark, parse_text
+from cpbatch.io.cells.masses import LOAD_FIELDS, is_mass, unit_in_cells
+from cpbatch.io.cells.time_values import is_date_only, time_of_day
 from cpbatch.io.tables.columns import (
     POINTS_IN_TIME,
     CellType,
@@ -21,9 +23,7 @@ from cpbatch.io.tables.columns import (
     split_unit,
 )
 from cpbatch.io.tables.mapping import TableMapping
-from cpbatch.io.tables.masses import LOAD_FIELDS, is_mass, unit_in_cells
 from cpbatch.io.tables.sheets import Row, Sheet
-from cpbatch.io.tables.time_values import is_date_only, time_of_day
 from cpbatch.model.errors import InputError
 
 HEADER_SEARCH_ROWS = 30  # The header must be among this many first rows.

@@ -6,7 +6,7 @@ hold still has its steps. Those mentions are no faults, and are dropped.
 
 from collections.abc import Collection, Mapping
 
-from cpbatch.io.tables.cells import parse_names, parse_text
+from cpbatch.io.cells.basic import parse_names, parse_text
 from cpbatch.io.tables.table import EntriesByRow, Entry, Table
 
 

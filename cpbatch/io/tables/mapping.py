@@ -12,7 +12,7 @@ from typing import Annotated, Any, NamedTuple
 
 from pydantic import BeforeValidator
 
-from cpbatch.io.tables.cells import parse_text
+from cpbatch.io.cells.basic import parse_text
 from cpbatch.io.tables.columns import TABLE_NAMES, TABLES, Header, parse_header, table_named
 from cpbatch.model.errors import InputError, unknown_name
 

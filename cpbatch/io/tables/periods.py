@@ -1,9 +1,9 @@
 """Reading tables, part 4 of 4: clock times become whole periods.
 
-Once the plan's start and end are known (see `horizon.py`), recurring shifts are expanded into dated
-windows and the tariff is cut to the plan. Unless the user sets the length of a period, it is the
-greatest common divisor of all times, in minutes. That is the coarsest grid that loses nothing, and
-so gives the solvers the fewest periods.
+Once the plan's start and end are known (see `io/horizon/`), recurring shifts are expanded into
+dated windows and the tariff is cut to the plan. Unless the user sets the length of a period, it is
+the greatest common divisor of all times, in minutes. That is the coarsest grid that loses nothing,
+and so gives the solvers the fewest periods.
 """
 
 import math
@@ -12,19 +12,19 @@ from functools import partial
 from typing import NoReturn
 
 from cpbatch.checking.validation import validated
-from cpbatch.io.notes import note, warn
-from cpbatch.io.prices.tariffs import Prices, PriceSegment, PriceSeries, Tariff, prices_by_period
-from cpbatch.io.tables.calendars import laid_out, recurs
-from cpbatch.io.tables.columns import WINDOW_FIELDS
-from cpbatch.io.tables.datetimes import (
+from cpbatch.io.cells.datetimes import (
     drop_zone_if_unambiguous,
     format_local_time,
     to_local_time,
 )
-from cpbatch.io.tables.horizon import default_end, default_start, parse_horizon, parse_start
+from cpbatch.io.cells.time_values import TimeParser, map_time_values, time_values_in
+from cpbatch.io.horizon.calendars import laid_out, recurs
+from cpbatch.io.horizon.start_and_end import default_end, default_start, parse_horizon, parse_start
+from cpbatch.io.horizon.workload import Fields
+from cpbatch.io.notes import note, warn
+from cpbatch.io.prices.tariffs import Prices, PriceSegment, PriceSeries, Tariff, prices_by_period
+from cpbatch.io.tables.columns import WINDOW_FIELDS
 from cpbatch.io.tables.settings import Settings
-from cpbatch.io.tables.time_values import TimeParser, map_time_values, time_values_in
-from cpbatch.io.tables.workload import Fields
 from cpbatch.model.errors import InputError
 from cpbatch.model.limits import MAX_PLAN_MINUTES
 from cpbatch.model.numbers import as_number

@@ -7,15 +7,16 @@ the cells and those of the validation are raised together, each with its file, r
 from collections.abc import Mapping
 from typing import Any
 
+from cpbatch.io.cells.basic import CellError, parse_kilowatts, parse_names, recording_fault
+from cpbatch.io.cells.datetimes import MINUTES_IN, looks_like_date, parse_minutes
+from cpbatch.io.cells.masses import is_mass
+from cpbatch.io.cells.time_values import TimeParser
 from cpbatch.io.notes import warn
 from cpbatch.io.prices.tariffs import Prices, Tariff
-from cpbatch.io.tables.cells import CellError, parse_kilowatts, parse_names, recording_fault
 from cpbatch.io.tables.columns import LENGTHS_OF_TIME, POINTS_IN_TIME, TABLES
-from cpbatch.io.tables.datetimes import MINUTES_IN, looks_like_date, parse_minutes
 from cpbatch.io.tables.fault_locations import locate_faults, without_repeated_rows
 from cpbatch.io.tables.left_out import families_of_left_out_lots
 from cpbatch.io.tables.mapping import TableMapping
-from cpbatch.io.tables.masses import is_mass
 from cpbatch.io.tables.periods import problem_in_periods
 from cpbatch.io.tables.routes import OWNER_FIELDS, PROGRESS_FIELDS, Routes
 from cpbatch.io.tables.row_parsing import merge_fixed_batches, parse_tables
@@ -24,7 +25,6 @@ from cpbatch.io.tables.sheets import Sheet
 from cpbatch.io.tables.sources import REQUIRED_TABLES
 from cpbatch.io.tables.table import EntriesByRow, Table, has_column
 from cpbatch.io.tables.table_notes import describe, describe_defaults
-from cpbatch.io.tables.time_values import TimeParser
 from cpbatch.model.errors import InputError
 from cpbatch.model.fields import list_faults
 from cpbatch.model.problem import ProblemData

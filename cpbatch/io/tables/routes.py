@@ -10,7 +10,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from fractions import Fraction
 from typing import Any, NamedTuple
 
-from cpbatch.io.tables.cells import CellError, parse_names, parse_number, parse_text
+from cpbatch.io.cells.basic import CellError, parse_names, parse_number, parse_text
 from cpbatch.io.tables.running_waits import RunningWaits
 from cpbatch.io.tables.table import EntriesByRow, Entry, Table
 from cpbatch.model.entries import Step

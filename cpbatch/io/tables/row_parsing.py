@@ -11,18 +11,18 @@ from collections.abc import Mapping
 from datetime import timedelta
 from typing import Any
 
+from cpbatch.io.cells import basic
+from cpbatch.io.cells.basic import CellError, recording_fault
+from cpbatch.io.cells.datetimes import looks_like_date
+from cpbatch.io.cells.masses import LOAD_FIELDS, common_unit, parse_load
+from cpbatch.io.cells.recurring_windows import RecurringWindow
+from cpbatch.io.cells.time_values import NO_UNIT, Instant, TimeParser, TimeValue
 from cpbatch.io.notes import note
-from cpbatch.io.tables import cells
-from cpbatch.io.tables.cells import CellError, recording_fault
 from cpbatch.io.tables.column_matching import Column
 from cpbatch.io.tables.columns import WINDOW_FIELDS, CellType, Header
-from cpbatch.io.tables.datetimes import looks_like_date
 from cpbatch.io.tables.left_out import drop_mentions, left_out_machines
-from cpbatch.io.tables.masses import LOAD_FIELDS, common_unit, parse_load
-from cpbatch.io.tables.recurring_windows import RecurringWindow
 from cpbatch.io.tables.sheets import Row
 from cpbatch.io.tables.table import EntriesByRow, Entry, Table
-from cpbatch.io.tables.time_values import NO_UNIT, Instant, TimeParser, TimeValue
 from cpbatch.io.tables.tool_groups import expand_groups
 from cpbatch.io.workbooks.grid import ErrorCell
 from cpbatch.model.errors import unknown_name
@@ -134,17 +134,17 @@ def _parse_cell(cell: Any, column: Column, time_parser: TimeParser, load_unit: s
     unit = column.header.unit
     match column.cell_type:
         case CellType.TEXT:
-            return cells.parse_text(cell)
+            return basic.parse_text(cell)
         case CellType.NAMES:
-            return cells.parse_names(cell)
+            return basic.parse_names(cell)
         case CellType.BOOLEAN:
-            return cells.parse_boolean(cell)
+            return basic.parse_boolean(cell)
         case CellType.NUMBER if column.header.field in LOAD_FIELDS:
             return as_number(parse_load(cell, unit, load_unit, column.decimal_mark))
         case CellType.NUMBER:
-            return as_number(cells.parse_number(cell, column.decimal_mark))
+            return as_number(basic.parse_number(cell, column.decimal_mark))
         case CellType.POWER:
-            return cells.parse_kilowatts(cell, unit, column.decimal_mark)
+            return basic.parse_kilowatts(cell, unit, column.decimal_mark)
         case CellType.WINDOWS:
             return _parse_windows(cell, column.header.field, time_parser)
         case CellType.RAW:

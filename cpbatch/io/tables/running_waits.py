@@ -8,9 +8,9 @@ closes it. Both need a time from the lot's row. A wait that has none is named in
 from collections import defaultdict
 from collections.abc import Sequence
 
+from cpbatch.io.cells.time_values import Instant, TimeValue
 from cpbatch.io.notes import listed, note, warn
 from cpbatch.io.tables.table import Entry, Table
-from cpbatch.io.tables.time_values import Instant, TimeValue
 
 _LIMIT_NOT_KEPT = (
     "the queue-time limit of these lots is NOT kept, since a finished step opened it at an unknown "

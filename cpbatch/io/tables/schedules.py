@@ -20,23 +20,24 @@ from pathlib import Path
 from typing import Any
 from zoneinfo import ZoneInfo
 
-from cpbatch.io.notes import note
-from cpbatch.io.tables.cells import (
+from cpbatch.io.cells.basic import (
     CellError,
     parse_names,
     parse_number,
     parse_text,
     recording_fault,
 )
-from cpbatch.io.tables.columns import parse_header
-from cpbatch.io.tables.datetimes import (
+from cpbatch.io.cells.datetimes import (
     detect_date_order,
     looks_like_date,
     parse_datetime,
     to_epoch_minutes,
 )
-from cpbatch.io.tables.sheets import WORKBOOK_SUFFIXES, Row, Sheet, read_csv, read_workbook
+from cpbatch.io.notes import note
+from cpbatch.io.tables.columns import parse_header
+from cpbatch.io.tables.sheets import Row, Sheet, read_csv, read_workbook
 from cpbatch.io.tables.table import Table
+from cpbatch.io.workbooks import WORKBOOK_SUFFIXES
 from cpbatch.model.errors import InputError
 from cpbatch.model.fields import list_faults
 from cpbatch.model.problem import ProblemData

@@ -10,10 +10,10 @@ from pathlib import Path
 from typing import Any, Literal
 from zoneinfo import ZoneInfo
 
+from cpbatch.io.cells.basic import parse_text
+from cpbatch.io.cells.datetimes import looks_like_date
 from cpbatch.io.notes import note
-from cpbatch.io.tables.cells import parse_text
 from cpbatch.io.tables.columns import normalise, split_unit
-from cpbatch.io.tables.datetimes import looks_like_date
 from cpbatch.io.tables.mapping import (
     EXAMPLES,
     Entries,

@@ -18,7 +18,6 @@ from typing import Any, NamedTuple
 
 from cpbatch.io.notes import listed, note
 from cpbatch.io.text import GUESS_ENCODING, read_text
-from cpbatch.io.workbooks import WORKBOOK_SUFFIXES as WORKBOOK_SUFFIXES
 from cpbatch.io.workbooks.grid import ErrorCell
 from cpbatch.model.errors import InputError
 from cpbatch.model.limits import MAX_CELLS

@@ -12,8 +12,9 @@ from cpbatch.io.notes import listed, note
 from cpbatch.io.tables.columns import TABLES, normalise, parse_header, table_named
 from cpbatch.io.tables.mapping import HIDDEN_PREFIXES, TableMapping, matching_files
 from cpbatch.io.tables.settings import Settings, is_setting_name
-from cpbatch.io.tables.sheets import WORKBOOK_SUFFIXES, Sheet, read_csv, read_workbook
+from cpbatch.io.tables.sheets import Sheet, read_csv, read_workbook
 from cpbatch.io.text import cause_of
+from cpbatch.io.workbooks import WORKBOOK_SUFFIXES
 from cpbatch.model.errors import InputError
 
 REQUIRED_TABLES = ("jobs", "machines")

@@ -9,8 +9,8 @@ from collections.abc import Collection, Iterable
 from dataclasses import replace
 from typing import Any
 
+from cpbatch.io.cells.basic import parse_text
 from cpbatch.io.notes import listed
-from cpbatch.io.tables.cells import parse_text
 from cpbatch.io.tables.column_matching import (
     HEADER_SEARCH_ROWS,
     Column,

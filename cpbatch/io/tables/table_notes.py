@@ -4,11 +4,11 @@ import re
 from collections.abc import Iterable, Mapping
 from itertools import groupby
 
+from cpbatch.io.cells.time_values import is_date_only
 from cpbatch.io.notes import listed, note, warn
 from cpbatch.io.tables.column_matching import Column, cell_key
 from cpbatch.io.tables.columns import CellType, normalise, split_unit
 from cpbatch.io.tables.table import EntriesByRow, Table
-from cpbatch.io.tables.time_values import is_date_only
 
 _STATUS_TITLE = re.compile(r"status|state$|hold|zustand|statut|estado|stato$|active$|enabled$")
 _MAX_LISTED_VALUES = 8

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from fractions import Fraction
 from typing import Any
 
-from cpbatch.io.tables.cells import CellError, is_number, parse_number
+from cpbatch.io.cells.basic import CellError, is_number, parse_number
 from cpbatch.io.tables.sheets import Row
 
 _WORD = (

@@ -7,7 +7,7 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any
 
-from cpbatch.io.tables.datetimes import drop_zone_if_unambiguous
+from cpbatch.io.cells.datetimes import drop_zone_if_unambiguous
 from cpbatch.io.tables.sheets import ERROR_TEXT
 from cpbatch.io.text import for_excel, write_bytes, write_text
 from cpbatch.model.problem import ProblemData

@@ -11,8 +11,8 @@ from datetime import date, datetime, timedelta, tzinfo
 from fractions import Fraction
 from typing import Any
 
-from cpbatch.io.tables.cells import CellError, parse_number, parse_text
-from cpbatch.io.tables.datetimes import DAY, HOUR, parse_minutes, to_epoch_minutes, to_local_time
+from cpbatch.io.cells.basic import CellError, parse_number, parse_text
+from cpbatch.io.cells.datetimes import DAY, HOUR, parse_minutes, to_epoch_minutes, to_local_time
 
 MONTH_NAMES = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
 

@@ -12,15 +12,15 @@ from datetime import tzinfo
 from fractions import Fraction
 from typing import Any
 
+from cpbatch.io.cells.basic import CellError
+from cpbatch.io.cells.datetimes import DAY, format_local_time
+from cpbatch.io.cells.time_values import NO_UNIT, TimeParser, TimeValue, time_values_in
+from cpbatch.io.horizon.calendars import Calendar, recurs
+from cpbatch.io.horizon.list_schedule import ListSchedule
+from cpbatch.io.horizon.workload import Fields, estimate_makespan
 from cpbatch.io.notes import note
 from cpbatch.io.prices.tariffs import PriceSeries, Tariff
-from cpbatch.io.tables.calendars import Calendar, recurs
-from cpbatch.io.tables.cells import CellError
 from cpbatch.io.tables.columns import CellType
-from cpbatch.io.tables.datetimes import DAY, format_local_time
-from cpbatch.io.tables.list_schedule import ListSchedule
-from cpbatch.io.tables.time_values import NO_UNIT, TimeParser, TimeValue, time_values_in
-from cpbatch.io.tables.workload import Fields, estimate_makespan
 from cpbatch.model.errors import InputError
 from cpbatch.model.limits import MAX_PLAN_MINUTES
 from cpbatch.model.problem import ProblemData

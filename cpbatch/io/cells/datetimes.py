@@ -16,7 +16,7 @@ from typing import Any
 
 from dateutil import parser, tz
 
-from cpbatch.io.tables.cells import CellError, parse_number
+from cpbatch.io.cells.basic import CellError, parse_number
 
 HOUR = 60  # Minutes.
 DAY = 24 * HOUR

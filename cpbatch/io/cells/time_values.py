@@ -1,9 +1,9 @@
 """Times that have been read from cells, but are not yet in periods.
 
 The plan's start and the length of a period may depend on all the times in the tables. So each time
-is first read as an exact `TimeValue`, which remembers the safe way to round it, and `periods.py`
-converts them all at the end. Rounding safely means that a schedule that is feasible in whole
-periods is also feasible in clock time: releases and durations go up, and due dates go down.
+is first read as an exact `TimeValue`, which remembers the safe way to round it, and all are
+converted at the end. Rounding safely means that a schedule that is feasible in whole periods is
+also feasible in clock time: releases and durations go up, and due dates go down.
 """
 
 import math
@@ -14,10 +14,8 @@ from datetime import date, datetime, time, timedelta, tzinfo
 from fractions import Fraction
 from typing import Any, NamedTuple
 
-from cpbatch.io.notes import note
-from cpbatch.io.tables.cells import CellError, is_number, parse_number, parse_text
-from cpbatch.io.tables.columns import POINTS_IN_TIME, CellType
-from cpbatch.io.tables.datetimes import (
+from cpbatch.io.cells.basic import CellError, is_number, parse_number, parse_text
+from cpbatch.io.cells.datetimes import (
     DAY,
     HOUR,
     MINUTES_IN,
@@ -27,6 +25,8 @@ from cpbatch.io.tables.datetimes import (
     parse_minutes,
     to_epoch_minutes,
 )
+from cpbatch.io.notes import note
+from cpbatch.io.tables.columns import POINTS_IN_TIME, CellType
 from cpbatch.io.workbooks.grid import Number1904
 
 NO_UNIT = 'has no unit; put one in the header, as in "Duration (min)"'

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Mapping
 from fractions import Fraction
 from typing import Any
 
-from cpbatch.io.tables.cells import CellError, parse_number
+from cpbatch.io.cells.basic import CellError, parse_number
 from cpbatch.model.errors import InputError
 
 LOAD_FIELDS = ("size", "capacity", "min_load")

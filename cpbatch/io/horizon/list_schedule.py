@@ -12,7 +12,7 @@ from collections.abc import Sequence
 from itertools import accumulate
 from typing import NamedTuple
 
-from cpbatch.io.tables.calendars import Calendar
+from cpbatch.io.horizon.calendars import Calendar
 from cpbatch.model.entries import Step
 from cpbatch.model.problem import ProblemData
 from cpbatch.model.routes import fixed_batches

@@ -9,7 +9,7 @@ from collections.abc import Mapping
 from fractions import Fraction
 from typing import Any
 
-from cpbatch.io.tables.time_values import time_values_in
+from cpbatch.io.cells.time_values import time_values_in
 
 Fields = dict[str, Any]  # A problem in its JSON form, but with `TimeValue`s for times.
 

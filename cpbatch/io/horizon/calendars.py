@@ -8,10 +8,10 @@ from fractions import Fraction
 from functools import lru_cache
 from typing import Any
 
+from cpbatch.io.cells.datetimes import DAY
+from cpbatch.io.cells.recurring_windows import RecurringWindow
+from cpbatch.io.cells.time_values import TimeValue
 from cpbatch.io.tables.columns import WINDOW_FIELDS
-from cpbatch.io.tables.datetimes import DAY
-from cpbatch.io.tables.recurring_windows import RecurringWindow
-from cpbatch.io.tables.time_values import TimeValue
 from cpbatch.model.limits import MAX_PLAN_MINUTES
 
 MachineFields = dict[str, Any]  # Its windows are pairs of `TimeValue`s, or `RecurringWindow`s.
