@@ -183,6 +183,8 @@ def test_weight_with_a_unit_of_mass_is_the_size(read, column):
         ("A,25,4\nB,20,4\nSubtotal:,45,8\nC,5,1", "A,B,C"),
         ("A,25,4\nB,20,4\n,45,8", "A,B"),
         ("A,25,4\nTotal,20,3\nTotal Energies,7,2", "A,Total,Total Energies"),
+        ("Total,45,6\nA,25,2\nB,20,4", "A,B"),
+        ("A,25,2\nB,20,4\nOverall,45,6\nAverage,22.5,3", "A,B"),
         ("A,25,4\nSum,20,1h", "A,Sum"),
         ("1,25,4\n2,25,4\n3,50,8", "1,2,3"),
     ],
@@ -258,3 +260,39 @@ def test_damaged_export_or_flag(read):
         read(files | {name: mutate_text(files[name], rng)})
 
     fuzz(SEEDS, attempt)
+
+
+def test_zone_in_a_title_holds_for_its_column(read):
+    files = {
+        "jobs.csv": "Lot,Duration (h),Ready (UTC),due_utc,Deadline\n"
+        "A,1,2026-03-02 06:00,2026-03-02 08:00,2026-03-02 12:00\n",
+        "downtime.csv": "Tool,Start (UTC),Duration (h)\nF1,2026-03-02 01:00,3\n",
+    }
+    problem = read(files, start="2026-03-02", timezone="Europe/Berlin")
+    assert problem["jobs"] == [{"name": "A", "duration": 1, "release": 7, "due": 9, "deadline": 12}]
+    assert problem["machines"][0]["downtime"] == [[2, 5]]
+
+
+def test_noise_of_a_formula_adds_no_minute(read):
+    problem = read({"jobs.csv": "Lot,Duration (h)\nA,2.0000000000582077\nB,0.666666666666667\n"})
+    assert problem["clock"]["period_minutes"] == 40
+
+
+def test_where_takes_numbers_as_numbers_and_warns_of_a_text_that_no_row_has(read, caplog):
+    files = {"jobs.csv": "Lot,Duration,Code,Status\nA,1,10.0,Cancelled\nB,1,20.0,Open\n"}
+    assert len(read(files, where=["jobs.Code!=20", "jobs.Status!=Canceled"])["jobs"]) == 1
+    assert 'whatever their "Status" (Cancelled)' in caplog.text
+
+
+def test_value_applies_to_names_in_a_list_and_empties_a_date_with_its_time(read):
+    jobs = (
+        "Lot,Duration (h),Tools,Due date,Due time\nA,1,X1|X2,9999-12-31,23:59\nB,1,,2026-03-03,6:00"
+    )
+    value = {"jobs.machines.X1": "F1", "jobs.machines.X2": "", "jobs.due.9999-12-31": ""}
+    problem = read({"jobs.csv": jobs}, value=value, start="2026-03-03")
+    assert problem["jobs"][0] == {"name": "A", "duration": 1, "machines": ["F1"]}
+
+
+def test_column_of_several_units_draws_a_warning(read, caplog):
+    read({"jobs.csv": "Lot,Duration,Size,Unit\nA,1,85,kg\nB,1,0.09,t\n"})
+    assert '"Unit" has several units (kg, t)' in caplog.text

@@ -3,7 +3,7 @@
 import pytest
 
 from cpbatch import InputError
-from tests.io.price_files import HOURS, assert_counts_up, newest_first, read, table, times
+from tests.io.price_files import HOURS, assert_counts_up, newest_first, per_mwh, read, table, times
 
 MIDNIGHT = "2026-01-20T00:00+01:00"
 DAY, ENDS = times("2026-01-20 00:00"), times("2026-01-20 01:00")
@@ -45,6 +45,19 @@ ONE_DAY = {
     "Japanese date": table("日付,Hour,円/MWh", "2026年1月20日,{x},{n}"),
     "seconds": table("ts,EUR/MWh", "{x},{n}", range(1768863600, 1768950000, 3600)),
     "totals": table("Date,Hour,EUR/MWh", "2026-01-20,{x},{n}") + "Average,,12.5\n,Max,24\n",
+    "trade date": table("Trade date,Delivery date,Hour,EUR/MWh", "2026-01-19,2026-01-20,{x},{n}"),
+    "zone beside UTC": table(
+        "Time (UTC),Timezone,EUR/MWh", "{x},Europe/Berlin,{n}", times("2026-01-19 23:00")
+    ),
+    "zone in a footer": table("Time,EUR/MWh", "{x},{n}", times("2026-01-19 23:00"))
+    + "All times in UTC\n",
+    "UK time": table("Time (UK time),EUR/MWh", "{x},{n}", times("2026-01-19 23:00")),
+    "zone in an inner object": {
+        "meta": {"timezone": "UTC", "unit": "EUR/MWh"},
+        "prices": [
+            {"time": str(x), "price": n} for n, x in enumerate(times("2026-01-19 23:00"), 1)
+        ],
+    },
     "issue stamp": table("Created,Date,Hour,EUR/MWh", "2026-01-19 13:05,2026-01-20,{x},{n}"),
     "numbers in captions": table("Report,Spot\nVersion,3\n\nTime,EUR/MWh", "{x},{n}", DAY),
     "hours across": f"Prices in EUR/MWh\nDate,{ACROSS},Average\n2026-01-20,{ACROSS},12.5\n",
@@ -194,3 +207,39 @@ def test_consecutive_days_show_the_order_of_day_and_month(tmp_path):
 def test_doubt_is_refused(tmp_path, content, message):
     with pytest.raises(InputError, match=message):
         read(tmp_path, content)
+
+
+def test_market_that_goes_over_to_quarter_hours(tmp_path):
+    content = table("Date,Period,EUR/MWh", "2025-09-30,{x},{n}")
+    content += table("", "2025-10-01,{x},{n}", range(1, 97))
+    series = read(tmp_path, content)
+    assert per_mwh(series, "2025-09-30T22:00+02:00", 2) == [23, 24]
+    assert per_mwh(series, "2025-10-01T00:00+02:00", 2, 15) == [1, 2]
+
+
+def test_contract_price_holds_on_its_last_day(tmp_path):
+    content = "Valid from,Valid to,EUR/MWh\n2025-05-01,2025-05-31,1\n2025-06-01,2025-06-30,3\n"
+    assert per_mwh(read(tmp_path, content), "2025-05-31T23:00+02:00", 2) == [1, 3]
+
+
+@pytest.mark.parametrize(
+    ("hours", "first", "last"),
+    [("4-9 pm", 16, 20), ("11:00-2:00 PM", 11, 13), ("noon to 6 p.m.", 12, 17), ("9-12 pm", 9, 11)],
+)
+def test_one_half_of_the_day_for_two_times(tmp_path, hours, first, last):
+    tariff = read(tmp_path, f"Days,Hours,EUR/MWh\nMon-Fri,{hours},3\nOther,,1\n")
+    assert per_mwh(tariff, MIDNIGHT, 24) == [3 if first <= h <= last else 1 for h in range(24)]
+
+
+@pytest.mark.parametrize(
+    ("header", "row", "message"),
+    [
+        ("Day 1,Day 2,Hour,EUR/MWh", "2026-01-19,2026-01-20,{x},{n}", "have different days"),
+        ("Time,Offset,EUR/MWh", "2026-01-20 {x:02}:00,120,{n}", "--price-timezone"),
+        ("Time (NEM time),EUR/MWh", "2026-01-20 {x:02}:00,{n}", "--price-timezone"),
+        ("Time,Price (€/100 kWh)", "2026-01-20 {x:02}:00,{n}", "--price-unit"),
+    ],
+)
+def test_doubtful_day_zone_or_unit_is_refused(tmp_path, header, row, message):
+    with pytest.raises(InputError, match=message):
+        read(tmp_path, table(header, row, range(1, 9)))

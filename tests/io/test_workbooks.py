@@ -134,6 +134,17 @@ def test_formula_without_a_value_is_named(stored, tmp_path):
         cpbatch.read(path)
 
 
+def test_weight_whose_format_shows_kg_is_the_size(tmp_path):
+    book = openpyxl.Workbook()
+    book.active.append(["Lot", "Duration", "Weight"])
+    book.active.append(["A", 1, 850])
+    book.active["C2"].number_format = '#,##0 "kg"'
+    book.save(tmp_path / "jobs.xlsx")
+    (tmp_path / "machines.csv").write_text("Tool,Capacity (t)\nF,1\n")
+    problem = cpbatch.read(tmp_path)
+    assert (problem.jobs[0].size, problem.machines[0].capacity) == (850, 1000)
+
+
 def test_text_that_is_named_xls_is_read_as_text(tmp_path):
     (tmp_path / "jobs.xls").write_text("Lot\tDuration\nA\t3\n", "utf-16")
     (tmp_path / "machines.csv").write_text("Tool,Max lots\nF,1\n")

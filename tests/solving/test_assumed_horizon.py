@@ -46,8 +46,14 @@ def test_lot_that_is_ready_on_friday_afternoon_runs_on_monday():
             {"Tool": list("abcdef"), "Max lots": [1] * 6, "Power (kW)": [9] * 6},
             {"prices": CHEAP_WEEKEND, "power_limit": 10},
         ),
+        (
+            {"Lot": list("ABCD"), "Recipe": list("XXYY"), "Duration (h)": [2, 2, 7, 7]}
+            | {"Ready": ["0h", "0h", "5d", "5d"]},
+            SHIFTS,
+            {"setups": {"From": ["X", "Y"], "To": ["Y", "X"], "Duration (h)": [4, 1]}},
+        ),
     ],
-    ids=["one a shift", "downtime", "one long shift", "far window", "recipes", "power limit"],
+    ids=["one a shift", "downtime", "long shift", "far window", "recipes", "power limit", "setups"],
 )
 def test_horizon_holds_the_work(jobs, machines, more):
     _, result = solve(jobs, machines, "0*makespan", start=FRIDAY, **more)

@@ -64,6 +64,16 @@ _CLOCK_NOTATION = re.compile(
     r"(?:(?P<days>\d{1,9}) days?,? )?"
     r"(?P<hours>\d{1,9}):(?P<minutes>[0-5]\d)(?::(?P<seconds>[0-5]\d))?\s*(?P<half_day>[ap]m)?"
 )
+_TIME_SPELLINGS = [
+    (re.compile(pattern, re.IGNORECASE), replacement)
+    for pattern, replacement in (
+        (r"([ap])\.m\.?", r"\1m"),
+        (r"\b(?:12 )?noon\b", "12:00 pm"),
+        (r"\b(?:12 )?midnight\b", "12:00 am"),
+        (r"(?<![\d:.])(\d\d?) ?(?=[ap]m\b)", r"\1:00 "),
+        (r" ?uhr$|(?<=:\d\d) ?h$", ""),
+    )
+]
 # Spaces, and the P and T of an ISO 8601 duration. Without them, p1dt2h reads like 1d 2h.
 _IGNORED_IN_LENGTHS = re.compile(r"^pt?|(?<=d)t|\s")
 # An amount begins only at its first digit, so that the time stays linear.
@@ -93,6 +103,13 @@ def parse_minutes(cell: Any, decimal_mark: str | None) -> Fraction | None:
         lengths = (parse_number(amount, decimal_mark) * MINUTES_IN[unit] for amount, unit in terms)
         return sum(lengths, Fraction())
     return None
+
+
+def plain_time(text: str) -> str:
+    """Times of day as `parse_minutes` takes them: "6 p.m.", "noon" and "16:00 Uhr" are changed."""
+    for pattern, replacement in _TIME_SPELLINGS:
+        text = pattern.sub(replacement, text)
+    return text
 
 
 def _clock_notation_minutes(match: re.Match[str]) -> Fraction:

@@ -9,6 +9,7 @@ from fractions import Fraction
 from typing import Any
 
 from cpbatch.io.cells.basic import CellError, parse_number
+from cpbatch.io.workbooks.grid import NumberWithUnit
 from cpbatch.model.errors import InputError
 
 LOAD_FIELDS = ("size", "capacity", "min_load")
@@ -30,8 +31,15 @@ def is_mass(unit: str) -> bool:
 
 def unit_in_cells(cells: Iterable[Any]) -> str:
     """That of the first cell such as "850 kg". Empty if there is none."""
-    matches = (_AMOUNT_WITH_UNIT.fullmatch(cell) for cell in cells if isinstance(cell, str))
-    return next((match[2] for match in matches if match and is_mass(match[2])), "")
+    return next(filter(None, (_split_mass(cell)[1] for cell in cells)), "")
+
+
+def _split_mass(cell: Any) -> tuple[Any, str]:
+    """The amount, and the unit of mass that the cell shows, if any."""
+    if isinstance(cell, NumberWithUnit) and is_mass(cell.unit):
+        return cell, cell.unit
+    match = _AMOUNT_WITH_UNIT.fullmatch(cell) if isinstance(cell, str) else None
+    return (match[1], match[2]) if match and is_mass(match[2]) else (cell, "")
 
 
 def common_unit(unit_by_column: Mapping[str, str]) -> str:
@@ -48,9 +56,8 @@ def common_unit(unit_by_column: Mapping[str, str]) -> str:
 def parse_load(cell: Any, unit: str, wanted_unit: str, decimal_mark: str | None) -> Fraction:
     """In `wanted_unit`; if that is empty, in the column's `unit`. The cell may have its own."""
     wanted_unit = wanted_unit or unit
-    match = _AMOUNT_WITH_UNIT.fullmatch(cell) if isinstance(cell, str) else None
-    if match and is_mass(match[2]):
-        cell, unit = match.groups()
+    cell, own_unit = _split_mass(cell)
+    unit = own_unit or unit
     amount = parse_number(cell, decimal_mark)
     if unit.lower() == wanted_unit.lower():
         return amount

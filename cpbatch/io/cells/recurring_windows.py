@@ -12,7 +12,14 @@ from fractions import Fraction
 from typing import Any
 
 from cpbatch.io.cells.basic import CellError, parse_number, parse_text
-from cpbatch.io.cells.datetimes import DAY, HOUR, parse_minutes, to_epoch_minutes, to_local_time
+from cpbatch.io.cells.datetimes import (
+    DAY,
+    HOUR,
+    parse_minutes,
+    plain_time,
+    to_epoch_minutes,
+    to_local_time,
+)
 
 MONTH_NAMES = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
 
@@ -25,9 +32,11 @@ _ALIASES = dict(
 )
 # Patterns, and the ranges that they stand for. An empty range means all.
 _SHORTHANDS = {
+    r"non[ -]?(?:working|business) days?": "sat-sun",
     r"week ?days?|work(?:ing)? ?days?|business days?|m-f": "mon-fri",
     r"week-?ends?|wochenende": "sat-sun",
-    r"daily|täglich|year[ -]round|(?:all|any|every) ?(?:days?|week|year|months|seasons)?": "",
+    r"(?:all )?other(?: days)?|daily|täglich|year[ -]round": "",
+    r"(?:all|any|every) ?(?:days?|week|year|months|seasons)?": "",
     r"and|und": ",",
 }
 # "mon", "mon-fri" or "mon to fri".
@@ -92,8 +101,7 @@ class RecurringWindow:
 
 def _parse_time_of_day(cell: Any) -> int:
     """Minutes after midnight. A plain number is an hour."""
-    if isinstance(cell, str):  # "4 pm" and "16:00 Uhr".
-        cell = re.sub(r"(?i)^(\d\d?) ?(?=[ap]m$)", r"\1:00", re.sub(r"(?i) ?uhr$", "", cell))
+    cell = plain_time(cell) if isinstance(cell, str) else cell
     minutes = parse_minutes(cell, ".")
     if minutes is None:
         minutes = HOUR * parse_number(cell, ".")

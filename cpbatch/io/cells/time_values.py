@@ -9,7 +9,7 @@ also feasible in clock time: releases and durations go up, and due dates go down
 import math
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, datetime, time, timedelta, tzinfo
 from fractions import Fraction
 from typing import Any, NamedTuple
@@ -31,6 +31,7 @@ from cpbatch.io.workbooks.grid import Number1904
 
 NO_UNIT = 'has no unit; put one in the header, as in "Duration (min)"'
 
+_MILLISECONDS_IN_MINUTE = 60_000
 _DAYS_FROM_1900_TO_1904 = 1462  # Between the origins of a spreadsheet's two date systems.
 _COMPACT_DATE = re.compile(r"20\d\d[01]\d[0-3]\d")  # 20260302, as ERP systems export it.
 _COMPACT_TIME = re.compile(r"([0-2]\d)([0-5]\d)([0-5]\d)?")  # 0630 or 063000.
@@ -77,6 +78,13 @@ class TimeParser:
     has_clock: bool  # Whether the problem is in clock time. If not, all times are periods.
     period_minutes: int | None  # The length of a period, if the user gave it.
     has_seen_zoneless_date: bool = False  # Whether `zone` has been needed so far.
+    has_foreign_zone: bool = False  # Whether `zone` is a column's own, and not the plan's.
+
+    def in_zone(self, zone: tzinfo | None) -> "TimeParser":
+        """For a column whose title may name a zone."""
+        if zone is None or str(zone) == str(self.zone):
+            return self
+        return replace(self, zone=zone, has_foreign_zone=True)
 
     def parse(
         self, cell: Any, cell_type: CellType, unit: str = "", decimal_mark: str | None = "."
@@ -101,7 +109,9 @@ class TimeParser:
             return relative(minutes)
         amount = parse_number(cell, decimal_mark)
         if unit.lower() in MINUTES_IN:
-            return relative(amount * MINUTES_IN[unit.lower()])
+            # To the millisecond, or a formula's 2.0000000001 h would be rounded up by a minute.
+            milliseconds = round(amount * MINUTES_IN[unit.lower()] * _MILLISECONDS_IN_MINUTE)
+            return relative(Fraction(milliseconds, _MILLISECONDS_IN_MINUTE))
         if self.has_clock and is_point and _is_numeric_date(cell, amount):
             return self._absolute(self._date_in(cell, decimal_mark), rounds_up)
         if not self.has_clock or self.period_minutes:

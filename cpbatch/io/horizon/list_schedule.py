@@ -44,6 +44,7 @@ class ListSchedule:
         if (count := _batches_at_once(problem)) < len(problem.machines):
             self._running = [self._fixed_end] * count
         self.is_complete = True  # Whether every step found a window.
+        self.may_need_other_order = False  # Whether a setup had to be left out, to fit a window.
         self.is_hopeless = False  # Whether one would find none, even with the shop to itself.
         for lot, job in problem.lots.items():
             self._enqueue(lot, 0, self._period * max(0, job.release))
@@ -68,8 +69,11 @@ class ListSchedule:
         ready = max([batch[0].ready, *self._running[:1]])
 
         def end_on(machine: int, length: int) -> float:
-            begin = max(ready, self._free[machine])
-            return self._calendars[machine].earliest_end(begin, length + self._setup)
+            calendar, begin = self._calendars[machine], max(ready, self._free[machine])
+            if (end := calendar.earliest_end(begin, length + self._setup)) == math.inf:
+                self.may_need_other_order |= self._setup > 0
+                return calendar.earliest_end(begin, length)
+            return end
 
         lengths = {m: self._length(batch[0], m) for m in self._machines_for(batch[0])}
         end, machine = min((end_on(m, length), m) for m, length in lengths.items())

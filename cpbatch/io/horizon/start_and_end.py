@@ -123,4 +123,5 @@ def _time_needed(problem: ProblemData, schedule: ListSchedule, fields: Fields) -
     covered = [date for date in (*dates, *window_ends) if date <= reach]
     if not schedule.is_complete:  # A better schedule may need every window that there is.
         covered += [end for end in window_ends if end * period <= MAX_PLAN_MINUTES]
-    return max(schedule.makespan + _WEEK * is_tied, period * max(covered, default=0))
+    slack = _WEEK * (is_tied or schedule.may_need_other_order)
+    return max(schedule.makespan + slack, period * max(covered, default=0))

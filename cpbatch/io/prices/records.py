@@ -24,6 +24,8 @@ Record = dict[str, Any]
 _LONG_LIST = 12  # Records. A list with other fields than the longest is a rival from this length.
 _SAMPLE_RECORDS = 3
 _MAX_FIELDS = 200  # That a list's surroundings pass on to it.
+# A field of an inner object that describes the whole file, as "meta.timezone" does.
+_ABOUT_ALL = re.compile(r"(?i)^(?:meta|info|header|params)\w*\.(?:time_?zone|tz|units?|currency)$")
 
 
 @dataclass
@@ -86,7 +88,8 @@ def _find_lists(value: Any, path: str, owner: Record, around: Record) -> Iterato
         if (records := _as_records(value)) is not None:
             yield _RecordList(path, records, owner, _capped(around | _scalars(value)))
             return
-        around = _capped(around | _scalars(value))
+        about = {key: cell for key, cell in _flattened(value).items() if _ABOUT_ALL.search(key)}
+        around = _capped(around | _scalars(value) | about)
         for key, child in value.items():
             yield from _find_lists(child, f"{path}.{key}".lstrip(".")[-200:], owner, around)
 

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from datetime import tzinfo
 from fractions import Fraction
 
@@ -28,6 +29,8 @@ def parse_series(table: LongTable, columns: TimeColumns, settings: Settings) -> 
     exchange = identify_exchange(table)
     selection = select_prices(table, columns.key, columns.calendar, exchange.price, settings)
     rows, undated = _split_off_summaries(columns, selection)
+    footers = (table.columns[0].cells[r] for r in undated if selection.column.cells[r] is None)
+    table = replace(table, captions=[*table.captions, *(str(text) for text in footers if text)])
     amounts = AmountReader(table, selection, exchange, settings)
     priced_rows = [row for row in rows if not is_missing(selection.column.cells[row])]
     if not priced_rows:

@@ -8,6 +8,7 @@ midnight. Only for an incomplete day does the way of counting matter.
 
 from collections import Counter, defaultdict
 from collections.abc import Sequence
+from copy import copy
 from datetime import UTC, timedelta, tzinfo
 from typing import NamedTuple
 
@@ -125,11 +126,21 @@ class Numbering:
         by_day: dict[Stamp, list[StampedPrice]] = defaultdict(list)
         for price in prices:
             by_day[price.stamp].append(price)
-        return [
-            stamped
-            for day, of_day in by_day.items()
-            for stamped in self._stamp_day(day, self._slots(of_day), zone)
-        ]
+        stamped, last_day = [], max(day.clock for day in by_day)
+        for day, of_day in by_day.items():
+            numbering = self if day.clock == last_day else self._of_whole_day(of_day)
+            stamped += numbering._stamp_day(day, numbering._slots(of_day), zone)
+        return stamped
+
+    def _of_whole_day(self, prices: Sequence[StampedPrice]) -> "Numbering":
+        """A market may go over to shorter slots, so that earlier days have fewer."""
+        numbers = [self._labels[price.row].number for price in prices]
+        for length, highest_numbers in _LENGTH_BY_HIGHEST.items():
+            if length > self._unit and min(numbers) <= 1 and max(numbers) in highest_numbers:
+                coarser = copy(self)
+                coarser._unit = coarser.length = length
+                return coarser
+        return self
 
     def _slots(self, prices: Sequence[StampedPrice]) -> list[_Slot]:
         """In order of time. A mark, or else the order of the rows, shows the repeated hour."""

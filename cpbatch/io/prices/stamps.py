@@ -1,5 +1,6 @@
 """Reading each row's stamp, and deciding whether stamps start or end their intervals."""
 
+import re
 from collections.abc import Sequence
 from datetime import UTC, datetime, time, timedelta, tzinfo
 from fractions import Fraction
@@ -22,7 +23,7 @@ from cpbatch.io.prices.time_cells import (
     split_times,
 )
 from cpbatch.io.prices.time_columns import TimeColumns, is_end
-from cpbatch.io.prices.time_zones import parse_zone
+from cpbatch.io.prices.time_zones import ASK_FOR_ZONE, parse_zone
 from cpbatch.io.tables.settings import Settings
 from cpbatch.model.errors import InputError
 from cpbatch.model.fields import list_faults
@@ -38,6 +39,7 @@ class StampReader:
     ) -> None:
         self._table, self._columns, self._exchange = table, columns, exchange
         self._given_stamps, self._plan_zone = settings.price_stamps, settings.zone
+        self._has_given_zone = bool(settings.price_timezone)
         self._date_order = self._find_date_order(settings)
 
     def _find_date_order(self, settings: Settings) -> str | None:
@@ -70,7 +72,7 @@ class StampReader:
             return prices[::-1] if self._counts_down(list(price_by_row)) else prices
         if sum(step < timedelta() for step in steps) > sum(step > timedelta() for step in steps):
             prices.reverse()
-        return _with_closing_midnights(prices)
+        return _with_last_days(_with_closing_midnights(prices))
 
     def _counts_down(self, rows: Sequence[int]) -> bool:
         column = self._columns.hour or self._columns.slot
@@ -106,9 +108,12 @@ class StampReader:
         if len(self._columns.zone.values) == 1 and str(cell).isalpha():
             return None
         text = parse_text(cell)
-        if zone := parse_zone(f"+{text}" if text.isdecimal() else text, self._plan_zone):
-            return zone
-        raise CellError("names a time zone that is not known")
+        signed = f"+{text}" if text.isdecimal() else text
+        may_be_minutes = re.fullmatch(r"[-+]\d{3}", signed)  # 120, or 530 for 5:30.
+        zone = None if may_be_minutes else parse_zone(signed, self._plan_zone)
+        if zone is None and not self._has_given_zone:
+            raise CellError(f"names a time zone that is not known; {ASK_FOR_ZONE}")
+        return zone
 
     def stamps_end(self, prices: Sequence[StampedPrice], zone: tzinfo) -> bool:
         """The user's word, else the file's, else the exchange's. A real doubt is an error."""
@@ -176,6 +181,14 @@ def _with_closing_midnights(prices: list[StampedPrice]) -> list[StampedPrice]:
                 prices[index] = price._replace(stamp=_later(price.stamp, DAY))
         dates_with_midnight.add(clock)
     return prices
+
+
+def _with_last_days(prices: list[StampedPrice]) -> list[StampedPrice]:
+    """A contract's price from 1 May to 31 May includes that day, if the next is from 1 June."""
+    if len(prices) < 2 or not all(p.end and p.end.clock.time() == time() for p in prices):
+        return prices
+    longer = [price._replace(end=price.end and _later(price.end, DAY)) for price in prices]
+    return longer if all(one.end == next_.stamp for one, next_ in pairwise(longer)) else prices
 
 
 def _filled_down(cells: Sequence[Any]) -> list[Any]:

@@ -18,6 +18,7 @@ from cpbatch.io.cells.datetimes import (
     looks_like_date,
     parse_datetime,
     parse_minutes,
+    plain_time,
 )
 from cpbatch.io.cells.time_values import serial_date
 from cpbatch.io.prices.time_zones import parse_zone
@@ -43,7 +44,7 @@ _DATE_AND_TIME = re.compile(
 # A dash needs spaces, since dates hold hyphens. ISO 8601 has a slash.
 _BETWEEN_STAMPS = re.compile(r" [-\u2013] |(?<=[\dZ])/(?=\d{4}-\d\d-\d\dT)")
 _BETWEEN_TIMES = re.compile(r"\s*(?:[-\u2013~\u301c\uff5e]|\bto\b|\bbis\b)\s*")
-_WHOLE_HOUR = re.compile(r"(?i)^(\d\d?) ?(?=[ap]m$)")
+_TWELVE_HOUR_TIME = re.compile(r"(?i)(?P<hour>0?[1-9]|1[0-2])(?::\d\d)? ?(?P<half>[ap]m)?")
 # "7", "HE 7", "Hour 3B", "02X", "02*", "7h" or "H7Q2".
 _SLOT_LABEL = re.compile(
     r"(?i)(?P<prefix>h|he|hb|hr|hour|hour ending|stunde|hora|ora|sp|tp|p|period|block)?[ _.]?"
@@ -136,9 +137,7 @@ def consecutive_date_order(cells: Iterable[Any]) -> str | None:
 @lru_cache(maxsize=4096)
 def parse_time_of_day(cell: Any) -> int:
     """Minutes after midnight, up to the 25:00 of the longest day."""
-    text = cell
-    if isinstance(cell, str):  # "06:00 Uhr" and "6 pm".
-        text = re.sub(r"(?i)(?<=:\d\d) ?(?:uhr|h)$", "", _WHOLE_HOUR.sub(r"\1:00", cell))
+    text = plain_time(cell) if isinstance(cell, str) else cell
     minutes = parse_minutes(text, ".")
     if minutes is None and is_number(text):
         number = parse_number(text, ".")
@@ -151,14 +150,24 @@ def parse_time_of_day(cell: Any) -> int:
 def split_times(cell: Any) -> list[Any]:
     """The start and the end of "06:00-07:00" or "06 - 07". Else just the cell."""
     if isinstance(cell, str) and len(cell) < _LONGEST_STAMP:
-        return _BETWEEN_TIMES.split(cell, maxsplit=1)
+        return _with_both_half_days(_BETWEEN_TIMES.split(plain_time(cell), maxsplit=1))
     return [cell]
+
+
+def _with_both_half_days(times: list[str]) -> list[str]:
+    """ "4-9 pm" starts at 4 pm, and "11-2 pm" at 11 am."""
+    start, end = (_TWELVE_HOUR_TIME.fullmatch(time) for time in (times[0], times[-1]))
+    if not (start and end and end["half"]) or start["half"]:
+        return times
+    is_same_half = int(start["hour"]) % 12 <= int(end["hour"]) % 12
+    is_afternoon = (end["half"].lower() == "pm") == is_same_half
+    return [f"{times[0]} {'pm' if is_afternoon else 'am'}", times[1]]
 
 
 def is_time_of_day(cell: Any) -> bool:
     """A plain number does not count, but two do: "06 - 07"."""
     times = split_times(cell)
-    is_plain = isinstance(cell, str) and ":" not in cell and not _WHOLE_HOUR.match(cell)
+    is_plain = isinstance(cell, str) and ":" not in times[0]
     if (len(times) == 1 and is_plain) or "" in times or is_number(cell):
         return False
     try:

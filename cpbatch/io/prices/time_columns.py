@@ -26,6 +26,7 @@ from cpbatch.io.prices.time_cells import (
 )
 from cpbatch.io.prices.time_zones import parse_zone, zone_in_text
 from cpbatch.io.prices.units import has_price_unit, is_amount
+from cpbatch.model.errors import InputError
 
 _SLOTS_IN_DAY = {*range(23, 26), *range(46, 51), *range(92, 101), 288}  # With clock changes.
 _MAX_INTERVALS_IN_HOUR = 12
@@ -107,7 +108,7 @@ def find_time_columns(table: LongTable, plan_zone: tzinfo) -> TimeColumns | None
     flag = first_column(rest, lambda column: vocabulary.REPEATED_HOUR.search(column.words))
     others = [column for column in rest if _is_calendar_field(column)]
 
-    candidates = of_delivery or stamps
+    candidates = _without_other_days(table, of_delivery or stamps, plan_zone)
     timed = [column for column in candidates if has_times(column)]
     if len(timed) == 1 and len(timed[0].values) == 1 and (times or numbered) and candidates[1:]:
         candidates, timed = [column for column in candidates if column not in timed], []
@@ -116,7 +117,9 @@ def find_time_columns(table: LongTable, plan_zone: tzinfo) -> TimeColumns | None
         # A start goes with its end, even if all of one are at midnight.
         timed = [column for column in candidates if column in timed or column in bounds]
     found = _choose_stamp(timed or candidates, plan_zone)
-    found = replace(found, repeat_flag=flag, zone=zones[0] if zones else None)
+    # Beside times in UTC, a column of zones only says where the market is.
+    zone = zones[0] if zones and not _names_offset(found.stamp, plan_zone) else None
+    found = replace(found, repeat_flag=flag, zone=zone)
     if not timed and not times and _are_clock_hours(numbered):
         times = numbered
     if not timed and times:
@@ -125,6 +128,25 @@ def find_time_columns(table: LongTable, plan_zone: tzinfo) -> TimeColumns | None
         numbered = numbered or [column for column in rest if _counts_slots(column)][:1]
         found = _with_numbers(found, numbered)
     return replace(found, calendar=[*stamps, *times, *numbered, *zones, *others, *found.used])
+
+
+def _without_other_days(table: LongTable, stamps: list[Column], plan_zone: tzinfo) -> list[Column]:
+    """Of plain dates that differ, such as a trade's and its delivery's, only the latter."""
+    days = [
+        column
+        for column in stamps
+        if not (has_times(column) or _is_start(column) or is_end(column))
+        and not _is_absolute(column, plan_zone)
+    ]
+    firsts = {stamp.clock for column in days for stamp in sample_stamps(column)[:1]}
+    if len(firsts) < 2 or any(map(has_times, stamps)):
+        return stamps
+    of_delivery = [column for column in days if vocabulary.DELIVERY.search(column.words)]
+    if len(of_delivery) != 1:
+        titles = " and ".join(f'"{column.title}"' for column in days)
+        advice = 'title the one that the prices are for "Delivery date"'
+        raise InputError(f"{table.place}: {titles} have different days; {advice}.")
+    return [column for column in stamps if column not in days or column in of_delivery]
 
 
 def _choose_stamp(columns: Sequence[Column], plan_zone: tzinfo) -> TimeColumns:

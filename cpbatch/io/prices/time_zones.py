@@ -62,7 +62,7 @@ _OFFSET = r"(?P<sign>[-+\u2212])\s?(?P<hours>[01]?\d)(?::?(?P<minutes>[0-5]\d))?
 _BARE_OFFSET = re.compile(rf"(?i)(?:(?:utc|gmt)\s?)?{_OFFSET}")
 _OFFSET_IN_TEXT = re.compile(rf"(?i)(?:(?:utc|gmt)[\s_]?|[(\[](?=[-+]\d\d:?\d\d[)\]])){_OFFSET}")
 _IANA_NAME = re.compile(r"\b[A-Z][a-z]+(?:/[A-Z][\w+-]+){1,2}")
-_UNKNOWN_ABBREVIATION = re.compile(r"[(\[][A-Z]{2,3}T[)\]]")
+_UNKNOWN_ABBREVIATION = re.compile(r"[(\[](?:[A-Z]{2,3}T|[A-Z]{2,4} time)[)\]]")
 _TIME_WITH_ZONE = re.compile(r"\d:\d\d(?::\d\d)? ?(?:[AP]M )?\(?[A-Z]{3,4}\S*")
 
 
@@ -154,11 +154,12 @@ def zone_in_text(text: str, plan_zone: tzinfo, is_title: bool = True) -> TableZo
 
 def _abbreviations_in(text: str, plan_zone: tzinfo, is_title: bool) -> list[str]:
     """Those that are also words, as in "Date et heure", count only at the end of a title."""
-    words = vocabulary.words_of(text).replace("ce s t", "cest")  # "CE(S)T".
+    words = vocabulary.words_of(text.replace("(Z)", " UTC")).replace("ce s t", "cest")  # "CE(S)T".
     words = _SPELLED_OUT.sub(_abbreviate, f"{words} time" if is_title else words)
     words = words.removesuffix(" time")  # It was added for "Hour (Eastern)".
     parts = re.sub(r"(?<=\w)(utc|gmt)\b|\b(utc|gmt)(?=\w)", r" \1\2 ", words).split()
     sure = {*(parts[-1:] if is_title else ()), *(["est"] if "EST" in text else ())}
+    sure |= {"uk"} if "uk time" in words else set()
     return [
         word
         for word in parts

@@ -33,6 +33,7 @@ _ENERGY = re.compile(
     r"|m ?w[ ·-]?h|megawatt[ -]?hour|megawattstunde|мвт[ ·*.]?ч|兆瓦[时時])(?:rs?|e|el|s)?(?![a-z])"
 )
 _PER = re.compile(r"(?i)(?:/|(?<![a-z])(?:per|pro|par|por|je)|(?<=[a-z])(?-i:Per))[\s_]*$")
+_PER_MULTIPLE = re.compile(r"(?i)(?:/|per|pro)[\s_]*1[.,]?0+[\s_]*$")  # As in "€/100 kWh".
 _SIGNS = "€$£¥₹₩₺₽₴₱₪฿₫¢円元원銭分"
 _TOKEN = re.compile(rf"[{_SIGNS}]|[A-Z]?[^\W\d_A-Z{_SIGNS}]+|[A-Z]+(?![a-z])")
 # Spellings of a hundredth that would otherwise pass for the whole: c€, ct EUR, GBp, 0.01 EUR.
@@ -64,6 +65,8 @@ def find_unit(text: str) -> Unit | None:
     for energy in _ENERGY.finditer(text):
         name, per_energy = ("kWh", Fraction(1)) if energy["kilo"] else ("MWh", Fraction(1, 1000))
         before, has_per = _PER.subn("", text[: energy.start()])
+        if _PER_MULTIPLE.search(before):
+            raise CellError(f"is for a multiple of {name}; {ASK_FOR_UNIT}")
         last_word = "".join(_tokens(before)[-1:])
         if has_per and _MULTIPLE_OF_CURRENCY.search(before):
             raise CellError(f"has a multiple of a currency; {ASK_FOR_UNIT}")

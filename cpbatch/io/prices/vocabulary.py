@@ -55,6 +55,9 @@ ISSUED = _any_of(
     "run stand printed erstellt",
     r"creat generat updat publi modif issue retriev fetch download export emision as\sof",
 )
+DELIVERY = _any_of(
+    "operating oper opr flow supply", "deliver liefer entrega livraison consegna 受渡"
+)
 VALID_FROM = _any_of("valid effective since gultig", r"\b(?:ab|from)$")
 SUMMARY = _any_of(
     "total sum summe min max minimum maximum average avg mean mittelwert base baseload peak summary"

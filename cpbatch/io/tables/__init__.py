@@ -12,7 +12,7 @@ Reading passes through these forms. `problem_builder.py` drives them from the sh
 `settings.py` and `mapping.py` hold the user's instructions; `table_notes.py` says what was done.
 `columns.py` lists the tables and their columns, and `column_matching.py` and `totals.py` find them
 in a sheet. `tool_groups.py` replaces groups by their machines, `left_out.py` drops mentions of rows
-that are not read, and `running_waits.py` carries over the waits that finished steps opened.
-`problem_tables.py` and `writing.py` go the other way, and `schedules.py` reads a schedule that a
-planner has edited.
+that are not read, `windows.py` parses calendars, and `running_waits.py` carries over the waits that
+finished steps opened. `problem_tables.py` and `writing.py` go the other way, and `schedules.py`
+reads a schedule that a planner has edited.
 """

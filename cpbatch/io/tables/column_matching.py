@@ -4,14 +4,18 @@ The user's `--column` comes first. Other columns are recognised by their titles.
 same are a date and its time of day, or else a fault that names the flag.
 """
 
+import re
 from collections import defaultdict
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
+from datetime import UTC, tzinfo
+from functools import cached_property
 from typing import Any
 
 from cpbatch.io.cells.basic import detect_decimal_mark, parse_text
 from cpbatch.io.cells.masses import LOAD_FIELDS, is_mass, unit_in_cells
 from cpbatch.io.cells.time_values import is_date_only, time_of_day
+from cpbatch.io.prices.time_zones import parse_zone
 from cpbatch.io.tables.columns import (
     POINTS_IN_TIME,
     CellType,
@@ -41,6 +45,12 @@ class Column:
     time_index: int | None = None  # If it holds dates: the column with their times of day.
     replacements: dict[str, str] = field(default_factory=dict)  # By a cell's `cell_key`.
 
+    @cached_property
+    def zone(self) -> tzinfo | None:
+        """Of its times, if the title names UTC, an offset or an IANA zone: "Ready (UTC)"."""
+        unit = self.header.unit
+        return parse_zone(unit, UTC) if re.match(r"(?i)utc|gmt|[a-z]{4,}/", unit) else None
+
     def cell(self, row: Row) -> Any:
         """After the user's `--value`."""
         cell = row.cell(self.index)
@@ -50,8 +60,8 @@ class Column:
 
 
 def cell_key(cell: Any) -> str:
-    """The text by which `--where` and `--value` know a cell."""
-    return "" if cell is None else parse_text(cell).casefold()
+    """The text by which `--where` and `--value` know a cell. 20.0 and 20 are the same."""
+    return "" if cell is None else re.sub(r"(?<=\d)\.0+$", "", parse_text(cell).casefold())
 
 
 def find_header(table_name: str, sheet: Sheet, mapping: TableMapping) -> int:
@@ -124,6 +134,8 @@ def match_columns(
         for other in others:
             cause = f'"{first.title}" and "{other.title}" mean the same'
             advice = f'choose one, as in --column "{name}.{field_name}={first.title}"'
+            if first.cell_type in POINTS_IN_TIME:
+                advice += f', or join a date and a time by "{first.title}+{other.title}"'
             faults.append(f"{header_row.place} row {header_row.number}: {cause}; {advice}.")
     return sorted(columns, key=lambda column: column.index)
 
@@ -189,7 +201,9 @@ def _date_with_time(pair: Sequence[Column], rows: Sequence[Row]) -> Column | Non
     for dates, times in (pair, pair[::-1]):
         cells = [cell for row in rows if (cell := row.cell(dates.index)) is not None]
         if _holds_times_of_day(times.index, rows) and (not cells or any(map(is_date_only, cells))):
-            return replace(dates, title=f"{dates.title}+{times.title}", time_index=times.index)
+            header = dates.header._replace(unit=dates.header.unit or times.header.unit)
+            title = f"{dates.title}+{times.title}"
+            return replace(dates, title=title, header=header, time_index=times.index)
     return None
 
 

@@ -67,6 +67,7 @@ _WINDOW_COLUMNS = {
     "from": (CellType.RAW, "start begin"),
     "to": (CellType.RAW, "end until"),
     "days": (CellType.RAW, "day weekdays"),
+    "duration": (CellType.DURATION, ""),  # In place of "to".
     "date": (CellType.RAW, ""),  # Of "from" and "to", if those are times of day.
 }
 
@@ -165,7 +166,7 @@ _VAGUE_TITLES = ("order", "orderid", "orderno", "ordernumber", "id", "time")
 # "Duration (min)" or "Duration [min]": whatever is in the final brackets is a unit.
 _UNIT_IN_BRACKETS = re.compile(r"(?s)(.*?)\s*[(\[](.*)[)\]]\W*")
 # "Duration in min" or "duration_min": without brackets, only a known unit counts.
-_KNOWN_UNITS = r"s|sec|seconds|min|mins|minutes|h|hr|hrs|hours|days|[kM]?W|kg|lbs|tonnes"
+_KNOWN_UNITS = r"s|sec|seconds|min|mins|minutes|h|hr|hrs|hours|days|[kM]?W|kg|lbs|tonnes|UTC"
 _UNIT_AS_LAST_WORD = re.compile(rf"(?si)(.*?)(?:\s+in)?[\s_/,-]+({_KNOWN_UNITS})")
 # An ending that adds nothing to a title, as in "Lot ID", "Due date" or "Released at".
 _FILLER_SUFFIX = re.compile(r"(name|id|no|number|date|time|datetime|at)$")
@@ -210,7 +211,8 @@ def parse_header(table_name: str, title: object) -> Header | None:
         for field, (_, synonyms) in TABLES[table_name].items():
             if name in (normalise(field), *synonyms.split()):
                 return Header(field, unit, "")
-    if "duration" in TABLES[table_name] and (match := _DURATION_ON_MACHINE.fullmatch(words)):
+    has_durations = "duration" in TABLES[table_name] and table_name not in WINDOW_FIELDS
+    if has_durations and (match := _DURATION_ON_MACHINE.fullmatch(words)):
         return Header("duration", unit, match[1])
     return None
 

@@ -26,6 +26,10 @@ def drop_mentions(tables: Mapping[str, Table], entries: dict[str, EntriesByRow])
     if machines := _left_out_names(tables["machines"]):
         for entry in (entry for by_row in entries.values() for entry in by_row.values()):
             _drop_machines(entry, machines)
+        for number, job in entries["jobs"].items():
+            if job.get("machines") == [] and tables["jobs"].column("machines"):
+                place = tables["jobs"].place_of(number, "machines")
+                tables["jobs"].faults.append(f"{place}: --where leaves it no machine.")
     jobs = tables["jobs"]
     if "steps" in entries:
         lots = _left_out_names(jobs)

@@ -5,47 +5,30 @@ JSON form. Its times are still `TimeValue`s and `RecurringWindow`s: `periods.py`
 A cell that cannot be parsed is added to its table's faults, and left out of the entry.
 """
 
-import re
 from collections import defaultdict
 from collections.abc import Mapping
-from datetime import timedelta
 from typing import Any
 
 from cpbatch.io.cells import basic
 from cpbatch.io.cells.basic import CellError, recording_fault
-from cpbatch.io.cells.datetimes import looks_like_date
 from cpbatch.io.cells.masses import LOAD_FIELDS, common_unit, parse_load
-from cpbatch.io.cells.recurring_windows import RecurringWindow
-from cpbatch.io.cells.time_values import NO_UNIT, Instant, TimeParser, TimeValue
+from cpbatch.io.cells.time_values import NO_UNIT, Instant, TimeParser, time_of_day
 from cpbatch.io.notes import note
-from cpbatch.io.tables.column_matching import Column
+from cpbatch.io.tables.column_matching import Column, cell_key
 from cpbatch.io.tables.columns import WINDOW_FIELDS, CellType, Header
 from cpbatch.io.tables.left_out import drop_mentions, left_out_machines
 from cpbatch.io.tables.sheets import Row
 from cpbatch.io.tables.table import EntriesByRow, Entry, Table
 from cpbatch.io.tables.tool_groups import expand_groups
+from cpbatch.io.tables.windows import add_windows, parse_windows
 from cpbatch.io.workbooks.grid import ErrorCell
-from cpbatch.model.errors import unknown_name
 from cpbatch.model.numbers import as_number
-
-Window = list[TimeValue] | RecurringWindow  # The list is a start and an end.
 
 _DASHES = {"-", "\u2013"}
 _DASH_MEANS_NONE = ("since", "step", "product", "group")  # Elsewhere a dash may be a name.
 _NO_VALUE_WORDS = {"n/a", "na", "nan", "null", "none"}
 
 _MAX_WORD_LENGTH = 30  # Of a cell for which `--value` is suggested.
-
-_TIME_OF_DAY = r"\d\d?:\d\d"
-# "06:00-22:00" or "Mon-Fri 06:00 to 22:00".
-_SHIFT = re.compile(
-    rf"(?P<days>\D*?)\s*(?P<start>{_TIME_OF_DAY})\s*(?:-|\u2013|to)\s*(?P<end>{_TIME_OF_DAY})"
-)
-# What stands between the start and the end of a window. Dates hold hyphens too, so a hyphen counts
-# only between spaces, or after a leading number that is too short for a year, as in "10-20".
-_WINDOW_SEPARATOR = re.compile(
-    r"\s+(?:to|-|\u2013)\s+|\s*\.\.\s*|(?<=^\d)-|(?<=^\d\d)-|(?<=^\d{3})-"
-)
 
 
 def parse_tables(tables: Mapping[str, Table], time_parser: TimeParser) -> dict[str, EntriesByRow]:
@@ -56,7 +39,7 @@ def parse_tables(tables: Mapping[str, Table], time_parser: TimeParser) -> dict[s
     expand_groups(tables, entries, machines)
     for field in WINDOW_FIELDS:
         if field in tables:
-            _add_windows(tables[field], entries.pop(field), machines, time_parser)
+            add_windows(tables[field], entries.pop(field), machines, time_parser)
     drop_mentions(tables, entries)
     return entries
 
@@ -93,7 +76,10 @@ def _parse_rows(table: Table, time_parser: TimeParser, load_unit: str) -> Entrie
 def _cells_of(row: Row, column: Column) -> list[Any]:
     """None if it is blank, two for a date with a time of day, and otherwise one."""
     cell = column.cell(row)
-    if column.time_index is not None and not _is_blank(time := row.cell(column.time_index), column):
+    time = None if column.time_index is None else row.cell(column.time_index)
+    # Without its date, a time of 00:00 is a filler. So is any time if `--value` emptied that.
+    is_filler = cell is None and (time_of_day(time) == 0 or row.cell(column.index) is not None)
+    if not (is_filler or _is_blank(time, column)):
         return [cell, time]
     return [] if _is_blank(cell, column) else [cell]
 
@@ -105,6 +91,7 @@ def _parse_parts(
     for part in parts:
         if isinstance(part, ErrorCell):
             raise CellError(part.cause)
+    time_parser = time_parser.in_zone(column.zone)
     cell = time_parser.on_date(*parts) if len(parts) > 1 else parts[0]
     key = f"{table_name}.{column.header.field}"
     try:
@@ -136,7 +123,8 @@ def _parse_cell(cell: Any, column: Column, time_parser: TimeParser, load_unit: s
         case CellType.TEXT:
             return basic.parse_text(cell)
         case CellType.NAMES:
-            return basic.parse_names(cell)
+            names = (column.replacements.get(cell_key(n), n) for n in basic.parse_names(cell))
+            return list(filter(None, names))
         case CellType.BOOLEAN:
             return basic.parse_boolean(cell)
         case CellType.NUMBER if column.header.field in LOAD_FIELDS:
@@ -146,7 +134,7 @@ def _parse_cell(cell: Any, column: Column, time_parser: TimeParser, load_unit: s
         case CellType.POWER:
             return basic.parse_kilowatts(cell, unit, column.decimal_mark)
         case CellType.WINDOWS:
-            return _parse_windows(cell, column.header.field, time_parser)
+            return parse_windows(cell, column.header.field, time_parser)
         case CellType.RAW:
             return cell
         case CellType.INSTANT:
@@ -169,73 +157,6 @@ def _set_field(entry: Entry, header: Header, value: Any) -> None:
         entry["group"] = [*earlier, *value]
     else:
         entry[header.field] = value
-
-
-def _parse_windows(cell: Any, field: str, time_parser: TimeParser) -> list[Window]:
-    """In a data frame, the cell may be a list of texts, or of pairs of times."""
-    pieces = cell if isinstance(cell, list) else re.split(r"[|;\n]", str(cell))
-    return [
-        _parse_window(piece[0], piece[1], None, field, time_parser)
-        if isinstance(piece, list) and len(piece) == 2
-        else _parse_window_text(str(piece).strip(), field, time_parser)
-        for piece in pieces
-        if str(piece).strip()
-    ]
-
-
-def _parse_window_text(text: str, field: str, time_parser: TimeParser) -> Window:
-    """A window written in one piece: a shift, whole days such as "Sat-Sun", or two times."""
-    if shift := _SHIFT.fullmatch(text):
-        return RecurringWindow.parse(shift["start"], shift["end"], shift["days"])
-    if not re.search(r"\d", text):
-        return RecurringWindow.parse(start=None, end=None, days=text)
-    ends = _WINDOW_SEPARATOR.split(text, maxsplit=1)
-    if len(ends) != 2:
-        raise CellError(
-            'must be like "2026-03-02 06:00 to 2026-03-02 10:00" or "Mon-Fri 06:00-22:00"'
-        )
-    return _parse_window(ends[0], ends[1], None, field, time_parser)
-
-
-def _parse_window(start: Any, end: Any, days: Any, field: str, time_parser: TimeParser) -> Window:
-    """The window recurs if it has days, or if it starts at a time of day without a date."""
-    if days is not None or re.fullmatch(rf"{_TIME_OF_DAY}(:\d\d)?", str(start)):
-        return RecurringWindow.parse(start, end, days)
-    if start is None or end is None:
-        raise CellError("needs both a start and an end")
-    # To be safe, available time is rounded inwards and downtime outwards.
-    if field == "available":
-        start_type, end_type = CellType.EARLIEST_TIME, CellType.LATEST_TIME
-    else:
-        start_type, end_type = CellType.LATEST_TIME, CellType.EARLIEST_TIME
-    return [time_parser.parse(start, start_type), time_parser.parse(end, end_type)]
-
-
-def _add_windows(
-    table: Table, window_entries: EntriesByRow, machines: list[Entry], time_parser: TimeParser
-) -> None:
-    """Add each row's window to the machines that it names, or to all if it names none."""
-    machine_by_name = {machine.get("name", ""): machine for machine in machines}
-    for row_number, entry in window_entries.items():
-        start, end = entry.get("from"), entry.get("to")
-        with recording_fault(table.faults, table.place_of(row_number), f"{start} to {end}"):
-            if "date" in entry:
-                start, end = _times_on_date(entry["date"], start, end, time_parser)
-            window = _parse_window(start, end, entry.get("days"), table.name, time_parser)
-            for name in entry.get("machine", machine_by_name):
-                if name in machine_by_name:
-                    machine_by_name[name].setdefault(table.name, []).append(window)
-                else:
-                    cause = unknown_name("machine", name, machine_by_name)
-                    table.faults.append(f"{table.place_of(row_number, 'machine')}: {cause}")
-
-
-def _times_on_date(date: Any, start: Any, end: Any, time_parser: TimeParser) -> tuple[Any, Any]:
-    """Without times, the whole day. An end that is not after the start is on the next day."""
-    if looks_like_date(start):  # The column "Date" is then about something else.
-        return start, end
-    opens, closes = (time_parser.on_date(date, time or "00:00") for time in (start, end))
-    return opens, closes + timedelta(days=closes <= opens)
 
 
 def merge_fixed_batches(table: Table, entries: EntriesByRow) -> EntriesByRow:

@@ -71,7 +71,8 @@ class Table:
             for column in match_columns(self.header, self.rows, mapping, unread, self.faults)
         ]
         for title, replacements in mapping.values.items():
-            self._column_named(title).replacements.update(replacements)
+            by_key = {cell_key(old or None): new for old, new in replacements.items()}
+            self._column_named(title).replacements.update(by_key)
 
     def column(self, field: str) -> Column | None:
         return next((column for column in self.columns if column.header.field == field), None)
@@ -121,6 +122,8 @@ class Table:
                 self.faults.append(f'{place}: "{cell}" {cell.cause}.')
         keeps = row_filter.keeps_matches
         unwanted = [row for row in self.rows if (cell_key(row.cell(index)) in wanted) != keeps]
+        if not keeps and wanted - {cell_key(row.cell(index)) for row in unwanted}:
+            self.filtered_columns.discard(index)  # If a text is misspelt, it still needs a warning.
         # Listing them shows a value that is misspelt, or new in today's export.
         cells = (row.cell(index) for row in unwanted)
         texts = listed(dict.fromkeys("empty" if c is None else parse_text(c) for c in cells))

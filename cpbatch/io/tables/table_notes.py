@@ -4,6 +4,8 @@ import re
 from collections.abc import Iterable, Mapping
 from itertools import groupby
 
+from cpbatch.io.cells.datetimes import MINUTES_IN
+from cpbatch.io.cells.masses import is_mass
 from cpbatch.io.cells.time_values import is_date_only
 from cpbatch.io.notes import listed, note, warn
 from cpbatch.io.tables.column_matching import Column, cell_key
@@ -11,6 +13,7 @@ from cpbatch.io.tables.columns import CellType, normalise, split_unit
 from cpbatch.io.tables.table import EntriesByRow, Table
 
 _STATUS_TITLE = re.compile(r"status|state$|hold|zustand|statut|estado|stato$|active$|enabled$")
+_IN_SERVICE = re.compile(r"up|run\w*|ready|released|available|open|productive")
 _MAX_LISTED_VALUES = 8
 _DEFAULTS = {  # By table and field: what an empty cell means, where that is seldom intended.
     ("jobs", "size"): "a lot without a size counts as 1",
@@ -41,6 +44,9 @@ def describe(table: Table) -> None:
     for index, title in unused.items():
         if _STATUS_TITLE.search(normalise(title)):
             _warn_of_status(table, index, title)
+        elif len(units := _units_in(table, index)) > 1:
+            cause = f'"{title}" has several units ({listed(units)}), and is not read'
+            warn(f"{table.place}: WARNING: {cause}. Put each in the cell of its amount.")
 
 
 def describe_defaults(tables: Mapping[str, Table], entries: Mapping[str, EntriesByRow]) -> None:
@@ -87,9 +93,10 @@ def _meaning_of(column: Column) -> str:
     header = column.header
     own_name = f"{header.field} on {header.machine_or_stage}" if header.machine_or_stage else ""
     own_name = own_name or header.field
-    if normalise(split_unit(column.title)[0]) == normalise(own_name) and not column.replacements:
-        return ""
     remarks = [f"{old or 'empty'} = {new or 'empty'}" for old, new in column.replacements.items()]
+    remarks += [f"in {column.zone}"] if column.zone else []
+    if normalise(split_unit(column.title)[0]) == normalise(own_name) and not remarks:
+        return ""
     if header.field == "weight" and not remarks:
         remarks = ["higher counts more"]
     return f'"{column.title}" as {own_name}' + (f" ({listed(remarks)})" if remarks else "")
@@ -109,11 +116,18 @@ def _warn_of_status(table: Table, index: int, title: str) -> None:
     cells = {cell_key(cell): cell for row in table.rows if (cell := row.cell(index)) is not None}
     if cells:
         values = listed(cells.values(), _MAX_LISTED_VALUES)
-        advice = f'--where "{table.name}.{title}={next(iter(cells.values()))}"'
+        likely = next((cell for key, cell in cells.items() if _IN_SERVICE.fullmatch(key)), "...")
+        advice = f'--where "{table.name}.{title}={likely}"'
         warn(
-            f'{table.place}: WARNING: every row is planned, whatever its "{title}" ({values}). '
+            f'{table.place}: WARNING: rows are planned whatever their "{title}" ({values}). '
             f"To choose rows, give a flag such as {advice}."
         )
+
+
+def _units_in(table: Table, index: int) -> list[str]:
+    """The column's texts, if all are units of mass or of time."""
+    texts = dict.fromkeys(filter(None, (cell_key(row.cell(index)) for row in table.rows)))
+    return list(texts) if all(map(is_mass, texts)) or texts.keys() <= MINUTES_IN.keys() else []
 
 
 def _note_dates_without_time(table: Table, column: Column) -> None:

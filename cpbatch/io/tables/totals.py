@@ -1,6 +1,6 @@
 """Recognising the rows of totals and subtotals that reports have among their data.
 
-A label such as "Grand Total" is enough in the last row, if that holds only numbers. Since a label
+A label such as "Grand Total" is enough in the last rows, if they hold only numbers. Since a label
 could also be a lot's name, one of any other row's numbers must be the sum of those above it.
 """
 
@@ -8,6 +8,7 @@ import re
 from collections import defaultdict
 from collections.abc import Sequence
 from fractions import Fraction
+from itertools import takewhile
 from typing import Any
 
 from cpbatch.io.cells.basic import CellError, is_number, parse_number
@@ -15,7 +16,7 @@ from cpbatch.io.tables.sheets import Row
 
 _WORD = (
     r"(?:grand |sub-? ?|sous-|zwischen|teil|gesamt|end)?"
-    r"(?:total[es]?|totaal|sum(?:me|a|ma)?|ergebnis|gesamt|razem|celkem|合計|合计|総計|总计|小計|합계)"
+    r"(?:total[es]?|totaal|sum(?:me|a|ma)?|result|overall|all|average|mean|count|ergebnis|gesamt|razem|celkem|合計|合计|総計|总计|小計|합계)"
     r"(?: g[ée]n[ée]rale?| geral| complessivo)?"
 )
 _LABEL = re.compile(rf"(?i)[* ]*{_WORD}\W*(?:\(.*\))?")  # "Total:" or "Total (2 lots)".
@@ -28,13 +29,15 @@ def totals_rows(rows: Sequence[Row], key_column: int | None) -> set[int]:
     found: set[int] = set()
     data: list[Row] = []
     sums = _ColumnSums(data)
+    footer = {row.number for row in takewhile(_has_label_and_numbers, reversed(rows))}
     for row in rows:
-        label = next((cell for cell in row.cells if isinstance(cell, str)), "")
+        label = _label_of(row)
         has_key = key_column is None or row.cell(key_column) is not None
         is_first_cell = label is next(cell for cell in row.cells if cell is not None)
         if is_first_cell and _LABEL.fullmatch(label):
-            is_footer = row is rows[-1] and _others_are_numbers(row, label)
-            is_totals = is_footer or not has_key or sums.match(row) or _has_label_only(row)
+            is_totals = (
+                row.number in footer or not has_key or sums.match(row) or _has_label_only(row)
+            )
         elif is_first_cell and _LABEL_WITH_NAME.fullmatch(label):
             is_totals = _others_are_numbers(row, label) and sums.match(row)
         else:
@@ -44,7 +47,17 @@ def totals_rows(rows: Sequence[Row], key_column: int | None) -> set[int]:
             sums.end_group()
         else:
             data.append(row)
+    if len(data) > 1 and _has_label_and_numbers(data[0]) and _ColumnSums(data[1:]).match(data[0]):
+        found.add(data[0].number)  # Some reports put their totals first.
     return found
+
+
+def _label_of(row: Row) -> str:
+    return next((cell for cell in row.cells if isinstance(cell, str)), "")
+
+
+def _has_label_and_numbers(row: Row) -> bool:
+    return bool(_LABEL.fullmatch(label := _label_of(row))) and _others_are_numbers(row, label)
 
 
 def _others_are_numbers(row: Row, label: str | None) -> bool:

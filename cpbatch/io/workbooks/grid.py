@@ -24,6 +24,7 @@ ERROR_BY_CODE = {  # In the binary formats.
     0x24: "#NUM!",
     0x2A: "#N/A",
 }
+_UNIT_IN_FORMAT = re.compile(r'(?:General|[#0,.]+)((?:\\? |\\[A-Za-z]|"[ A-Za-z]+")+)')
 
 
 class ErrorCell(str):
@@ -40,6 +41,12 @@ class UncalculatedFormula(ErrorCell):
 
 class Number1904(float):
     """A number from a workbook that counts dates from 1904. That matters if it is a date."""
+
+
+class NumberWithUnit(float):
+    """A number whose format shows a word after it, as in "850 kg"."""
+
+    unit: str
 
 
 class CellRange(NamedTuple):
@@ -112,7 +119,10 @@ class Grid:
 
 
 def as_displayed(value: Any, number_format: str) -> Any:
-    """Keeps leading zeros: a job named 007 may be the number 7 with the format 000."""
+    """Keeps a unit, and leading zeros: a job named 007 may be the number 7 with the format 000."""
+    if type(value) in (int, float) and (shown := _UNIT_IN_FORMAT.fullmatch(number_format)):
+        value = NumberWithUnit(value)
+        value.unit = re.sub(r'[\\" ]', "", shown[1])
     if type(value) is float and value.is_integer():
         value = int(value)
     if type(value) is int and re.fullmatch("00+", number_format):

@@ -81,7 +81,9 @@ def _value_of(cell: Element) -> Any:
     match kind:
         case "float" | "percentage" | "currency":
             is_padded = re.fullmatch(r"0\d+", shown)
-            return shown if is_padded else as_displayed(float(about["value"]), "")
+            unit = re.search(r"\d ?([A-Za-z]+)$", shown)
+            number_format = f'0 "{unit[1]}"' if unit else ""
+            return shown if is_padded else as_displayed(float(about["value"]), number_format)
         case "date":
             return datetime.fromisoformat(about["date-value"])
         case "time":
