@@ -44,7 +44,8 @@ def prove_front(
     solutions = archive.feasible
     closed = [proof.is_empty(box) for box in boxes_under([s.values for s in solutions])]
     proven = {s.values for s, sides in zip(solutions, pairwise(closed)) if all(sides)}
-    return Outcome(solutions, all(closed), proven, proof.lower_bounds())
+    notes = [] if all(closed) else sorted(set(proof.given_up.values()))
+    return Outcome(solutions, all(closed), proven, proof.lower_bounds(), notes=notes)
 
 
 class _FrontProof:
@@ -61,7 +62,9 @@ class _FrontProof:
         self.empty: list[Box] = [(first, math.inf), (math.inf, second)]  # Proven so.
         self.attempts: Counter[Box] = Counter()
         self.in_progress: set[Box] = set()
-        self.changed = threading.Condition()  # Guards the three above.
+        # Boxes on which a solver's claim did not count, and would not again; each with the reason.
+        self.given_up: dict[Box, str] = {}
+        self.changed = threading.Condition()  # Guards the four above.
 
     def is_empty(self, box: Box) -> bool:
         return any(box[0] <= first and box[1] <= second for first, second in self.empty)
@@ -95,6 +98,7 @@ class _FrontProof:
                     box
                     for box in boxes_under(self.archive.points())
                     if box not in self.in_progress
+                    and box not in self.given_up
                     and self.attempts[box] < max_attempts
                     and not self.is_empty(box)
                 ]
@@ -130,10 +134,13 @@ class _FrontProof:
         objectives = self.goal.objectives
         limits = [Limit(o, int(edge)) for o, edge in zip(objectives, box) if edge < math.inf]
         limits += self.goal.limits
+        is_whole = box == (math.inf, math.inf)  # If this box is empty, there is no schedule.
         answer = minimise_checked(
-            self.shop, self.formulation, objectives[axis], limits, hint, budget
+            self.shop, self.formulation, objectives[axis], limits, hint, budget, confirm=is_whole
         )
         with self.changed:
+            if answer.note:
+                self.given_up[box] = answer.note
             if answer.plan is not None:
                 self._add(self.goal.evaluate(self.shop, answer.plan))
             if answer.proven and answer.plan is None:

@@ -20,13 +20,29 @@ class Answer(NamedTuple):
     proven: bool = False  # Whether the plan is optimal; without a plan, that there is none.
     plan: Plan | None = None  # The best that was found.
     bound: int | None = None  # A lower bound under the solve's limits, in the objective's integers.
+    note: str = ""  # For the user, if the solver made a claim that does not count as a proof.
 
 
 class Formulation(Protocol):
     def minimise(
-        self, objective: Objective, limits: Sequence[Limit], hint: Plan | None, budget: Budget
+        self,
+        objective: Objective,
+        limits: Sequence[Limit],
+        hint: Plan | None,
+        budget: Budget,
+        *,
+        confirm: bool = False,
     ) -> Answer:
-        """One solve. A hint must keep the limits. Several threads may call this at once."""
+        """One solve. A hint must keep the limits. Several threads may call this at once.
+
+        With `confirm`, a claim that there is no plan counts only if it holds without presolve.
+        """
+
+
+# The answer when a confirmation runs out of time.
+UNCONFIRMED = Answer(
+    note="The solver found that there is no schedule, but could not confirm it without presolve."
+)
 
 
 class TooLargeError(Exception):
@@ -40,14 +56,18 @@ def minimise_checked(
     limits: Sequence[Limit],
     hint: Plan | None,
     budget: Budget,
+    *,
+    confirm: bool = True,
 ) -> Answer:
     """The model's answer, without any proof or bound that its own plan or the hint contradicts.
 
     Solvers have faults, so both plans are evaluated afresh. A solve that fails gives no answer.
+    Nothing can contradict a claim that there is no plan at all, so that is confirmed without
+    presolve. A caller that knows a schedule, and only looks for a better one, may skip that.
     """
     answer = Answer()
     with log_and_continue(f"A solve for {objective.name}"):
-        answer = formulation.minimise(objective, limits, hint, budget)
+        answer = formulation.minimise(objective, limits, hint, budget, confirm=confirm)
     totals = [plan_totals(shop, plan) for plan in (answer.plan, hint) if plan is not None]
     if not totals:
         return answer

@@ -21,6 +21,7 @@ def prove_lexicographic(
     """
     goal = archive.goal
     bounds, complete = objective_bounds(shop, goal), True
+    notes: set[str] = set()
     for level, objective in enumerate(goal.objectives):
         best = archive.feasible[0] if archive.feasible else None
         if best and best.values[level] <= bounds[objective.name]:
@@ -32,8 +33,10 @@ def prove_lexicographic(
         time_slice = budget.share(1 if takes_all else _SHARE_BEFORE_LAST)
         hint = best.plan if best else None
         answer = minimise_checked(
-            shop, formulation, objective, [*goal.limits, *held], hint, time_slice
+            shop, formulation, objective, [*goal.limits, *held], hint, time_slice, confirm=not best
         )
+        if answer.note:
+            notes.add(answer.note)
         if answer.plan is not None:
             archive.add([goal.evaluate(shop, answer.plan)])
         # Later bounds hold only among the schedules that are best in the earlier objectives.
@@ -42,4 +45,4 @@ def prove_lexicographic(
         complete &= answer.proven
         if not archive.feasible:
             break
-    return Outcome(archive.feasible, complete, lower_bounds=bounds)
+    return Outcome(archive.feasible, complete, lower_bounds=bounds, notes=sorted(notes))

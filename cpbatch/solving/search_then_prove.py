@@ -96,7 +96,7 @@ def _search_after(proof: Outcome, shop: Shop, goal: Goal, budget: Budget) -> Out
         proven=proof.proven,
         lower_bounds=lower_bounds,
         phases=merge_phases([*proof.phases, *search.phases]),
-        notes=proof.notes,
+        notes=[] if search.complete else proof.notes,  # They say why the proof gave up.
         method="lns",
     )
 

@@ -43,7 +43,7 @@ def test_long_tariff_is_looked_up_by_pieces():
 
 def test_infeasible_claim_that_a_known_schedule_contradicts_is_set_aside():
     class Faulty:
-        def minimise(self, *_):
+        def minimise(self, *_, confirm):
             return Answer(proven=True)
 
     instance, goal = arrays(cpbatch.Problem(**example()), ["makespan"])

@@ -17,7 +17,7 @@ from cpbatch.arrays.shop import UNTIL_MAKESPAN, price_until
 from cpbatch.constraints.variables import Expression
 from cpbatch.exact.cpsat.fragment import Fragment, PoolBatch
 from cpbatch.exact.cpsat.solver import new_solver, run_solver
-from cpbatch.exact.formulation import Answer, TooLargeError
+from cpbatch.exact.formulation import UNCONFIRMED, Answer, TooLargeError
 from cpbatch.instance.evaluation import batch_totals, family_finishes
 from cpbatch.instance.goal import Limit, Objective
 from cpbatch.model import measures
@@ -87,6 +87,8 @@ class BatchModel(ABC):
         limits: Sequence[Limit],
         hint: Plan | None,
         budget: Budget,
+        *,
+        confirm: bool = False,
         **solver_parameters: Any,
     ) -> Answer:
         """As `Formulation.minimise`. `solver_parameters` override those of `tune`."""
@@ -108,6 +110,13 @@ class BatchModel(ABC):
         except OverflowError:
             log.warning("The numbers in %s are too large for CP-SAT.", objective.name)
             return Answer()
+        if confirm and status == cp_model.INFEASIBLE and solver.parameters.cp_model_presolve:
+            # Presolve has called feasible models infeasible, in OR-Tools 9.15.
+            solver.parameters.cp_model_presolve = False
+            solver.parameters.use_lns = False  # It presolves its neighbourhoods in any case.
+            status = run_solver(solver, model, budget)
+            if status == cp_model.UNKNOWN:
+                return UNCONFIRMED
         if status not in (cp_model.OPTIMAL, cp_model.FEASIBLE):
             return Answer(proven=status == cp_model.INFEASIBLE)
         bound = solver.best_objective_bound

@@ -8,8 +8,7 @@ call `minimise` many times, perhaps from several threads, and each call solves i
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Sequence
-from concurrent.futures import wait
-from datetime import timedelta
+from functools import partial
 from typing import Any, ClassVar
 
 from ortools.math_opt.python import mathopt
@@ -17,11 +16,14 @@ from ortools.math_opt.python import mathopt
 from cpbatch.arrays.plan import Plan
 from cpbatch.arrays.shop import Shop
 from cpbatch.constraints.registry import constraint_names
-from cpbatch.exact.formulation import Answer, TooLargeError
+from cpbatch.exact.formulation import UNCONFIRMED, Answer, TooLargeError
+from cpbatch.exact.milp.proof import minimise_exactly
+from cpbatch.exact.milp.solver import run_solver
+from cpbatch.exact.milp.sums import MAX_TERM, IntegerSum, add_at_most
+from cpbatch.exact.milp.time_grid import TimeGrid
 from cpbatch.instance.goal import Limit, Objective
 from cpbatch.model import measures
 from cpbatch.runtime.budget import Budget
-from cpbatch.runtime.threads import in_background
 
 Expression = Any  # A linear expression of MathOpt, or a number.
 ValueOf = Callable[[mathopt.Variable], int]  # A variable's value in a solution, rounded.
@@ -29,27 +31,6 @@ total = mathopt.fast_sum
 
 COEFFICIENTS_PER_VARIABLE = 30  # A variable takes as much memory as so many coefficients.
 _MAX_COEFFICIENTS = 10_000_000
-
-_SOLVERS = {"scip": mathopt.SolverType.GSCIP, "highs": mathopt.SolverType.HIGHS}
-_NODE_LIMIT = 10_000  # Branch-and-bound nodes in one solve, when there is no time limit.
-_MAX_SECONDS = 1e8  # The longest time limit that a solver is given.
-_SEED_RANGE = 10**9  # The solvers take 32-bit seeds.
-_POLL_SECONDS = 0.05  # How often the budget is checked during a solve.
-_GRACE_SECONDS = 0.5  # How long a solver may overrun the budget before it is abandoned.
-
-# Objective values are integers, so half a unit can absorb the solver's tolerances.
-_LIMIT_TOLERANCE = 0.5
-_GAP_TOLERANCE = 0.49
-# How far a solver's lower bound is lowered before it is rounded up.
-_BOUND_TOLERANCE = 1e-3
-_BOUND_PRECISION = 1e7  # And by one part in so many.
-# With its default, the last check of HiGHS can refuse its own optimum (HiGHS issue 2808).
-_HIGHS_KKT_TOLERANCE = 1e-5
-
-_INFEASIBLE = (
-    mathopt.TerminationReason.INFEASIBLE,
-    mathopt.TerminationReason.INFEASIBLE_OR_UNBOUNDED,
-)
 
 
 class Milp(ABC):
@@ -60,13 +41,12 @@ class Milp(ABC):
 
     def __init__(self, shop: Shop, used_measures: set[int], solver: str, budget: Budget) -> None:
         self.shop = shop
+        self.grid = self.time_grid(shop)
         self._solver = solver
         self._build_budget = budget
         self._model = mathopt.Model(name=type(self).__name__)
         totals = self.build()
-        self._totals = {
-            measure: mathopt.as_flat_linear_expression(totals[measure]) for measure in used_measures
-        }
+        self._totals = {measure: totals[measure] for measure in used_measures}
         self._proto = self._model.export_model()
 
     @classmethod
@@ -94,9 +74,17 @@ class Milp(ABC):
     def estimated_size(shop: Shop) -> int:
         """About how much memory the model takes, counted in coefficients."""
 
+    @staticmethod
     @abstractmethod
-    def build(self) -> dict[int, Expression]:
-        """Add the variables and constraints, and return an expression for each of `MEASURES`."""
+    def time_grid(shop: Shop) -> TimeGrid:
+        """How the model counts time. Its `steps` are the big M."""
+
+    @abstractmethod
+    def build(self) -> dict[int, IntegerSum]:
+        """Add the variables and constraints, and return each of `MEASURES` in the shop's integers.
+
+        Every plan must have a solution in integers whose sums do not exceed its true measures.
+        """
 
     @abstractmethod
     def read_plan(self, value_of: ValueOf) -> Plan:
@@ -122,82 +110,66 @@ class Milp(ABC):
         for constraint in constraints:
             self.add(constraint)
 
+    def add_at_most(self, value: IntegerSum, at_most: int) -> None:
+        """For a row whose coefficients may have many digits, as sizes do."""
+        add_at_most(self._model, value, at_most, self.grid.steps, is_strict=at_most > MAX_TERM)
+        self._check_build_time()
+
     def _check_build_time(self) -> None:
         if self._build_budget.expired():
             raise TooLargeError("There was no time to build the MILP.")
 
+    def weighted_tardiness(self, tardiness: Sequence[mathopt.Variable]) -> IntegerSum:
+        """From each operation's tardiness in steps, which counts from the grid's origin on."""
+        weights, due = (self.shop.operations[field].tolist() for field in ("weight", "due"))
+        before_origin = sum(w * max(0, self.grid.origin - d) for w, d in zip(weights, due))
+        return self.grid.unit * IntegerSum.of(zip(weights, tardiness)) + before_origin
+
     def with_objective(self, objective: Objective, limits: Sequence[Limit]) -> mathopt.Model:
         """A copy of the model that minimises this objective under these limits."""
-        model = mathopt.Model.from_model_proto(self._proto)
-        for limit in limits:
-            expression = self._expression(model, limit.objective)
-            model.add_linear_constraint(expression <= limit.at_most + _LIMIT_TOLERANCE)
-        model.minimize(self._expression(model, objective))
+        model = self._with_limits(limits, is_strict=False)
+        value = self._value(objective)
+        model.minimize(value.expression(model) + value.constant)
         return model
 
-    def _expression(self, copy: mathopt.Model, objective: Objective) -> Expression:
-        """The objective in the variables of a copy, which have the same ids as the original's."""
-        parts = [
-            (objective.factors[measure], self._totals[measure])
-            for measure in objective.used_measures
-        ]
-        terms = total(
-            factor * coefficient * copy.get_variable(variable.id)
-            for factor, part in parts
-            for variable, coefficient in part.terms.items()
-        )
-        return terms + sum(factor * part.offset for factor, part in parts)
+    def _with_limits(self, limits: Sequence[Limit], is_strict: bool) -> mathopt.Model:
+        model = mathopt.Model.from_model_proto(self._proto)
+        for limited, at_most in limits:
+            add_at_most(model, self._value(limited), at_most, self.grid.steps, is_strict)
+        return model
+
+    def _value(self, objective: Objective) -> IntegerSum:
+        parts = (objective.factors[m] * self._totals[m] for m in sorted(objective.used_measures))
+        return sum(parts, IntegerSum())
 
     def minimise(
-        self, objective: Objective, limits: Sequence[Limit], hint: Plan | None, budget: Budget
+        self,
+        objective: Objective,
+        limits: Sequence[Limit],
+        hint: Plan | None,
+        budget: Budget,
+        *,
+        confirm: bool = False,
     ) -> Answer:
-        """One solve. The hint is not used, since the papers' models have no warm start."""
-        if budget.expired():
-            return Answer()
-        result = self._solve(self.with_objective(objective, limits), budget)
-        if result is None:
-            return Answer()
-        if not result.has_primal_feasible_solution():
-            return Answer(proven=result.termination.reason in _INFEASIBLE)
-        values = {variable.id: value for variable, value in result.variable_values().items()}
-        plan = self.read_plan(lambda variable: round(values[variable.id]))
-        is_optimal = result.termination.reason == mathopt.TerminationReason.OPTIMAL
-        lower_bound = _integer_bound(result.termination.objective_bounds.dual_bound)
-        return Answer(is_optimal, plan, lower_bound)
+        """As `Formulation.minimise`. The hint is not used: the papers have no warm start."""
+        value = self._value(objective)
 
-    def _solve(self, model: mathopt.Model, budget: Budget) -> mathopt.SolveResult | None:
-        """None if the solver is still running well after the budget has ended.
+        def solve(asked: Sequence[Limit], is_strict: bool) -> Answer:
+            if budget.expired():
+                return Answer()
+            model = self._with_limits(asked, is_strict)
+            run = partial(run_solver, self._solver, model, value, self.grid.steps, budget)
+            claim = run(presolve=True)
+            if confirm and asked == limits and claim.is_finished and claim.values is None:
+                claim = run(presolve=False)
+                if not claim.is_finished and claim.values is None:
+                    return UNCONFIRMED
+            values = claim.values
+            plan = self.read_plan(lambda variable: values[variable.id]) if values else None
+            return Answer(claim.is_finished, plan, claim.bound)
 
-        HiGHS cannot be interrupted, and SCIP prints errors if it may be. So the solver runs in
-        another thread, and if it is abandoned it goes on until its own limit.
-        """
-        parameters = self._solver_parameters(budget)
-        solver_type = _SOLVERS[self._solver]
-        future = in_background(lambda: mathopt.solve(model, solver_type, params=parameters))
-        while not wait([future], _POLL_SECONDS).done:
-            if budget.expired() and not wait([future], _GRACE_SECONDS).done:
-                return None
-        return future.result()
+        return minimise_exactly(self.shop, solve, objective, limits, self._resolution)
 
-    def _solver_parameters(self, budget: Budget) -> mathopt.SolveParameters:
-        parameters = mathopt.SolveParameters(
-            relative_gap_tolerance=0,
-            absolute_gap_tolerance=_GAP_TOLERANCE,
-            random_seed=budget.seed % _SEED_RANGE,
-        )
-        if budget.timed:
-            parameters.time_limit = timedelta(seconds=min(budget.remaining(), _MAX_SECONDS))
-        else:
-            parameters.node_limit = _NODE_LIMIT
-        if self._solver == "highs":
-            parameters.highs.int_options["threads"] = 1
-            parameters.highs.double_options["kkt_tolerance"] = _HIGHS_KKT_TOLERANCE
-        else:
-            parameters.gscip.bool_params["misc/catchctrlc"] = False
-        return parameters
-
-
-def _integer_bound(dual_bound: float) -> int | None:
-    if not math.isfinite(dual_bound):
-        return None
-    return math.ceil(dual_bound - _BOUND_TOLERANCE - abs(dual_bound) / _BOUND_PRECISION)
+    def _resolution(self, objective: Objective) -> int:
+        """The most that one step of one variable adds to the objective."""
+        return max(map(abs, self._value(objective).coefficients.values()), default=1)

@@ -14,7 +14,9 @@ from ortools.math_opt.python import mathopt
 from cpbatch.arrays.plan import Plan, empty_plan
 from cpbatch.arrays.shop import UNTIL_MAKESPAN, Shop
 from cpbatch.constraints.routes import FLOW_SHOP
-from cpbatch.exact.milp.base import COEFFICIENTS_PER_VARIABLE, Expression, Milp, ValueOf, total
+from cpbatch.exact.milp.base import COEFFICIENTS_PER_VARIABLE, Milp, ValueOf, total
+from cpbatch.exact.milp.sums import IntegerSum
+from cpbatch.exact.milp.time_grid import TimeGrid
 from cpbatch.model import measures
 
 _SIZE_PER_ASSIGNMENT = 4 * COEFFICIENTS_PER_VARIABLE  # One x, with its constraints.
@@ -30,6 +32,8 @@ class FlowShop(Milp):
     P[machine, position]      The batch's duration.
     D[op, machine]            The time that the operation spends on this machine.
     Cmax                      The makespan.
+
+    Times are in steps of the grid.
     """
 
     MEASURES: ClassVar = {measures.MAKESPAN, measures.ENERGY}
@@ -52,15 +56,28 @@ class FlowShop(Milp):
         eligible_counts = (shop.duration > 0).sum(axis=0)
         return int((eligible_counts**2).sum()) * _SIZE_PER_ASSIGNMENT
 
-    def build(self) -> dict[int, Expression]:
-        shop = self.shop
+    @staticmethod
+    def time_grid(shop: Shop) -> TimeGrid:
+        """Batches start as early as they can, so all work is done within its sum of any release.
+
+        A release that lies further than that before the last one cannot delay the makespan, and is
+        moved up to the origin.
+        """
+        releases, work = shop.operations["release"], int(shop.duration.max(axis=1).sum())
+        origin = int(max(releases.min(), releases.max() - work))
+        end = min(shop.horizon, int(releases.max()) + work)
+        lengths = np.append(shop.duration, np.maximum(0, releases - origin))
+        return TimeGrid.fitting(origin, end, lengths)
+
+    def build(self) -> dict[int, IntegerSum]:
+        shop, grid = self.shop, self.grid
         ops = range(len(shop.operations))
         self._start = [self.variable("ST", op) for op in ops]
         self._end = [self.variable("ET", op) for op in ops]
         # By machine and position, and then by operation: x.
         self._assigned: dict[tuple[int, int], dict[int, mathopt.Variable]] = {}
-        batch_energy = total([self._add_machine(machine) for machine in range(len(shop.machines))])
-        makespan = self.variable("Cmax", at_most=shop.horizon)
+        batch_energy = sum(map(self._add_machine, range(len(shop.machines))), IntegerSum())
+        last_end = self.variable("Cmax", at_most=grid.steps)
 
         assignments_of = defaultdict(list)
         for assigned in self._assigned.values():
@@ -68,31 +85,33 @@ class FlowShop(Milp):
                 assignments_of[op].append(x)
         self.add_all(total(assignments_of[op]) == 1 for op in ops)  # (2)
         for op, (release, next_op) in enumerate(shop.operations[["release", "next"]].tolist()):
-            self.add(release <= self._start[op])
+            self.add(grid.step_at(release) <= self._start[op])
             if next_op >= 0:
                 self.add(self._end[op] <= self._start[next_op])  # (3)
             else:
-                self.add(self._end[op] <= makespan)  # (9)
+                self.add(self._end[op] <= last_end)  # (9)
+        makespan = IntegerSum.of([(grid.unit, last_end)], grid.origin)
         idle_end = makespan if shop.idle_end == UNTIL_MAKESPAN else shop.idle_end
         return {
             measures.MAKESPAN: makespan,
             measures.ENERGY: batch_energy + shop.idle_power * idle_end,
         }
 
-    def _add_machine(self, machine: int) -> Expression:
+    def _add_machine(self, machine: int) -> IntegerSum:
         """Add the machine's positions. Returns the energy of its batches, as in section IV.D.4."""
         shop, machine_row = self.shop, self.shop.machines[machine]
         ops = np.flatnonzero(shop.duration[:, machine]).tolist()
-        sizes, op_durations = shop.operations["size"].tolist(), shop.duration[:, machine].tolist()
-        horizon, longest = shop.horizon, max(op_durations)  # The two big Ms.
+        sizes, unit = shop.operations["size"].tolist(), self.grid.unit
+        op_durations = (shop.duration[:, machine] // unit).tolist()
+        horizon, longest = self.grid.steps, max(op_durations)  # The two big Ms.
         time_on_machine = {op: self.variable("D", op, machine) for op in ops}
         previous_end, batch_durations = 0, []
         for position in range(len(ops)):
             assigned = {op: self.binary("x", op, machine, position) for op in ops}
             start = self.variable("MST", machine, position)
             duration = self.variable("P", machine, position)
-            load = total(sizes[op] * x for op, x in assigned.items())
-            self.add(load <= int(machine_row["capacity"]))  # (4)
+            load = IntegerSum.of((sizes[op], x) for op, x in assigned.items())
+            self.add_at_most(load, int(machine_row["capacity"]))  # (4)
             self.add(total(assigned.values()) <= int(machine_row["max_jobs"]))  # (5)
             self.add(previous_end <= start)  # (6)
             for op, x in assigned.items():
@@ -110,8 +129,15 @@ class FlowShop(Milp):
             self._assigned[machine, position] = assigned
             previous_end = start + duration
             batch_durations.append(duration)
-        machine_energy = int(machine_row["added_power"]) * total(batch_durations)
-        return machine_energy + int(machine_row["power_per_job"]) * total(time_on_machine.values())
+        busy_time = IntegerSum.of((unit, duration) for duration in batch_durations)
+        if machine_row["added_power"] < 0:
+            # The energy must not be overstated, so add all that rounding down may have taken off.
+            busy_time += int((shop.duration[:, machine] % unit).sum())
+        job_time = IntegerSum.of((unit, time) for time in time_on_machine.values())
+        return (
+            int(machine_row["added_power"]) * busy_time
+            + int(machine_row["power_per_job"]) * job_time
+        )
 
     def read_plan(self, value_of: ValueOf) -> Plan:
         """Start every batch as early as it can, since the solver's times need not be integers."""

@@ -13,7 +13,9 @@ import numpy as np
 
 from cpbatch.arrays.plan import Plan, empty_plan
 from cpbatch.arrays.shop import Shop
-from cpbatch.exact.milp.base import COEFFICIENTS_PER_VARIABLE, Expression, Milp, ValueOf, total
+from cpbatch.exact.milp.base import COEFFICIENTS_PER_VARIABLE, Milp, ValueOf, total
+from cpbatch.exact.milp.sums import IntegerSum
+from cpbatch.exact.milp.time_grid import TimeGrid
 from cpbatch.instance.special_cases import alike_in_families, batch_places, families_of
 from cpbatch.model import measures
 
@@ -51,11 +53,15 @@ class Ovens(Milp):
     def estimated_size(shop: Shop) -> int:
         return len(families_of(shop)) * len(shop.machines) * _cycle_count(shop) * _SIZE_PER_CYCLE
 
-    def build(self) -> dict[int, Expression]:
+    @staticmethod
+    def time_grid(shop: Shop) -> TimeGrid:
+        return TimeGrid(origin=0, unit=_cycle_duration(shop), steps=_cycle_count(shop))
+
+    def build(self) -> dict[int, IntegerSum]:
         shop = self.shop
         self._family_ops = families_of(shop)
         families, machines = range(len(self._family_ops)), range(len(shop.machines))
-        cycles = range(1, _cycle_count(shop) + 1)
+        cycles = range(1, self.grid.steps + 1)
         keys = list(product(families, machines, cycles))
         capacity = {  # In operations.
             (family, machine): batch_places(shop, self._family_ops[family][0], machine)
@@ -98,13 +104,14 @@ class Ovens(Milp):
             loaded = total(quantity[key] for key in product([family], machines, cycles))
             self.add(loaded == len(ops))  # (9)
 
+        unit = self.grid.unit
         return {
-            measures.MAKESPAN: _cycle_duration(shop) * last_cycle,
-            measures.FAMILY_FINISH: _cycle_duration(shop) * total(family_last_cycle.values()),
+            measures.MAKESPAN: IntegerSum.of([(unit, last_cycle)]),
+            measures.FAMILY_FINISH: IntegerSum.of((unit, c) for c in family_last_cycle.values()),
         }
 
     def read_plan(self, value_of: ValueOf) -> Plan:
-        plan, duration = empty_plan(self.shop), _cycle_duration(self.shop)
+        plan, duration = empty_plan(self.shop), self.grid.unit
         unplaced = [iter(ops) for ops in self._family_ops]
         for (family, machine, cycle), quantity in self._quantity.items():
             ops = [next(unplaced[family]) for _ in range(value_of(quantity))]

@@ -8,9 +8,13 @@ batch. Full batches suffice in this problem, so their count is enough positions 
 from itertools import product
 from typing import ClassVar
 
+import numpy as np
+
 from cpbatch.arrays.plan import Plan, empty_plan
 from cpbatch.arrays.shop import NEVER, Shop
-from cpbatch.exact.milp.base import COEFFICIENTS_PER_VARIABLE, Expression, Milp, ValueOf, total
+from cpbatch.exact.milp.base import COEFFICIENTS_PER_VARIABLE, Milp, ValueOf, total
+from cpbatch.exact.milp.sums import IntegerSum
+from cpbatch.exact.milp.time_grid import TimeGrid
 from cpbatch.instance.special_cases import (
     batch_places,
     families_of,
@@ -28,7 +32,9 @@ class Positional(Milp):
     X[op, position, machine]      1 if the operation is in the batch at this position.
     Y[position, machine, family]  1 if that batch is of this family.
     C[position, machine]          The batch's end.
-    T[op]                         The operation's tardiness.
+    T[op]                         The operation's tardiness from time 0 on.
+
+    Times are in steps of the grid.
     """
 
     MEASURES: ClassVar = {measures.TARDINESS}
@@ -45,15 +51,18 @@ class Positional(Milp):
     def estimated_size(shop: Shop) -> int:
         return len(full_batches(shop)) * shop.duration.size * _SIZE_PER_ASSIGNMENT
 
-    def build(self) -> dict[int, Expression]:
-        shop = self.shop
+    @staticmethod
+    def time_grid(shop: Shop) -> TimeGrid:
+        end, due = len(full_batches(shop)) * int(shop.duration.max()), shop.operations["due"]
+        return TimeGrid.fitting(0, end, np.append(shop.duration, due[(due > 0) & (due < end)]))
+
+    def build(self) -> dict[int, IntegerSum]:
+        shop, grid = self.shop, self.grid
         ops, family_ops = range(len(shop.operations)), families_of(shop)
-        durations = [int(shop.duration[members[0], 0]) for members in family_ops]
+        durations = [int(shop.duration[members[0], 0]) // grid.unit for members in family_ops]
         batch_size = max(batch_places(shop, members[0]) for members in family_ops)
-        due, weights = shop.operations["due"].tolist(), shop.operations["weight"].tolist()
-        position_count = len(full_batches(shop))
-        latest_end = position_count * max(durations)
-        batches = list(product(range(position_count), range(len(shop.machines))))
+        due = shop.operations["due"].tolist()
+        batches = list(product(range(len(full_batches(shop))), range(len(shop.machines))))
 
         self._assigned = {batch: [self.binary("X", op, *batch) for op in ops] for batch in batches}
         ends = {batch: self.variable("C", *batch) for batch in batches}
@@ -77,9 +86,10 @@ class Positional(Milp):
                 self.add(ends[position - 1, machine] + total(duration_terms) <= end)  # (8)
             for op in ops:
                 if due[op] < NEVER:
-                    big_m = max(0, latest_end - due[op])
-                    self.add(end - due[op] - big_m * (1 - assigned[op]) <= tardiness[op])  # (9)
-        return {measures.TARDINESS: total(weights[op] * tardiness[op] for op in ops)}  # (2)
+                    due_step = grid.due_step(due[op])
+                    big_m = grid.steps - due_step
+                    self.add(end - due_step - big_m * (1 - assigned[op]) <= tardiness[op])  # (9)
+        return {measures.TARDINESS: self.weighted_tardiness(tardiness)}  # (2)
 
     def read_plan(self, value_of: ValueOf) -> Plan:
         """Run each machine's batches back to back, and skip its empty positions."""

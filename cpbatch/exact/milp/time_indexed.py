@@ -16,6 +16,8 @@ from ortools.math_opt.python import mathopt
 from cpbatch.arrays.plan import Plan, empty_plan
 from cpbatch.arrays.shop import NEVER, Shop, price_until
 from cpbatch.exact.milp.base import COEFFICIENTS_PER_VARIABLE, Expression, Milp, ValueOf, total
+from cpbatch.exact.milp.sums import IntegerSum
+from cpbatch.exact.milp.time_grid import TimeGrid
 from cpbatch.instance.evaluation import operation_terms, with_idle_draw
 from cpbatch.instance.goal import follows_makespan
 from cpbatch.instance.special_cases import (
@@ -34,6 +36,8 @@ class _TimeIndexed(Milp):
     """What both models have. Its variable, by its name in a written file:
 
     y[batch, period, machine]  1 if the batch starts in this period on this machine.
+
+    Periods count from the first release.
     """
 
     MEASURES: ClassVar = {*_OPERATION_MEASURES, *_POWER_MEASURES, measures.BUSY_TIME}
@@ -52,9 +56,14 @@ class _TimeIndexed(Milp):
             return 'an "idle_power" until the makespan'
         return None
 
+    @staticmethod
+    def time_grid(shop: Shop) -> TimeGrid:
+        origin = int(shop.operations["release"].min())
+        return TimeGrid(origin, unit=1, steps=shop.horizon - origin)
+
     def _add_starts(self, durations: Sequence[int], releases: Sequence[int]) -> None:
         """Add y for batches with these durations and releases, and keep them from overlapping."""
-        horizon, machines = self.shop.horizon, range(len(self.shop.machines))
+        horizon, machines = self.grid.steps, range(len(self.shop.machines))
         self._durations = durations
         # By batch, and then by period and machine: y.
         self._starts: list[dict[tuple[int, int], mathopt.Variable]] = [
@@ -76,7 +85,7 @@ class _TimeIndexed(Milp):
         """1 if the batch runs, and 0 if it does not."""
         return total(self._starts[batch].values())
 
-    def _machine_totals(self) -> dict[int, Expression]:
+    def _machine_totals(self) -> dict[int, IntegerSum]:
         """Busy time, energy, and the electricity cost of (4)."""
         shop = self.shop
         intervals = [
@@ -84,9 +93,11 @@ class _TimeIndexed(Milp):
             for starts, duration in zip(self._starts, self._durations)
             for (start, _), y in starts.items()
         ]
-        price_sum = price_until(shop, np.arange(shop.horizon + 1)).tolist()
-        busy_time = total((end - start) * y for start, end, y in intervals)
-        busy_price = total((price_sum[end] - price_sum[start]) * y for start, end, y in intervals)
+        price_sum = price_until(shop, np.arange(self.grid.origin, shop.horizon + 1)).tolist()
+        busy_time = IntegerSum.of((end - start, y) for start, end, y in intervals)
+        busy_price = IntegerSum.of(
+            (price_sum[end] - price_sum[start], y) for start, end, y in intervals
+        )
         power = int(shop.machines["added_power"][0])
         idle = with_idle_draw(shop, np.zeros(measures.MEASURES, np.int64)).tolist()
         return {
@@ -101,7 +112,7 @@ class _TimeIndexed(Milp):
         for ops, starts in zip(batches, self._starts):
             for (start, machine), y in starts.items():
                 if value_of(y):
-                    plan.machine[ops], plan.start[ops] = machine, start
+                    plan.machine[ops], plan.start[ops] = machine, self.grid.origin + start
         return plan
 
 
@@ -111,7 +122,7 @@ class General(_TimeIndexed):
     x[batch, op]  1 if the operation is in the batch.
     Cb[batch]     The batch's end.
     C[op]         The operation's end.
-    T[op]         The operation's tardiness.
+    T[op]         The operation's tardiness from the first release on.
 
     There are as many batches as operations, and some stay empty. Batch b has the family of
     operation b, and only that family has an x for it, which makes (7) hold.
@@ -123,10 +134,10 @@ class General(_TimeIndexed):
         # A y is in one constraint for each period of its batch, and one for each possible member.
         size_per_start = shop.duration[:, 0] + np.bincount(family)[family]
         size_per_start += COEFFICIENTS_PER_VARIABLE
-        return int(size_per_start.sum()) * shop.horizon * len(shop.machines)
+        return int(size_per_start.sum()) * General.time_grid(shop).steps * len(shop.machines)
 
-    def build(self) -> dict[int, Expression]:
-        operations = self.shop.operations
+    def build(self) -> dict[int, IntegerSum]:
+        operations, grid = self.shop.operations, self.grid
         ops = batches = range(len(operations))
         family, weight, due = (operations[field].tolist() for field in ("family", "weight", "due"))
         self._add_starts(self.shop.duration[:, 0].tolist(), releases=[0] * len(batches))
@@ -144,21 +155,23 @@ class General(_TimeIndexed):
             self._add_batch(batch, completion)
         for op in ops:
             if due[op] < NEVER:
-                self.add(completion[op] - due[op] <= tardiness[op])  # (15)
-        totals[measures.TARDINESS] = total(weight[op] * tardiness[op] for op in ops)
-        totals[measures.COMPLETION] = total(weight[op] * completion[op] for op in ops)
+                self.add(completion[op] - grid.due_step(due[op]) <= tardiness[op])  # (15)
+        totals[measures.TARDINESS] = self.weighted_tardiness(tardiness)
+        before_origin = sum(weight) * grid.origin
+        totals[measures.COMPLETION] = IntegerSum.of(zip(weight, completion), before_origin)
         return totals
 
     def _add_batch(self, batch: int, completion: Sequence[mathopt.Variable]) -> None:
         """Limit what the batch holds, and tie its end to its start and to its operations."""
-        shop, horizon, machine_row = self.shop, self.shop.horizon, self.shop.machines[0]
+        shop, horizon, machine_row = self.shop, self.grid.steps, self.shop.machines[0]
         sizes, releases = shop.operations["size"].tolist(), shop.operations["release"].tolist()
         assigned, duration = self._assigned[batch], self._durations[batch]
         capacity = int(min(machine_row["capacity"], shop.operations["capacity"][batch]))
         start = total(period * y for (period, _), y in self._starts[batch].items())
         end = self.variable("Cb", batch)
 
-        self.add(total(sizes[op] * x for op, x in assigned.items()) <= capacity)  # (6)
+        load = IntegerSum.of((sizes[op], x) for op, x in assigned.items())
+        self.add_at_most(load, capacity)  # (6)
         if machine_row["max_jobs"] < len(assigned):
             self.add(total(assigned.values()) <= int(machine_row["max_jobs"]))
         self.add_all(x <= self._start_count(batch) for x in assigned.values())  # (8)
@@ -169,7 +182,7 @@ class General(_TimeIndexed):
             # With a negative power or price, it would pay to run an empty batch.
             self.add(self._start_count(batch) <= total(assigned.values()))
         for op, x in assigned.items():
-            self.add(releases[op] * x + duration <= end)  # (11)
+            self.add(self.grid.step_at(releases[op]) * x + duration <= end)  # (11)
             self.add(end <= completion[op] + horizon * (1 - x))  # (13)
             self.add(completion[op] <= end + horizon * (1 - x))  # (14)
 
@@ -190,20 +203,21 @@ class SpecialCase(_TimeIndexed):
     def estimated_size(shop: Shop) -> int:
         first_ops = [ops[0] for ops in full_batches(shop)]
         size_per_start = shop.duration[first_ops, 0] + COEFFICIENTS_PER_VARIABLE
-        return int(size_per_start.sum()) * shop.horizon * len(shop.machines)
+        return int(size_per_start.sum()) * SpecialCase.time_grid(shop).steps * len(shop.machines)
 
-    def build(self) -> dict[int, Expression]:
-        shop = self.shop
+    def build(self) -> dict[int, IntegerSum]:
+        shop, origin = self.shop, self.grid.origin
         self._batches = full_batches(shop)
         first_ops = [ops[0] for ops in self._batches]
         durations = shop.duration[first_ops, 0].tolist()
-        self._add_starts(durations, shop.operations["release"][first_ops].tolist())
+        self._add_starts(durations, (shop.operations["release"][first_ops] - origin).tolist())
         totals = self._machine_totals()
         self.add_all(self._start_count(batch) == 1 for batch in range(len(self._batches)))  # (19)
+        batches = [shop.operations[ops] for ops in self._batches]
         for measure in _OPERATION_MEASURES:
-            totals[measure] = total(
-                int(operation_terms(measure, shop.operations[ops], start + duration).sum()) * y
-                for ops, duration, starts in zip(self._batches, durations, self._starts)
+            totals[measure] = IntegerSum.of(
+                (int(operation_terms(measure, members, origin + start + duration).sum()), y)
+                for members, duration, starts in zip(batches, durations, self._starts)
                 for (start, _), y in starts.items()
             )
         return totals

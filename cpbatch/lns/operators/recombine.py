@@ -9,6 +9,7 @@ shrinks when it does not.
 
 from collections import defaultdict
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -85,7 +86,7 @@ class Recombine:
             self._too_large.add(subproblem)
             return Gain()
 
-        settings = DIVING | {"relative_gap_limit": _RELATIVE_GAP}
+        settings: dict[str, Any] = DIVING | {"relative_gap_limit": _RELATIVE_GAP}
         try:
             answer = model_type(fragment, budget).minimise(objective, [], None, budget, **settings)
         except TooLargeError:

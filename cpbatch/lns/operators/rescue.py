@@ -46,7 +46,7 @@ class Rescue:
         zero_objective = objective._replace(factors=(0,) * len(objective.factors))
         try:
             model = IntervalModel(Fragment.whole(shop, goal.used_measures), budget)
-            answer = model.minimise(zero_objective, goal.limits, None, budget)
+            answer = model.minimise(zero_objective, goal.limits, None, budget, confirm=True)
         except TooLargeError:
             return Gain()
         if answer.plan is not None:
