@@ -3,10 +3,13 @@
 import random
 
 import cpbatch
+from cpbatch.model.numbers import as_number
+from tests.exact.brute_force import scores_without_waiting
 from tests.problems import (
     OBJECTIVES,
     best_in_order,
     constrained_problem,
+    large_numbers_problem,
     paper_problem,
     plain_problem,
     random_problem,
@@ -33,6 +36,7 @@ PAPERS = {
     "positional": ["weighted_tardiness"],
     "ovens": ["makespan", "family_finish"],
 }
+MILPS = PAPERS | {"flow-shop": ["makespan", "energy"]}
 
 
 def request_for(seed):
@@ -86,3 +90,54 @@ def answers(seed, by_brute_force):
 
 def disagree(found):
     return any(answer != found["intervals"] for answer in found.values())
+
+
+def large_numbers_request(seed):
+    """A MILP, a problem for it, objectives, and whether their front is wanted."""
+    rng, model = random.Random(seed), list(MILPS)[seed % len(MILPS)]
+    problem = large_numbers_problem(seed, model)
+    names = [name for name in MILPS[model] if problem.prices or name != "energy_cost"]
+    names = rng.sample(names, min(len(names), 2))
+    if "energy_cost" in MILPS[model] and problem.prices and "energy_cost" not in names:
+        names[rng.randrange(2)] = "energy_cost"
+    if len(names) == 2 and rng.random() < 0.2:
+        names = [f"1000000.1*{names[0]}+{names[1]}"]
+    return model, problem, names, len(names) == 2 and rng.random() < 0.6
+
+
+def milp_claims(seed):
+    """By solver: the status of its answer to a problem with large numbers, or its false claim."""
+    model, problem, names, is_front = large_numbers_request(seed)
+    run, found = cpbatch.front if is_front else cpbatch.solve, {}
+    if problem.prices:
+        exact = run(problem, names, workers=1, method="cpsat", param=COLD)
+        if exact.status not in ("optimal", "infeasible"):
+            return {}  # The numbers had to be rounded, so no method claims anything.
+        right = values(exact, names)
+    else:
+        scores = scores_without_waiting(problem, names)
+        best = (true_front if is_front else best_in_order)(scores, names)
+        right = [tuple(map(as_number, point)) for point in best]
+    for solver in ("scip", "highs"):
+        param = {"model": model, "solver": solver}
+        result = run(problem, names, workers=1, seed=seed, method="milp", param=param)
+        found[solver] = _false_claim(result, right) or result.status
+    return found
+
+
+def makes_false_claim(claims):
+    return any(claim.startswith("false") for claim in claims.values())
+
+
+def _false_claim(result, right):
+    names = result.minimised
+    points = values(result, names)
+    if result.status in ("optimal", "infeasible") and points != right:
+        return f"false: {result.status} at {points}, and not {right}"
+    for point, schedule in zip(points, result.schedules):
+        if schedule.proven and point not in right:
+            return f"false: {point} is proven, and not in {right}"
+    for name, bound in result.lower_bounds.items():
+        if any(point[names.index(name)] < bound for point in right):
+            return f"false: a bound of {bound} on {name}, over {right}"
+    return None

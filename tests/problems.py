@@ -2,18 +2,15 @@
 
 import functools
 import hashlib
-import itertools
 import os
 import pickle
 import random
-import re
 from pathlib import Path
 
-from cpbatch import Batch, InputError, Problem, Schedule
-from cpbatch.checking.checker import broken_rules
-from cpbatch.checking.scoring import Scorer
+from cpbatch import InputError, Problem
 from cpbatch.instance.request import formulate
 from cpbatch.runtime.atomic import write_atomically
+from tests.exact.brute_force import efficient_scores
 
 SHARED_SCORES = "CPBATCH_TEST_SCORES"  # An environment variable.
 OBJECTIVES = [
@@ -232,6 +229,64 @@ def paper_problem(seed, model, horizon=7):
     )
 
 
+def large_numbers_problem(seed, model):
+    """A problem for one MILP, with times or digits that strain a solver's floating point."""
+    rng, is_by_period = random.Random(seed), model in ("general", "special")
+    families = [rng.choice("aab") for _ in range(rng.randint(3, 4))]
+    unit = 1 if is_by_period else rng.choice([1, 1, 10**2, 10**3, 10**4, 10**6])
+    noise = rng.choice([0, 3, unit - 1]) if unit > 1 else 0
+    digits = rng.choice([2, 4, 5, 6, 7, 9])
+    is_priced, is_heavy = is_by_period and rng.random() < 0.6, rng.random() < 0.3
+    late = rng.choice([0, 0, 5000] if is_priced else [0, 10**5, 29_500_000])
+
+    def periods(least, most):
+        return rng.randint(least, most) * unit + rng.randint(0, noise)
+
+    def fine(*levels):
+        """Near ties are the hard case, so it differs from a level only in its last digits."""
+        return round(rng.choice(levels) + rng.randint(0, 3) / 10**digits, digits)
+
+    def due():
+        return rng.choice([late + periods(0, 4)] * 4 + [-(10**7), 10**8])
+
+    late *= model not in ("positional", "ovens")
+    power = {"power": fine(2, 55.55)}
+    if is_priced or model == "flow-shop":
+        power["idle_power"] = rng.choice([0, fine(0.5, 1.7 if model == "special" else 3.7)])
+    machines = [{"name": name, "capacity": 1} | power for name in "MN"[: rng.randint(1, 2)]]
+    durations = {name: periods(1, 2 if is_by_period else 9) for name in "ab"}
+    jobs = [
+        {"name": f"J{number}", "family": family, "size": 0.5, "release": late, "due": due()}
+        | {"weight": 10**digits + number if is_heavy else fine(0.17, 1, 1, 3)}
+        for number, family in enumerate(families)
+    ]
+    fields = {}
+    if model == "ovens":
+        durations["b"] = durations["a"]
+    if model == "special":
+        jobs = [job | {"due": jobs[0]["due"]} for job in jobs]
+    if model in ("general", "flow-shop"):
+        for job in jobs:
+            job |= {"size": fine(0.33, 0.5, 0.5), "release": late + periods(0, 3)}
+    if model == "flow-shop":
+        fields["stages"] = ["wet", "hot"]
+        machines = [machine | {"stage": "hot", "mix_families": True} for machine in machines]
+        machines.append({"name": "W", "stage": "wet", "max_jobs": 1, "power": fine(2)})
+        del jobs[3:]
+        for job in jobs:
+            job["duration"] = {stage: periods(1, 9) for stage in fields["stages"]}
+        jobs[0]["release"] = rng.choice([jobs[0]["release"], 0, late // 2])
+    if is_priced:
+        levels = [0.07, 0.15, 0.21, *[-0.02] * (model == "general")]
+        fields["prices"] = [1] * late + [fine(*levels) for _ in range(rng.randint(6, 8))]
+    return Problem(
+        machines=machines,
+        families=[{"name": name, "duration": time} for name, time in durations.items()],
+        jobs=jobs,
+        **fields,
+    )
+
+
 def plain_problem(seed, jobs=4, machines=2, horizon=7):
     """A random problem that has lost most features, so that the papers' models often take it."""
     rng, fields = random.Random(seed), random_problem(seed, jobs, machines, horizon).to_dict()
@@ -262,74 +317,16 @@ def every_score(problem_seed, *shape):
 
 
 def scores_of(problem):
-    """The objectives of every schedule that the checker accepts.
+    """The objectives of every valid schedule that no other beats or equals in all of them.
 
     The workers of one test run share them, through a folder that `conftest.py` makes.
     """
     if not (folder := os.environ.get(SHARED_SCORES)):
-        return _distinct_scores(problem)
+        return efficient_scores(problem, OBJECTIVES[-1:])
     path = Path(folder, hashlib.sha256(problem.model_dump_json().encode()).hexdigest())
     if not path.exists():
-        write_atomically(path, pickle.dumps(_distinct_scores(problem)))
+        write_atomically(path, pickle.dumps(efficient_scores(problem, OBJECTIVES[-1:])))
     return pickle.loads(path.read_bytes())
-
-
-def _distinct_scores(problem):
-    scorer = Scorer(problem, OBJECTIVES[-1:])  # It gives the plain objectives in any case.
-    scores = (scorer.scored(Schedule(batches)).objectives for batches in _schedules(problem))
-    return [dict(score) for score in {tuple(score.items()) for score in scores}]
-
-
-def _schedules(problem):
-    """Every way to place well-formed batches, less those that the checker refuses."""
-
-    def allowed(operations):
-        names, numbers = zip(*operations)
-        steps = [problem.routes[name][number - 1] for name, number in operations]
-        for machine in problem.machines:
-            lengths = [problem.duration_of(step, machine) for step in steps]
-            for start in range(-2, problem.end) if None not in lengths else ():
-                batch = Batch(machine.name, start, start + max(lengths), names, numbers)
-                faults = broken_rules(problem, Schedule((batch,)))
-                if all(re.search("no batch|is changed|its setup", fault) for fault in faults):
-                    yield batch
-
-    options = functools.cache(lambda operations: list(allowed(operations)))
-
-    def can_follow(batches, new):
-        """The checker has the last word. This only spares it most of the hopeless schedules."""
-        for old in batches:
-            if old.machine == new.machine and old.end > new.start and new.end > old.start:
-                return False
-            for name in set(old.jobs) & set(new.jobs):
-                (first, early), (second, late) = sorted(
-                    ((batch.steps[batch.jobs.index(name)], batch) for batch in (old, new)),
-                    key=lambda pair: pair[0],
-                )
-                step, wait = problem.routes[name][second - 1], late.start - early.end
-                is_limited = step.max_wait is not None and (step.since or second - 1) == first
-                if wait < step.min_wait or (is_limited and wait > step.max_wait):
-                    return False
-        return True
-
-    def extend(left, batches):
-        """Batch the first operation that is left with each set of other jobs' operations."""
-        if not left:
-            yield batches
-            return
-        first, *later = left
-        for count in range(len(problem.lots)):
-            for mates in itertools.combinations(later, count):
-                if len({name for name, _ in (first, *mates)}) > count:
-                    rest = [operation for operation in later if operation not in mates]
-                    for new in options((first, *mates)):
-                        if can_follow(batches, new):
-                            yield from extend(rest, (*batches, new))
-
-    operations = [
-        (name, index + 1) for name, route in problem.routes.items() for index in range(len(route))
-    ]
-    return (found for found in extend(operations, ()) if not broken_rules(problem, Schedule(found)))
 
 
 def values(result, names):
