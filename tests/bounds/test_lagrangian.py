@@ -22,26 +22,25 @@ from tests.problems import (
 )
 
 
-def lower_bounds(problem, cell_length):
+def lower_bounds(problem):
+    """Each objective with its bound: by single periods, and by two if no batch is shorter."""
     instance, goal = arrays(problem, OBJECTIVES)
-    shop, relaxations = instance.shop, RelaxationManager(instance.shop)
-    plan = dispatch_solution(shop, goal).plan
-    shortest = int(relaxations.column_set.columns["duration"].min())
-    relaxations.cell_length = lambda *_: min(cell_length, shortest)
-    bounds = {}
-    for objective in goal.objectives:
-        bound = relaxations.lower_bound(objective, plan, 1, Budget())
-        bounds[objective.name] = float(bound * objective.unit)
-    return bounds
+    shop, plan = instance.shop, dispatch_solution(instance.shop, goal).plan
+    shortest = int(RelaxationManager(shop).column_set.columns["duration"].min())
+    for cell_length in {1, min(2, shortest)}:
+        relaxations = RelaxationManager(shop)
+        relaxations.cell_length = lambda *_, length=cell_length: length
+        for objective in goal.objectives:
+            bound = relaxations.lower_bound(objective, plan, 1, Budget())
+            yield objective.name, float(bound * objective.unit)
 
 
-@pytest.mark.parametrize("cell_length", [1, 2])
 @pytest.mark.parametrize("seed", range(20))
-def test_no_schedule_is_under_the_bound(seed, cell_length):
+def test_no_schedule_is_under_the_bound(seed):
     problem = random_problem(seed) if seed < 12 else constrained_problem(seed)
     scores = every_score(seed) if seed < 12 else scores_of(problem)
     if scores:
-        for name, bound in lower_bounds(problem, cell_length).items():
+        for name, bound in lower_bounds(problem):
             assert bound <= min(score[name] for score in scores), name
 
 
