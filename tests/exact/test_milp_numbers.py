@@ -117,6 +117,20 @@ def test_optimum_that_is_under_its_plans_value_is_no_proof(monkeypatch):
     assert result.status == "feasible" and "cannot prove" in result.notes[1]
 
 
+def test_solver_that_fails_with_presolve_still_gives_a_schedule_but_no_proof(monkeypatch):
+    solve = mathopt.solve
+
+    def fragile(model, solver, params):
+        if params.presolve is None:
+            raise RuntimeError("solve error")
+        return solve(model, solver, params=params)
+
+    monkeypatch.setattr(mathopt, "solve", fragile)
+    result = by_milp(cpbatch.solve, flow_line(), "makespan", "highs")
+    assert (result.status, values(result, ["makespan"])) == ("feasible", [(15,)])
+    assert "solver failed" in result.notes[1]
+
+
 @pytest.mark.parametrize("seed", [0, 3, 26, 70, 114, 117])
 def test_no_false_claim(seed):
     found = milp_claims(seed)

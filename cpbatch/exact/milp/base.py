@@ -166,7 +166,7 @@ class Milp(ABC):
                     return UNCONFIRMED
             values = claim.values
             plan = self.read_plan(lambda variable: values[variable.id]) if values else None
-            return Answer(claim.is_finished, plan, claim.bound)
+            return Answer(claim.is_finished, plan, claim.bound, claim.note)
 
         return minimise_exactly(self.shop, solve, objective, limits, self._resolution)
 

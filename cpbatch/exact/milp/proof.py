@@ -48,8 +48,8 @@ def minimise_exactly(
             if bound is not None and value <= bound:
                 return Answer(True, best, bound)
             asked = [*limits, Limit(objective, value - 1)]
-        if not claim.proven:  # The solver ran out of time or nodes.
-            return Answer(False, best, bound)
+        if not claim.proven:  # The solver ran out of time or nodes, or failed.
+            return Answer(False, best, bound, claim.note)
         if attempt and not is_better:
             break
         claim = solve(asked, True)

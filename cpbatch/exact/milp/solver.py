@@ -27,6 +27,7 @@ _MIN_MARGIN = 1e-3
 # With its default, the last check of HiGHS can refuse its own optimum (HiGHS issue 2808).
 _HIGHS_KKT_TOLERANCE = 1e-5
 
+_FAILED = "The MILP solver failed on these numbers, so what it found on a second try is unproven."
 _INFEASIBLE = (
     mathopt.TerminationReason.INFEASIBLE,
     mathopt.TerminationReason.INFEASIBLE_OR_UNBOUNDED,
@@ -39,6 +40,7 @@ class Claim(NamedTuple):
     is_finished: bool = False  # Whether it calls the values optimal; without any, impossible.
     values: dict[int, int] | None = None  # Its best solution, rounded, by the variable's id.
     bound: int | None = None  # A safe lower bound on the objective.
+    note: str = ""  # For the user, if it failed.
 
 
 def run_solver(
@@ -56,7 +58,15 @@ def run_solver(
     model.minimize(reduced.expression(model) / scale)
     parameters = _parameters(solver, budget, presolve)
     parameters.absolute_gap_tolerance = _GAP_TOLERANCE / scale
-    result = _solve(solver, model, parameters, budget)
+    try:
+        result = _solve(solver, model, parameters, budget)
+    except (RuntimeError, AttributeError):  # OR-Tools 9.15 turns the first into the second.
+        if not presolve:
+            raise
+        # HiGHS fails if undoing its presolve breaks a row. Without presolve it finds solutions, but
+        # has given false bounds on such models.
+        values = run_solver(solver, model, objective, big_m, budget, presolve=False).values
+        return Claim(values=values, note=_FAILED)
     if result is None:
         return Claim()
     if not result.has_primal_feasible_solution():

@@ -14,7 +14,7 @@ from dataclasses import dataclass, field
 from ortools.math_opt.python import mathopt
 
 MAX_TERM = 100_000  # Of a plain row. Times the solvers' tolerance, this is a tenth of a unit.
-_BASE_RANGE = (10, 1000)  # Of the digits.
+_BASE_RANGE = (10, 100)  # Of the digits. Larger ones strain the solvers again.
 _SLACK = 0.5  # Sums are integers, so half a unit can absorb the solver's tolerances.
 
 
