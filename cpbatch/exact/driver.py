@@ -34,17 +34,15 @@ def prove(shop: Shop, goal: Goal, budget: Budget, prover: Prover) -> Outcome:
         outcome = None
         with log_and_continue("A proof"):
             outcome = prover(group.shop, archive, budget.share(len(group.ops) / remaining))
-        outcomes.append(outcome or _unproven(group.shop, archive, "A proof failed."))
+        outcomes.append(outcome or _unproven(group.shop, archive))
         remaining -= len(group.ops)
         if outcomes[-1].complete and not outcomes[-1].solutions:
             return outcomes[-1]  # If one group is infeasible, so is the whole.
     return combine_outcomes(shop, goal, groups, outcomes)
 
 
-def _unproven(shop: Shop, archive: Archive, note: str) -> Outcome:
-    return Outcome(
-        archive.feasible, lower_bounds=objective_bounds(shop, archive.goal), notes=[note]
-    )
+def _unproven(shop: Shop, archive: Archive, *notes: str) -> Outcome:
+    return Outcome(archive.feasible, lower_bounds=objective_bounds(shop, archive.goal), notes=notes)
 
 
 def with_model(build: Builder, patient: bool = True) -> Prover:

@@ -150,17 +150,10 @@ class Checkpointer:
     def _result(self, outcome: Outcome, max_points: int) -> Result:
         result = build_result(self.instance, self.goal, outcome, self.bounds, max_points)
         seconds = round(self.stopwatch.seconds(), 3)
-        notes = (*self._failure_notes(result.notes), *result.notes, *self.warm_start_notes)
+        causes = self.failures.copy()  # Other threads may be adding to it.
+        notes = (*map(failure_note, causes, causes.values()), *result.notes, *self.warm_start_notes)
         method = result.method or self.options.method
         return replace(result, method=method, seconds=seconds, notes=notes)
-
-    def _failure_notes(self, own_notes: Sequence[str]) -> list[str]:
-        """One for each step that has failed, unless the method says so itself."""
-        return [
-            failure_note(what, cause)
-            for what, cause in self.failures.copy().items()  # Other threads may be adding to it.
-            if not any(note.startswith(f"{what} failed") for note in own_notes)
-        ]
 
     def _saved(self, result: Result, with_report: bool) -> Result:
         return self.writer.save(result, with_report) if self.writer else result

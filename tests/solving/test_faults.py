@@ -63,7 +63,9 @@ def test_operator_that_keeps_failing_is_given_up(monkeypatch, caplog):
 def test_failing_proof_is_followed_by_the_search(monkeypatch):
     monkeypatch.setattr(search_then_prove, "prove_by_dp", fail)
     result = cpbatch.front(Problem(**example()), iterations=5)
-    assert (result.status, result.method, result.notes) == ("feasible", "lns", ("A proof failed.",))
+    (note,) = result.notes
+    assert (result.status, result.method) == ("feasible", "lns")
+    assert note.startswith("A proof failed, and is left out: ")
 
 
 def use_failing_steps(monkeypatch, wait=lambda: None):

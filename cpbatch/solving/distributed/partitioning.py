@@ -73,6 +73,10 @@ class GroupState:
         merged.solutions = self.archive.feasible
         is_complete = [bool(outcome and outcome.complete) for outcome in outcomes]
         merged.complete = all(is_complete) if is_sliced else any(is_complete)
+        if merged.complete:  # The notes of earlier rounds say why those proved nothing.
+            merged.notes = [
+                note for each in outcomes if each and each.complete for note in each.notes
+            ]
 
 
 def allocate_tasks(states: Sequence[GroupState], slots: int) -> list[int]:
