@@ -79,7 +79,7 @@ class Problem(ProblemData):
         Raises:
             InputError: If a frame cannot be read. The message names the row and the column.
         """
-        from cpbatch.io.reading import read_frames  # The readers are slow to load.
+        from cpbatch.io.tables.reader import read_frames  # The readers are slow to load.
 
         return as_problem(read_frames({"jobs": jobs, "machines": machines} | more))
 

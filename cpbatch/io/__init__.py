@@ -4,6 +4,7 @@ Every reader first builds the problem's JSON form, a dict of fields, and has tha
 `ProblemData`. Bad input raises `InputError`, with the place and the cause of each fault.
 
     reading.py      the entry point: chooses a reader, and applies the user's settings
+    overrides.py    new settings for a problem that is in periods already
     json_files.py   problem and result files
     tables/         CSV tables, workbooks and data frames
     cells/          parsers for numbers, dates and other single cells

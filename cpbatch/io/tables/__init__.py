@@ -1,6 +1,6 @@
 """Problems as a planner keeps them: CSV tables, a workbook or data frames, in clock time.
 
-Reading passes through these forms. `problem_builder.py` drives them from the sheets on:
+Reading passes through these forms. `reader.py` and `problem_builder.py` drive them:
 
     folder or workbook -> files   sources.py       which file or sheet holds each table
     file or frame -> Sheet        sheets.py        a grid of cells

@@ -12,7 +12,7 @@ from zoneinfo import ZoneInfo
 
 from cpbatch.io.cells.basic import parse_text
 from cpbatch.io.cells.datetimes import looks_like_date
-from cpbatch.io.notes import note
+from cpbatch.io.notes import note, warn
 from cpbatch.io.tables.columns import normalise, split_unit
 from cpbatch.io.tables.mapping import (
     EXAMPLES,
@@ -90,6 +90,12 @@ class Settings(Record):
             given[flag] += tuple(e for e in defaults[flag] if key_of(flag, e) not in keys)
         with prefixing_errors(sheet.place):
             return Settings(**defaults | given)
+
+    def warn_of_unused_price_settings(self) -> None:
+        """For a reading in which no prices are read."""
+        if names := [name for name in self.given() if name.startswith("price_")]:
+            flags = ", ".join(f"--{name.replace('_', '-')}" for name in names)
+            warn(f"No prices are read from a table or from --prices, so this is not used: {flags}.")
 
     def given(self) -> dict[str, Any]:
         """By name, the settings that have a value."""
