@@ -27,8 +27,8 @@ from cpbatch.constraints.variables import (
     Expression,
     IntervalVariables,
 )
-from cpbatch.model.entries import Machine
 from cpbatch.model.problem import ProblemData
+from cpbatch.model.windows import without_downtime
 
 Windows = tuple[tuple[int, int], ...]  # Each is [from, to), in periods.
 _ALWAYS: Windows = ((0, NEVER),)  # NEVER stands for an infinite time.
@@ -49,7 +49,8 @@ class Calendars(SideConstraint):
         """
         first_row, rows = {_ALWAYS: 0}, [*_ALWAYS]
         for machine, machine_row in zip(source.problem.machines, shop.machines):
-            windows = _windows_without_downtime(machine) or _NOT_AT_ALL
+            available = _ALWAYS if machine.available is None else machine.available
+            windows = tuple(without_downtime(available, machine.downtime)) or _NOT_AT_ALL
             if windows not in first_row:
                 first_row[windows] = len(rows)
                 rows += windows
@@ -124,26 +125,6 @@ def time_outside(shop: Shop, timetable: Timetable, setups: Array, starts: Array)
 def _windows_of(shop: Shop, machine: int) -> Array:
     machine_row = shop.machines[machine]
     return shop.windows[machine_row["first_window"] : machine_row["stop_window"]]
-
-
-def _windows_without_downtime(machine: Machine) -> Windows:
-    """In rising order, without any that lies inside another.
-
-    Windows that touch stay separate, since a batch may not span two.
-    """
-    pieces = []
-    for start, end in _ALWAYS if machine.available is None else machine.available:
-        start = max(0, start)
-        for down, up in sorted(machine.downtime):
-            if down < end and up > start:
-                pieces.append((start, down))
-                start = up
-        pieces.append((start, end))
-    kept: list[tuple[int, int]] = []
-    for start, end in sorted(pieces, key=lambda piece: (piece[0], -piece[1])):
-        if start < end and (not kept or end > kept[-1][1]):
-            kept.append((start, end))
-    return tuple(kept)
 
 
 def _choose_window(

@@ -209,13 +209,18 @@ def _propagate_releases(shop: Shop) -> None:
         release[op] = max(release[op], release[op - 1] + shortest[op - 1] + min_wait[op])
 
 
+def serial_time(shop: Shop) -> int:
+    """The most that the operations take one after another, with their setups and waits."""
+    added = sum(each.added_time.per_operation for each in constraint_properties(shop))
+    return int(shop.duration.max(axis=1).sum()) + len(shop.operations) * added
+
+
 def _with_horizon(shop: Shop, source: Source) -> tuple[Shop, _TimeCeilings]:
     """Without prices, no schedule need outlast running each operation alone, one after another."""
     problem, count = source.problem, len(shop.operations)
     added = [AddedTime(), *(properties.added_time for properties in constraint_properties(shop))]
     last_event = max(shop.operations["release"].max(), *(time.wait_until for time in added))
-    work = shop.duration.max(axis=1).sum() + count * sum(time.per_operation for time in added)
-    serial_makespan = int(last_event + work)
+    serial_makespan = int(last_event) + serial_time(shop)
     horizon = serial_makespan if problem.end is None else problem.end
     if not problem.prices:
         horizon = min(horizon, serial_makespan)

@@ -5,9 +5,11 @@ collected too, for its report.
 """
 
 import logging
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
+from contextlib import AbstractContextManager
 from contextvars import ContextVar
+
+from cpbatch.runtime.context import set_within
 
 log = logging.getLogger(__name__)
 
@@ -31,14 +33,8 @@ def warn(text: str) -> None:
     note(text, logging.WARNING)
 
 
-@contextmanager
-def collecting_notes() -> Iterator[list[str]]:
-    collected: list[str] = []
-    token = _collected.set(collected)
-    try:
-        yield collected
-    finally:
-        _collected.reset(token)
+def collecting_notes() -> AbstractContextManager[list[str]]:
+    return set_within(_collected, [])
 
 
 def listed(items: Iterable[object], at_most: int = _MAX_LISTED) -> str:

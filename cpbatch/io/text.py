@@ -9,7 +9,7 @@ import codecs
 import re
 import tempfile
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, suppress
 from contextvars import ContextVar
 from pathlib import Path
 
@@ -17,6 +17,7 @@ from cpbatch.io.notes import note
 from cpbatch.model.errors import InputError
 from cpbatch.model.limits import MAX_BYTES
 from cpbatch.runtime.atomic import write_atomically
+from cpbatch.runtime.context import set_within
 
 GUESS_ENCODING = "guess"
 
@@ -130,15 +131,9 @@ def write_each(writes: Iterable[Callable[[], object]]) -> None:
         raise InputError("\n".join(dict.fromkeys(faults)))
 
 
-@contextmanager
-def recording_writes() -> Iterator[list[Path]]:
+def recording_writes() -> AbstractContextManager[list[Path]]:
     """The files that this thread writes in the block."""
-    written: list[Path] = []
-    token = _written.set(written)
-    try:
-        yield written
-    finally:
-        _written.reset(token)
+    return set_within(_written, [])
 
 
 def prepare_folder(folder: Path) -> None:

@@ -8,9 +8,11 @@ a cluster sends its failures back with its value, and the caller logs them.
 import logging
 import traceback
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 from typing import NamedTuple
+
+from cpbatch.runtime.context import set_within
 
 log = logging.getLogger(__name__)
 
@@ -52,25 +54,14 @@ def failure_note(what: str, cause: str) -> str:
     return f"{what} failed, and is left out: {cause}"
 
 
-@contextmanager
-def collecting_failures(causes: dict[str, str]) -> Iterator[None]:
+def collecting_failures(causes: dict[str, str]) -> AbstractContextManager[object]:
     """Enter each step that fails in the block in `causes`, with the cause of its first failure."""
-    token = _causes.set(causes)
-    try:
-        yield
-    finally:
-        _causes.reset(token)
+    return set_within(_causes, causes)
 
 
-@contextmanager
-def deferring_failures() -> Iterator[list[RemoteFailure]]:
+def deferring_failures() -> AbstractContextManager[list[RemoteFailure]]:
     """The block's failures, which are not logged here but left to `log_remote_failures`."""
-    failures: list[RemoteFailure] = []
-    token = _deferred.set(failures)
-    try:
-        yield failures
-    finally:
-        _deferred.reset(token)
+    return set_within(_deferred, [])
 
 
 def log_remote_failures(failures: Iterable[RemoteFailure]) -> None:

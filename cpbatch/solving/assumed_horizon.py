@@ -16,8 +16,7 @@ import numpy as np
 from cpbatch.arrays.shop import NEVER, UNTIL_MAKESPAN, Shop, shortest_durations
 from cpbatch.bounds.simple import measure_bounds
 from cpbatch.checking.validation import validated
-from cpbatch.constraints.registry import constraint_properties
-from cpbatch.instance.builder import Instance
+from cpbatch.instance.builder import Instance, serial_time
 from cpbatch.instance.goal import Goal, Objective, Outcome
 from cpbatch.model import measures
 from cpbatch.model.limits import MAX_TIME
@@ -95,7 +94,7 @@ def relaxed(
     problem, shop = instance.problem, instance.shop
     assumed, horizon = provenance_of(problem).assumed_horizon, problem.end or 0
     last_event = max(horizon, shop.operations["release"].max(), *shop.windows[shop.windows < NEVER])
-    end = min(MAX_TIME, int(last_event) + _serial_time(shop))
+    end = min(MAX_TIME, int(last_event) + serial_time(shop))
     fields = problem.to_dict()
     fields.update(horizon=None, prices=None, idle_until=None)
     for machine in fields["machines"]:
@@ -158,12 +157,6 @@ def _has_flat_price(instance: Instance, assumed: AssumedHorizon) -> bool:
     return highest <= assumed.lowest_price and _never_earns(instance.shop, assumed)
 
 
-def _serial_time(shop: Shop) -> int:
-    """The most that the operations take one after another, with their setups and waits."""
-    added = sum(each.added_time.per_operation for each in constraint_properties(shop))
-    return int((shop.duration.max(axis=1) + added).sum())
-
-
 def _longest_left_shifted(shop: Shop, horizon: int) -> float:
     """A bound on the makespan of any schedule once it is shifted left; infinite past the horizon.
 
@@ -172,7 +165,7 @@ def _longest_left_shifted(shop: Shop, horizon: int) -> float:
     operations, has_calendar = shop.operations, shop.machines["first_window"] > 0
     time = int(max(0, operations["release"].max()))
     if not has_calendar.any():
-        return time + _serial_time(shop)
+        return time + serial_time(shop)
     if (operations["max_wait"] < NEVER).any():  # Shifting one step may then break another's limit.
         return math.inf
     # The order of the operations is not known, so each counts as the longest.

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from datetime import tzinfo
 from fractions import Fraction
 from functools import lru_cache
+from operator import itemgetter
 from typing import Any
 
 from cpbatch.io.cells.datetimes import DAY
@@ -13,6 +14,7 @@ from cpbatch.io.cells.recurring_windows import RecurringWindow
 from cpbatch.io.cells.time_values import TimeValue
 from cpbatch.io.tables.columns import WINDOW_FIELDS
 from cpbatch.model.limits import MAX_PLAN_MINUTES
+from cpbatch.model.windows import without_downtime
 
 MachineFields = dict[str, Any]  # Its windows are pairs of `TimeValue`s, or `RecurringWindow`s.
 
@@ -66,8 +68,10 @@ class Calendar:
     def earliest_end(self, ready: float, length: int) -> float:
         """Of uninterrupted work that begins at `ready` or later. Infinite if it fits nowhere."""
         if length <= self._longest and ready < math.inf:
-            for index in range(bisect_left(self._closes, ready + length), len(self._closes)):
-                if (end := max(ready, self._opens[index]) + length) <= self._closes[index]:
+            first = bisect_left(self._windows, ready + length, key=itemgetter(1))
+            for index in range(first, len(self._windows)):
+                opens, closes = self._windows[index]
+                if (end := max(ready, opens) + length) <= closes:
                     return end
         if self._span >= MAX_PLAN_MINUTES:
             return math.inf
@@ -77,30 +81,11 @@ class Calendar:
     def _lay_out(self, span: int) -> None:
         machine = laid_out(self._machine, self._start, self._start + span, self._zone)
         available, downtime = (
-            sorted([time.in_whole_minutes(self._start) for time in pair] for pair in windows)
+            [[time.in_whole_minutes(self._start) for time in pair] for pair in windows]
             for windows in (machine.get(field, ()) for field in WINDOW_FIELDS)
         )
         last = span if recurs(self._machine) else math.inf  # Later downtime is not yet known.
+        known = [(opens, min(closes, last)) for opens, closes in available]
         self._span = span
-        self._opens: list[float] = []
-        self._closes: list[float] = []
-        for opens, closes in available if "available" in machine else [(0, last)]:
-            for piece in _without(opens, min(closes, last), downtime):
-                if piece[0] < piece[1] and (not self._closes or piece[1] > self._closes[-1]):
-                    self._opens.append(piece[0])
-                    self._closes.append(piece[1])
-        self._longest = max((b - a for a, b in zip(self._opens, self._closes)), default=0)
-
-
-def _without(
-    opens: float, closes: float, downtime: Sequence[Sequence[int]]
-) -> list[tuple[float, float]]:
-    """The pieces of a window between the downtimes, which are sorted. Some may be empty."""
-    pieces = []
-    for down, up in downtime:
-        if down >= closes:
-            break
-        if up > opens:
-            pieces.append((opens, down))
-            opens = up
-    return [*pieces, (opens, closes)]
+        self._windows = without_downtime(known if "available" in machine else [(0, last)], downtime)
+        self._longest = max((closes - opens for opens, closes in self._windows), default=0)

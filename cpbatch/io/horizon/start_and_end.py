@@ -105,7 +105,7 @@ def default_end(
     reason = "with the prices, " * (end == prices_end)
     note(f"The plan ends {reason}at {format_local_time(end, zone)}; --horizon changes that.")
     with_shifts = (m.get("name", "") for m in fields["machines"] if recurs(m, ["available"]))
-    lowest_price = tariff.lowest_price(start) if tariff and start < prices_end else Fraction()
+    lowest_price = tariff.lowest_price(start) if tariff else Fraction()
     assumed = AssumedHorizon(end == prices_end, lowest_price, frozenset(with_shifts))
     return end, None if is_hopeless else assumed
 

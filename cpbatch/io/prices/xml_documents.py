@@ -19,6 +19,7 @@ from cpbatch.io.cells.datetimes import parse_datetime, parse_minutes
 from cpbatch.io.prices.long_table import LongTable, refuse_too_many_cells, to_columns
 from cpbatch.io.prices.records import records_to_table
 from cpbatch.io.tables.sheets import Row
+from cpbatch.io.workbooks.package import local_name
 from cpbatch.model.errors import InputError
 from cpbatch.model.limits import MAX_CELLS, MAX_DEPTH
 
@@ -66,7 +67,7 @@ def _parse_xml(place: str, text: str) -> Element:
         for event, element in events:
             depth += 1 if event == "start" else -1
             count += event == "start"
-            element.tag = element.tag.rpartition("}")[2]
+            element.tag = local_name(element.tag)
             if depth > MAX_DEPTH:
                 raise InputError(
                     f"{place}: it is nested too deeply: the limit is {MAX_DEPTH} levels."

@@ -27,12 +27,11 @@ def drop_mentions(tables: Mapping[str, Table], entries: dict[str, EntriesByRow])
         for entry in (entry for by_row in entries.values() for entry in by_row.values()):
             _drop_machines(entry, machines)
         for number, job in entries["jobs"].items():
-            if job.get("machines") == [] and tables["jobs"].column("machines"):
+            if job.get("machines") == []:
                 place = tables["jobs"].place_of(number, "machines")
                 tables["jobs"].faults.append(f"{place}: --where leaves it no machine.")
-    jobs = tables["jobs"]
     if "steps" in entries:
-        lots = _left_out_names(jobs)
+        lots = _left_out_names(tables["jobs"])
         entries["steps"] = {n: e for n, e in entries["steps"].items() if e.get("job") not in lots}
 
 

@@ -18,9 +18,8 @@ from typing import Any, NamedTuple
 
 from cpbatch.io.notes import listed, note
 from cpbatch.io.text import GUESS_ENCODING, read_text
-from cpbatch.io.workbooks.grid import ErrorCell
+from cpbatch.io.workbooks.grid import ErrorCell, refuse_too_many_cells
 from cpbatch.model.errors import InputError
-from cpbatch.model.limits import MAX_CELLS
 
 # A spreadsheet's error values, as it saves them in a CSV file: in English, German and French.
 ERROR_TEXT = re.compile(
@@ -82,7 +81,7 @@ def read_csv(
 
     delimiter = declaration[1] if declaration else max(_DELIMITERS, key=score)
     line_count = max(text.count("\r"), text.count("\n"))
-    _refuse_too_many_cells(str(path), text.count(delimiter) + line_count)
+    refuse_too_many_cells(str(path), text.count(delimiter) + line_count)
     rows = _parse_csv(path, text, delimiter)
     if comments := [row.number for row in rows if _is_comment(row)]:
         note(f'{path}: rows not used, as they begin with "# ": {listed(comments)}.')
@@ -148,7 +147,7 @@ def read_frame(name: str, frame: Any) -> Sheet:
         frame = pd.DataFrame(frame)
         if any(frame.index.names) or isinstance(frame.index, pd.DatetimeIndex):
             frame = frame.reset_index()
-        _refuse_too_many_cells(name, frame.size)
+        refuse_too_many_cells(name, frame.size)
         columns = [[str(label), *map(to_python, cells.array)] for label, cells in frame.items()]
     except InputError:
         raise
@@ -177,8 +176,3 @@ def _clean_cell(cell: Any, has_errors_as_text: bool) -> Any:
     if escaped := _ESCAPED_TEXT.fullmatch(text):
         text = escaped[1] or escaped[2]
     return text or None
-
-
-def _refuse_too_many_cells(place: str, cell_count: int) -> None:
-    if cell_count > MAX_CELLS:
-        raise InputError(f"{place}: it has over {MAX_CELLS:,} cells.")

@@ -7,6 +7,7 @@ Their cells are still unparsed: `row_parsing.py` does that next.
 
 from collections.abc import Collection, Iterable
 from dataclasses import replace
+from itertools import chain
 from typing import Any
 
 from cpbatch.io.cells.basic import parse_text
@@ -104,13 +105,16 @@ class Table:
 
     def _name_index(self) -> int | None:
         """Of the column with the entries' names, before the columns are matched."""
-        given = [title for header, title in self.mapping.columns if header.field == "name"]
-        indices = self.header.indices_of(given[0]) if given else self._titled_as("name")
+        indices = self.header.indices_of(self._title_of_field("name"))
         return indices[0] if indices else None
 
-    def _titled_as(self, field: str) -> list[int]:
-        headers = {i: parse_header(self.name, title) for i, title in self.header.titles.items()}
-        return [index for index, header in headers.items() if header and header.field == field]
+    def _title_of_field(self, field: str) -> str:
+        """The one that the user gave, else the first that is recognised. Empty if there is none."""
+        recognised = (
+            (parse_header(self.name, title), title) for title in self.header.titles.values()
+        )
+        meanings = chain(self.mapping.columns, recognised)
+        return next((title for header, title in meanings if header and header.field == field), "")
 
     def _filter(self, row_filter: RowFilter) -> None:
         index = self.header.index_of(self._title_for(row_filter.title), "where")
@@ -137,9 +141,7 @@ class Table:
         header = parse_header(self.name, name)
         if self.header.indices_of(name) or header is None:
             return name
-        given = [title for each, title in self.mapping.columns if each.field == header.field]
-        recognised = [self.header.titles[index] for index in self._titled_as(header.field)]
-        return [*given, *recognised, name][0]
+        return self._title_of_field(header.field) or name
 
     def _column_named(self, name: str) -> Column:
         """`--value` takes a field, or else a title."""

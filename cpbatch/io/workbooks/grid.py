@@ -71,8 +71,7 @@ class Workbook:
         self._cell_count += count
 
     def refuse_over_limit(self, more_cells: int) -> None:
-        if self._cell_count + more_cells > MAX_CELLS:
-            raise InputError(f"{self.path}: it has over {MAX_CELLS:,} cells.")
+        refuse_too_many_cells(str(self.path), self._cell_count + more_cells)
 
 
 @dataclass
@@ -116,6 +115,11 @@ class Grid:
         if isinstance(value, datetime) and value.year == EPOCH_1904.year:
             return value - EPOCH_1904  # A length of time of a day or more.
         return Number1904(value) if type(value) in (int, float) else value
+
+
+def refuse_too_many_cells(place: str, cell_count: int) -> None:
+    if cell_count > MAX_CELLS:
+        raise InputError(f"{place}: it has over {MAX_CELLS:,} cells.")
 
 
 def as_displayed(value: Any, number_format: str) -> Any:
