@@ -185,6 +185,7 @@ def test_weight_with_a_unit_of_mass_is_the_size(read, column):
         ("A,25,4\nTotal,20,3\nTotal Energies,7,2", "A,Total,Total Energies"),
         ("Total,45,6\nA,25,2\nB,20,4", "A,B"),
         ("A,25,2\nB,20,4\nOverall,45,6\nAverage,22.5,3", "A,B"),
+        ("A,25,2\nB,25,2\nCount,25,2", "A,B,Count"),
         ("A,25,4\nSum,20,1h", "A,Sum"),
         ("1,25,4\n2,25,4\n3,50,8", "1,2,3"),
     ],

@@ -1,7 +1,8 @@
 """Recognising the rows of totals and subtotals that reports have among their data.
 
-A label such as "Grand Total" is enough in the last rows, if they hold only numbers. Since a label
-could also be a lot's name, one of any other row's numbers must be the sum of those above it.
+A label such as "Grand Total" is enough in the last rows, if they hold only numbers. One that could
+well be a lot's name, such as "Count", is enough there only after a row of totals. In any other
+case, one of the row's numbers must be the sum of those above it.
 """
 
 import re
@@ -21,6 +22,7 @@ _WORD = (
 )
 _LABEL = re.compile(rf"(?i)[* ]*{_WORD}\W*(?:\(.*\))?")  # "Total:" or "Total (2 lots)".
 _LABEL_WITH_NAME = re.compile(rf"(?i){_WORD}\W .*|{_WORD} .*|.* {_WORD}:?")  # "Oxide Total".
+_PLAIN_LABEL = re.compile(r"(?i)\btotals?\b|\bsum(?:me)?\b")
 _TOLERANCE = Fraction(1, 1000)  # Relative, since the numbers shown may be rounded.
 
 
@@ -35,9 +37,11 @@ def totals_rows(rows: Sequence[Row], key_column: int | None) -> set[int]:
         has_key = key_column is None or row.cell(key_column) is not None
         is_first_cell = label is next(cell for cell in row.cells if cell is not None)
         if is_first_cell and _LABEL.fullmatch(label):
-            is_totals = (
-                row.number in footer or not has_key or sums.match(row) or _has_label_only(row)
+            follows_totals = bool(found & footer)
+            is_footer = row.number in footer and (
+                follows_totals or bool(_PLAIN_LABEL.search(label))
             )
+            is_totals = is_footer or not has_key or sums.match(row) or _has_label_only(row)
         elif is_first_cell and _LABEL_WITH_NAME.fullmatch(label):
             is_totals = _others_are_numbers(row, label) and sums.match(row)
         else:
