@@ -13,14 +13,20 @@ from cpbatch.model.errors import unknown_name
 from cpbatch.model.numbers import as_number
 from cpbatch.model.problem import ProblemData
 from cpbatch.model.routes import fixed_batches, steps_in, with_steps
-from cpbatch.model.schedule import Batch, Schedule
+from cpbatch.model.schedule import Batch, Schedule, left_out_jobs
 
 
 def broken_rules(problem: ProblemData, schedule: Schedule) -> list[str]:
     """A sentence for each rule that the schedule breaks."""
     batches = with_steps(problem, schedule.batches)
+    left_out = {*left_out_jobs(problem, batches)}
     with localcontext(EXACT):
-        faults = [*_route_faults(problem, batches), *_machine_faults(problem, batches, True)]
+        faults = list(_route_faults(problem, batches, left_out))
+        faults += _machine_faults(problem, batches, with_setups=True)
+    placed_jobs = {name for batch in batches for name in batch.jobs} if schedule.left_out else ()
+    for name in schedule.left_out:
+        if name in placed_jobs:
+            faults.append(f'job "{name}" is listed as left out, but is in a batch.')
     for given, batch in zip(sorted(schedule.batches, key=lambda batch: batch.start), batches):
         if given.steps and given.steps != (true := _steps_of(batch)):
             stated = f"its steps are given as {list(given.steps)}"
@@ -52,7 +58,7 @@ def faults_of_fixed(problem: ProblemData) -> list[str]:
     Setups are left out, since other batches may come between them.
     """
     with localcontext(EXACT):
-        return _machine_faults(problem, fixed_batches(problem), False)
+        return _machine_faults(problem, fixed_batches(problem), with_setups=False)
 
 
 def _place(problem: ProblemData, batch: Batch) -> str:
@@ -67,15 +73,17 @@ def _steps_of(batch: Batch) -> tuple[int, ...]:
     return batch.steps or (1,) * len(batch.jobs)
 
 
-def _route_faults(problem: ProblemData, batches: Sequence[Batch]) -> Iterator[str]:
-    """Each step of each job runs once."""
+def _route_faults(
+    problem: ProblemData, batches: Sequence[Batch], left_out: set[str]
+) -> Iterator[str]:
+    """Each step of each job runs once, unless the whole job is left out."""
     batches_of = defaultdict(list)
     for batch in batches:
         for job_and_number in zip(batch.jobs, _steps_of(batch)):
             batches_of[job_and_number].append(batch)
     for name, steps in problem.routes.items():
         ends: dict[int, int] = {}  # By step number.
-        for number, step in enumerate(steps, 1):
+        for number, step in enumerate(() if name in left_out else steps, 1):
             found = batches_of.get((name, number), ())
             if len(found) != 1:
                 how = f"scheduled {len(found)} times" if found else "in no batch"
@@ -108,6 +116,9 @@ def _wait_faults(
 
 def _machine_faults(problem: ProblemData, batches: Sequence[Batch], with_setups: bool) -> list[str]:
     machines, faults = {machine.name: machine for machine in problem.machines}, []
+    stated_ends = {
+        (fixed.machine, fixed.start, frozenset(fixed.jobs)): fixed.end for fixed in problem.fixed
+    }
     for name, timeline in timelines(batches).items():
         if name not in machines:
             faults += [
@@ -117,7 +128,8 @@ def _machine_faults(problem: ProblemData, batches: Sequence[Batch], with_setups:
         running, machine = None, machines[name]
         for batch, setup in with_their_setups(problem, machine, timeline):
             setup_time = setup.duration if setup and with_setups else 0
-            for cause in _batch_faults(problem, machine, batch):
+            stated_end = stated_ends.get(_identity(batch)) if stated_ends else None
+            for cause in _batch_faults(problem, machine, batch, stated_end):
                 faults.append(f"{_place(problem, batch)}: {cause}")
             for cause in _timing_faults(problem, machine, running, batch, setup_time):
                 faults.append(f"{_place(problem, batch)}: {cause}")
@@ -143,12 +155,17 @@ def _timing_faults(
     windows = machine.available
     if windows is not None and not any(a <= begin and batch.end <= b for a, b in windows):
         yield f"{subject} lies in no window in which the machine is available."
+    if machine.loading is not None and not any(a <= batch.start < b for a, b in machine.loading):
+        yield "it starts outside the times at which the machine can be loaded."
     for start, end in machine.downtime:
         if start < batch.end and begin < end:
             yield f"{subject} meets the downtime from {problem.when(start)} to {problem.when(end)}."
 
 
-def _batch_faults(problem: ProblemData, machine: Machine, batch: Batch) -> Iterator[str]:
+def _batch_faults(
+    problem: ProblemData, machine: Machine, batch: Batch, stated_end: int | None
+) -> Iterator[str]:
+    """`stated_end` is the `end` of the fixed batch that it is, if any."""
     members, jobs = steps_in(problem, batch), problem.lots
     if len(members) < len(batch.jobs):
         yield from (unknown_name("job", name, jobs) for name in batch.jobs if name not in jobs)
@@ -158,11 +175,13 @@ def _batch_faults(problem: ProblemData, machine: Machine, batch: Batch) -> Itera
         end, horizon = problem.when(batch.end), problem.when(problem.end)
         yield f"it ends at {end}, after the horizon of {horizon}."
     if members:
-        yield from _load_faults(problem, machine, members)
-        yield from _member_faults(problem, machine, batch, members)
+        yield from _load_faults(problem, machine, members, is_running=batch.start < 0)
+        yield from _member_faults(problem, machine, batch, members, stated_end)
 
 
-def _load_faults(problem: ProblemData, machine: Machine, members: dict[str, Step]) -> Iterator[str]:
+def _load_faults(
+    problem: ProblemData, machine: Machine, members: dict[str, Step], is_running: bool
+) -> Iterator[str]:
     """Families, capacities and minimum loads."""
     jobs = [problem.lots[name] for name in members]
     families = {step.family: step for step in members.values()}
@@ -171,10 +190,13 @@ def _load_faults(problem: ProblemData, machine: Machine, members: dict[str, Step
     if machine.max_jobs is not None and len(jobs) > machine.max_jobs:
         yield f"it holds {len(jobs)} jobs, but the machine takes {machine.max_jobs}."
     load = sum([exact(job.size) for job in jobs])
-    for holder in (machine, *map(problem.family_of, families.values())):
-        if holder and holder.capacity is not None and load > exact(holder.capacity):
-            yield f"{_load_but(load, holder)} holds {as_number(holder.capacity)}."
-        if holder and holder.min_load and load < exact(holder.min_load):
+    capacities: list[tuple[Machine | Family, float | None]] = [(machine, machine.capacity)]
+    for family in filter(None, map(problem.family_of, families.values())):
+        capacities.append((family, problem.capacity_of(family, machine)))
+    for holder, capacity in capacities:
+        if capacity is not None and load > exact(capacity):
+            yield f"{_load_but(load, holder)} holds {as_number(capacity)}."
+        if holder.min_load and load < exact(holder.min_load) and not is_running:
             yield f"{_load_but(load, holder)} needs {as_number(holder.min_load)}."
 
 
@@ -184,10 +206,15 @@ def _load_but(load: Decimal | int, holder: Machine | Family) -> str:
 
 
 def _member_faults(
-    problem: ProblemData, machine: Machine, batch: Batch, members: dict[str, Step]
+    problem: ProblemData,
+    machine: Machine,
+    batch: Batch,
+    members: dict[str, Step],
+    stated_end: int | None,
 ) -> Iterator[str]:
     """Each job's eligibility and time window, and the batch's duration."""
     longest = 0
+    length = batch.end - batch.start
     for name, step in members.items():
         job, duration = problem.lots[name], problem.duration_of(step, machine)
         if duration is None:
@@ -205,8 +232,13 @@ def _member_faults(
             yield f'it ends at {end}, but job "{name}" has a deadline of {deadline}.'
         if step.start_by is not None and batch.start > step.start_by:
             yield f'job "{name}" must start by {problem.when(step.start_by)}.'
-        if step.max_duration is not None and batch.end - batch.start > step.max_duration:
+    for name, step in members.items():
+        # A stated end is a fact, so only the nominal duration can break the limit.
+        if step.max_duration and (length if stated_end is None else longest) > step.max_duration:
             yield f'job "{name}" may stay no longer than {problem.lasting(step.max_duration)}.'
-    if longest and batch.end - batch.start != longest:
-        length, needed = problem.lasting(batch.end - batch.start), problem.lasting(longest)
-        yield f"it lasts {length}, but its longest job takes {needed}."
+    if stated_end is not None and batch.end != stated_end:
+        end, stated = problem.when(batch.end), problem.when(stated_end)
+        yield f"it ends at {end}, but is fixed to end at {stated}."
+    elif stated_end is None and longest and length != longest:
+        lasts, needed = problem.lasting(length), problem.lasting(longest)
+        yield f"it lasts {lasts}, but its longest job takes {needed}."

@@ -1,7 +1,7 @@
 """Validation of routes: fields in the wrong place, and steps that no schedule could run."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 from cpbatch.model.entries import Job, Step
 from cpbatch.model.numbers import as_number
@@ -42,12 +42,27 @@ def _bad_waits(step: Step, number: int) -> Iterator[str]:
 
 
 def impossible_steps(problem: ProblemData) -> Iterator[str]:
-    """Steps that no machine can run, and queue-time limits shorter than what they span."""
-    shortest_of: dict[object, int | str] = {}  # Like steps are tested once.
+    """Jobs without a duration, and jobs that must run but cannot. An optional one is left out."""
     for job in problem.jobs:
-        steps = problem.routes[f"{job.name}#1" if job.quantity else job.name]
+        steps = _steps_of(problem, job)
         if not steps:
             yield f'job "{job.name}" {_why_no_duration(problem, job) or _NO_DURATION}.'
+        for number, step in enumerate(steps if job.optional else (), 1):
+            if cause := _why_no_duration(problem, step):
+                yield _fault(problem, job, number, cause)
+    required = (job for job in problem.jobs if not job.optional)
+    yield from (fault for _, fault in impossible_jobs(problem, required))
+
+
+def _steps_of(problem: ProblemData, job: Job) -> tuple[Step, ...]:
+    return problem.routes[f"{job.name}#1" if job.quantity else job.name]
+
+
+def impossible_jobs(problem: ProblemData, jobs: Iterable[Job]) -> Iterator[tuple[Job, str]]:
+    """Steps that no machine can run, and queue-time limits shorter than what they span."""
+    shortest_of: dict[object, int | str] = {}  # Like steps are tested once.
+    for job in jobs:
+        steps = _steps_of(problem, job)
         earliest_ends = [0]  # By step number, if the job never waits longer than it must.
         for number, step in enumerate(steps, 1):
             stage = problem.route_of(job)[number - 1] if problem.stages else None
@@ -55,14 +70,14 @@ def impossible_steps(problem: ProblemData) -> Iterator[str]:
             if (profile, stage) not in shortest_of:
                 shortest_of[profile, stage] = _shortest_duration(problem, job, step, stage)
             if isinstance(shortest := shortest_of[profile, stage], str):
-                yield _fault(problem, job, number, shortest)
+                yield job, _fault(problem, job, number, shortest)
                 break
             start, since = earliest_ends[-1] + step.min_wait, step.since or number - 1
             least = start - earliest_ends[since]
             if step.max_wait is not None and least > step.max_wait:
                 limit = f'has a "max_wait" of {problem.lasting(step.max_wait)} after step {since}'
                 cause = f"{limit}, but the steps and waits between take {problem.lasting(least)}"
-                yield _fault(problem, job, number, cause)
+                yield job, _fault(problem, job, number, cause)
             earliest_ends.append(start + shortest)
 
 
@@ -101,12 +116,11 @@ def _shortest_duration(problem: ProblemData, job: Job, step: Step, stage: str | 
     if not machines:
         return f'takes longer than its "max_duration" of {longest} on every machine'
     size, family = as_number(job.size), problem.family_of(step)
-    if family and family.capacity and job.size > family.capacity:
-        most = as_number(family.capacity)
+    if fitting := [machine for machine in machines if problem.fits(job, step, machine)]:
+        return min(problem.eligible_duration(step, machine) for machine in fitting)
+    of_family = [problem.capacity_of(family, machine) or math.inf for machine in machines]
+    if family and job.size > max(of_family):
+        most = as_number(max(of_family))
         return f'has size {size}, but a batch of family "{family.name}" holds {most}'
-    largest = max(machine.capacity or math.inf for machine in machines)
-    if job.size > largest:
-        most = as_number(largest)
-        return f"has size {size}, but the largest machine that may run it holds {most}"
-    machines = [m for m in machines if job.size <= (m.capacity or math.inf)]
-    return min(problem.eligible_duration(step, machine) for machine in machines)
+    most = as_number(max(min(m.capacity or math.inf, c) for m, c in zip(machines, of_family)))
+    return f"has size {size}, but the largest machine that may run it holds {most}"

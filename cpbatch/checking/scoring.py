@@ -7,13 +7,14 @@ from decimal import Decimal, localcontext
 from fractions import Fraction
 from itertools import accumulate
 
+from cpbatch.checking.changes import changed_steps
 from cpbatch.checking.timelines import EXACT, exact, power_profile, timelines, with_their_setups
 from cpbatch.model.errors import InputError
 from cpbatch.model.numbers import as_number
 from cpbatch.model.objectives import parse_objective
-from cpbatch.model.problem import ProblemData
+from cpbatch.model.problem import ProblemData, provenance_of
 from cpbatch.model.routes import steps_in, with_steps
-from cpbatch.model.schedule import Schedule
+from cpbatch.model.schedule import Schedule, left_out_jobs
 
 
 class Scorer:
@@ -37,21 +38,29 @@ class Scorer:
             schedule = Schedule(tuple(with_steps(self.problem, schedule.batches)))
         with localcontext(EXACT):
             values = self._time_objectives(schedule) | self._power_objectives(schedule)
+            if self.problem.has_optional_jobs or any("left_out" in f for f in self.sums.values()):
+                names = left_out_jobs(self.problem, schedule.batches)
+                values["left_out"] = Fraction(
+                    sum(exact(self.problem.lots[n].weight) for n in names)
+                )
+        if provenance_of(self.problem).in_force is not None:
+            values["changes"] = Fraction(len(changed_steps(self.problem, schedule)))
         for text, factors in self.sums.items():
             values[text] = sum((f * values[name] for name, f in factors.items()), Fraction(0))
         return values
 
     def scored(self, schedule: Schedule) -> Schedule:
-        """The schedule with its objectives as a result gives them."""
+        """The schedule with its objectives and the jobs left out, as a result gives them."""
         values = {name: as_number(value) for name, value in self.objectives(schedule).items()}
-        return replace(schedule, objectives=values)
+        left_out = left_out_jobs(self.problem, schedule.batches)
+        return replace(schedule, objectives=values, left_out=left_out)
 
     def _time_objectives(self, schedule: Schedule) -> dict[str, Fraction]:
         jobs = self.problem.lots
         tardiness = completion = Decimal(0)
         lateness = []
         last_end: dict[tuple[str, str | None], int] = {}
-        done = {}
+        done = dict.fromkeys(left_out_jobs(self.problem, schedule.batches), self.problem.end or 0)
         for batch in sorted(schedule.batches, key=lambda batch: batch.end):
             for name, step in steps_in(self.problem, batch).items():
                 done[name] = last_end[batch.machine, step.family] = batch.end
@@ -65,7 +74,7 @@ class Scorer:
         in_periods: dict[str, Decimal | int] = {
             "weighted_tardiness": tardiness,
             "weighted_completion": completion,
-            "makespan": max(last_end.values()),
+            "makespan": max(last_end.values(), default=0),
             "busy_time": sum(batch.end - batch.start for batch in schedule.batches),
             "family_finish": sum(last_end.values()),
         }
@@ -80,7 +89,7 @@ class Scorer:
         energy = sum(draw * (end - start) for start, end, draw in profile)
         values = {
             "energy": Fraction(energy) * self.hours,
-            "peak_power": Fraction(max(draw for _, _, draw in profile)),
+            "peak_power": Fraction(max((draw for _, _, draw in profile), default=0)),
         }
         if self.problem.prices:
             paid = self.paid_until

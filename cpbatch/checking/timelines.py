@@ -45,7 +45,7 @@ def power_profile(problem: ProblemData, schedule: Schedule) -> list[tuple[int, i
     """The draw of all machines together, as (from, to, draw), up to the horizon or the makespan."""
     machines, until = {machine.name: machine for machine in problem.machines}, problem.end
     if until is None or problem.idle_until == "makespan":
-        until = max(batch.end for batch in schedule.batches)
+        until = max((batch.end for batch in schedule.batches), default=0)
     with localcontext(EXACT):
         changes = defaultdict(Decimal, {until: Decimal(0)})
         for machine in problem.machines:

@@ -20,6 +20,8 @@ from cpbatch.model.limits import (
 from cpbatch.model.problem import ProblemData
 from cpbatch.model.routes import fixed_batches
 
+_WINDOW_FIELDS = ("available", "downtime", "loading")
+
 
 def validated(fields: Mapping[str, Any]) -> ProblemData:
     """The problem with these fields. Raises `InputError` if they are wrong, alone or together."""
@@ -66,7 +68,7 @@ def _over_limits(problem: ProblemData) -> Iterator[str]:
         if len(job.steps or ()) > MAX_STEPS:
             yield f'job "{job.name}" has more than the limit of {MAX_STEPS:,} "steps".'
     for machine in problem.machines:
-        for field in ("available", "downtime"):
+        for field in _WINDOW_FIELDS:
             if len(getattr(machine, field) or ()) > MAX_WINDOWS:
                 yield f'machine "{machine.name}": "{field}" has over {MAX_WINDOWS:,} windows.'
 
@@ -111,9 +113,8 @@ def _bad_names(problem: ProblemData) -> Iterator[str]:
         yield from _unknown_names(f"fixed batch {number}", "machine", [batch.machine], machines)
         yield from _unknown_names(f"fixed batch {number}", "job", batch.jobs, problem.lots)
     for family in problem.families:
-        yield from _unknown_names(
-            f'family "{family.name}"', duration_key, family.duration, duration_keys
-        )
+        for given in (family.duration, family.capacity):
+            yield from _unknown_names(f'family "{family.name}"', duration_key, given, duration_keys)
     for job in problem.jobs:
         for number, step in enumerate(_as_written(job), 1):
             place = f'job "{job.name}"' + (f": step {number}" if job.steps else "")
@@ -129,7 +130,7 @@ def _repeated(kind: str, names: Iterable[str]) -> Iterator[str]:
 
 
 def _unknown_names(
-    place: str, kind: str, names: Iterable[str] | int | None, known: Collection[str]
+    place: str, kind: str, names: Iterable[str] | float | None, known: Collection[str]
 ) -> Iterator[str]:
     if isinstance(names, Iterable):
         yield from (f"{place}: {unknown_name(kind, n, known)}" for n in names if n not in known)
@@ -140,10 +141,13 @@ def _bad_settings(problem: ProblemData) -> Iterator[str]:
         yield f'"prices" covers {len(problem.prices)} periods, but "horizon" is {problem.horizon}.'
     if problem.idle_until == "horizon" and problem.end is None:
         yield '"idle_until" is "horizon", but the problem has neither "horizon" nor "prices".'
+    if problem.has_optional_jobs and problem.end is None:
+        name = next(job.name for job in problem.jobs if job.optional)
+        yield f'job "{name}" is "optional", so the problem needs a "horizon" or "prices".'
     for machine in problem.machines:
         if machine.capacity is None and machine.max_jobs is None:
             yield f'machine "{machine.name}": give "capacity", "max_jobs" or both.'
-        for field in ("available", "downtime"):
+        for field in _WINDOW_FIELDS:
             for start, end in getattr(machine, field) or ():
                 if end < start:
                     window = f'[{start}, {end}] in "{field}"'
@@ -155,6 +159,8 @@ def _bad_settings(problem: ProblemData) -> Iterator[str]:
 
 def _bad_fixed_steps(problem: ProblemData) -> Iterator[str]:
     for index, batch in enumerate(problem.fixed, 1):
+        if batch.end is not None and batch.end <= batch.start:
+            yield f'fixed batch {index}: its "end" must come after its "start".'
         if batch.steps is not None and len(batch.steps) != len(batch.jobs):
             yield f'fixed batch {index}: "steps" must have one entry for each of its "jobs".'
         for name, number in zip(batch.jobs, batch.steps or ()):

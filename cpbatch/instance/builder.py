@@ -156,7 +156,10 @@ def _textbook_shop(source: Source) -> Shop:
 
     machines["capacity"] = scaled([machine.capacity for machine in problem.machines])
     operations["capacity"] = scaled(
-        [f.capacity if f else None for f in map(problem.family_of, source.steps)]
+        [
+            f.capacity if f and not isinstance(f.capacity, dict) else None
+            for f in map(problem.family_of, source.steps)
+        ]
     )
     empty = np.zeros(0, np.int64)
     return Shop(

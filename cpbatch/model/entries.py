@@ -9,6 +9,7 @@ from pydantic import ConfigDict, Field, field_validator
 from cpbatch.model.errors import InputError, printable, unknown_name
 from cpbatch.model.fields import (
     Amount,
+    Capacity,
     Count,
     Duration,
     Name,
@@ -99,6 +100,8 @@ class Machine(Record):
             By default the machine is always available.
         downtime: Windows `(from, to)` that no batch or setup may meet.
         initial_family: What it is set up for at time 0. Without it the first batch has no setup.
+        loading: Windows `(from, to)`. A batch starts inside one, and may run on after it. By
+            default a batch may start at any time.
 
     Raises:
         InputError: If a field is missing, unknown or not valid.
@@ -117,6 +120,7 @@ class Machine(Record):
     available: tuple[Window, ...] | None = None
     downtime: tuple[Window, ...] = ()
     initial_family: Name | None = None
+    loading: tuple[Window, ...] | None = None
 
 
 class Family(Record):
@@ -125,7 +129,8 @@ class Family(Record):
     Args:
         name: Unique among the families.
         duration: The default for its jobs, in periods: a number, or a map by machine or stage.
-        capacity: The largest total size of a batch. The machine's limit holds too.
+        capacity: The largest total size of a batch: a number, or a map by machine or stage. The
+            machine's limit holds too, and alone where the map has no entry.
         carrier_size: How many units of a job's `quantity` one carrier holds.
         min_load: The smallest total size of a batch. The machine's limit holds too.
 
@@ -135,7 +140,7 @@ class Family(Record):
 
     name: Name
     duration: Duration | None = None
-    capacity: Positive | None = None
+    capacity: Capacity | None = None
     carrier_size: Positive = 1
     min_load: Amount = 0
 
@@ -194,6 +199,8 @@ class Job(Record):
         since: If given, `max_wait` counts from the end of the job's stage of this number.
         start_by: The latest start of its first step.
         steps: Its route: the `Step`s, in order. Any two may use the same machine or family.
+        optional: Whether it may be left out, with all its steps. It then counts as complete at
+            the horizon, which the problem must have.
 
     Raises:
         InputError: If a field is missing, unknown or not valid.
@@ -215,6 +222,7 @@ class Job(Record):
     since: Count | None = None
     start_by: Time | None = None
     steps: Annotated[tuple[Step, ...], Field(min_length=1)] | None = None
+    optional: bool = False
 
 
 class Setup(Record):
@@ -246,10 +254,11 @@ class Fixed(Record):
     Args:
         machine: The name of its machine.
         start: In periods. A batch that began before 0 has a negative start, needs no setup, and
-            ignores releases and calendars.
+            ignores releases, calendars and minimum loads.
         jobs: The names of its jobs.
         steps: For each job, which of its steps this is, from 1. By default, the first that the
             machine can run and that no earlier fixed batch holds.
+        end: Its real end, in place of the one that its jobs' durations give.
 
     Raises:
         InputError: If a field is missing, unknown or not valid.
@@ -259,3 +268,4 @@ class Fixed(Record):
     start: Time
     jobs: Annotated[tuple[Name, ...], Field(min_length=1)]
     steps: tuple[Count, ...] | None = None
+    end: Time | None = None

@@ -51,9 +51,13 @@ Time = Annotated[int, Field(ge=-MAX_TIME, le=MAX_TIME), _NUMERIC]
 Period = Annotated[int, Field(ge=0, le=MAX_TIME), _NUMERIC]
 Count = Annotated[int, Field(ge=1, le=MAX_TIME), _NUMERIC]
 # One number, or a map by machine or stage. The tags keep pydantic from reporting both forms.
+_NUMBER_OR_MAP = Discriminator(lambda value: "<map>" if isinstance(value, Mapping) else "<number>")
 Duration = Annotated[
-    Annotated[Count, Tag("<number>")] | Annotated[dict[Name, Count], Tag("<map>")],
-    Discriminator(lambda value: "<map>" if isinstance(value, Mapping) else "<number>"),
+    Annotated[Count, Tag("<number>")] | Annotated[dict[Name, Count], Tag("<map>")], _NUMBER_OR_MAP
+]
+Capacity = Annotated[
+    Annotated[Positive, Tag("<number>")] | Annotated[dict[Name, Positive], Tag("<map>")],
+    _NUMBER_OR_MAP,
 ]
 
 

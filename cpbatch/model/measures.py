@@ -11,12 +11,14 @@ BUSY_TIME = 3  # Sum of the batches' durations.
 ENERGY = 4  # Sum of power over periods.
 COST = 5  # Sum of power x price over periods.
 SETUP_COST = 6
-FAMILY_FINISH = 7  # Sum, over machines and the families that each runs, of the last end.
-MAKESPAN = 8
-MAX_LATENESS = 9
-PEAK_POWER = 10  # The highest power of all machines together.
-VIOLATION = 11  # About how many periods the rules are broken by; 0 in a feasible schedule.
-MEASURES = 12  # How many there are.
+LEFT_OUT = 7  # Sum of the weights of the jobs that are left out.
+CHANGES = 8  # How many operations of the schedule in force are elsewhere, or left out.
+FAMILY_FINISH = 9  # Sum, over machines and the families that each runs, of the last end.
+MAKESPAN = 10
+MAX_LATENESS = 11
+PEAK_POWER = 12  # The highest power of all machines together.
+VIOLATION = 13  # About how many periods the rules are broken by; 0 in a feasible schedule.
+MEASURES = 14  # How many there are.
 
 BY_OPERATION = [TARDINESS, COMPLETION, LATE_JOBS]  # Each operation adds a term, by when it ends.
 BY_BATCH = [BUSY_TIME, ENERGY, COST]  # Each batch adds a term, by when it runs.
@@ -34,4 +36,6 @@ MEASURE_OF = {
     "setup_cost": SETUP_COST,
     "peak_power": PEAK_POWER,
     "family_finish": FAMILY_FINISH,
+    "left_out": LEFT_OUT,
+    "changes": CHANGES,
 }

@@ -5,7 +5,7 @@ from fractions import Fraction
 
 from cpbatch.model.errors import InputError, unknown_name
 from cpbatch.model.measures import MEASURE_OF
-from cpbatch.model.problem import ProblemData
+from cpbatch.model.problem import ProblemData, provenance_of
 
 _NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d{1,2})?"
 _TERM = re.compile(rf"(?:({_NUMBER})\*)?([A-Za-z_]\w*)(?:\*({_NUMBER}))?(\+|$)")
@@ -49,3 +49,5 @@ def _require_defined(name: str, problem: ProblemData) -> None:
         raise InputError('the objective "energy_cost" needs "prices", and the problem has none.')
     if name == "max_lateness" and not problem.has_due_dates:
         raise InputError('the objective "max_lateness" needs a job with a "due" date.')
+    if name == "changes" and provenance_of(problem).in_force is None:
+        raise InputError('the objective "changes" needs a schedule in force; give --initial.')

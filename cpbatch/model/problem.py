@@ -22,6 +22,14 @@ from cpbatch.model.provenance import Provenance
 FORMAT = 1
 
 _STEP_FIELDS_OF = attrgetter(*Step.model_fields)
+Value = TypeVar("Value", int, float)
+
+
+def _on_machine(given: Value | dict[str, Value] | None, machine: Machine) -> Value | None:
+    """In a map, the machine's entry wins over its stage's."""
+    if isinstance(given, dict):
+        return given.get(machine.name, given.get(machine.stage or ""))
+    return given
 
 
 class ProblemData(Record):
@@ -65,6 +73,11 @@ class ProblemData(Record):
         """Whether any job has more than one step."""
         return any(len(steps) > 1 for steps in self.routes.values())
 
+    @cached_property
+    def has_optional_jobs(self) -> bool:
+        """Whether any job may be left out."""
+        return any(job.optional for job in self.jobs)
+
     def when(self, period: int) -> str:
         """Word the time `period` for a message: by the clock if there is one, else as a number."""
         return f"{self.clock.time_of(int(period)):%Y-%m-%d %H:%M}" if self.clock else str(period)
@@ -81,9 +94,16 @@ class ProblemData(Record):
         """The duration of a step, or of a job without `steps`, on `machine`, eligible or not."""
         family = self.family_of(job)
         given = family.duration if family and job.duration is None else job.duration
-        if isinstance(given, dict):
-            return given.get(machine.name, given.get(machine.stage or ""))
-        return given
+        return _on_machine(given, machine)
+
+    def capacity_of(self, family: Family | None, machine: Machine) -> float | None:
+        """The family's own limit on the size of a batch on `machine`, or None."""
+        return _on_machine(family.capacity, machine) if family else None
+
+    def fits(self, job: Job, step: Step, machine: Machine) -> bool:
+        """Whether the job alone keeps the capacities of `machine` and of its step's family."""
+        limits = machine.capacity, self.capacity_of(self.family_of(step), machine)
+        return all(limit is None or job.size <= limit for limit in limits)
 
     def eligible_duration(self, step: Step, machine: Machine) -> int:
         """The duration of `step` on `machine`, or 0 if it may not run there at any size."""

@@ -3,6 +3,7 @@
 None of it is in the problem file, and it plays no part when two problems are compared.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
 
@@ -20,3 +21,7 @@ class AssumedHorizon:
 class Provenance:
     notes: tuple[str, ...] = field(default=(), compare=False)  # Sentences for the user.
     assumed_horizon: AssumedHorizon | None = field(default=None, compare=False)
+    estimated_from: int | None = field(default=None, compare=False)  # The first estimated period.
+    has_repeating_tariff: bool = field(default=False, compare=False)  # All prices are then known.
+    # The schedule in force, against which `changes` counts: by job and step, machine and start.
+    in_force: Mapping[tuple[str, int], tuple[str, int]] | None = field(default=None, compare=False)

@@ -70,6 +70,7 @@ class Result:
         start: With a clock, the time of period 0 in ISO 8601. Otherwise empty.
         period_minutes: With a clock, the length of a period. Otherwise None, as it is in a file
             that does not record it.
+        recommended: On a front, the index of the recommended schedule, if that is recorded.
     """
 
     status: ResultStatus = "unknown"
@@ -82,6 +83,7 @@ class Result:
     schedules: tuple[Schedule, ...] = ()
     start: str = ""
     period_minutes: int | None = None
+    recommended: int | None = None
 
     @property
     def gaps(self) -> dict[str, float]:
@@ -106,6 +108,7 @@ class Result:
             "gaps": self.gaps,
             "notes": list(self.notes),
             "phases": [asdict(phase) for phase in self.phases],
+            **({} if self.recommended is None else {"recommended": self.recommended}),
             "schedules": [schedule.to_dict() for schedule in self.schedules],
         }
 

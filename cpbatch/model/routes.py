@@ -62,7 +62,7 @@ def fixed_batches(problem: ProblemData) -> list[Batch]:
             held[name].append(number)
             step = problem.routes[name][number - 1]
             duration = max(duration, problem.duration_of(step, machine) or 0)
-        end = fixed.start + duration
+        end = fixed.start + duration if fixed.end is None else fixed.end
         batches[index] = Batch(fixed.machine, fixed.start, end, fixed.jobs, tuple(steps))
     return [batches[index] for index in range(len(batches))]
 

@@ -42,23 +42,33 @@ class Batch:
 
 @dataclass(frozen=True)
 class Schedule:
-    """Batches that together run every job of a problem.
+    """Batches that together run every job of a problem, but for those left out.
 
     Attributes:
         batches: In a result they are ordered by machine, and then by start.
         objectives: By name, each objective that the problem defines. With a clock they are in
             hours, kW and kWh.
         proven: Whether it is proven that no schedule is better; on a front, that none dominates it.
+        left_out: The names of the optional jobs that are in no batch.
+        reasons: By name, why each of those is left out.
     """
 
     batches: tuple[Batch, ...]
     objectives: dict[str, int | float] = field(default_factory=dict)
     proven: bool = False
+    left_out: tuple[str, ...] = ()
+    reasons: dict[str, str] = field(default_factory=dict)
 
     def to_dict(self) -> dict[str, Any]:
         """Return the schedule as the result file holds it."""
         batches = [batch.to_dict() for batch in self.batches]
-        return {"objectives": dict(self.objectives), "proven": self.proven, "batches": batches}
+        return {
+            "objectives": dict(self.objectives),
+            "proven": self.proven,
+            **({"left_out": list(self.left_out)} if self.left_out else {}),
+            **({"left_out_reasons": dict(self.reasons)} if self.reasons else {}),
+            "batches": batches,
+        }
 
     def to_frame(self) -> pd.DataFrame:
         """Return a row for each batch, with machine, start, end, jobs and, with routes, steps."""
@@ -85,6 +95,14 @@ class Schedule:
         import pandas as pd
 
         return pd.DataFrame(machine_use(problem, self)).set_index("machine")
+
+
+def left_out_jobs(problem: ProblemData, batches: Sequence[Batch]) -> tuple[str, ...]:
+    """The optional jobs that are in none of the batches, in the problem's order."""
+    if not problem.has_optional_jobs:
+        return ()
+    placed = {name for batch in batches for name in batch.jobs}
+    return tuple(name for name, job in problem.lots.items() if job.optional and name not in placed)
 
 
 class MachineUse(NamedTuple):
