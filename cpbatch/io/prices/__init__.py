@@ -12,6 +12,7 @@ From a long table to prices (`tariffs.py`), with `price_tables.py` choosing the 
                        `stamps.py` and `slots.py` read them, and `intervals.py` gives their lengths
     rate_tables.py     time-of-use tariffs, with `rate_columns.py`, `rate_coverage.py`, `seasons.py`
     openei.py          OpenEI's rates, which are no table
+    estimates.py       the prices past the end of a series
 For all forms:
     selection.py       the zone and the price column, by the names of `names.py`
     amounts.py         the prices per kWh, by the units of `units.py`
