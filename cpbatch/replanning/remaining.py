@@ -1,0 +1,246 @@
+"""The problem as it stands at a later period, once some of its batches have begun.
+
+Time 0 moves to that period. What is finished drops out, and leaves its mark as releases, latest
+starts and the families that machines are set up for. So a schedule of the remaining problem,
+together with the batches that are over, is a schedule of the whole.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, TypeVar
+
+from cpbatch.checking.timelines import timelines, with_their_setups
+from cpbatch.checking.validation import validated
+from cpbatch.model.entries import Family, Fixed, Job, Machine, Step, Window
+from cpbatch.model.errors import InputError
+from cpbatch.model.fields import Record
+from cpbatch.model.problem import ProblemData, provenance_of, with_provenance
+from cpbatch.model.routes import fixed_batches, with_steps
+from cpbatch.model.schedule import Batch
+
+AnyRecord = TypeVar("AnyRecord", bound=Record)
+
+_NO_STEP = {name: field.default for name, field in Step.model_fields.items()}
+
+
+@dataclass(frozen=True)
+class Remaining:
+    problem: ProblemData | None  # None if every job is finished.
+    now: int  # The period of the whole problem that is its time 0.
+    finished: Mapping[str, int]  # By job that remains: its step n was step n + this of the whole.
+
+    def to_whole(self, batches: Iterable[Batch]) -> list[Batch]:
+        """Batches of the remaining problem, in the periods and step numbers of the whole."""
+        return [
+            Batch(
+                batch.machine,
+                batch.start + self.now,
+                batch.end + self.now,
+                batch.jobs,
+                tuple(number + self.finished[name] for name, number in operations_of(batch)),
+            )
+            for batch in batches
+        ]
+
+    def from_whole(self, batches: Iterable[Batch]) -> list[Batch]:
+        """The reverse of `to_whole`, without the steps and jobs that have dropped out."""
+        moved = []
+        for batch in batches:
+            steps = {
+                name: number - self.finished[name]
+                for name, number in operations_of(batch)
+                if number > self.finished.get(name, number)
+            }
+            if steps:
+                start, end = batch.start - self.now, batch.end - self.now
+                moved.append(Batch(batch.machine, start, end, (*steps,), (*steps.values(),)))
+        return moved
+
+
+def remaining_problem(problem: ProblemData, begun: Sequence[Batch], now: int) -> Remaining:
+    """What is left to plan at period `now`, which may be 0 if batches began before that.
+
+    `begun` is in the problem's periods and step numbers. Those of its batches that are not over
+    become fixed, even any that start later. The problem's own fixed batches need not be listed,
+    and have the last word on their steps. Unknown jobs are ignored.
+
+    An order becomes its carriers. Once a job has finished a stage, `stages` become `steps`. A
+    deadline or a latest start that a fixed batch breaks is dropped, since no plan can mend it.
+    Raises `InputError` if the batches do not fit the problem, or no time is left.
+    """
+    batches = _with_fixed(problem, begun)
+    ends: dict[str, dict[int, int]] = defaultdict(dict)  # Of finished steps, by job and number.
+    for batch in batches:
+        for name, number in operations_of(batch) if batch.end <= now else ():
+            ends[name][number] = batch.end
+    finished = {name: max(ends.get(name, [0])) for name in problem.lots}
+    finished = {name: n for name, n in finished.items() if n < len(problem.routes[name])}
+    remaining = Remaining(None, now, finished)
+    if not finished:
+        return remaining
+    if problem.end is not None and problem.end <= now:
+        raise InputError(f"the horizon ends at {problem.when(problem.end)}, so no time is left.")
+
+    provenance = provenance_of(problem)
+    if any(finished.values()):
+        problem = without_stages(problem)
+    fixed = remaining.from_whole(batch for batch in batches if batch.end > now)
+    held: dict[str, dict[int, Batch]] = defaultdict(dict)  # By job and new step number.
+    for batch in fixed:
+        for name, number in operations_of(batch):
+            held[name][number] = batch
+    by_machine = timelines(batches)
+    fields = fields_of(problem) | {
+        "machines": [_machine(problem, m, by_machine[m.name], now) for m in problem.machines],
+        "families": declared_families(problem),
+        "jobs": [_job(problem, name, ends[name], held[name], now) for name in finished],
+        "fixed": [
+            Fixed(machine=b.machine, start=b.start, end=b.end, jobs=b.jobs, steps=b.steps)
+            for b in fixed
+        ],
+        "horizon": _moved(problem.horizon, now),
+        "prices": problem.prices and problem.prices[now:],
+    }
+    if problem.clock and now:
+        fields["clock"] = changed(problem.clock, start=problem.clock.time_of(now))
+    moved = with_provenance(validated(fields), **vars(provenance))
+    if provenance.estimated_from is not None:
+        with_provenance(moved, estimated_from=max(0, provenance.estimated_from - now))
+    if provenance.in_force is not None:
+        in_force = {
+            (name, number - finished[name]): (machine, start - now)
+            for (name, number), (machine, start) in provenance.in_force.items()
+            if number > finished.get(name, number)
+        }
+        with_provenance(moved, in_force=in_force)
+    return replace(remaining, problem=moved)
+
+
+def operations_of(batch: Batch) -> Iterable[tuple[str, int]]:
+    """Each job with its step number, for a batch that has its `steps` if there are routes."""
+    return zip(batch.jobs, batch.steps or (1,) * len(batch.jobs))
+
+
+def changed(record: AnyRecord, **changes: Any) -> AnyRecord:
+    """A copy without validation, which is quick, for changes that cannot make it invalid."""
+    return record.model_construct(**fields_of(record) | changes)
+
+
+def fields_of(record: Record) -> dict[str, Any]:
+    return {name: getattr(record, name) for name in type(record).model_fields}
+
+
+def declared_families(problem: ProblemData) -> tuple[Family, ...]:
+    """The problem's `families`, or else those that its jobs name, which then outlast the jobs."""
+    named = (step.family for route in problem.routes.values() for step in route)
+    return problem.families or tuple(Family(name=name) for name in dict.fromkeys(named) if name)
+
+
+def without_stages(problem: ProblemData) -> ProblemData:
+    """The same problem with `steps`, which can state what is left of any route."""
+    if not problem.stages:
+        return problem
+
+    def by_machine(value: Any) -> Any:
+        if not isinstance(value, dict):
+            return value
+        found = {m.name: value.get(m.name, value.get(m.stage)) for m in problem.machines}
+        return {name: entry for name, entry in found.items() if entry is not None}
+
+    def with_route(job: Job) -> Job:
+        route = problem.routes[problem.names_of(job)[0]]
+        steps = tuple(changed(step, duration=by_machine(step.duration)) for step in route)
+        return changed(job, **_NO_STEP, steps=steps)
+
+    return changed(
+        problem,
+        stages=None,
+        machines=tuple(changed(machine, stage=None) for machine in problem.machines),
+        families=tuple(
+            changed(f, duration=by_machine(f.duration), capacity=by_machine(f.capacity))
+            for f in problem.families
+        ),
+        jobs=tuple(map(with_route, problem.jobs)),
+    )
+
+
+def _with_fixed(problem: ProblemData, begun: Sequence[Batch]) -> list[Batch]:
+    batches = fixed_batches(problem)
+    taken = {operation for batch in batches for operation in operations_of(batch)}
+    for batch in with_steps(problem, begun):
+        own = [op for op in operations_of(batch) if op[0] in problem.lots and op not in taken]
+        if own:
+            jobs, steps = zip(*own)
+            batches.append(replace(batch, jobs=jobs, steps=steps))
+    return batches
+
+
+def _moved(time: int | None, now: int) -> int | None:
+    return None if time is None else time - now
+
+
+def _moved_windows(windows: Iterable[Window] | None, now: int) -> tuple[Window, ...] | None:
+    if windows is None:
+        return None
+    return tuple((max(0, start - now), end - now) for start, end in windows if end > now)
+
+
+def _machine(problem: ProblemData, machine: Machine, timeline: list[Batch], now: int) -> Machine:
+    family, downtime = machine.initial_family, machine.downtime
+    for batch, setup in with_their_setups(problem, machine, timeline):
+        if batch.start < now:
+            family = problem.routes[batch.jobs[0]][batch.steps[0] - 1].family
+        elif setup and batch.start - setup.duration < now:
+            # Its setup is under way: the machine is taken until then, and needs no second one.
+            family, downtime = None, (*downtime, (now, batch.start))
+    return changed(
+        machine,
+        initial_family=family,
+        available=_moved_windows(machine.available, now),
+        loading=_moved_windows(machine.loading, now),
+        downtime=_moved_windows(downtime, now),
+    )
+
+
+def _job(
+    problem: ProblemData, name: str, ends: Mapping[int, int], held: Mapping[int, Batch], now: int
+) -> Job:
+    job, route, done = problem.lots[name], problem.routes[name], max(ends, default=0)
+    is_running = 1 in held and held[1].start < 0
+    release = ends[done] + route[done].min_wait if done else job.release
+    deadline = _moved(job.deadline, now)
+    if deadline is not None and any(batch.end > deadline for batch in held.values()):
+        deadline = None
+    fields = {
+        "name": name,
+        "quantity": None,
+        "optional": job.optional and not (done or is_running),
+        "release": 0 if is_running else max(0, release - now),
+        "due": _moved(job.due, now),
+        "deadline": deadline,
+    }
+    steps = tuple(
+        _step(step, number, ends, held.get(number - done), now)
+        for number, step in enumerate(route[done:], done + 1)
+    )
+    if job.steps:
+        return changed(job, **fields, steps=steps)
+    return changed(job, **fields, start_by=steps[0].start_by)
+
+
+def _step(step: Step, number: int, ends: Mapping[int, int], fixed: Batch | None, now: int) -> Step:
+    """A queue time that a finished step has opened becomes a latest start."""
+    done, opener = max(ends, default=0), step.since or number - 1
+    if not done and step.start_by is None:
+        return step
+    latest = [] if step.start_by is None else [step.start_by - now]
+    fields: dict[str, Any] = {"since": step.since and step.since - done}
+    if opener <= done:
+        fields = {"since": None, "max_wait": None}
+        if step.max_wait is not None and opener in ends:
+            latest.append(ends[opener] + step.max_wait - now)
+    if number == done + 1:
+        fields["min_wait"] = 0
+    start_by = min((time for time in latest if not fixed or fixed.start <= time), default=None)
+    return changed(step, **fields, start_by=start_by)
