@@ -12,9 +12,10 @@ from fractions import Fraction
 class AssumedHorizon:
     """The user gave no horizon, so a reader chose one to lay out prices and shifts."""
 
-    is_end_of_prices: bool  # Later schedules then have no cost that could be compared.
-    lowest_price: Fraction  # Per kWh, at any time from the plan's start. 0 without prices.
+    is_end_of_prices: bool  # The work seems to fit the known prices, and none were estimated.
+    lowest_price: Fraction  # Per kWh, from the plan's start on, estimates too. 0 without prices.
     machines_with_shifts: frozenset[str]  # Their `available` windows go on past the horizon.
+    machines_with_loading_shifts: frozenset[str] = frozenset()  # The same of `loading`.
 
 
 @dataclass(frozen=True)
