@@ -31,7 +31,7 @@ Bounds = Annotated[
     flag("--bound", "NAME=VALUE", "The most an objective may be. May be repeated."),
 ]
 Method = Annotated[
-    str, flag("--method", "NAME", "auto (default), cpsat, lns, or a paper's method.")
+    str, flag("--method", "NAME", "auto (default), cpsat, lns, dispatch, or a paper's method.")
 ]
 TimeLimit = Annotated[float | None, flag("--time-limit", "S", "Seconds in all (default 30).")]
 Iterations = Annotated[
@@ -55,6 +55,17 @@ Form = Annotated[
     ),
 ]
 Initial = Annotated[Path | None, flag("--initial", "RESULT", "Start from an earlier result.")]
+InForce = Annotated[
+    int | None,
+    flag("--schedule", "N", "Which of its schedules is in force (default: recommended)."),
+]
+Freeze = Annotated[
+    str | None, flag("--freeze", "LENGTH", "Keep the batches in force that start within, say, 4h.")
+]
+Advance = Annotated[
+    bool, flag("--advance", None, "Take the schedule in force as carried out until --start.")
+]
+Partial = Annotated[bool, flag("--partial", None, "Every lot is optional, and may be left out.")]
 Out = Annotated[
     Path | None, flag("--out", "DIR", "Write the result, its report and its tables here.")
 ]

@@ -12,7 +12,8 @@ from typing import Annotated, Any
 import typer
 
 import cpbatch
-from cpbatch.api import optimise
+from cpbatch.api.files import read_initial
+from cpbatch.api.runs import optimise
 from cpbatch.cli import flags
 from cpbatch.cli.flags import flag, parse_pairs, with_read_flags
 from cpbatch.cli.printing import print_result
@@ -20,6 +21,7 @@ from cpbatch.cli.progress import live_progress, solver_output_diverted
 from cpbatch.cli.saved_files import print_saving
 from cpbatch.io.json_files import to_json
 from cpbatch.io.text import recording_writes
+from cpbatch.replanning.derivation import derive
 from cpbatch.runtime.budget import Stopwatch
 from cpbatch.solving.options import Options
 from cpbatch.solving.progress import SaveError
@@ -40,6 +42,7 @@ def solve(
     seed: flags.Seed = 0,
     param: flags.Params = None,
     initial: flags.Initial = None,
+    schedule: flags.InForce = None,
     out: flags.Out = None,
     as_json: flags.AsJson = False,
     quiet: flags.Quiet = False,
@@ -62,6 +65,7 @@ def solve(
         read_settings=read_settings,
         bound=bound,
         initial=initial,
+        schedule=schedule,
         out=out,
         scheduler=scheduler,
         as_json=as_json,
@@ -87,6 +91,7 @@ def front(
     seed: flags.Seed = 0,
     param: flags.Params = None,
     initial: flags.Initial = None,
+    schedule: flags.InForce = None,
     out: flags.Out = None,
     as_json: flags.AsJson = False,
     quiet: flags.Quiet = False,
@@ -110,6 +115,7 @@ def front(
         read_settings=read_settings,
         bound=bound,
         initial=initial,
+        schedule=schedule,
         out=out,
         scheduler=scheduler,
         as_json=as_json,
@@ -126,6 +132,7 @@ def _solve_and_print(
     read_settings: dict[str, Any],
     bound: list[str] | None,
     initial: Path | None,
+    schedule: int | None,
     out: Path | None,
     scheduler: str | None,
     as_json: bool,
@@ -134,13 +141,14 @@ def _solve_and_print(
     stopwatch = Stopwatch()  # Reading counts towards the time limit.
     problem = cpbatch.read(path, **read_settings)
     bounds = parse_pairs("--bound", bound)
+    derived = derive(problem, read_initial(initial, problem), schedule=schedule)
 
     def show(result: cpbatch.Result) -> None:
         has_summary = not (as_json or quiet)
         if as_json:
             sys.stdout.write(to_json(result))
         elif has_summary:
-            print_result(problem, result)
+            print_result(derived.problem, result)
         if out:
             print_saving(result, out, written, has_summary)
 
@@ -151,12 +159,11 @@ def _solve_and_print(
             live_progress(quiet) as progress,
         ):
             result = optimise(
-                problem,
+                derived,
                 objectives,
                 options,
                 is_front=is_front,
                 bound=bounds,
-                initial=initial,
                 out=out,
                 progress=progress,
                 scheduler=scheduler,

@@ -94,7 +94,10 @@ def _converted_schedules(
         start = ceil(starts[batch.start])
         return replace(batch, start=start, end=start + ceil(lengths[batch.end - batch.start]))
 
-    schedules = tuple(Schedule(tuple(map(converted, s.batches))) for s in result.schedules)
+    schedules = tuple(
+        replace(s, batches=tuple(map(converted, s.batches)), objectives={}, proven=False)
+        for s in result.schedules
+    )
     return schedules, all(time.denominator == 1 for time in [*starts.values(), *lengths.values()])
 
 

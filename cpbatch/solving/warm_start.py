@@ -6,8 +6,6 @@ the checker still accepts is kept as it is. Of the others, a sample is repaired.
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import replace
-from itertools import repeat
 from typing import NamedTuple
 
 import numpy as np
@@ -25,10 +23,10 @@ from cpbatch.local_search.construction import RequestedBatch, mended, place_batc
 from cpbatch.model import measures
 from cpbatch.model.problem import ProblemData
 from cpbatch.model.result import Result
-from cpbatch.model.routes import with_steps
-from cpbatch.model.schedule import Batch, Schedule
+from cpbatch.model.schedule import Schedule
 from cpbatch.runtime.faults import log_and_continue
 from cpbatch.solving.clock_conversion import convert
+from cpbatch.solving.step_numbers import renumbered
 
 _MAX_REPAIRED = 48  # Schedules, spread evenly over the earlier front.
 _MAX_INTEGER = np.iinfo(np.int64).max
@@ -117,25 +115,11 @@ def _known_batches(instance: Instance, schedule: Schedule) -> Iterator[Requested
     machines = instance.problem.machines
     unseen = {operation: op for op, operation in enumerate(instance.operations)}
     machine_index = {machine.name: index for index, machine in enumerate(machines)}
-    for batch in _renumbered(instance.problem, schedule):
+    for batch in renumbered(instance.problem, schedule.batches):
         if (machine := machine_index.get(batch.machine)) is not None:
-            operations = map(Operation, batch.jobs, batch.steps or repeat(1))
+            operations = map(Operation, batch.jobs, batch.steps)
             ops = [unseen.pop(operation) for operation in operations if operation in unseen]
             yield machine, max(0, batch.start), ops
-
-
-def _renumbered(problem: ProblemData, schedule: Schedule) -> list[Batch]:
-    """The batches with today's step numbers. A job that has fewer steps has finished its first."""
-    if problem.stages or not any(job.steps for job in problem.jobs):
-        return with_steps(problem, schedule.batches)
-    counts = Counter(name for batch in schedule.batches for name in batch.jobs)
-    numbers = {name: min(0, len(problem.routes.get(name, ())) - n) for name, n in counts.items()}
-    batches = []
-    for batch in sorted(schedule.batches, key=lambda batch: batch.start):
-        for name in batch.jobs:
-            numbers[name] += 1
-        batches.append(replace(batch, steps=tuple(numbers[name] for name in batch.jobs)))
-    return batches
 
 
 def _repair_batches(shop: Shop, batches: Iterable[RequestedBatch]) -> list[RequestedBatch]:

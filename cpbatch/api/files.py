@@ -1,0 +1,174 @@
+"""Reading and writing problems and results."""
+
+import os
+from collections.abc import Mapping, Sequence
+from datetime import datetime
+from pathlib import Path
+from typing import Any, Literal
+
+from cpbatch.io import json_files
+from cpbatch.io.workbooks import WORKBOOK_SUFFIXES
+from cpbatch.model.errors import InputError
+from cpbatch.model.problem import ProblemData
+from cpbatch.model.result import Result
+from cpbatch.problem import Problem, as_problem
+
+Location = str | os.PathLike[str]
+
+
+def read(
+    path: Location,
+    *,
+    start: str | datetime | None = None,
+    timezone: str | None = None,
+    horizon: str | int | datetime | None = None,
+    prices: Location | None = None,
+    price_column: str | None = None,
+    price_zone: str | None = None,
+    price_timezone: str | None = None,
+    price_stamps: Literal["start", "end"] | None = None,
+    price_unit: str | None = None,
+    decimal: Literal[",", "."] | None = None,
+    date_order: Literal["dmy", "mdy"] | None = None,
+    encoding: str | None = None,
+    period_minutes: int | None = None,
+    idle_until: str | None = None,
+    power_limit: float | str | None = None,
+    stages: str | Sequence[str] | None = None,
+    currency: str | None = None,
+    table: Mapping[str, Location] | Sequence[str] | None = None,
+    column: Mapping[str, str] | Sequence[str] | None = None,
+    where: Mapping[str, Any] | Sequence[str] | None = None,
+    value: Mapping[str, Any] | Sequence[str] | None = None,
+    **unknown: Any,
+) -> Problem:
+    """Read a problem from a JSON file, a folder of CSV tables or a workbook.
+
+    A keyword overrides the same entry in a table of settings. A JSON problem keeps its periods:
+    the keywords only move its clock, horizon and prices. What is read, assumed, rounded and
+    left unused is logged to "cpbatch" at level INFO, and repeated in the report.
+
+    Args:
+        path: The file or the folder.
+        start: When the plan starts, such as "2026-03-02T06:00". For tables the default is the
+            first release, or the first price if that is later.
+        timezone: The IANA zone of local times, such as "Europe/Berlin". For tables the default is
+            UTC, but it must be given if the prices have a zone and the other times do not.
+        horizon: When the plan ends: a time, a length such as "48h", or a number of periods. For
+            tables with prices by time the default is where those end, if that is within 14 days,
+            and otherwise whole days that hold the work and the due dates.
+        prices: A price export or a tariff (a table, JSON or XML), in place of the problem's own.
+        price_column: Which prices to take, if there are several.
+        price_zone: Which bidding zone or node to take, if there are several.
+        price_timezone: The zone of the price file's times: an IANA name, or an offset such as
+            "UTC+10". By default what the file says, or else `timezone`.
+        price_stamps: Whether a time in the price file is the "start" or the "end" of its
+            interval. By default what the file says, or else the start.
+        price_unit: The unit of the prices, such as "EUR/MWh" or "ct/kWh".
+        decimal: The decimal mark of tables. By default it is inferred from the cells.
+        date_order: Whether 03/04/2026 has the day or the month first. By default it is inferred.
+        encoding: The code page of tables that are not Unicode. By default it is detected.
+        period_minutes: The length of a period. By default, the longest that divides every time
+            given. For tables only.
+        idle_until: Machines draw their idle power until "horizon" or "makespan". For tables only.
+        power_limit: The most that all machines together may draw: a number of kW, or text such as
+            "1.2 MW". For tables only.
+        stages: The stages' names in process order, as a list or as text with commas. By default,
+            their order in the table of machines. For tables only.
+        currency: A label for amounts of money, such as "EUR". For tables only.
+        table: The file or sheet of a table, as in `{"jobs": "WIP.txt"}`. This and the next three
+            also take a list of texts as their flags do, such as `["jobs=WIP.txt"]`.
+        column: The header of a field, as in `{"jobs.family": "PART"}`.
+        where: The rows to read, as in `{"jobs.Status": ["Released", "Planned"]}`.
+        value: What a cell's text stands for, as in `{"jobs.weight.High": 3}`.
+        **unknown: Any other keyword is an error, which names the nearest known one.
+
+    Returns:
+        The problem, with its times in whole periods.
+
+    Raises:
+        InputError: If a keyword is unknown or not valid, a file cannot be read, or the problem is
+            inconsistent. The message gives each fault's place and cause.
+    """
+    from cpbatch.io.reading import read_source
+    from cpbatch.io.tables.settings import Settings
+
+    settings: dict[str, Any] = {
+        "start": start,
+        "timezone": timezone,
+        "horizon": horizon,
+        "prices": prices,
+        "price_column": price_column,
+        "price_zone": price_zone,
+        "price_timezone": price_timezone,
+        "price_stamps": price_stamps,
+        "price_unit": price_unit,
+        "decimal": decimal,
+        "date_order": date_order,
+        "encoding": encoding,
+        "period_minutes": period_minutes,
+        "idle_until": idle_until,
+        "power_limit": power_limit,
+        "stages": stages,
+        "currency": currency,
+        "table": table,
+        "column": column,
+        "where": where,
+        "value": value,
+    }
+    return as_problem(read_source(Path(path), Settings(**settings, **unknown)))
+
+
+def read_result(path: Location, problem: Problem | None = None) -> Result:
+    """Read a saved result, or schedules that a planner has edited.
+
+    Args:
+        path: A result file, or a folder that holds result.json. With `problem`, also a CSV file
+            or a workbook, such as schedules.csv or plan.xlsx.
+        problem: The problem that the schedules are for. Only a table needs it.
+
+    Returns:
+        The result. That of a table holds only schedules, without objectives. No schedule is
+        checked here; see `check`.
+
+    Raises:
+        InputError: If the file cannot be read, or is not a result.
+    """
+    return _read_result(Path(path), problem, is_initial=False)
+
+
+def read_initial(initial: Result | Location | None, problem: Problem) -> Result | None:
+    """The argument `initial` as a result. It is not public."""
+    if initial is None or isinstance(initial, Result):
+        return initial
+    return _read_result(Path(initial), problem, is_initial=True)
+
+
+def _read_result(path: Path, problem: Problem | None, is_initial: bool) -> Result:
+    if problem is not None and path.suffix.lower() in (".csv", *WORKBOOK_SUFFIXES):
+        from cpbatch.io.tables.schedules import read_edited_schedules
+
+        return read_edited_schedules(problem, path, is_initial)
+    return json_files.read_result(path / "result.json" if path.is_dir() else path)
+
+
+def write(record: Problem | Result, path: Location) -> None:
+    """Write a problem or a result, so that `read` or `read_result` can read it back.
+
+    Args:
+        record: The problem or the result.
+        path: For a problem, a .json file, an .xlsx workbook or, without a suffix, a folder of CSV
+            tables. A result is always written as JSON. Existing files are replaced.
+
+    Raises:
+        InputError: If a problem's path has another suffix, or a file cannot be written.
+    """
+    from cpbatch.io.tables.problem_tables import write_tables
+
+    path = Path(path)
+    if isinstance(record, ProblemData) and path.suffix.lower() in ("", ".xlsx"):
+        write_tables(record, path)
+    elif isinstance(record, ProblemData) and path.suffix.lower() != ".json":
+        raise InputError(f"{path}: a problem is written as .json, as .xlsx, or to a folder.")
+    else:
+        json_files.write_json(record, path)

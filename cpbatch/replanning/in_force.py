@@ -1,0 +1,28 @@
+"""The schedule in force: the one schedule of an earlier result that the shop is working to."""
+
+from collections.abc import Iterable
+
+from cpbatch.model.errors import InputError
+from cpbatch.model.problem import ProblemData, with_provenance
+from cpbatch.model.result import Result
+from cpbatch.model.schedule import Batch
+from cpbatch.problem import Problem, as_problem
+from cpbatch.replanning.remaining import operations_of
+
+
+def index_in_force(problem: ProblemData, earlier: Result, asked: int | None) -> int:
+    """The one that is `asked` for, or else the recommended one. The result must have a schedule."""
+    count = len(earlier.schedules)
+    if asked is not None:
+        if isinstance(asked, bool) or asked not in range(count):
+            raise InputError(f"--schedule must be from 0 to {count - 1}, not {asked!r}.")
+        return int(asked)
+    if earlier.recommended in range(count):
+        return earlier.recommended or 0
+    return 0
+
+
+def with_in_force(problem: ProblemData, batches: Iterable[Batch]) -> Problem:
+    """A copy of the problem that counts `changes` against batches in its periods and steps."""
+    places = {step: (b.machine, b.start) for b in batches for step in operations_of(b)}
+    return with_provenance(as_problem(problem), in_force=places)

@@ -1,0 +1,32 @@
+"""Matching the batches of an earlier schedule to the steps that its jobs have today.
+
+Steps are numbered from the first that a job has left, so the numbers change from plan to plan. A
+job that has fewer steps than before has finished its first ones. With stages, the machine tells.
+"""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+
+from cpbatch.model.problem import ProblemData
+from cpbatch.model.schedule import Batch
+
+
+def renumbered(problem: ProblemData, batches: Sequence[Batch]) -> list[Batch]:
+    """The batches in order of start, with today's `steps`, and without those that have gone."""
+    routes, stage_of = problem.routes, {m.name: m.stage for m in problem.machines}
+    counts = Counter(name for batch in batches for name in batch.jobs if name in routes)
+    numbers = {name: min(0, len(routes[name]) - count) for name, count in counts.items()}
+    today = []
+    for batch in sorted(batches, key=lambda batch: batch.start):
+        steps = {}
+        for name in filter(numbers.__contains__, batch.jobs):
+            number = numbers[name] = numbers[name] + 1
+            if stage := stage_of.get(batch.machine):
+                stages = problem.route_of(problem.lots[name])
+                number = stages.index(stage) + 1 if stage in stages else 0
+            if number > 0:
+                steps[name] = number
+        if steps:
+            today.append(replace(batch, jobs=(*steps,), steps=(*steps.values(),)))
+    return today
