@@ -1,0 +1,264 @@
+"""Why each optional lot is left out of a schedule, in a sentence that claims only what is shown.
+
+The first test that a lot fails gives its reason. Some hold for every schedule: it fits no machine,
+cannot keep its times even alone, or has too few others to share a batch with. The rest look at this
+schedule: the sizes leave it over, or there is no room for it unless other batches move.
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from fractions import Fraction
+from functools import cache, cached_property
+from typing import NamedTuple
+
+from cpbatch.checking.route_validation import impossible_jobs
+from cpbatch.model.batchable import (
+    Batchable,
+    batchable_sets,
+    machines_for,
+    of_recipes,
+    profile_of,
+)
+from cpbatch.model.entries import Job, Machine, Step
+from cpbatch.model.numbers import as_number, as_written
+from cpbatch.model.problem import ProblemData, provenance_of
+from cpbatch.model.schedule import Batch, Schedule, left_out_jobs
+from cpbatch.solving.openings import Opening, Openings
+
+
+class _Visit(NamedTuple):
+    """A step of a lot, and the machines that can run it."""
+
+    number: int  # From 1.
+    step: Step
+    profile: int  # Steps that have the same one can be in the same batches.
+    machines: Sequence[tuple[Machine, int]]  # Each with its duration.
+
+
+class _Place(NamedTuple):
+    end: int  # First, so that the least place is the one that ends soonest.
+    start: int
+    machine: str
+    min_load: float
+
+
+_Search = Callable[[Job, _Visit, bool], list[Opening]]  # The flag: whether setups count.
+
+
+def reasons_for(problem: ProblemData, schedule: Schedule) -> dict[str, str]:
+    """By name, for each lot that a valid schedule leaves out."""
+    return LeftOutReasons(problem).of(schedule)
+
+
+class LeftOutReasons:
+    """For any number of schedules of one problem. What they have in common is found once."""
+
+    def __init__(self, problem: ProblemData) -> None:
+        self.problem = problem
+        self.in_any_schedule = cache(self._in_any_schedule)
+        self._visits = cache(self._find_visits)
+        self._when = cache(problem.when)
+        self._profiles: dict[object, tuple[int, list[tuple[Machine, int]]]] = {}
+        self._alone = self._search_in(())
+
+    def of(self, schedule: Schedule) -> dict[str, str]:
+        """By name, for each lot that a valid schedule leaves out."""
+        left_out = left_out_jobs(self.problem, schedule.batches)
+        if not left_out:
+            return {}
+        search, spare = self._search_in(schedule.batches), defaultdict[int, Fraction](Fraction)
+        for name in left_out:
+            for index, size in self._loads.get(name, {}).items():
+                spare[index] += size
+        return {
+            name: self.in_any_schedule(name)
+            or self._left_over(name, spare)
+            or self._in_this_schedule(name, search, spare, schedule.proven)
+            for name in left_out
+        }
+
+    def _in_any_schedule(self, name: str) -> str | None:
+        """Why the lot can never run, if a quick test shows that."""
+        for _, fault in impossible_jobs(self.problem, [self.problem.lots[name]]):
+            return fault[0].upper() + fault[1:]
+        for index in self._loads.get(name, ()):
+            if self._batchable[index].has_no_batch:
+                return self._batchable[index].shortfall
+        return self._too_late_alone(name) or self._over_power_limit(name)
+
+    def _too_late_alone(self, name: str) -> str | None:
+        """Setups are left out, since another batch could shorten them."""
+        job, ready = self.problem.lots[name], max(0, self.problem.lots[name].release)
+        for visit in self._visits(name):
+            ready, where = ready + visit.step.min_wait, self.problem.where(job, visit.number)
+            if not (places := list(_places(self._alone(job, visit, False), ready))):
+                shortest = self.problem.lasting(min(duration for _, duration in visit.machines))
+                has_loading = any(machine.loading is not None for machine, _ in visit.machines)
+                return (
+                    f"It takes {shortest}{where}, and from {self._when(ready)} on it fits no "
+                    f"window in which {_named(visit)} is available"
+                    f"{' and can be loaded' * has_loading}."
+                )
+            start_by = visit.step.start_by
+            if start_by is not None and (soonest := min(p.start for p in places)) > start_by:
+                return (
+                    f"Even alone it cannot start{where} before {self._when(soonest)}, and it must "
+                    f"start by {self._when(start_by)}."
+                )
+            ready = min(p.end for p in places if start_by is None or p.start <= start_by)
+        latest, limit = self._latest_end(job)
+        if ready > latest:
+            return f"Even alone it cannot end before {self._when(ready)}, which is after {limit}."
+        return None
+
+    def _over_power_limit(self, name: str) -> str | None:
+        limit = self.problem.power_limit
+        for visit in self._visits(name) if limit is not None else ():
+            draw = min(self._least_draws[machine.name] for machine, _ in visit.machines)
+            if draw > as_written(limit or 0):
+                return (
+                    f"With a batch on {_named(visit)} the machines draw {as_number(draw)} "
+                    f"at least, and the power limit is {as_number(limit or 0)}."
+                )
+        return None
+
+    def _left_over(self, name: str, spare: dict[int, Fraction]) -> str | None:
+        """`spare` is the size that is left out, by batchable set."""
+        for index, size in self._loads.get(name, {}).items():
+            batchable = self._batchable[index]
+            if batchable.total - spare[index] + size > batchable.most_that_can_run:
+                return batchable.shortfall
+        return None
+
+    def _in_this_schedule(
+        self, name: str, search: _Search, spare: dict[int, Fraction], is_proven: bool
+    ) -> str:
+        """Each step takes the place that ends soonest, which leaves the next one the most."""
+        job, visits = self.problem.lots[name], self._visits(name)
+        ready, taken = max(0, job.release), []
+        latest, limit = self._latest_end(job)
+        for visit in visits:
+            ready, start_by = ready + visit.step.min_wait, visit.step.start_by
+            # In a route, one step could change the setup of another.
+            places = [
+                place
+                for place in _places(search(job, visit, len(visits) == 1), ready)
+                if place.end <= latest and (start_by is None or place.start <= start_by)
+            ]
+            if usable := [place for place in places if place.min_load <= job.size]:
+                taken.append(min(usable))
+                ready = taken[-1].end
+                continue
+            span = f"between {self._when(ready)} and {limit}"
+            if start_by is not None:
+                span += f", starting by {self._when(start_by)}"
+            where = self.problem.where(job, visit.number)
+            if taken:
+                where += ", after the first room for its earlier steps,"
+            if places:
+                return f"No batch has room for it{where} {span}. " + self._too_small(
+                    name, visit, min(place.min_load for place in places), spare
+                )
+            return (
+                f"There is no room for it{where} on {_named(visit)} {span}, unless other "
+                "batches change."
+            )
+        return self._has_room(job, visits, taken, is_proven)
+
+    def _too_small(
+        self, name: str, visit: _Visit, min_load: float, spare: dict[int, Fraction]
+    ) -> str:
+        batchable = self._batchable
+        index = next(i for i in self._loads[name] if (name, visit.number) in batchable[i].sizes)
+        others = as_number(spare[index] - self._loads[name][index])
+        added = f"{others} at most" if others else "nothing"
+        return (
+            f"A new one needs the minimum load of {as_number(min_load)}: this lot has a size of "
+            f"{as_number(self.problem.lots[name].size)}, and other left-out lots"
+            f"{of_recipes(batchable[index].families)} add {added}."
+        )
+
+    def _has_room(
+        self, job: Job, visits: Sequence[_Visit], places: Sequence[_Place], is_proven: bool
+    ) -> str:
+        """The rules that the search for room leaves out are named among the possible causes."""
+        room = "it" if len(visits) == 1 else "each of its steps, the first"
+        first = f'on machine "{places[0].machine}" at {self._when(places[0].start)}'
+        causes = [
+            f"its queue-time limit{self.problem.where(job, number)}"
+            for (number, step, _, _), place in zip(visits, places)
+            if step.max_wait is not None
+            and place.start - places[(step.since or number - 1) - 1].end > step.max_wait
+        ][:1]
+        causes += ["setups"] * (len(visits) > 1 and bool(self.problem.setups))
+        causes += ["the power limit"] * (self.problem.power_limit is not None)
+        cause = f"{', '.join([*causes, 'the objective'])} or a bound"
+        missed = "" if is_proven else ", or the method missed that room"
+        weight = "" if job.weight else " Its weight is 0."
+        return f"There is room for {room} {first}. It is left out for {cause}{missed}.{weight}"
+
+    def _latest_end(self, job: Job) -> tuple[float, str]:
+        """With its name."""
+        horizon = self.problem.end
+        if job.deadline is not None and (horizon is None or job.deadline <= horizon):
+            return job.deadline, f"its deadline of {self._when(job.deadline)}"
+        if horizon is None:
+            return math.inf, "any later time"
+        kind = "assumed horizon" if provenance_of(self.problem).assumed_horizon else "horizon"
+        return horizon, f"the {kind} of {self._when(horizon)}"
+
+    def _find_visits(self, name: str) -> list[_Visit]:
+        job, visits = self.problem.lots[name], []
+        for number, step in enumerate(self.problem.routes[name], 1):
+            if (key := profile_of(job, step)) not in self._profiles:
+                self._profiles[key] = len(self._profiles), machines_for(self.problem, job, step)
+            visits.append(_Visit(number, step, *self._profiles[key]))
+        return visits
+
+    def _search_in(self, batches: Sequence[Batch]) -> _Search:
+        """A function for the openings among these batches. Like steps share the work."""
+        openings, known = Openings(self.problem, batches), {}
+
+        def search(job: Job, visit: _Visit, with_setups: bool) -> list[Opening]:
+            if (key := (visit.profile, with_setups)) not in known:
+                known[key] = list(openings.of(job, visit.step, visit.machines, with_setups))
+            return known[key]
+
+        return search
+
+    @cached_property
+    def _batchable(self) -> list[Batchable]:
+        return batchable_sets(self.problem)
+
+    @cached_property
+    def _loads(self) -> dict[str, dict[int, Fraction]]:
+        """By lot, and then by the index of a batchable set: the size that it has in that."""
+        loads: dict[str, dict[int, Fraction]] = defaultdict(dict)
+        for index, batchable in enumerate(self._batchable):
+            for (name, _), size in batchable.sizes.items():
+                loads[name][index] = loads[name].get(index, 0) + size
+        return loads
+
+    @cached_property
+    def _least_draws(self) -> dict[str, Fraction]:
+        """By machine: what all machines draw together while it runs a batch."""
+        machines = self.problem.machines
+        running = [as_written(m.power) + as_written(m.power_per_job) for m in machines]
+        least = [min(as_written(m.idle_power), power) for m, power in zip(machines, running)]
+        total = sum(least)
+        return {m.name: total - own + power for m, own, power in zip(machines, least, running)}
+
+
+def _places(openings: Sequence[Opening], ready: int) -> Iterator[_Place]:
+    """The earliest in each opening."""
+    for machine, first, last, duration, min_load in openings:
+        if (start := max(first, ready)) <= last:
+            yield _Place(start + duration, start, machine, min_load)
+
+
+def _named(visit: _Visit) -> str:
+    names = [f'"{machine.name}"' for machine, _ in visit.machines]
+    if len(names) > 3:
+        return f"machine {names[0]} or any of the {len(names) - 1} others that can run it"
+    return f"machine {' or '.join(names)}"
