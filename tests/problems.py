@@ -9,6 +9,8 @@ from pathlib import Path
 
 from cpbatch import InputError, Problem
 from cpbatch.instance.request import formulate
+from cpbatch.model.objectives import parse_objective
+from cpbatch.model.problem import provenance_of, with_provenance
 from cpbatch.runtime.atomic import write_atomically
 from tests.exact.brute_force import efficient_scores
 
@@ -206,6 +208,79 @@ def _add_rules(rng, fields, horizon, now_and_then):
         ]
 
 
+def replanned(problem, seed, probability=0.4):
+    """The problem with a random mix of the floor's rules, optional jobs and a schedule in force."""
+    rng = random.Random(seed)
+
+    def now_and_then():
+        return rng.random() < probability
+
+    while True:
+        fields = problem.to_dict()
+        _add_floor(rng, fields, problem.end, now_and_then)
+        if now_and_then() or now_and_then():
+            _add_optional_jobs(rng, fields, problem.end)
+        try:
+            changed = Problem(**fields)
+        except InputError:
+            continue
+        return with_provenance(
+            changed, in_force=_in_force(rng, changed) if now_and_then() else None
+        )
+
+
+def _add_floor(rng, fields, horizon, now_and_then):
+    machines = fields["machines"]
+    if now_and_then():
+        for machine in rng.sample(machines, rng.randint(1, len(machines))):
+            starts = rng.sample(range(-1, horizon), max(2, horizon // 4))
+            machine["loading"] = [[start, start + rng.choice([0, 1, 2, 3])] for start in starts]
+    if now_and_then():
+        holders = [machine["name"] for machine in machines] + fields.get("stages", [])
+        chosen = rng.sample(holders, rng.randint(1, min(2, len(holders))))
+        rng.choice(fields["families"])["capacity"] = {h: rng.choice([1, 2, 3.5]) for h in chosen}
+    if now_and_then():
+        machine, job = rng.choice(machines), rng.choice(fields["jobs"])
+        fields.setdefault(
+            "fixed",
+            [{"machine": machine["name"], "start": rng.randint(-3, 1), "jobs": [job["name"]]}],
+        )
+        batch = fields["fixed"][0]
+        if rng.random() < 0.7:
+            batch["end"] = max(0, batch["start"]) + rng.randint(1, 3)
+        if batch["start"] < 0 and rng.random() < 0.5:  # It may be running under that.
+            rng.choice([machine, *fields["families"]])["min_load"] = 2
+
+
+def _add_optional_jobs(rng, fields, horizon):
+    """With deadlines and minimum loads, so that some must be left out."""
+    share = rng.choice([0.4, 0.7, 1, 1])
+    for job in fields["jobs"]:
+        if rng.random() < share:
+            job["optional"] = True
+            if rng.random() < 0.3:
+                job["deadline"] = rng.randint(1, horizon)
+            if rng.random() < 0.05:
+                job["size"] = 9  # No machine takes it.
+    if rng.random() < 0.3:
+        rng.choice(fields["machines"] + fields["families"])["min_load"] = rng.choice([2, 2.5, 3])
+
+
+def _in_force(rng, problem):
+    """Some steps share a place, and some places are no longer possible."""
+    names = [machine.name for machine in problem.machines]
+    places = [(batch.machine, batch.start) for batch in problem.fixed]
+    in_force = {}
+    for name, route in problem.routes.items():
+        start = rng.randint(-1, problem.end // 2)
+        for number, step in enumerate(route if rng.random() < 0.85 else (), 1):
+            place = rng.choice([*(step.machines or names)] * 8 + [*names, "gone"]), start
+            places.append(rng.choice(places) if places and rng.random() < 0.25 else place)
+            in_force[name, number] = places[-1]
+            start += rng.randint(1, 3)
+    return in_force
+
+
 @functools.cache
 def paper_problem(seed, model, horizon=7):
     """A problem of the kind that the model is for."""
@@ -323,7 +398,8 @@ def scores_of(problem):
     """
     if not (folder := os.environ.get(SHARED_SCORES)):
         return efficient_scores(problem, OBJECTIVES[-1:])
-    path = Path(folder, hashlib.sha256(problem.model_dump_json().encode()).hexdigest())
+    content = f"{problem.model_dump_json()}{provenance_of(problem).in_force}"
+    path = Path(folder, hashlib.sha256(content.encode()).hexdigest())
     if not path.exists():
         write_atomically(path, pickle.dumps(efficient_scores(problem, OBJECTIVES[-1:])))
     return pickle.loads(path.read_bytes())
@@ -343,3 +419,21 @@ def true_front(scores, names):
         if not front or point[1] < front[-1][1]:
             front.append(point)
     return front
+
+
+def value_of(score, objective, problem):
+    """Of any weighted sum. It is rounded, so that sums of floats can be compared."""
+    return round(sum(f * score[n] for n, f in parse_objective(objective, problem).items()), 9)
+
+
+def points(problem, scores, names):
+    return [tuple(value_of(score, name, problem) for name in names) for score in scores]
+
+
+def allowed_scores(problem, scores, names, bounds):
+    """Those under the bounds; and of these, unless `left_out` is named, those that leave least."""
+    scores = [s for s in scores if all(value_of(s, n, problem) <= b for n, b in bounds.items())]
+    if not scores or any("left_out" in name for name in [*names, *bounds]):
+        return scores
+    least = min(score["left_out"] for score in scores)
+    return [score for score in scores if score["left_out"] == least]

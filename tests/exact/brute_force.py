@@ -10,6 +10,7 @@ from cpbatch import Batch, Schedule
 from cpbatch.checking.checker import broken_rules
 from cpbatch.checking.scoring import Scorer
 from cpbatch.checking.timelines import timelines, with_their_setups
+from cpbatch.model.problem import provenance_of
 from cpbatch.model.routes import fixed_batches, steps_in
 
 _NO_DUE_DATE = 10**6
@@ -52,10 +53,12 @@ def _estimates(problem, schedules):
     completions = np.zeros((len(distinct), len(jobs)))
     added_power = np.zeros((len(distinct), problem.end))
     finishes = {}  # By machine and family, and then by schedule.
+    in_force, unchanged = provenance_of(problem).in_force or {}, np.zeros(len(distinct))
     for index, batch in enumerate(distinct.values()):
         for name, number in zip(batch.jobs, batch.steps):
             if number == len(problem.routes[name]):
                 completions[index, list(jobs).index(name)] = batch.end
+            unchanged[index] += in_force.get((name, number)) == (batch.machine, batch.start)
         machine = machines[batch.machine]
         power = machine.power + machine.power_per_job * len(batch.jobs)
         added_power[index, max(0, batch.start) : batch.end] = power - machine.idle_power
@@ -64,8 +67,9 @@ def _estimates(problem, schedules):
             finishes[key] = np.maximum(finishes.get(key, 0), holds[:, index] * batch.end)
 
     ends, weights = holds @ completions, [job.weight for job in jobs.values()]
+    makespan, is_left_out = ends.max(axis=1), ends == 0
+    ends[is_left_out] = problem.end
     lateness = ends - [_NO_DUE_DATE if job.due is None else job.due for job in jobs.values()]
-    makespan = ends.max(axis=1)
     draw = holds @ added_power + sum(machine.idle_power for machine in problem.machines)
     if problem.idle_until == "makespan":
         draw *= np.arange(problem.end) < makespan[:, None]
@@ -75,13 +79,15 @@ def _estimates(problem, schedules):
         "makespan": makespan,
         "max_lateness": lateness.max(axis=1),
         "busy_time": holds @ [batch.end - batch.start for batch in distinct.values()],
-        "family_finish": sum(finishes.values()),
+        "family_finish": sum(finishes.values(), np.zeros(len(schedules))),
         "energy": draw.sum(axis=1),
         "energy_cost": draw @ problem.prices[: problem.end],
     }
     hours = problem.clock.period_minutes / 60 if problem.clock else 1
     return {name: hours * values for name, values in by_period.items()} | {
         "late_jobs": (lateness > 0).sum(axis=1),
+        "left_out": is_left_out @ np.array(weights),
+        "changes": len(in_force) - holds @ unchanged,
         "peak_power": draw.max(axis=1),
         "setup_cost": [_setup_cost(problem, machines, batches) for batches in schedules],
     }
@@ -148,10 +154,17 @@ def placements(problem):
                         if can_follow(batches, new):
                             yield from extend(rest, (*batches, new))
 
-    operations = [
-        (name, index + 1) for name, route in problem.routes.items() for index in range(len(route))
+    def choices(name):
+        """Its operations, or none of them if it may be left out."""
+        operations = [(name, index + 1) for index in range(len(problem.routes[name]))]
+        may_go = problem.lots[name].optional and not fixed.keys() & operations
+        return [operations, []] if may_go else [operations]
+
+    return [
+        batches
+        for chosen in itertools.product(*map(choices, problem.lots))
+        for batches in extend([*itertools.chain(*chosen)], ())
     ]
-    return list(extend(operations, ()))
 
 
 def scores_without_waiting(problem, sums):
