@@ -58,6 +58,7 @@ class LeftOutReasons:
         self.problem = problem
         self.in_any_schedule = cache(self._in_any_schedule)
         self._visits = cache(self._find_visits)
+        self._latest_end = cache(self._find_latest_end)
         self._when = cache(problem.when)
         self._profiles: dict[object, tuple[int, list[tuple[Machine, int]]]] = {}
         self._alone = self._search_in(())
@@ -107,7 +108,7 @@ class LeftOutReasons:
                     f"start by {self._when(start_by)}."
                 )
             ready = min(p.end for p in places if start_by is None or p.start <= start_by)
-        latest, limit = self._latest_end(job)
+        latest, limit = self._latest_end(job.deadline)
         if ready > latest:
             return f"Even alone it cannot end before {self._when(ready)}, which is after {limit}."
         return None
@@ -137,7 +138,7 @@ class LeftOutReasons:
         """Each step takes the place that ends soonest, which leaves the next one the most."""
         job, visits = self.problem.lots[name], self._visits(name)
         ready, taken = max(0, job.release), []
-        latest, limit = self._latest_end(job)
+        latest, limit = self._latest_end(job.deadline)
         for visit in visits:
             ready, start_by = ready + visit.step.min_wait, visit.step.start_by
             # In a route, one step could change the setup of another.
@@ -157,9 +158,8 @@ class LeftOutReasons:
             if taken:
                 where += ", after the first room for its earlier steps,"
             if places:
-                return f"No batch has room for it{where} {span}. " + self._too_small(
-                    name, visit, min(place.min_load for place in places), spare
-                )
+                too_small = self._too_small(name, visit, places, spare)
+                return f"No batch has room for it{where} {span}. {too_small}"
             return (
                 f"There is no room for it{where} on {_named(visit)} {span}, unless other "
                 "batches change."
@@ -167,16 +167,20 @@ class LeftOutReasons:
         return self._has_room(job, visits, taken, is_proven)
 
     def _too_small(
-        self, name: str, visit: _Visit, min_load: float, spare: dict[int, Fraction]
+        self, name: str, visit: _Visit, places: Sequence[_Place], spare: dict[int, Fraction]
     ) -> str:
-        batchable = self._batchable
+        """There is time for a new batch in these places, but the lot alone does not fill it."""
+        batchable, size = self._batchable, self.problem.lots[name].size
         index = next(i for i in self._loads[name] if (name, visit.number) in batchable[i].sizes)
+        needed = min(place.min_load for place in places)
         others = as_number(spare[index] - self._loads[name][index])
         added = f"{others} at most" if others else "nothing"
+        if spare[index] >= as_written(needed):
+            added += "; their sizes or times, the objective or a bound may keep them apart"
         return (
-            f"A new one needs the minimum load of {as_number(min_load)}: this lot has a size of "
-            f"{as_number(self.problem.lots[name].size)}, and other left-out lots"
-            f"{of_recipes(batchable[index].families)} add {added}."
+            f"A new one needs the minimum load of {as_number(needed)}. This lot has a size of "
+            f"{as_number(size)}, and other left-out lots{of_recipes(batchable[index].families)} "
+            f"add {added}."
         )
 
     def _has_room(
@@ -198,11 +202,11 @@ class LeftOutReasons:
         weight = "" if job.weight else " Its weight is 0."
         return f"There is room for {room} {first}. It is left out for {cause}{missed}.{weight}"
 
-    def _latest_end(self, job: Job) -> tuple[float, str]:
+    def _find_latest_end(self, deadline: int | None) -> tuple[float, str]:
         """With its name."""
         horizon = self.problem.end
-        if job.deadline is not None and (horizon is None or job.deadline <= horizon):
-            return job.deadline, f"its deadline of {self._when(job.deadline)}"
+        if deadline is not None and (horizon is None or deadline <= horizon):
+            return deadline, f"its deadline of {self._when(deadline)}"
         if horizon is None:
             return math.inf, "any later time"
         kind = "assumed horizon" if provenance_of(self.problem).assumed_horizon else "horizon"
