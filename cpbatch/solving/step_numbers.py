@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from cpbatch.model.problem import ProblemData
+from cpbatch.model.routes import steps_in
 from cpbatch.model.schedule import Batch
 
 
@@ -30,3 +31,12 @@ def renumbered(problem: ProblemData, batches: Sequence[Batch]) -> list[Batch]:
         if steps:
             today.append(replace(batch, jobs=(*steps,), steps=(*steps.values(),)))
     return today
+
+
+def with_nominal_end(problem: ProblemData, batch: Batch) -> Batch:
+    """A renumbered batch, as long as its longest step is today. Without a duration, as it was."""
+    machines = (machine for machine in problem.machines if machine.name == batch.machine)
+    steps = steps_in(problem, batch).values()
+    durations = (problem.duration_of(step, machine) or 0 for machine in machines for step in steps)
+    longest = max(durations, default=0)
+    return replace(batch, end=batch.start + longest) if longest else batch
