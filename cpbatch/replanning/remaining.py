@@ -183,7 +183,7 @@ def _moved(time: int | None, now: int) -> int | None:
 def _moved_windows(windows: Iterable[Window] | None, now: int) -> tuple[Window, ...] | None:
     if windows is None:
         return None
-    return tuple((max(0, start - now), end - now) for start, end in windows if end > now)
+    return tuple((start - now, end - now) for start, end in windows if end > now)
 
 
 def _machine(problem: ProblemData, machine: Machine, timeline: list[Batch], now: int) -> Machine:
@@ -216,7 +216,7 @@ def _job(
         "name": name,
         "quantity": None,
         "optional": job.optional and not (done or is_running),
-        "release": 0 if is_running else max(0, release - now),
+        "release": release - now,
         "due": _moved(job.due, now),
         "deadline": deadline,
     }

@@ -77,7 +77,7 @@ def test_stages_orders_and_a_queue_time_across_steps():
     ]
     assert second.optional and second.steps[2].since == 1
     wet, dry, hot = rest.problem.machines
-    assert (wet.initial_family, dry.downtime, hot.loading) == ("a", ((0, 1),), ((3, 6),))
+    assert (wet.initial_family, dry.downtime, hot.loading) == ("a", ((-1, 1),), ((3, 6),))
     assert rest.problem.families[0].capacity == {"F": 2}
     assert (rest.problem.when(0), rest.problem.prices[0]) == ("2026-03-29 05:00", 3)
     provenance = provenance_of(rest.problem)
