@@ -11,6 +11,14 @@ from pydantic import model_validator
 from cpbatch.checking.validation import refuse_inconsistencies, refuse_overlong_lists
 from cpbatch.model.problem import ProblemData, provenance_of, with_provenance
 
+# By field of `Provenance`: the problem's fields whose change makes it untrue. By default, all.
+_OUTDATED_BY = {
+    "assumed_horizon": {"horizon", "prices"},
+    "estimated_from": {"prices"},
+    "has_repeating_tariff": {"prices"},
+    "in_force": {"clock"},
+}
+
 
 class Problem(ProblemData):
     """Machines, jobs and prices. It cannot be changed; `model_copy(update=...)` gives another.
@@ -54,12 +62,12 @@ class Problem(ProblemData):
     def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
         """Return a validated copy, with the fields in `update` replaced."""
         copy, provenance = super().model_copy(update=update, deep=deep), provenance_of(self)
-        sets_horizon = bool({"horizon", "prices"} & set(update or ()))
-        return with_provenance(
-            copy,
-            notes=() if update else provenance.notes,
-            assumed_horizon=None if sets_horizon else provenance.assumed_horizon,
-        )
+        kept = {
+            name: value
+            for name, value in vars(provenance).items()
+            if not _OUTDATED_BY.get(name, set(ProblemData.model_fields)) & set(update or ())
+        }
+        return with_provenance(copy, **kept)
 
     @classmethod
     def from_frames(cls, jobs: Any, machines: Any, **more: Any) -> "Problem":
@@ -69,9 +77,9 @@ class Problem(ProblemData):
             jobs: A row for each job, with columns such as "Lot", "Recipe" and "Due".
             machines: A row for each machine, with columns such as "Tool" and "Capacity".
             **more: The frames `routes` (by product), `steps` (by lot), `families`, `prices`,
-                `setups`, `fixed`, `available`, `downtime` and `settings`, and any setting of
-                `cpbatch.read`, such as `start` or `timezone`. `prices` may also be the path of a
-                price file.
+                `setups`, `fixed`, `available`, `downtime`, `loading` and `settings`, and any
+                setting of `cpbatch.read`, such as `start` or `timezone`. `prices` may also be the
+                path of a price file.
 
         Returns:
             The problem, with its times in whole periods.

@@ -45,10 +45,14 @@ def read_result(path: Path) -> Result:
     with prefixing_errors(path):
         if "schedules" not in content:
             raise InputError('"schedules" is missing, so this is no result file.')
+        for schedule in content["schedules"] if isinstance(content["schedules"], list) else ():
+            if isinstance(schedule, dict):  # The one field that the file names otherwise.
+                schedule["reasons"] = schedule.get("left_out_reasons", {})
         try:
             return TypeAdapter(Result).validate_python(content)
         except ValidationError as error:
-            raise InputError(explain(error, content, Result)) from None
+            faults = explain(error, content, Result)
+            raise InputError(faults.replace('"reasons"', '"left_out_reasons"')) from None
 
 
 def _load_versioned(path: Path, newest: int) -> dict[str, Any]:

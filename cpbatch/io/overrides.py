@@ -1,6 +1,7 @@
 """Replacing the start, time zone, horizon and prices of a problem that is in periods already.
 
-The length of a period stays, and so does every time in periods: a new start moves them all.
+The length of a period stays, and so does every time in periods: a new start moves them all. With
+a clock, prices that end before the horizon are followed by estimates.
 """
 
 from collections.abc import Mapping
@@ -10,7 +11,14 @@ from typing import Any
 from cpbatch.checking.validation import validated
 from cpbatch.io.cells.datetimes import to_local_time
 from cpbatch.io.cells.time_values import TimeParser, TimeValue
-from cpbatch.io.horizon.start_and_end import default_end, parse_horizon, parse_start
+from cpbatch.io.horizon.start_and_end import (
+    dated_if_outlasted,
+    default_end,
+    parse_horizon,
+    parse_start,
+)
+from cpbatch.io.horizon.work import Work
+from cpbatch.io.prices.estimates import plan_segments, price_provenance
 from cpbatch.io.prices.price_files import read_price_file
 from cpbatch.io.prices.tariffs import Tariff, prices_by_period
 from cpbatch.io.tables.columns import WINDOW_FIELDS
@@ -22,6 +30,7 @@ from cpbatch.model.problem import ProblemData, with_provenance
 
 def overridden(problem: ProblemData, settings: Settings) -> ProblemData:
     fields, clock, assumed = problem.to_dict(), problem.clock, None
+    known: dict[str, Any] = {}
     if clock:
         settings = settings.model_copy(update={"timezone": settings.timezone or clock.timezone})
         period_minutes = clock.period_minutes
@@ -41,22 +50,25 @@ def overridden(problem: ProblemData, settings: Settings) -> ProblemData:
     if settings.horizon is not None:
         horizon = parse_horizon(settings.horizon, time_parser)
         fields["horizon"] = horizon.in_periods(start, period_minutes)
-    if settings.prices:
-        prices = read_price_file(settings.prices, settings)
-        if isinstance(prices, Tariff):
-            if clock is None:
-                raise InputError(
-                    f'{settings.prices}: prices by time need a problem that has a "clock".'
-                )
-            if periods := fields.get("horizon", problem.end):
-                end = start + periods * period_minutes
-            else:
-                timed = _with_time_values(fields, start, period_minutes)
-                end, assumed = default_end(timed, lambda: problem, start, prices, settings.zone)
-            prices = prices_by_period(prices.segments(start, end), start, period_minutes)
-        fields["prices"] = prices
+    prices = read_price_file(settings.prices, settings) if settings.prices else fields.get("prices")
+    if isinstance(prices, Tariff) and clock is None:
+        raise InputError(f'{settings.prices}: prices by time need a problem that has a "clock".')
+    # The file's own prices imply its horizon, which only other prices without times replace.
+    is_replaced = settings.prices and isinstance(prices, list)
+    periods = fields.get("horizon", None if is_replaced else problem.end)
+    end = None if periods is None else start + periods * period_minutes
+    timed = _with_time_values(fields, start, period_minutes)
+    work = Work(timed, lambda: problem, start, settings.zone)
+    if isinstance(prices, list) and clock:
+        prices = dated_if_outlasted(prices, work, period_minutes, end)
+    if isinstance(tariff := prices, Tariff):
+        if end is None or not periods:
+            end, assumed = default_end(work, tariff)
+        prices = prices_by_period(plan_segments(tariff, start, end), start, period_minutes)
+        known = price_provenance(tariff, start, period_minutes, len(prices))
     with prefixing_errors("with these flags"):
-        return with_provenance(validated(fields), assumed_horizon=assumed)
+        changed = validated(fields | {"prices": prices})
+    return with_provenance(changed, assumed_horizon=assumed, **known)
 
 
 def _refuse_clock_settings(settings: Settings) -> None:
@@ -72,7 +84,7 @@ def _refuse_clock_settings(settings: Settings) -> None:
 
 
 def _with_time_values(fields: Mapping[str, Any], start: int, period_minutes: int) -> dict[str, Any]:
-    """The fields that `default_end` needs, with their times as it expects them."""
+    """The fields that `Work` needs, with their times as it expects them."""
 
     def to_time_value(periods: Any) -> Any:
         if isinstance(periods, dict):

@@ -121,7 +121,7 @@ def test_openei_rate_names_what_is_left_out(read_prices, caplog):
         ),
         (
             four_hours("Time,€/MWh\n", "2025-10-26 {time},{n}\n"),
-            {"horizon": "9h"},
+            {"start": "2025-10-27", "horizon": "9h"},
             "but the plan from",
         ),
         (

@@ -80,7 +80,9 @@ def test_status_says_if_a_later_schedule_may_be_better():
 
 def test_end_of_the_prices_is_no_proof_that_there_is_no_schedule():
     prices = {"Start": ["2026-03-02 00:00"], "End": ["2026-03-02 10:00"], "EUR/kWh": [1]}
-    _, result = solve(lots(3), ALWAYS, prices=prices)
+    # In order of arrival the lots would fit, but the deadline puts the second first.
+    jobs = lots(2) | {"Duration (h)": [8, 2], "Ready": ["0h", "2h"], "Deadline": [None, "4h"]}
+    _, result = solve(jobs, ALWAYS, prices=prices)
     assert result.status == "unknown" and "where the prices end" in result.notes[0]
     assert result.notes[1].startswith("A horizon of 2026-03-02 12:00 would do")
 

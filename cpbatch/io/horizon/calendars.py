@@ -1,7 +1,7 @@
 """Machine calendars in clock time: dated windows, and shifts that recur without end."""
 
 import math
-from bisect import bisect_left
+from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
 from datetime import tzinfo
 from fractions import Fraction
@@ -12,7 +12,7 @@ from typing import Any
 from cpbatch.io.cells.datetimes import DAY
 from cpbatch.io.cells.recurring_windows import RecurringWindow
 from cpbatch.io.cells.time_values import TimeValue
-from cpbatch.io.tables.columns import WINDOW_FIELDS
+from cpbatch.io.tables.columns import WINDOW_FIELDS, WINDOW_ROUNDS_UP
 from cpbatch.model.limits import MAX_PLAN_MINUTES
 from cpbatch.model.windows import without_downtime
 
@@ -31,12 +31,12 @@ def laid_out(machine: MachineFields, start: int, end: int, zone: tzinfo) -> Mach
     for field in machine.keys() & WINDOW_FIELDS:
         windows = machine[field]
         recurring = tuple(window for window in windows if isinstance(window, RecurringWindow))
-        rounds_inwards = field == "available"  # To be safe, downtime is rounded outwards.
+        opens_up, closes_up = WINDOW_ROUNDS_UP[field]
         dated[field] = [window for window in windows if not isinstance(window, RecurringWindow)]
         dated[field] += [
             [
-                TimeValue(opens, is_absolute=True, rounds_up=rounds_inwards),
-                TimeValue(closes, is_absolute=True, rounds_up=not rounds_inwards),
+                TimeValue(opens, is_absolute=True, rounds_up=opens_up),
+                TimeValue(closes, is_absolute=True, rounds_up=closes_up),
             ]
             for opens, closes in _merged_occurrences(recurring, start, end, zone)
         ]
@@ -61,31 +61,41 @@ def _merged_occurrences(
 class Calendar:
     """When one machine can work, in minutes from the plan's start. It is laid out on demand."""
 
-    def __init__(self, machine: MachineFields, start: int, zone: tzinfo) -> None:
-        self._machine, self._start, self._zone = machine, start, zone
+    def __init__(self, machine: MachineFields, start: int, zone: tzinfo, period: int) -> None:
+        """Its times are rounded to `period` minutes, as those of the problem will be."""
+        self._machine, self._start, self._zone, self._period = machine, start, zone, period
         self._lay_out(_FIRST_SPAN if recurs(machine) else MAX_PLAN_MINUTES)
 
-    def earliest_end(self, ready: float, length: int) -> float:
-        """Of uninterrupted work that begins at `ready` or later. Infinite if it fits nowhere."""
-        if length <= self._longest and ready < math.inf:
-            first = bisect_left(self._windows, ready + length, key=itemgetter(1))
+    def earliest_end(self, ready: float, length: int, setup: int = 0) -> float:
+        """Of a batch whose setup begins at `ready` or later. Infinite if it fits nowhere."""
+        if setup + length <= self._longest and ready < math.inf:
+            first = bisect_left(self._windows, ready + setup + length, key=itemgetter(1))
             for index in range(first, len(self._windows)):
                 opens, closes = self._windows[index]
-                if (end := max(ready, opens) + length) <= closes:
+                end = self._next_loading(max(ready, opens) + setup) + length
+                if end <= closes:
                     return end
         if self._span >= MAX_PLAN_MINUTES:
             return math.inf
         self._lay_out(min(MAX_PLAN_MINUTES, 4 * self._span))
-        return self.earliest_end(ready, length)
+        return self.earliest_end(ready, length, setup)
+
+    def _next_loading(self, time: float) -> float:
+        index = bisect_right(self._loading, time, key=itemgetter(1))
+        return max(time, self._loading[index][0]) if index < len(self._loading) else math.inf
 
     def _lay_out(self, span: int) -> None:
         machine = laid_out(self._machine, self._start, self._start + span, self._zone)
-        available, downtime = (
-            [[time.in_whole_minutes(self._start) for time in pair] for pair in windows]
-            for windows in (machine.get(field, ()) for field in WINDOW_FIELDS)
+        available, downtime, loading = (
+            [[self._minutes(time) for time in pair] for pair in machine.get(field, ())]
+            for field in ("available", "downtime", "loading")
         )
         last = span if recurs(self._machine) else math.inf  # Later downtime is not yet known.
         known = [(opens, min(closes, last)) for opens, closes in available]
         self._span = span
         self._windows = without_downtime(known if "available" in machine else [(0, last)], downtime)
         self._longest = max((closes - opens for opens, closes in self._windows), default=0)
+        self._loading = without_downtime(loading if "loading" in machine else [(0, last)], ())
+
+    def _minutes(self, time: TimeValue) -> int:
+        return self._period * time.in_periods(self._start, self._period)

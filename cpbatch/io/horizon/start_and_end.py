@@ -1,13 +1,12 @@
 """When a plan in clock time starts and ends: by the user's settings, or else by a heuristic.
 
-The start defaults to the first release. An end is needed to lay out prices and shifts. It defaults
-to the end of a short price file, and otherwise to whole days that hold the work and the due dates.
-Each default is noted with the flag that changes it. All times here are in minutes, and points in
-time are in epoch minutes (since 1970).
+The start defaults to the first release. An end is needed to lay out prices and shifts, and for
+optional lots. It defaults to the end of a short price file if the work fits, and otherwise to whole
+days that hold the work and the due dates. Each default is noted with the flag that changes it. All
+times here are in minutes, and points in time are in epoch minutes (since 1970).
 """
 
 import math
-from collections.abc import Callable
 from datetime import tzinfo
 from fractions import Fraction
 from typing import Any
@@ -15,23 +14,18 @@ from typing import Any
 from cpbatch.io.cells.basic import CellError
 from cpbatch.io.cells.datetimes import DAY, format_local_time
 from cpbatch.io.cells.time_values import NO_UNIT, TimeParser, TimeValue, time_values_in
-from cpbatch.io.horizon.calendars import Calendar, recurs
-from cpbatch.io.horizon.list_schedule import ListSchedule
-from cpbatch.io.horizon.workload import Fields, estimate_makespan
+from cpbatch.io.horizon.calendars import recurs
+from cpbatch.io.horizon.work import Work
+from cpbatch.io.horizon.workload import Fields
 from cpbatch.io.notes import note
-from cpbatch.io.prices.tariffs import PriceSeries, Tariff
+from cpbatch.io.prices.estimates import Estimates
+from cpbatch.io.prices.tariffs import Prices, PriceSeries, Tariff, series_from_periods
 from cpbatch.io.tables.columns import CellType
 from cpbatch.model.errors import InputError
 from cpbatch.model.limits import MAX_PLAN_MINUTES
-from cpbatch.model.problem import ProblemData
 from cpbatch.model.provenance import AssumedHorizon
 
-_SHORT_PRICE_SERIES = 14 * DAY  # Up to this length, a price file is taken to define the plan.
-_SPARE_DAYS = 1  # Added to the estimate from the workload.
-_WEEK = 7 * DAY
-# A due date or a window that lies further off is taken for "some day", and is not covered.
-_MAX_REACH = 366 * DAY
-_MAX_REACH_PERIODS = 100_000
+_SHORT_PRICE_SERIES = 14 * DAY  # Up to this length, prices that hold the work define the plan.
 
 
 def parse_start(start: Any, time_parser: TimeParser) -> int:
@@ -77,51 +71,42 @@ def default_start(fields: Fields, tariff: Tariff | None, zone: tzinfo) -> int | 
     return start
 
 
-def default_end(
-    fields: Fields,
-    unlimited: Callable[[], ProblemData],
-    start: int,
-    tariff: Tariff | None,
-    zone: tzinfo,
-) -> tuple[int, AssumedHorizon | None]:
-    """The end, and what it assumes; which is nothing, if no horizon could hold a schedule.
-
-    `unlimited` builds the problem without prices, shifts or a horizon.
-    """
-    prices_end = tariff.end if isinstance(tariff, PriceSeries) else math.inf
+def default_end(work: Work, tariff: Tariff | None) -> tuple[int, AssumedHorizon | None]:
+    """The end, and what it assumes; which is nothing, if no horizon could hold a schedule."""
+    start, has_clock = work.start, work.problem.clock is not None
+    series = tariff if isinstance(tariff, PriceSeries) else None
     is_hopeless = False
-    if prices_end - start <= _SHORT_PRICE_SERIES:
-        end = max(int(prices_end), start + 1)
+    if (
+        series
+        and (series.end - start <= _SHORT_PRICE_SERIES or series.end - start < work.time_to_allow)
+        and (series.end < start or work.fits_within(series.end - start))
+    ):
+        end = max(series.end, start + 1)
     else:
-        calendars = [Calendar(machine, start, zone) for machine in fields["machines"]]
-        schedule = ListSchedule(problem := unlimited(), calendars)
-        days = max(
-            _SPARE_DAYS + math.ceil(max(0, estimate_makespan(fields, start)) / DAY),
-            math.ceil(_time_needed(problem, schedule, fields) / DAY),
-        )
-        end, is_hopeless = int(min(start + DAY * days, prices_end)), schedule.is_hopeless
-    if end - start > MAX_PLAN_MINUTES:
+        end, is_hopeless = start + work.time_to_allow, work.is_hopeless
+    if has_clock and end - start > MAX_PLAN_MINUTES:
         raise InputError("the work seems to take over 3 years; check its times, or give --horizon.")
-    reason = "with the prices, " * (end == prices_end)
-    note(f"The plan ends {reason}at {format_local_time(end, zone)}; --horizon changes that.")
-    with_shifts = (m.get("name", "") for m in fields["machines"] if recurs(m, ["available"]))
+    is_end_of_prices = series is not None and end == series.end
+    reason = "with the prices, " * is_end_of_prices
+    when = format_local_time(end, work.zone) if has_clock else f"period {end}"
+    note(f"The plan ends {reason}at {when}; --horizon changes that.")
     lowest_price = tariff.lowest_price(start) if tariff else Fraction()
-    assumed = AssumedHorizon(end == prices_end, lowest_price, frozenset(with_shifts))
+    if series and end >= series.end:
+        lowest_price = min(lowest_price, Estimates(series).lowest_price(start))
+    shifts, loading_shifts = (
+        frozenset(m.get("name", "") for m in work.fields["machines"] if recurs(m, [field]))
+        for field in ("available", "loading")
+    )
+    assumed = AssumedHorizon(is_end_of_prices, lowest_price, shifts, loading_shifts)
     return end, None if is_hopeless else assumed
 
 
-def _time_needed(problem: ProblemData, schedule: ListSchedule, fields: Fields) -> float:
-    """The minutes that hold a list schedule, and the dates until which waiting may pay."""
-    period = problem.clock.period_minutes if problem.clock else 1
-    steps = (step for route in problem.routes.values() for step in route)
-    has_calendars = any(m.get("available") or m.get("downtime") for m in fields["machines"])
-    # A queue-time limit may have to wait for a week's only pair of windows that is close enough.
-    is_tied = has_calendars and any(step.max_wait is not None for step in steps)
-    dates = [time for job in problem.jobs for time in (job.due, job.deadline) if time is not None]
-    window_ends = [end for machine in problem.machines for _, end in machine.available or ()]
-    reach = min(_MAX_REACH // period, _MAX_REACH_PERIODS)
-    covered = [date for date in (*dates, *window_ends) if date <= reach]
-    if not schedule.is_complete:  # A better schedule may need every window that there is.
-        covered += [end for end in window_ends if end * period <= MAX_PLAN_MINUTES]
-    slack = _WEEK * (is_tied or schedule.may_need_other_order)
-    return max(schedule.makespan + slack, period * max(covered, default=0))
+def dated_if_outlasted(prices: list[float], work: Work, period: int, end: int | None) -> Prices:
+    """Prices without times become a series if the plan outlasts them, so that more are estimated.
+
+    `end` is the user's, if there is one.
+    """
+    known = len(prices) * period
+    if work.fits_within(known) if end is None else end - work.start < known + period:
+        return prices
+    return series_from_periods('"prices"', prices, work.start, period, work.zone)

@@ -29,7 +29,7 @@ def estimate_makespan(fields: Fields, start: int) -> float | Fraction:
     workload += max(
         (_route_length(job, families, stage_count) for job in fields["jobs"]), default=0
     )
-    if any("available" in machine for machine in fields["machines"]):
+    if any(machine.keys() & {"available", "loading"} for machine in fields["machines"]):
         workload *= _SHIFT_SLACK
     releases = [job["release"] for job in fields["jobs"] if "release" in job]
     last_release = max([0, *(release.in_whole_minutes(start) for release in releases)])
@@ -86,5 +86,7 @@ def _is_listed(machine: Fields, step: Fields, durations: Any) -> bool:
 
 
 def _share_of_batch(job: Fields, family: Fields, machine: Fields) -> float:
-    capacity = min(machine.get("capacity") or math.inf, family.get("capacity") or math.inf)
+    if isinstance(limit := family.get("capacity"), dict):
+        limit = limit.get(machine.get("name"), limit.get(machine.get("stage")))
+    capacity = min(machine.get("capacity") or math.inf, limit or math.inf)
     return max(job.get("size", 1) / capacity, 1 / (machine.get("max_jobs") or math.inf))

@@ -10,17 +10,23 @@ Times are epoch minutes (since 1970).
 from collections.abc import Sequence
 from datetime import timedelta, tzinfo
 from decimal import Decimal
+from fractions import Fraction
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from cpbatch.io.cells.datetimes import DAY, to_local_time
+from cpbatch.io.cells.datetimes import DAY, HOUR, format_local_time, to_local_time
+from cpbatch.io.notes import warn
+from cpbatch.io.prices.tariffs import PriceInterval, PriceSegment, PriceSeries, Tariff
 from cpbatch.model.entries import Clock
 from cpbatch.model.errors import InputError
 from cpbatch.model.limits import MAX_PLAN_MINUTES
+from cpbatch.model.numbers import as_written
 
-HISTORY = 14 * DAY
+_HISTORY = 14 * DAY
+_EVERY_ESTIMATE = 15 * DAY  # Each occurs within this, even if the clocks skip an hour.
 _OTHER_KIND_OF_DAY = 0.1  # The weight of a working day in a weekend's estimate, and the reverse.
 _MAX_DECIMALS = 12
 
@@ -33,24 +39,74 @@ def with_estimates(prices: Sequence[float], clock: Clock, periods: int) -> list[
     if periods <= len(prices):
         return list(prices[:periods])
     length, now = clock.period_minutes, clock.time_of(len(prices))
-    recent = prices[-max(1, HISTORY // length) :]
-    history = np.repeat(np.array(recent, float), min(length, HISTORY))
+    recent = prices[-max(1, _HISTORY // length) :]
+    history = np.repeat(np.array(recent, float), min(length, _HISTORY))
     since = int(now.timestamp() // 60)
     assert now.tzinfo is not None
-    minutes = estimate_minutes(history, since, since + (periods - len(prices)) * length, now.tzinfo)
+    minutes = _estimate(history, since, since + (periods - len(prices)) * length, now.tzinfo)
     estimates = minutes.reshape(-1, length).mean(axis=1).round(_decimals(history))
     return [*prices, *estimates.tolist()]
 
 
-def estimate_minutes(
+class Estimates(Tariff):
+    """The prices from the end of a series on."""
+
+    def __init__(self, known: PriceSeries) -> None:
+        super().__init__(known.place, known.zone)
+        self._since = known.end
+        since = max(known.start, known.end - _HISTORY)
+        self._history = np.full(known.end - since, np.nan)  # A gap before the plan does no harm.
+        for start, end, price in known.all_intervals:
+            self._history[max(0, start - since) : max(0, end - since)] = float(price)
+
+    def intervals(self, start: int, end: int) -> Sequence[PriceInterval]:
+        since = self._since
+        prices = _estimate(self._history, since, end, self.zone)
+        changes = np.flatnonzero(np.diff(prices, prepend=np.nan)).tolist()
+        return [
+            PriceInterval(since + first, since + stop, as_written(float(prices[first])))
+            for first, stop in pairwise([*changes, len(prices)])
+        ]
+
+    def lowest_price(self, since: int) -> Fraction:
+        return min(price for *_, price in self.intervals(since, self._since + _EVERY_ESTIMATE))
+
+
+def plan_segments(tariff: Tariff, start: int, end: int) -> list[PriceSegment]:
+    """The plan's prices, with estimates and a warning if it outlasts the known ones."""
+    # Prices that end before the plan begins are likelier the wrong file, and so are refused.
+    if not (isinstance(tariff, PriceSeries) and tariff.start <= start <= tariff.end < end):
+        return tariff.segments(start, end)
+    known = tariff.segments(start, tariff.end) if start < tariff.end else []
+    estimates = Estimates(tariff).segments(tariff.end, end)
+    basis = "the same hours of earlier days"
+    if tariff.end - tariff.start < DAY - HOUR:  # A day is shorter when the clocks go forward.
+        basis = "less than a day of prices: an hour that those lack costs their mean"
+    time = format_local_time(tariff.end, tariff.zone)
+    warn(f"{tariff.place}: the known prices end at {time}. The rest are estimated from {basis}.")
+    return [*known, *estimates]
+
+
+def price_provenance(
+    tariff: Tariff | None, start: int, period_minutes: int, periods: int
+) -> dict[str, Any]:
+    """The fields of `Provenance` that say how far the plan's prices are known."""
+    if not isinstance(tariff, PriceSeries):
+        return {"has_repeating_tariff": tariff is not None}
+    known = (tariff.end - start) // period_minutes
+    return {"estimated_from": known if known < periods else None}
+
+
+def _estimate(
     history: NDArray[np.float64], since: int, until: int, zone: tzinfo
 ) -> NDArray[np.float64]:
-    """A price for each minute from `since`. `history` has one for each minute up to then."""
+    """A price for each minute from `since`. `history` has one, or NaN, for each until then."""
     if until - since > MAX_PLAN_MINUTES:
         raise InputError("prices cannot be estimated for over 3 years; check the plan's dates.")
     days, time_of_day = np.divmod(_local_minutes(since - len(history), until, zone), DAY)
     is_weekend = (days + 3) % 7 >= 5  # Day 0 was a Thursday.
-    past, future = slice(len(history)), slice(len(history), None)
+    past, future = np.flatnonzero(~np.isnan(history)), slice(len(history), None)
+    history = history[past]
     profiles = np.full((2, DAY), history.mean())
     for kind, profile in enumerate(profiles):
         weights = np.where(is_weekend[past] == kind, 1, _OTHER_KIND_OF_DAY)

@@ -11,12 +11,13 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from datetime import tzinfo
 from fractions import Fraction
-from itertools import pairwise
+from itertools import groupby, pairwise
 from typing import NamedTuple
 
 from cpbatch.io.cells.datetimes import HOUR, format_local_time, to_local_time
 from cpbatch.io.cells.recurring_windows import RecurringWindow
 from cpbatch.model.errors import InputError
+from cpbatch.model.numbers import as_written
 
 _MEAN_PRICE_DECIMALS = 12
 
@@ -88,9 +89,9 @@ class PriceSeries(Tariff):
         super().__init__(place, zone)
         if not intervals:
             raise InputError(f"{place}: it holds no price.")
-        self._intervals = sorted(set(intervals))
-        self.start = self._intervals[0].start
-        self.end = max(interval.end for interval in self._intervals)
+        self.all_intervals = sorted(set(intervals))
+        self.start = self.all_intervals[0].start
+        self.end = max(interval.end for interval in self.all_intervals)
         self.file_has_zone = file_has_zone  # If not, its times were read in the plan's zone.
 
     def intervals(self, start: int, end: int) -> Sequence[PriceInterval]:
@@ -101,7 +102,7 @@ class PriceSeries(Tariff):
             )
         in_plan = [
             interval
-            for interval in self._intervals
+            for interval in self.all_intervals
             if interval.end > start and interval.start < end
         ]
         for earlier, later in pairwise(in_plan):
@@ -115,8 +116,8 @@ class PriceSeries(Tariff):
 
     def lowest_price(self, since: int) -> Fraction:
         """After the series has ended, the lowest of all its prices."""
-        later = [interval for interval in self._intervals if interval.end > since]
-        return min(interval.price for interval in later or self._intervals)
+        later = [interval for interval in self.all_intervals if interval.end > since]
+        return min(interval.price for interval in later or self.all_intervals)
 
     def _gap_advice(self, start: int) -> str:
         before, after = (to_local_time(start + shift, self.zone) for shift in (-3 * HOUR, 3 * HOUR))
@@ -159,6 +160,18 @@ class TimeOfUseTariff(Tariff):
             PriceInterval(cuts[piece], cuts[piece + 1], price_of_piece[piece])
             for piece in sorted(price_of_piece)
         ]
+
+
+def series_from_periods(
+    place: str, prices: Sequence[float], start: int, period_minutes: int, zone: tzinfo
+) -> PriceSeries:
+    """Prices without times, tied to the plan's clock."""
+    intervals = []
+    for price, run in groupby(prices):
+        end = start + period_minutes * len(list(run))
+        intervals.append(PriceInterval(start, end, as_written(price)))
+        start = end
+    return PriceSeries(place, zone, intervals, file_has_zone=False)
 
 
 def prices_by_period(

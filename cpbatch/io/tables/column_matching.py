@@ -23,6 +23,7 @@ from cpbatch.io.tables.columns import (
     cell_type_of,
     is_vague_title,
     normalise,
+    parse_capacity_header,
     parse_header,
     split_unit,
 )
@@ -32,6 +33,7 @@ from cpbatch.model.errors import InputError
 
 HEADER_SEARCH_ROWS = 30  # The header must be among this many first rows.
 
+_AMOUNT = re.compile(r"(?i)[\d.,]+(?::\d\d)* ?(?:%|[a-z]+)?")  # 0.8, 80 %, 10 min or 0:10.
 _DECIMAL_SAMPLE_ROWS = 200  # Rows in which other columns may show the decimal mark.
 
 
@@ -115,11 +117,15 @@ def match_columns(
     rows: Sequence[Row],
     mapping: TableMapping,
     unread: Collection[str],
+    machines: Collection[str],
     faults: list[str],
 ) -> list[Column]:
-    """The columns that have a meaning, from left to right. Fields in `unread` get none."""
+    """The columns that have a meaning, from left to right. Fields in `unread` get none.
+
+    `machines` are the names that a title may hold: those of machines, groups and stages.
+    """
     name, by_meaning = header_row.table_name, defaultdict(list)
-    for index, header in sorted(_meanings(header_row, rows, mapping, unread)):
+    for index, header in sorted(_meanings(header_row, rows, mapping, unread, machines)):
         column = Column(index, header_row.titles[index], header, cell_type_of(name, header.field))
         by_meaning[header.field, header.machine_or_stage].append(column)
     columns = []
@@ -141,7 +147,11 @@ def match_columns(
 
 
 def _meanings(
-    header_row: HeaderRow, rows: Sequence[Row], mapping: TableMapping, unread: Collection[str]
+    header_row: HeaderRow,
+    rows: Sequence[Row],
+    mapping: TableMapping,
+    unread: Collection[str],
+    machines: Collection[str],
 ) -> list[tuple[int, Header]]:
     """Each column's index with its meaning. The user may give one column two."""
     meanings = []
@@ -154,7 +164,10 @@ def _meanings(
     chosen = {header._replace(unit="") for header, _ in mapping.columns}
     taken = {index for index, _ in meanings}
     for index, title in header_row.titles.items():
-        if index not in taken and (found := parse_header(header_row.table_name, title)):
+        found = parse_capacity_header(header_row.table_name, title, machines)
+        if index not in taken and (found := found or parse_header(header_row.table_name, title)):
+            if found.field == "loading" and _holds_amounts(index, rows):
+                continue  # How long loading takes, or how busy the machine is.
             found = _with_mass_unit(found, index, rows)
             if found.field == "weight" and is_mass(found.unit):
                 found = found._replace(field="size")
@@ -163,6 +176,12 @@ def _meanings(
             if found._replace(unit="") not in chosen:
                 meanings.append((index, found))
     return [(index, header) for index, header in meanings if header.field not in unread]
+
+
+def _holds_amounts(index: int, rows: Sequence[Row]) -> bool:
+    """Whether it has cells, and all are numbers, shares or lengths of time."""
+    cells = [cell for row in rows if (cell := row.cell(index)) is not None]
+    return bool(cells) and all(_AMOUNT.fullmatch(str(cell)) for cell in cells)
 
 
 def _with_mass_unit(header: Header, index: int, rows: Sequence[Row]) -> Header:

@@ -8,6 +8,7 @@ routes and tool groups have no such field: `routes.py` and `tool_groups.py` use 
 
 import re
 import unicodedata
+from collections.abc import Iterable
 from enum import Enum, auto
 from functools import lru_cache
 from typing import NamedTuple
@@ -34,7 +35,10 @@ LENGTHS_OF_TIME = (CellType.DURATION, CellType.MAX_DURATION)
 POINTS_IN_TIME = (CellType.EARLIEST_TIME, CellType.LATEST_TIME, CellType.INSTANT)
 
 # A machine's lists of time windows. Each may be a column of the machines, or a table.
-WINDOW_FIELDS = ("available", "downtime")
+# With it: whether a window's start and its end are rounded up. To be safe, available time goes
+# inwards and downtime outwards. A period may be loaded if it begins inside a window of `loading`.
+WINDOW_ROUNDS_UP = {"available": (True, False), "downtime": (False, True), "loading": (True, True)}
+WINDOW_FIELDS = tuple(WINDOW_ROUNDS_UP)
 
 # Synonyms are separated by spaces, and written as `normalise` leaves them.
 _MACHINE = "machine tool furnace oven equipment"
@@ -44,6 +48,14 @@ _MACHINES = (
 _FAMILY = "family recipe productfamily"
 _DURATION = "duration processtime processingtime runtime time"
 _CAPACITY = "wafers maxwafers batchsize maxload maxweight"
+_LOADING = (
+    "loadingtimes loadinghours loadingwindow loadingwindows loadingshift loadingshifts loadwindow "
+    "loadwindows startwindow startwindows staffed staffedhours attended attendedhours"
+)
+_END = (
+    "ends finish finishes until eta realend actualend expectedend estimatedend plannedend "
+    "expectedfinish estimatedfinish"
+)
 _MIN_LOAD = "minload minimumload minwafers minbatch minbatchsize"
 _GROUP = "toolgroup machinegroup equipmentgroup toolset workcenter workcentre"
 _PRODUCT = "route part"
@@ -89,6 +101,7 @@ TABLES: dict[str, dict[str, tuple[CellType, str]]] = {
         "since": (CellType.TEXT, "sincestage"),
         **_START_BY_COLUMN,
         "quantity": (CellType.NUMBER, "units"),
+        "optional": (CellType.BOOLEAN, "isoptional maybeleftout canbeleftout mayskip canskip"),
         "product": (CellType.TEXT, _PRODUCT),
         "step": (CellType.TEXT, "currentstep operation currentoperation"),
         "previous_end": (CellType.INSTANT, "previousstepended previousstepend laststepended"),
@@ -110,6 +123,7 @@ TABLES: dict[str, dict[str, tuple[CellType, str]]] = {
         "idle_power": (CellType.POWER, "standbypower idle"),
         "available": (CellType.WINDOWS, "shifts shift availability"),
         "downtime": (CellType.WINDOWS, "maintenance down"),
+        "loading": (CellType.WINDOWS, _LOADING),
         "initial_family": (CellType.TEXT, "initialrecipe currentrecipe"),
     },
     "families": {
@@ -129,11 +143,13 @@ TABLES: dict[str, dict[str, tuple[CellType, str]]] = {
     "fixed": {
         "machine": (CellType.TEXT, _MACHINE),
         "start": (CellType.EARLIEST_TIME, "started"),
+        "end": (CellType.EARLIEST_TIME, _END),
         "jobs": (CellType.NAMES, "lots lot job"),
         "steps": (CellType.RAW, "step operation"),
     },
     "available": _WINDOW_COLUMNS,
     "downtime": _WINDOW_COLUMNS,
+    "loading": _WINDOW_COLUMNS,
     "schedule": {  # Not part of a problem: a schedule that a planner has edited.
         "schedule": (CellType.RAW, ""),
         "machine": (CellType.TEXT, _MACHINE),
@@ -155,13 +171,14 @@ _TABLE_SYNONYMS = {
     "fixed": "running",
     "available": "shifts",
     "downtime": "maintenance",
+    "loading": _LOADING,
     "setups": "changeovers",
     "prices": "price tariff",
     "settings": "",
 }
 TABLE_NAMES = tuple(_TABLE_SYNONYMS)
 # Titles that count only if no other column has their meaning, as "Order" beside "Lot".
-_VAGUE_TITLES = ("order", "orderid", "orderno", "ordernumber", "id", "time")
+_VAGUE_TITLES = ("order", "orderid", "orderno", "ordernumber", "id", "time", "plannedend")
 
 # "Duration (min)" or "Duration [min]": whatever is in the final brackets is a unit.
 _UNIT_IN_BRACKETS = re.compile(r"(?s)(.*?)\s*[(\[](.*)[)\]]\W*")
@@ -170,8 +187,10 @@ _KNOWN_UNITS = r"s|sec|seconds|min|mins|minutes|h|hr|hrs|hours|days|[kM]?W|kg|lb
 _UNIT_AS_LAST_WORD = re.compile(rf"(?si)(.*?)(?:\s+in)?[\s_/,-]+({_KNOWN_UNITS})")
 # An ending that adds nothing to a title, as in "Lot ID", "Due date" or "Released at".
 _FILLER_SUFFIX = re.compile(r"(name|id|no|number|date|time|datetime|at)$")
-# "Duration on F1", "Duration at bake" or "duration_F1".
-_DURATION_ON_MACHINE = re.compile(r"(?i)duration(?: on| at|:)?[\s_]+(.+)")
+# "Duration on F1", "Duration at bake", "duration_F1" or "Capacity on F1", whatever F1 may be.
+_ON_MACHINE = re.compile(r"(?i)(?:(duration)(?: on| at|:)?|(capacity)(?: on| at))[\s_]+(.+)")
+# What may stand between a field and a machine's name, as in "Max wafers in F1".
+_PREPOSITION = re.compile(r"(?i)[\s_](?:on|at|in|for|of)[\s_]*$")
 
 
 class Header(NamedTuple):
@@ -179,7 +198,7 @@ class Header(NamedTuple):
 
     field: str  # A key of `TABLES[table_name]`.
     unit: str  # As written. Empty if there is none.
-    machine_or_stage: str  # The one that a duration is for. Empty if it is for all.
+    machine_or_stage: str  # The one that a duration or capacity is for. Empty if it is for all.
 
 
 @lru_cache(maxsize=1024)  # Finding the header compares every cell with every field.
@@ -211,10 +230,33 @@ def parse_header(table_name: str, title: object) -> Header | None:
         for field, (_, synonyms) in TABLES[table_name].items():
             if name in (normalise(field), *synonyms.split()):
                 return Header(field, unit, "")
-    has_durations = "duration" in TABLES[table_name] and table_name not in WINDOW_FIELDS
-    if has_durations and (match := _DURATION_ON_MACHINE.fullmatch(words)):
-        return Header("duration", unit, match[1])
+    if match := _ON_MACHINE.fullmatch(words):
+        field = (match[1] or match[2]).casefold()
+        if _may_be_by_machine(table_name, field):
+            return Header(field, unit, match[3])
     return None
+
+
+def parse_capacity_header(table_name: str, title: str, machines: Iterable[str]) -> Header | None:
+    """A recipe's capacity on one of these machines, groups or stages, however it is worded.
+
+    "Max wafers in F1", "F1 capacity" and "Capacity (F1)" can be told from "Capacity unit" only by
+    the name.
+    """
+    if _may_be_by_machine(table_name, "capacity"):
+        for name in sorted((name for name in machines if name in title), key=len, reverse=True):
+            for found in re.finditer(rf"[(\[]?(?<![^\W_]){re.escape(name)}(?![^\W_])[)\]]?", title):
+                rest = _PREPOSITION.sub("", title[: found.start()]) + title[found.end() :]
+                header = parse_header(table_name, rest)
+                if header and header.field == "capacity" and not header.machine_or_stage:
+                    return header._replace(machine_or_stage=name)
+    return None
+
+
+def _may_be_by_machine(table_name: str, field: str) -> bool:
+    if field == "capacity":
+        return table_name == "families"
+    return field in TABLES[table_name] and table_name not in WINDOW_FIELDS
 
 
 def is_vague_title(title: str) -> bool:

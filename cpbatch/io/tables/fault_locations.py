@@ -25,6 +25,13 @@ _TABLE_OF_NOUN = {
 _ENTRY_FAULT = re.compile(
     rf'(?P<noun>{"|".join(_TABLE_OF_NOUN)}) (?:"(?P<name>.*?)"|(?P<position>\d+))(?P<rest>.*)'
 )
+# `fixed batch on "F1" at 2026-03-02 06:00: it is over by time 0.`
+_FIXED_FAULT = re.compile(r'fixed batch on "(?P<machine>.*?)" at ')
+_IS_OVER = re.compile(r"(?<=it is over by time 0).*")
+_IS_OVER_ADVICE = (
+    ', the plan\'s start. If it is still running, give its real end in a column "End"; '
+    "if it is finished, remove it, and move its lots on or remove them too."
+)
 # `2 jobs are named "L2".`
 _DUPLICATE_NAME_FAULT = re.compile(r'\d+ (?P<table>\w+) are named "(?P<name>.*)"\.')
 # `job "L2": step 3 has no "duration".`
@@ -47,7 +54,7 @@ def locate_faults(
     for fault in faults:
         job = _JOB_NAME.search(fault)
         rows = routes.rows_of(job[1]) if job else ()
-        labelled = _with_labels(fault, rows)
+        labelled = _IS_OVER.sub(_IS_OVER_ADVICE, _with_labels(fault, rows))
         step = _STEP_FAULT.match(fault)
         if step and int(step["number"]) <= len(rows) and not step["rest"].startswith(" has size"):
             row = rows[int(step["number"]) - 1]
@@ -83,6 +90,9 @@ def _place_of_fault(
         ]
         if row_numbers:
             place = f"{tables[duplicate['table']].place} rows {', '.join(row_numbers)}"
+    elif (batch := _FIXED_FAULT.match(fault)) and "fixed" in entries:
+        numbers = [n for n, e in entries["fixed"].items() if e.get("machine") == batch["machine"]]
+        place = tables["fixed"].place_of(numbers[0]) if len(numbers) == 1 else tables["fixed"].place
     elif subject := _ENTRY_FAULT.match(fault):
         table_name = _TABLE_OF_NOUN[subject["noun"]]
         if table_name in entries:

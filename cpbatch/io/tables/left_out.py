@@ -8,6 +8,7 @@ from collections.abc import Collection, Mapping
 
 from cpbatch.io.cells.basic import parse_names, parse_text
 from cpbatch.io.tables.table import EntriesByRow, Entry, Table
+from cpbatch.io.tables.tool_groups import BY_MACHINE_FIELDS
 
 
 def left_out_machines(table: Table) -> list[Entry]:
@@ -54,5 +55,6 @@ def _left_out_names(table: Table) -> set[str]:
 def _drop_machines(entry: Entry, names: Collection[str]) -> None:
     if "machines" in entry:
         entry["machines"] = [name for name in entry["machines"] if name not in names]
-    if isinstance(entry.get("duration"), dict):
-        entry["duration"] = {k: time for k, time in entry["duration"].items() if k not in names}
+    for field in BY_MACHINE_FIELDS:
+        if isinstance(entry.get(field), dict):
+            entry[field] = {k: value for k, value in entry[field].items() if k not in names}

@@ -8,6 +8,7 @@ and so gives the solvers the fewest periods.
 
 import math
 from collections.abc import Sequence
+from datetime import UTC
 from functools import partial
 from typing import NoReturn
 
@@ -19,14 +20,22 @@ from cpbatch.io.cells.datetimes import (
 )
 from cpbatch.io.cells.time_values import TimeParser, map_time_values, time_values_in
 from cpbatch.io.horizon.calendars import laid_out, recurs
-from cpbatch.io.horizon.start_and_end import default_end, default_start, parse_horizon, parse_start
+from cpbatch.io.horizon.start_and_end import (
+    dated_if_outlasted,
+    default_end,
+    default_start,
+    parse_horizon,
+    parse_start,
+)
+from cpbatch.io.horizon.work import Work
 from cpbatch.io.horizon.workload import Fields
 from cpbatch.io.notes import note, warn
+from cpbatch.io.prices.estimates import plan_segments, price_provenance
 from cpbatch.io.prices.tariffs import Prices, PriceSegment, PriceSeries, Tariff, prices_by_period
 from cpbatch.io.tables.columns import WINDOW_FIELDS
 from cpbatch.io.tables.settings import Settings
 from cpbatch.model.errors import InputError
-from cpbatch.model.limits import MAX_PLAN_MINUTES
+from cpbatch.model.limits import MAX_PLAN_MINUTES, MAX_TIME
 from cpbatch.model.numbers import as_number
 from cpbatch.model.problem import ProblemData, with_provenance
 
@@ -37,25 +46,35 @@ def problem_in_periods(
     """The validated problem, with its clock, horizon and prices."""
     horizon = None if settings.horizon is None else parse_horizon(settings.horizon, time_parser)
     has_shifts = any(map(recurs, fields["machines"]))
+    has_optional_jobs = any(job.get("optional") for job in fields["jobs"])
     if not time_parser.has_clock:  # The times are periods already.
         if has_shifts:
             raise InputError("shifts need clock time; give --start, and units for the durations.")
-        fields = fields | {"horizon": horizon, "prices": prices}
-        return validated(map_time_values(fields, lambda time: as_number(time.amount)))
+        numbers = fields | {"horizon": horizon, "prices": prices}
+        numbers, assumed = map_time_values(numbers, lambda time: as_number(time.amount)), None
+        if has_optional_jobs and horizon is None and prices is None:
+            work = Work(fields, lambda: validated(numbers | {"horizon": MAX_TIME}), 0, UTC)
+            numbers["horizon"], assumed = default_end(work, None)
+        return with_provenance(validated(numbers), assumed_horizon=assumed)
+    given_period = time_parser.period_minutes or 1
     if isinstance(prices, list) and not time_parser.period_minutes:
         raise InputError('prices without times need the setting "period_minutes".')
 
-    tariff = prices if isinstance(prices, Tariff) else None
     zone = time_parser.zone
-    start = _plan_start(fields, settings, time_parser, tariff)
-    end = assumed = None  # Without prices or shifts, a plan needs no end.
-    if horizon is not None:
-        end = start + horizon.in_whole_minutes(start)
-    elif isinstance(prices, list):
-        end = start + len(prices) * (time_parser.period_minutes or 1) if has_shifts else None
-    elif tariff or has_shifts:
-        unlimited = partial(_without_limits, fields, settings, start)
-        end, assumed = default_end(fields, unlimited, start, tariff, zone)
+    start = _plan_start(
+        fields, settings, time_parser, prices if isinstance(prices, Tariff) else None
+    )
+    work = Work(
+        fields, partial(_without_limits, fields, settings, start), start, zone, given_period
+    )
+    end = None if horizon is None else start + horizon.in_whole_minutes(start)
+    if isinstance(prices, list):
+        prices = dated_if_outlasted(prices, work, given_period, end)
+    tariff, assumed = prices if isinstance(prices, Tariff) else None, None
+    if end is None and isinstance(prices, list):
+        end = start + len(prices) * given_period if has_shifts else None
+    elif end is None and (tariff or has_shifts or has_optional_jobs):  # Otherwise none is needed.
+        end, assumed = default_end(work, tariff)
     if end is not None and not 0 < end - start <= MAX_PLAN_MINUTES:
         shown_start = format_local_time(start, zone)
         raise InputError(
@@ -64,7 +83,7 @@ def problem_in_periods(
 
     if has_shifts and end:
         fields = fields | {"machines": [laid_out(m, start, end, zone) for m in fields["machines"]]}
-    segments = tariff.segments(start, end) if tariff and end else []
+    segments = plan_segments(tariff, start, end) if tariff and end else []
     period_minutes = settings.period_minutes or _longest_period(fields, start, end, segments)
     if count := sum(time.since(start) % period_minutes != 0 for time in time_values_in(fields)):
         period = f"the period of {period_minutes} min"
@@ -74,11 +93,12 @@ def problem_in_periods(
         fields["prices"] = prices_by_period(segments, start, period_minutes)
     else:
         fields |= {"prices": prices, "horizon": end and (end - start) // period_minutes}
-    return with_provenance(validated(fields), assumed_horizon=assumed)
+    known = price_provenance(tariff, start, period_minutes, len(fields["prices"] or ()))
+    return with_provenance(validated(fields), assumed_horizon=assumed, **known)
 
 
 def _without_limits(fields: Fields, settings: Settings, start: int) -> ProblemData:
-    """The problem without a horizon, prices or any calendar that has shifts."""
+    """The problem without prices, a horizon that binds, or any calendar that has shifts."""
     machines = [
         {
             name: value
@@ -87,7 +107,7 @@ def _without_limits(fields: Fields, settings: Settings, start: int) -> ProblemDa
         }
         for m in fields["machines"]
     ]
-    fields = fields | {"machines": machines, "idle_until": None}
+    fields = fields | {"machines": machines, "idle_until": None, "horizon": MAX_TIME}
     period_minutes = settings.period_minutes or _longest_period(fields, start)
     return validated(_in_periods(fields, settings, start, period_minutes))
 

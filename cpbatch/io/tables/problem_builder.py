@@ -4,7 +4,7 @@ The result is validated just as a JSON file is. A bad cell does not stop the rea
 the cells and those of the validation are raised together, each with its file, row and column.
 """
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 from cpbatch.io.cells.basic import CellError, parse_kilowatts, parse_names, recording_fault
@@ -25,6 +25,7 @@ from cpbatch.io.tables.sheets import Sheet
 from cpbatch.io.tables.sources import REQUIRED_TABLES
 from cpbatch.io.tables.table import EntriesByRow, Table, has_column
 from cpbatch.io.tables.table_notes import describe, describe_defaults
+from cpbatch.io.tables.tool_groups import names_for_machines
 from cpbatch.model.errors import InputError
 from cpbatch.model.fields import list_faults
 from cpbatch.model.problem import ProblemData
@@ -39,6 +40,7 @@ _REQUIRED_COLUMNS = {
     "fixed": ("machine", "start", "jobs"),
     "available": ("machine",),
     "downtime": ("machine",),
+    "loading": ("machine",),
 }
 
 
@@ -88,10 +90,14 @@ def _to_tables(place: str, sheets: Mapping[str, Sheet], settings: Settings) -> d
             raise InputError(f'{place}: the table "{name}" is missing.')
     sheets = _sheets_in_use(sheets, mappings)
     unread = _unread_fields(sheets, mappings)
-    tables = {
-        name: Table(name, sheet, settings.decimal, unread.get(name, ()), mappings.get(name))
-        for name, sheet in sheets.items()
-    }
+
+    def to_table(name: str, machines: Collection[str] = ()) -> Table:
+        sheet, mapping = sheets[name], mappings.get(name)
+        return Table(name, sheet, settings.decimal, unread.get(name, ()), mapping, machines)
+
+    machines = to_table("machines")
+    names = names_for_machines(machines)
+    tables = {name: machines if name == "machines" else to_table(name, names) for name in sheets}
     for name, table in tables.items():
         for field in _REQUIRED_COLUMNS[name]:
             table.require_column(field)

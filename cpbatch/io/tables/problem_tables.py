@@ -39,7 +39,7 @@ _TITLE_BY_FIELD = {  # Any other field is titled with its name.
 
 
 class _OutputColumn(NamedTuple):
-    field: str  # Durations by machine give several columns for one field.
+    field: str  # Values by machine give several columns for one field.
     title: str  # With any unit.
 
 
@@ -151,6 +151,9 @@ def _entry_cells(
             yield _OutputColumn(field, title), _names_text(value)
         elif cell_type is CellType.POWER:
             yield _OutputColumn(field, title + power_unit), value
+        elif isinstance(value, dict):
+            for machine_or_stage, capacity in value.items():
+                yield _OutputColumn(field, f"{title} on {machine_or_stage}"), capacity
         else:
             yield _OutputColumn(field, title), value
 

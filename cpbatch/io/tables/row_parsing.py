@@ -19,7 +19,7 @@ from cpbatch.io.tables.columns import WINDOW_FIELDS, CellType, Header
 from cpbatch.io.tables.left_out import drop_mentions, left_out_machines
 from cpbatch.io.tables.sheets import Row
 from cpbatch.io.tables.table import EntriesByRow, Entry, Table
-from cpbatch.io.tables.tool_groups import expand_groups
+from cpbatch.io.tables.tool_groups import BY_MACHINE_FIELDS, OTHER_MACHINES, expand_groups
 from cpbatch.io.tables.windows import add_windows, parse_windows
 from cpbatch.io.workbooks.grid import ErrorCell
 from cpbatch.model.numbers import as_number
@@ -32,7 +32,7 @@ _MAX_WORD_LENGTH = 30  # Of a cell for which `--value` is suggested.
 
 
 def parse_tables(tables: Mapping[str, Table], time_parser: TimeParser) -> dict[str, EntriesByRow]:
-    """By table name. Tables of shifts and downtime become part of the machines' entries."""
+    """By table name. Tables of windows become part of the machines' entries."""
     load_unit = _load_unit(tables)
     entries = {name: _parse_rows(table, time_parser, load_unit) for name, table in tables.items()}
     machines = [*entries["machines"].values(), *left_out_machines(tables["machines"])]
@@ -118,6 +118,8 @@ def _is_blank(cell: Any, column: Column) -> bool:
 
 
 def _parse_cell(cell: Any, column: Column, time_parser: TimeParser, load_unit: str) -> Any:
+    if isinstance(cell, dict) and column.header.field in BY_MACHINE_FIELDS:  # From a data frame.
+        return {key: _parse_cell(v, column, time_parser, load_unit) for key, v in cell.items()}
     unit = column.header.unit
     match column.cell_type:
         case CellType.TEXT:
@@ -140,16 +142,17 @@ def _parse_cell(cell: Any, column: Column, time_parser: TimeParser, load_unit: s
         case CellType.INSTANT:
             ways = (CellType.EARLIEST_TIME, CellType.LATEST_TIME)
             return Instant(*(time_parser.parse(cell, w, unit, column.decimal_mark) for w in ways))
-    # All other types are times. In a data frame, one cell may hold durations by machine.
-    if isinstance(cell, dict):
-        return {key: time_parser.parse(time, column.cell_type, unit) for key, time in cell.items()}
+    # All other types are times.
     return time_parser.parse(cell, column.cell_type, unit, column.decimal_mark)
 
 
 def _set_field(entry: Entry, header: Header, value: Any) -> None:
     """Columns such as "Duration on F1" and "Duration on F2" together fill one dict."""
     earlier = entry.get(header.field, {})
-    if header.machine_or_stage and isinstance(earlier, dict):
+    if header.field == "capacity" and "capacity" in entry:  # One for all may stand beside others.
+        by_machine = earlier if isinstance(earlier, dict) else {OTHER_MACHINES: earlier}
+        entry["capacity"] = by_machine | {header.machine_or_stage or OTHER_MACHINES: value}
+    elif header.machine_or_stage and isinstance(earlier, dict):
         entry[header.field] = earlier | {header.machine_or_stage: value}
     elif header.field == "duration" and "duration" in entry:
         raise CellError("stands beside a duration for all machines; give one or the other")
@@ -173,5 +176,10 @@ def merge_fixed_batches(table: Table, entries: EntriesByRow) -> EntriesByRow:
         elif any("steps" in row for row in rows):
             cause = "give the step in every row of this batch, or in none"
             table.faults.append(f"{table.place_of(row_numbers[0], 'steps')}: {cause}.")
+        if ends := {row["end"] for row in rows if "end" in row}:
+            batch["end"] = max(ends)
+        if len(ends) > 1:
+            cause = "the rows of this batch give different ends"
+            table.faults.append(f"{table.place_of(row_numbers[0], 'end')}: {cause}.")
         batches[row_numbers[0]] = batch
     return batches

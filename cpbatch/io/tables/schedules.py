@@ -3,6 +3,7 @@
 Only machines, jobs and starts are read. Rows with the same machine and start form a batch, whose
 end follows from its jobs. Unknown names are kept, for the checker to report. A job's batches, in
 order of time, are its steps; a step that a row states is kept too, so that the checker can compare.
+A job that has no row, or one with neither machine nor start, is left out.
 
 `plan.xlsx` shows its schedule twice, by batch and by job, and the planner may edit either sheet.
 The workbook also holds a fingerprint of the schedule as it was written. The sheet that no longer
@@ -43,7 +44,7 @@ from cpbatch.model.fields import list_faults
 from cpbatch.model.problem import ProblemData
 from cpbatch.model.result import Result
 from cpbatch.model.routes import steps_in, with_steps
-from cpbatch.model.schedule import Batch, Schedule
+from cpbatch.model.schedule import Batch, Schedule, left_out_jobs
 
 FINGERPRINT_LABEL = "Fingerprint of the schedule as written"  # The label in the cell to its left.
 
@@ -51,6 +52,7 @@ FINGERPRINT_LABEL = "Fingerprint of the schedule as written"  # The label in the
 _Members = dict[tuple[str, int], list[tuple[str, int | None]]]
 
 _EDITABLE_SHEETS = ("Dispatch", "Lots")
+_PLACE_FIELDS = ("machine", "start", "start_time")
 _FINGERPRINT_DIGITS = 12
 
 
@@ -103,11 +105,16 @@ def _parse_schedules(problem: ProblemData, sheet: Sheet, is_initial: bool) -> tu
     job_names = _names_by_cell_text(problem.lots)
     machine_names = _names_by_cell_text(machine.name for machine in problem.machines)
     schedules: dict[Any, _Members] = defaultdict(lambda: defaultdict(list))
-    starts = [_starts_of_row(problem, table, row, date_order) for row in table.rows]
+    if all(job.optional for job in problem.jobs):  # A schedule may then have no batch.
+        numbers = [table.cell(row, "schedule") for row in table.rows]
+        for number in [number for number in numbers if number is not None] or [None]:
+            schedules[number] = defaultdict(list)
+    rows = [row for row in table.rows if any(table.cell(row, f) is not None for f in _PLACE_FIELDS)]
+    starts = [_starts_of_row(problem, table, row, date_order) for row in rows]
     if is_initial and 2 * sum(len(set(each)) > 1 for each in starts) >= len(starts) > 0:
         note(f"{table.place}: its periods are not this problem's, so its clock times are read.")
         starts = [each[-1:] for each in starts]
-    for row, stated in zip(table.rows, starts):
+    for row, stated in zip(rows, starts):
         if (start := _only_start(problem, table, row, stated, is_initial)) is not None:
             machine_text = parse_text(table.cell(row, "machine"))
             machine_name = machine_names.get(machine_text, machine_text)
@@ -188,7 +195,8 @@ def _step_of_row(table: Table, row: Row) -> int | None:
 
 
 def _to_schedule(problem: ProblemData, members: _Members) -> Schedule:
-    """A batch lasts as long as its longest step. Unknown names add no time."""
+    """A batch lasts as long as its longest known step, unless its end is fixed."""
+    fixed_ends = {(b.machine, b.start, frozenset(b.jobs)): b.end for b in problem.fixed}
     machines = {machine.name: machine for machine in problem.machines}
     placed = [
         Batch(machine_name, start, start, tuple(job for job, _ in pairs))
@@ -199,5 +207,7 @@ def _to_schedule(problem: ProblemData, members: _Members) -> Schedule:
         machine, steps = machines.get(batch.machine), steps_in(problem, batch).values()
         durations = (problem.duration_of(step, machine) or 0 for step in steps if machine)
         stated = tuple(step or true for (_, step), true in zip(pairs, batch.steps))
-        batches.append(replace(batch, end=batch.start + max(durations, default=0), steps=stated))
-    return Schedule(tuple(batches))
+        if (end := fixed_ends.get((batch.machine, batch.start, frozenset(batch.jobs)))) is None:
+            end = batch.start + max(durations, default=0)
+        batches.append(replace(batch, end=end, steps=stated))
+    return Schedule(tuple(batches), left_out=left_out_jobs(problem, batches))

@@ -42,8 +42,9 @@ class Table:
         decimal_mark: str | None,
         unread: Collection[str] = (),
         mapping: TableMapping | None = None,
+        machines: Collection[str] = (),
     ) -> None:
-        """Columns for the fields in `unread` count as unused."""
+        """Columns for the fields in `unread` count as unused. Titles may name the `machines`."""
         if not sheet.rows:
             raise InputError(f"{sheet.place}: it is empty.")
         self.name = name  # A key of `columns.TABLES`, such as "jobs".
@@ -67,9 +68,10 @@ class Table:
             self._check_row_lengths(len(header.cells), sheet.delimiter)
         for row_filter in mapping.filters:
             self._filter(row_filter)
+        matched = match_columns(self.header, self.rows, mapping, unread, machines, self.faults)
         self.columns = [
             replace(column, decimal_mark=column_decimal_mark(sheet, column.index, decimal_mark))
-            for column in match_columns(self.header, self.rows, mapping, unread, self.faults)
+            for column in matched
         ]
         for title, replacements in mapping.values.items():
             by_key = {cell_key(old or None): new for old, new in replacements.items()}

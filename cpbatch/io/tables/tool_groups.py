@@ -9,8 +9,25 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
+from cpbatch.io.cells.basic import parse_names, parse_text
 from cpbatch.io.tables.table import EntriesByRow, Entry, Table
 from cpbatch.model.errors import unknown_name
+
+BY_MACHINE_FIELDS = {"duration": "durations", "capacity": "capacities"}  # With their plurals.
+OTHER_MACHINES = ""  # In capacities by machine, the key of the column that names no machine.
+
+
+def names_for_machines(table: Table) -> set[str]:
+    """Of the machines, their groups and their stages, even in rows that `--where` leaves out."""
+    names: set[str] = set()
+    for column in table.columns:
+        cells = (column.cell(row) for row in (*table.rows, *table.filtered_rows))
+        for cell in (cell for cell in cells if cell is not None):
+            if column.header.field in ("name", "stage"):
+                names.add(parse_text(cell))
+            elif column.header.field == "group":
+                names.update(parse_names(cell))
+    return names
 
 
 def expand_groups(
@@ -29,13 +46,13 @@ def expand_groups(
 class _ToolGroups:
     def __init__(self, machines: Iterable[Entry]) -> None:
         self._members: dict[str, list[str]] = defaultdict(list)
-        self._machines, self._stages = set(), set()
+        self._machines: dict[str, str | None] = {}  # With their stages.
         for machine in machines:
             name = machine.get("name", "")
-            self._machines.add(name)
-            self._stages.add(machine.get("stage"))
+            self._machines[name] = machine.get("stage")
             for group in dict.fromkeys(machine.pop("group", ())):
                 self._members[group].append(name)
+        self._stages = set(self._machines.values())
 
     def expand(self, entry: Entry) -> Iterator[tuple[str, str]]:
         """Yields the field and the cause of each fault."""
@@ -52,26 +69,32 @@ class _ToolGroups:
                 yield "group", unknown_name("tool group", name, self._members)
             if not unknown:  # Or each step would report the name again, as an unknown machine.
                 yield from self._narrow(entry, group)
-        if isinstance(entry.get("duration"), dict):
-            yield from (("duration", cause) for cause in self._expand_durations(entry))
+        for field in BY_MACHINE_FIELDS:
+            if isinstance(entry.get(field), dict):
+                yield from ((field, cause) for cause in self._expand_values(entry, field))
 
     def _narrow(self, entry: Entry, group: list[str]) -> Iterator[tuple[str, str]]:
         for name in entry.setdefault("machines", group):
             if name not in group:
                 yield "machines", f'machine "{name}" is not in the tool group of this row.'
 
-    def _expand_durations(self, entry: Entry) -> Iterator[str]:
-        """A machine's own duration wins over its group's. A stage's name keeps its meaning."""
-        given = entry["duration"]
+    def _expand_values(self, entry: Entry, field: str) -> Iterator[str]:
+        """A machine's own value wins over its group's. A stage's name keeps its meaning."""
+        given = dict(entry[field])
+        default = given.pop(OTHER_MACHINES, None)
         groups = [name for name in given if name in self._members and name not in self._stages]
         yield from self._ambiguous(groups)
-        own = {name: duration for name, duration in given.items() if name not in groups}
+        own = {name: value for name, value in given.items() if name not in groups}
         inherited: dict[str, Any] = {}
         for group in groups:
             for name in self._members[group]:
                 if inherited.setdefault(name, given[group]) != given[group] and name not in own:
-                    yield f'machine "{name}" is in two groups with different durations.'
-        entry["duration"] = inherited | own
+                    plural = BY_MACHINE_FIELDS[field]
+                    yield f'machine "{name}" is in two groups with different {plural}.'
+        values = entry[field] = inherited | own
+        for name, stage in self._machines.items():
+            if default is not None and stage not in values:
+                values.setdefault(name, default)
 
     def _ambiguous(self, names: Iterable[str]) -> Iterator[str]:
         for name in names:

@@ -8,7 +8,7 @@ from cpbatch.io.cells.basic import CellError, recording_fault
 from cpbatch.io.cells.datetimes import looks_like_date
 from cpbatch.io.cells.recurring_windows import RecurringWindow
 from cpbatch.io.cells.time_values import TimeParser, TimeValue
-from cpbatch.io.tables.columns import CellType
+from cpbatch.io.tables.columns import WINDOW_ROUNDS_UP, CellType
 from cpbatch.io.tables.table import EntriesByRow, Entry, Table
 from cpbatch.model.errors import unknown_name
 
@@ -64,18 +64,18 @@ def _parse_window(start: Any, end: Any, days: Any, field: str, time_parser: Time
         return RecurringWindow.parse(start, end, days)
     if start is None or end is None:
         raise CellError("needs both a start and an end")
-    # To be safe, available time is rounded inwards and downtime outwards.
-    if field == "available":
-        start_type, end_type = CellType.EARLIEST_TIME, CellType.LATEST_TIME
-    else:
+    # Of a time that the clock shows twice, downtime takes the outer reading, and others the inner.
+    if field == "downtime":
         start_type, end_type = CellType.LATEST_TIME, CellType.EARLIEST_TIME
+    else:
+        start_type, end_type = CellType.EARLIEST_TIME, CellType.LATEST_TIME
+    opens = time_parser.parse(start, start_type)
     if isinstance(end, TimeValue):  # A length.
         since = time_parser.parse(start, end_type)
-        return [
-            time_parser.parse(start, start_type),
-            since._replace(amount=since.amount + end.amount),
-        ]
-    return [time_parser.parse(start, start_type), time_parser.parse(end, end_type)]
+        closes = since._replace(amount=since.amount + end.amount)
+    else:
+        closes = time_parser.parse(end, end_type)
+    return [t._replace(rounds_up=up) for t, up in zip((opens, closes), WINDOW_ROUNDS_UP[field])]
 
 
 def add_windows(
