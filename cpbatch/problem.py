@@ -17,6 +17,8 @@ _OUTDATED_BY = {
     "estimated_from": {"prices"},
     "has_repeating_tariff": {"prices"},
     "in_force": {"clock"},
+    "has_moved_clock": {"clock"},
+    "past_batches": {"clock"},
 }
 
 

@@ -7,6 +7,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
 
+from cpbatch.model.entries import Fixed
+
 
 @dataclass(frozen=True)
 class AssumedHorizon:
@@ -26,3 +28,7 @@ class Provenance:
     has_repeating_tariff: bool = field(default=False, compare=False)  # All prices are then known.
     # The schedule in force, against which `changes` counts: by job and step, machine and start.
     in_force: Mapping[tuple[str, int], tuple[str, int]] | None = field(default=None, compare=False)
+    # Whether --start has moved a JSON problem's times with it.
+    has_moved_clock: bool = field(default=False, compare=False)
+    # Fixed batches that began before 0, and were set aside for --advance.
+    past_batches: tuple[Fixed, ...] = field(default=(), compare=False)

@@ -60,9 +60,9 @@ class ListSchedule:
         self._running: list[float] = []  # A heap of the ends that the power limit waits for.
         if (count := _batches_at_once(problem)) < len(problem.machines):
             self._running = [self.makespan] * count
-        self.is_complete = True  # Whether every step found a window.
+        self.is_complete = True  # Whether every step that has a window found one free.
         self.may_need_other_order = False  # Whether a setup had to be left out, to fit a window.
-        self.is_hopeless = False  # Whether one would find none, even with the shop to itself.
+        self.is_hopeless = False  # Whether one has none, even with the shop to itself.
         for lot, job in problem.lots.items():
             self._enqueue(lot, 0, self._period * max(0, job.release))
         while self._events:
@@ -129,8 +129,8 @@ class ListSchedule:
         ends = (self._calendars[m].earliest_end(release, length) for m, length in lengths.items())
         if min(ends, default=math.inf) < math.inf:
             self.is_complete = False
-        elif not job.optional:
-            self.is_complete, self.is_hopeless = False, True
+        elif lengths and not job.optional:  # A lot that has no machine can only be left out.
+            self.is_hopeless = True
 
     def _setup_time(self, index: int, family: str | None) -> int:
         machine = self._problem.machines[index]

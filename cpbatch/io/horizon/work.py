@@ -41,10 +41,10 @@ class Work:
         return self.unlimited()
 
     def fits_within(self, minutes: int) -> bool:
-        """Whether a list schedule ends by then, or more time could not help."""
+        """Whether a list schedule ends by then. Lots that can never run do not count."""
         schedule = ListSchedule(self.problem, self._calendars, leaves_room=False)
         needed = max([schedule.makespan, *([] if schedule.is_complete else self._window_ends)])
-        return schedule.is_hopeless or needed <= minutes
+        return needed <= minutes
 
     @property
     def is_hopeless(self) -> bool:
