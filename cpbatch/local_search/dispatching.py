@@ -70,8 +70,13 @@ def log_urgency(shop: Shop, op: int, duration: int, time: int, slack_scale: floa
     `slack_scale` is the look-ahead times the mean duration of the unscheduled operations.
     """
     operation = shop.operations[op]
-    slack = max(0, min(operation.due - duration - time, _MAX_SLACK))
-    return math.log((operation.weight + _MIN_WEIGHT) / duration) - slack / slack_scale
+    return log_atc_index(operation.weight, duration, operation.due - duration - time, slack_scale)
+
+
+@inner
+def log_atc_index(weight: int, duration: int, slack: int, slack_scale: float) -> float:
+    slack = max(0, min(slack, _MAX_SLACK))
+    return math.log((weight + _MIN_WEIGHT) / duration) - slack / slack_scale
 
 
 @kernel

@@ -1,0 +1,102 @@
+"""The method: the shop is simulated under a few settings, and the best for the goal is taken.
+
+First come the settings that differ in patience. Then the other fields of the best so far are
+varied, one at a time. A large shop tries fewer, by a count of its work and not by the time.
+Each independent group of machines has its own setting.
+"""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from itertools import zip_longest
+
+from cpbatch.arrays.shop import Shop
+from cpbatch.dispatch.floor import Floor, build_floor
+from cpbatch.dispatch.holding import holding_rounds
+from cpbatch.dispatch.queues import Setting
+from cpbatch.instance.decomposition import decompose
+from cpbatch.instance.goal import Goal, Outcome, Solution
+from cpbatch.pareto.archive import Archive
+from cpbatch.pareto.combine import CombinedArchive, combine_outcomes
+from cpbatch.runtime.budget import Budget
+
+_ENDLESS = 1e4  # In durations.
+_NEVER_WAITING = Setting(margin=0.0, fill=0.0)
+_PATIENCE = (
+    Setting(margin=0.5),
+    _NEVER_WAITING,
+    *(Setting(margin) for margin in (0.0, 1.0, 0.25, 0.75, 2.0, -0.25, -1.0, -_ENDLESS)),
+    Setting(margin=0.5, fill=0.5),
+)
+_MARGIN_STEP = 0.125
+_GUARDS = (0.5, 2.0, _ENDLESS)
+_LOOK_AHEADS = (1.0, 3.0, _ENDLESS)
+_MAX_GROUPS = 16  # That have settings of their own.
+
+# No further setting is begun after so many entries in queues have been simulated,
+_MAX_WORK = 400_000
+_MAX_WORK_WITHOUT_SCHEDULE = 4_000_000  # or so many, while none has kept every rule.
+
+_NO_SCHEDULE = "Dispatching breaks a rule or a bound under each of its settings; try --method auto."
+_CUT_SHORT = "Dispatching was stopped before it had tried all its settings."
+
+
+def run_dispatch(shop: Shop, goal: Goal, budget: Budget, parameters: object = None) -> Outcome:
+    """The outcome never claims a proof. It depends neither on the seed nor on iterations."""
+    groups = decompose(shop, goal, _MAX_GROUPS)
+    floors = [build_floor(group.shop) for group in groups]
+    archives = [Archive(replace(goal, known=())) for _ in groups]
+    work = max(1, sum(len(floor.entries) for floor in floors))
+    searches = [
+        _simulations(group.shop, floor, archive, work)
+        for group, floor, archive in zip(groups, floors, archives)
+    ]
+    budget.report("dispatching", CombinedArchive(shop, goal, groups, archives))
+    notes = []
+    for _ in zip_longest(*searches):  # The groups take turns, so that each has a plan soon.
+        if budget.expired():
+            notes = [_CUT_SHORT]
+            break
+    outcomes = [Outcome(archive.feasible) for archive in archives]
+    solutions = combine_outcomes(shop, goal, groups, outcomes).solutions
+    return Outcome(solutions, notes=notes if solutions or notes else [_NO_SCHEDULE])
+
+
+def _simulations(shop: Shop, floor: Floor, archive: Archive, work: int) -> Iterator[None]:
+    """Fill the archive, and pause after each simulation. That counts as so much `work`."""
+    tried: dict[Setting, Solution | None] = {}
+    work_done = 0
+    for setting in _settings(shop, tried):
+        if work_done > (_MAX_WORK if archive.feasible else _MAX_WORK_WITHOUT_SCHEDULE):
+            return
+        if setting in tried:
+            continue
+        tried[setting] = None
+        for plan in holding_rounds(shop, floor, setting):
+            work_done += work
+            if plan is not None:
+                tried[setting] = solution = archive.goal.evaluate(shop, plan)
+                archive.add([solution])
+            yield
+
+
+def _settings(shop: Shop, tried: Mapping[Setting, Solution | None]) -> Iterator[Setting]:
+    """The caller enters each in `tried` before it asks for the next."""
+
+    def best() -> list[Setting]:
+        """The best so far. While that breaks a rule, also the one that never waits."""
+        ranks = {setting: solution.rank for setting, solution in tried.items() if solution}
+        first = min(ranks, key=ranks.__getitem__, default=_PATIENCE[0])
+        return [first] if ranks and not ranks[first][0] else [first, _NEVER_WAITING]
+
+    yield from _PATIENCE
+    for base in best():
+        yield from (base._replace(guard=guard) for guard in _GUARDS)
+    for base in best():
+        if base.fill:
+            yield from (
+                base._replace(margin=base.margin + s) for s in (_MARGIN_STEP, -_MARGIN_STEP)
+            )
+    if shop.operations["min_load"].any() or shop.machines["min_load"].any():
+        yield from [base._replace(splits_evenly=True) for base in best()]
+    for base in best():
+        yield from (base._replace(look_ahead=look_ahead) for look_ahead in _LOOK_AHEADS)
