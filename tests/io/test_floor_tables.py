@@ -5,7 +5,8 @@ import json
 import pytest
 
 import cpbatch
-from cpbatch import InputError, Problem
+from cpbatch import Batch, InputError, Problem
+from cpbatch.io.tables.schedules import FINGERPRINT_LABEL, fingerprint, read_edited_schedules
 from cpbatch.io.tables.writing import write_workbook
 from cpbatch.model.problem import provenance_of
 
@@ -142,3 +143,19 @@ def test_edited_schedule_keeps_a_real_end(tmp_path):
     )
     (path := tmp_path / "schedules.csv").write_text("machine,job,start\nK,A,-6\nK,B,1\n")
     assert not cpbatch.check(problem, cpbatch.read_result(path, problem).schedules[0])
+
+
+@pytest.mark.parametrize("in_clock_time", [True, False])
+def test_edited_sheet_is_told_from_the_other_under_a_later_start(in_clock_time, tmp_path):
+    old, path = read(period_minutes=60), tmp_path / "plan.xlsx"
+    written = [Batch("K", 0, 5, ("A",)), Batch("K", 5, 7, ("B",))]
+    first = ["K", MONDAY, "A"]
+    sheets = {
+        "Dispatch": [["Machine", "Start", "Lots"], first, ["K", "2026-03-02 05:00", "B"]],
+        "Lots": [["Machine", "Start", "Lot"], first, ["K", "2026-03-02 09:00", "B"]],
+        "About": [[FINGERPRINT_LABEL, fingerprint(written, old.clock if in_clock_time else None)]],
+    }
+    write_workbook(path, sheets)
+    new = read(start="2026-03-02 01:10", period_minutes=30) if in_clock_time else old
+    (schedule,) = read_edited_schedules(new, path, is_initial=True).schedules
+    assert schedule.batches[1].start == (16 if in_clock_time else 9)

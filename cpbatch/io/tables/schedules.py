@@ -39,8 +39,10 @@ from cpbatch.io.tables.columns import parse_header
 from cpbatch.io.tables.sheets import Row, Sheet, read_csv, read_workbook
 from cpbatch.io.tables.table import Table
 from cpbatch.io.workbooks import WORKBOOK_SUFFIXES
+from cpbatch.model.entries import Clock
 from cpbatch.model.errors import InputError
 from cpbatch.model.fields import list_faults
+from cpbatch.model.numbers import as_number
 from cpbatch.model.problem import ProblemData
 from cpbatch.model.result import Result
 from cpbatch.model.routes import steps_in, with_steps
@@ -48,17 +50,28 @@ from cpbatch.model.schedule import Batch, Schedule, left_out_jobs
 
 FINGERPRINT_LABEL = "Fingerprint of the schedule as written"  # The label in the cell to its left.
 
-# By machine and start: each job, and the step that its row states.
-_Members = dict[tuple[str, int], list[tuple[str, int | None]]]
+# By machine and start, which is not yet rounded: each job, and the step that its row states.
+_Members = dict[tuple[str, Fraction], list[tuple[str, int | None]]]
 
 _EDITABLE_SHEETS = ("Dispatch", "Lots")
 _PLACE_FIELDS = ("machine", "start", "start_time")
 _FINGERPRINT_DIGITS = 12
 
 
-def fingerprint(batches: Iterable[Batch]) -> str:
-    """A hash that ignores the order of rows. The "x" keeps it from looking like a number."""
-    content = sorted((batch.machine, batch.start, sorted(batch.jobs)) for batch in batches)
+def fingerprint(batches: Iterable[Batch], clock: Clock | None = None) -> str:
+    """A hash that ignores the order of rows and, with the clock, the plan's start and period."""
+    return _digest(((batch.machine, batch.start, batch.jobs) for batch in batches), clock)
+
+
+def _digest(
+    batches: Iterable[tuple[str, Fraction | int, Iterable[str]]], clock: Clock | None
+) -> str:
+    """The "x" keeps it from looking like a number."""
+    origin, length = (_plan_start(clock), clock.period_minutes) if clock else (0, 1)
+    content = sorted(
+        (machine, as_number(origin + length * start), sorted(jobs))
+        for machine, start, jobs in batches
+    )
     return "x" + hashlib.sha256(repr(content).encode()).hexdigest()[:_FINGERPRINT_DIGITS]
 
 
@@ -78,25 +91,33 @@ def read_edited_schedules(problem: ProblemData, path: Path, is_initial: bool) ->
     """
     if path.suffix.lower() not in WORKBOOK_SUFFIXES:
         sheet = read_csv(path, is_known_title=partial(parse_header, "schedule"))
-        return Result(schedules=_parse_schedules(problem, sheet, is_initial))
+        schedules = _parse_schedules(problem, sheet, is_initial)
+        return Result(schedules=tuple(_to_schedule(problem, members) for members in schedules))
     workbook = read_workbook(path)
     sheets = [workbook[title] for title in _EDITABLE_SHEETS if title in workbook]
-    by_fingerprint = {
-        fingerprint(schedule.batches): schedule
+    by_fingerprints = {
+        _fingerprints(members, problem.clock): members
         for sheet in sheets or list(workbook.values())[:1]
-        for schedule in _parse_schedules(problem, sheet, is_initial)[:1]
+        for members in _parse_schedules(problem, sheet, is_initial)[:1]
     }
     rows = (row for sheet in workbook.values() for row in sheet.rows)
     as_written = {row.cells[1] for row in rows if row.cells[0] == FINGERPRINT_LABEL}
-    edited = [schedule for digest, schedule in by_fingerprint.items() if digest not in as_written]
+    edited = [members for digests, members in by_fingerprints.items() if not digests & as_written]
     if len(edited) > 1:
         raise InputError(
             f'{path}: the sheets "Dispatch" and "Lots" disagree; edit only one of them.'
         )
-    return Result(schedules=tuple(edited or by_fingerprint.values()))
+    chosen = edited or by_fingerprints.values()
+    return Result(schedules=tuple(_to_schedule(problem, members) for members in chosen))
 
 
-def _parse_schedules(problem: ProblemData, sheet: Sheet, is_initial: bool) -> tuple[Schedule, ...]:
+def _fingerprints(members: _Members, clock: Clock | None) -> frozenset[str]:
+    """In clock time, and in periods as older workbooks have it."""
+    batches = [(*place, [job for job, _ in pairs]) for place, pairs in members.items()]
+    return frozenset(_digest(batches, each) for each in (clock, None))
+
+
+def _parse_schedules(problem: ProblemData, sheet: Sheet, is_initial: bool) -> list[_Members]:
     """A schedule for each value in the column "schedule"; just one if there is no such column."""
     table = Table("schedule", sheet, decimal_mark=None)
     table.require_column("machine")
@@ -123,7 +144,7 @@ def _parse_schedules(problem: ProblemData, sheet: Sheet, is_initial: bool) -> tu
             batches[machine_name, start] += ((j, step) for j in _jobs_of_row(table, row, job_names))
     if table.faults:
         raise InputError(list_faults(table.faults))
-    return tuple(_to_schedule(problem, members) for members in schedules.values())
+    return list(schedules.values())
 
 
 def _names_by_cell_text(names: Iterable[str]) -> dict[str, str]:
@@ -146,7 +167,7 @@ def _starts_of_row(
 
 def _only_start(
     problem: ProblemData, table: Table, row: Row, starts: Sequence[Fraction], may_round: bool
-) -> int | None:
+) -> Fraction | None:
     """None if the row is at fault."""
     field = ""
     if not starts:
@@ -158,17 +179,19 @@ def _only_start(
         grid = f"the plan's grid of {problem.clock.period_minutes} minutes"
         cause = f'"{table.cell(row, field)}" is not on {grid}'
     else:
-        return math.ceil(starts[0])
+        return starts[0]
     table.faults.append(f"{table.place_of(row.number, field)}: {cause}.")
     return None
 
 
+def _plan_start(clock: Clock) -> Fraction:
+    return to_epoch_minutes(clock.time_of(0), ZoneInfo(clock.timezone))
+
+
 def _parse_period(problem: ProblemData, cell: Any, date_order: str | None) -> Fraction:
     if (clock := problem.clock) and looks_like_date(cell):
-        zone = ZoneInfo(clock.timezone)
-        plan_start = to_epoch_minutes(clock.time_of(0), zone)
-        minutes = to_epoch_minutes(parse_datetime(cell, date_order), zone) - plan_start
-        return minutes / clock.period_minutes
+        time = to_epoch_minutes(parse_datetime(cell, date_order), ZoneInfo(clock.timezone))
+        return (time - _plan_start(clock)) / clock.period_minutes
     if (period := parse_number(cell, ".")).denominator > 1:
         raise CellError("must be a whole number of periods")
     return period
@@ -198,12 +221,15 @@ def _to_schedule(problem: ProblemData, members: _Members) -> Schedule:
     """A batch lasts as long as its longest known step, unless its end is fixed."""
     fixed_ends = {(b.machine, b.start, frozenset(b.jobs)): b.end for b in problem.fixed}
     machines = {machine.name: machine for machine in problem.machines}
+    rounded: dict[tuple[str, int], list[tuple[str, int | None]]] = defaultdict(list)
+    for (machine_name, exact_start), pairs in members.items():
+        rounded[machine_name, math.ceil(exact_start)] += pairs
     placed = [
         Batch(machine_name, start, start, tuple(job for job, _ in pairs))
-        for (machine_name, start), pairs in members.items()
+        for (machine_name, start), pairs in rounded.items()
     ]
     batches = []
-    for batch, pairs in zip(numbered_batches(problem, placed), members.values()):
+    for batch, pairs in zip(numbered_batches(problem, placed), rounded.values()):
         machine, steps = machines.get(batch.machine), steps_in(problem, batch).values()
         durations = (problem.duration_of(step, machine) or 0 for step in steps if machine)
         stated = tuple(step or true for (_, step), true in zip(pairs, batch.steps))
