@@ -27,6 +27,7 @@ def test_optional_lots_get_a_horizon_that_holds_them():
     assert "--horizon changes that" in provenance_of(problem).notes[-1]
     jobs = {"Lot": list("ABC"), "Duration": [5, 2, 1], "Size": [1, 1, 999], "Optional": [0, 1, 1]}
     in_periods = Problem.from_frames(jobs, OVENS)  # The last fits no machine.
+    assert problem.idle_until == in_periods.idle_until == "makespan"
     assert 5 <= in_periods.end < 30 and provenance_of(in_periods).assumed_horizon
 
 

@@ -47,6 +47,9 @@ def problem_in_periods(
     horizon = None if settings.horizon is None else parse_horizon(settings.horizon, time_parser)
     has_shifts = any(map(recurs, fields["machines"]))
     has_optional_jobs = any(job.get("optional") for job in fields["jobs"])
+    if has_optional_jobs and horizon is None and not (prices or has_shifts):
+        # Only those lots need a horizon, so it is to add no idle power.
+        fields = fields | {"idle_until": fields["idle_until"] or "makespan"}
     if not time_parser.has_clock:  # The times are periods already.
         if has_shifts:
             raise InputError("shifts need clock time; give --start, and units for the durations.")
