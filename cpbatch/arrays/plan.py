@@ -7,11 +7,13 @@ import numpy as np
 
 from cpbatch.arrays.shop import Array, Shop
 
+LEFT_OUT = -1  # As the machine of an operation that is not run. Its start is then 0.
+
 
 class Plan(NamedTuple):
     """Operations that have the same machine and the same start form a batch."""
 
-    machine: Array  # By operation: the index of its machine.
+    machine: Array  # By operation: the index of its machine, or LEFT_OUT.
     start: Array  # By operation: the period at which it starts.
 
     def copy(self) -> "Plan":
@@ -37,11 +39,19 @@ class Timetable(NamedTuple):
         """By batch: when the one before it on its machine ends, or 0."""
         return np.where(np.diff(self.machine, prepend=-1), 0, np.roll(self.end, 1))
 
+    def by_member(self, values: Array) -> Array:
+        """Give each of `ops` its batch's value."""
+        return np.repeat(values, np.diff(self.offsets))
+
     def by_operation(self, values: Array, operation_count: int) -> Array:
         """Give each operation its batch's value. One that is in no batch here gets 0."""
         spread = np.zeros(operation_count, np.int64)
-        spread[self.ops] = np.repeat(values, np.diff(self.offsets))
+        spread[self.ops] = self.by_member(values)
         return spread
+
+    def holds(self, operation_count: int) -> Array:
+        """By operation: whether it is in one of the batches."""
+        return np.bincount(self.ops, minlength=operation_count) > 0
 
     def members(self, batch: int) -> Array:
         return self.ops[self.offsets[batch] : self.offsets[batch + 1]]
@@ -56,8 +66,9 @@ def empty_plan(shop: Shop) -> Plan:
 
 
 def to_timetable(shop: Shop, plan: Plan, ops: Array | None = None) -> Timetable:
-    """The batches of all operations, or of the given ones."""
+    """The batches of all operations, or of the given ones, but for those left out."""
     ops = np.arange(len(shop.operations)) if ops is None else ops
+    ops = ops[plan.machine[ops] != LEFT_OUT]
     ops = ops[np.lexsort((plan.start[ops], plan.machine[ops]))]
     machine, start = plan.machine[ops], plan.start[ops]
     begins_batch = np.ones(len(ops), bool)

@@ -38,7 +38,7 @@ class Operation(NamedTuple):
 OPERATION = record_type(
     family=int,  # Index, in order of first appearance.
     size=int,  # Scaled. Read it as operation["size"]: uncompiled, `.size` is numpy's attribute.
-    capacity=int,  # Its family's limit on a batch's total size.
+    capacity=int,  # Its family's limit on a batch's total size; see `family_capacities`.
     weight=int,  # Scaled weight of the job, on its last operation; 0 on the others.
     release=int,  # Earliest start, with the job's earlier operations allowed for.
     due=int,  # The job's due date, on its last operation; otherwise NEVER.
@@ -54,6 +54,11 @@ OPERATION = record_type(
     start_by=int,  # Latest start, or NEVER.
     fixed_batch=int,  # The number of its fixed batch, from 1; 0 if it is free.
     elapsed=int,  # Periods that its fixed batch ran before 0. Its duration is only the rest.
+    optional=int,  # 1 if its job may be left out.
+    is_surplus=int,  # Minimum loads force at least the weight of those with a 1 to be left out.
+    is_planned=int,  # 1 if it is in the schedule in force, and changes are counted.
+    planned_machine=int,  # Its machine there, or -1 if it cannot stay in its place.
+    planned_start=int,  # Its start there.
 )
 MACHINE = record_type(
     kind=int,  # Machines of one kind run the same batches, with the same duration and power.
@@ -68,6 +73,9 @@ MACHINE = record_type(
     setup_table=int,  # Index into the shop's setup tables. Table 0 has no setups.
     first_window=int,  # Its calendar is windows[first_window:stop_window]; 0 if it has none.
     stop_window=int,
+    first_loading=int,  # Batches start in windows[first_loading:stop_loading]; 0 if at any time.
+    stop_loading=int,
+    capacity_table=int,  # Index into the shop's `capacities`. Table 0 sets no limit.
 )
 
 
@@ -80,7 +88,8 @@ class Shop(NamedTuple):
     price_sum: Array  # At t: the scaled price of the periods [0, t). A single 0 without prices.
     setup_time: Array  # Periods, by table, family before and family after. Row -1: first batch.
     setup_cost: Array  # Scaled cost, indexed likewise.
-    windows: Array  # Rows [from, to) in which machines are available, rising for each calendar.
+    windows: Array  # Rows [from, to) in which machines are available or loaded, rising for each.
+    capacities: Array  # By table and family: the largest total size of a batch. Often empty.
     horizon: int  # Every batch ends by this period.
     idle_end: int  # The period until which idle power is drawn, or UNTIL_MAKESPAN.
     power_limit: int  # Scaled power; or PEAK_ONLY; or NEVER if the total power is not needed.
@@ -88,6 +97,7 @@ class Shop(NamedTuple):
     idle_power: int = 0  # Of all machines together.
     elapsed: int = 0  # Periods that running batches were busy before 0, in all.
     has_side_constraints: bool = False  # Whether any rule of `constraints/` is in use.
+    counts_changes: bool = False  # Whether any operation `is_planned`.
 
 
 def shortest_durations(shop: Shop) -> Array:
@@ -97,6 +107,23 @@ def shortest_durations(shop: Shop) -> Array:
 
 def has_routes(shop: Shop) -> bool:
     return bool((shop.operations["previous"] >= 0).any())
+
+
+def has_optional_jobs(shop: Shop) -> bool:
+    return bool(shop.operations["optional"].any())
+
+
+def counts_changes(shop: Shop) -> bool:
+    return bool(shop.operations["is_planned"].any())
+
+
+def family_capacities(shop: Shop, ops: Array, machines: Array | int) -> Array:
+    """For each operation, on its machine: its family's limit on the total size of a batch."""
+    capacity = shop.operations["capacity"][ops]
+    if not shop.capacities.size:
+        return capacity
+    tables = shop.machines["capacity_table"][machines]
+    return np.minimum(capacity, shop.capacities[tables, shop.operations["family"][ops]])
 
 
 def first_operations(shop: Shop) -> Array:
@@ -120,7 +147,7 @@ def tail_times(shop: Shop) -> Array:
 def connected_machines(joined: Array) -> Array:
     """By machine: the lowest in its connected component, if each row joins those that it marks."""
     label = np.arange(joined.shape[1])
-    for machines in {row.tobytes(): row for row in joined}.values():
+    for machines in filter(np.any, {row.tobytes(): row for row in joined}.values()):
         label[np.isin(label, label[machines])] = label[machines].min()
     return label
 

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cpbatch.arrays.shop import NEVER, shortest_durations
-from cpbatch.bounds.simple import measure_bounds
+from cpbatch.arrays.shop import NEVER
+from cpbatch.bounds.simple import earliest_ends, measure_bounds
 from cpbatch.constraints.registry import constraints_in
 from cpbatch.instance.builder import Instance
 from cpbatch.instance.goal import Goal
@@ -31,15 +31,13 @@ def infeasibility_causes(instance: Instance, goal: Goal) -> Iterator[Cause]:
 def _empty_time_windows(instance: Instance) -> Iterator[Cause]:
     """Even with the shop to itself, an operation may be unable to end in time."""
     shop, problem, operations = instance.shop, instance.problem, instance.shop.operations
-    earliest = operations["release"] + shortest_durations(shop)
-    for constraint in constraints_in(shop):
-        earliest = np.maximum(earliest, constraint.earliest_ends(shop))
+    earliest = earliest_ends(shop)
     latest = np.minimum(operations["deadline"], NEVER - 1 if problem.end is None else problem.end)
-    for op in np.flatnonzero(earliest > latest):
+    for op in np.flatnonzero((earliest > latest) & (operations["optional"] == 0)):
         name, number = instance.operations[op]
         subject = f"Step {number} of job" if problem.lots[name].steps else "Job"
         subject, limit = f'{subject} "{name}"', "the horizon is"
-        if earliest[op] == NEVER:
+        if earliest[op] >= NEVER:
             yield Cause(f"{subject} fits no window in which one of its machines is available.")
             continue
         if is_deadline := bool(latest[op] == operations["deadline"][op]):

@@ -15,11 +15,15 @@ from cpbatch.arrays.shop import (
     UNTIL_MAKESPAN,
     Array,
     Shop,
+    first_operations,
+    has_optional_jobs,
     price_until,
     shortest_durations,
     tail_times,
 )
+from cpbatch.constraints.registry import constraints_in
 from cpbatch.instance.decomposition import restrict
+from cpbatch.instance.evaluation import operation_terms
 from cpbatch.instance.goal import Goal
 from cpbatch.model import measures
 
@@ -33,13 +37,67 @@ def measure_bounds(shop: Shop) -> Array:
     A VIOLATION above 0 proves that there is no such schedule.
     """
     operations = shop.operations
+    if not has_optional_jobs(shop):
+        totals = _bounds_of_required(shop)
+    else:
+        # These bounds ignore minimum loads and setups, so optional jobs cannot lower them.
+        required = np.flatnonzero(operations["optional"] == 0)
+        totals = _bounds_of_required(restrict(shop, required, np.arange(len(shop.machines))))
+        _add_optional_jobs(shop, totals)
+    is_early = operations["planned_start"] < operations["release"]
+    must_move = (operations["planned_machine"] < 0) | is_early
+    totals[measures.CHANGES] = operations["is_planned"] @ must_move
+    return totals
+
+
+def least_left_out(shop: Shop, cannot_run: Array) -> int:
+    """A lower bound on LEFT_OUT: the operations that are marked, or what minimum loads force."""
+    operations = shop.operations
+    return int(
+        max(operations["weight"] @ cannot_run, operations["weight"] @ operations["is_surplus"])
+    )
+
+
+def misses_own_limits(shop: Shop) -> Array:
+    """By operation: whether its job misses a deadline or a latest start even if it never waits."""
+    operations, job_of = shop.operations, first_operations(shop)
+    misses = operations["release"] + shortest_durations(shop) > operations["deadline"]
+    misses |= operations["release"] > operations["start_by"]
+    return np.isin(job_of, job_of[misses])
+
+
+def _add_optional_jobs(shop: Shop, totals: Array) -> None:
+    """Each is complete at its earliest end or at the horizon."""
+    ends, job_of = earliest_ends(shop), first_operations(shop)
+    is_optional = shop.operations["optional"] > 0
+    cannot_run = misses_own_limits(shop) | np.isin(job_of, job_of[ends > shop.horizon])
+    operations = shop.operations[is_optional]
+    completion = np.where(cannot_run, shop.horizon, ends)[is_optional]
+    for measure in measures.BY_OPERATION:
+        totals[measure] += operation_terms(measure, operations, completion).sum()
+    lateness = completion - operations["due"]
+    totals[measures.MAX_LATENESS] = lateness.max(initial=totals[measures.MAX_LATENESS])
+    totals[measures.LEFT_OUT] = least_left_out(shop, cannot_run & is_optional)
+
+
+def earliest_ends(shop: Shop) -> Array:
+    """By operation, with the shop to itself. NEVER if it fits no window of a calendar."""
+    ends = shop.operations["release"] + shortest_durations(shop)
+    for constraint in constraints_in(shop):
+        ends = np.maximum(ends, constraint.earliest_ends(shop))
+    return ends
+
+
+def _bounds_of_required(shop: Shop) -> Array:
+    """For a shop whose operations must all run. It may have none."""
+    operations = shop.operations
     completion = operations["release"] + shortest_durations(shop)
     lateness = completion - operations["due"]
-    makespan = max(completion.max(), *_stage_makespan_bounds(shop))
-    family_finish = np.zeros(operations["family"].max() + 1, np.int64)
+    makespan = max([completion.max(initial=0), *_stage_makespan_bounds(shop)])
+    family_finish = np.zeros(operations["family"].max(initial=0) + 1, np.int64)
     np.maximum.at(family_finish, operations["family"], completion)
-    past_deadline = (completion - operations["deadline"]).max()
-    past_latest_start = (operations["release"] - operations["start_by"]).max()
+    past_deadline = (completion - operations["deadline"]).max(initial=0)
+    past_latest_start = (operations["release"] - operations["start_by"]).max(initial=0)
 
     totals = np.zeros(measures.MEASURES, np.int64)
     totals[measures.TARDINESS] = operations["weight"] @ np.maximum(lateness, 0)
@@ -48,9 +106,9 @@ def measure_bounds(shop: Shop) -> Array:
     totals[measures.BUSY_TIME] = _busy_time_bound(shop) + shop.elapsed
     totals[measures.FAMILY_FINISH] = family_finish.sum()
     totals[measures.MAKESPAN] = makespan
-    totals[measures.MAX_LATENESS] = lateness.max()
+    totals[measures.MAX_LATENESS] = lateness.max(initial=-NEVER)
     totals[measures.VIOLATION] = max(0, makespan - shop.horizon, past_deadline, past_latest_start)
-    if shop.power_limit < NEVER:
+    if shop.power_limit < NEVER and (makespan or shop.idle_end > 0):  # Or else nothing is drawn.
         totals[measures.PEAK_POWER] = _peak_power_bound(shop)
         totals[measures.VIOLATION] += totals[measures.PEAK_POWER] > shop.power_limit
     totals[measures.ENERGY], totals[measures.COST] = _energy_and_cost_bounds(shop, int(makespan))
@@ -154,7 +212,7 @@ def _peak_power_bound(shop: Shop) -> int:
     """Every operation must run, at best alone and on the machine where it adds least power."""
     base_load, batch_power = _split_power(shop)
     added_power = np.where(shop.duration > 0, batch_power + shop.machines["power_per_job"], NEVER)
-    return int(base_load + added_power.min(axis=1).max())
+    return int(base_load + added_power.min(axis=1).max(initial=0))
 
 
 def _energy_and_cost_bounds(shop: Shop, makespan: int) -> tuple[int, int]:

@@ -20,9 +20,8 @@ def broken_rules(problem: ProblemData, schedule: Schedule) -> list[str]:
     """A sentence for each rule that the schedule breaks."""
     batches = with_steps(problem, schedule.batches)
     left_out = {*left_out_jobs(problem, batches)}
-    with localcontext(EXACT):
-        faults = list(_route_faults(problem, batches, left_out))
-        faults += _machine_faults(problem, batches, with_setups=True)
+    faults = list(_route_faults(problem, batches, left_out))
+    faults += machine_faults(problem, batches, with_setups=True)
     placed_jobs = {name for batch in batches for name in batch.jobs} if schedule.left_out else ()
     for name in schedule.left_out:
         if name in placed_jobs:
@@ -50,15 +49,6 @@ def broken_rules(problem: ProblemData, schedule: Schedule) -> list[str]:
                     f"from {since} to {until} the draw is {as_number(float(draw))}, {limit}."
                 )
     return faults
-
-
-def faults_of_fixed(problem: ProblemData) -> list[str]:
-    """The rules that the fixed batches break by themselves.
-
-    Setups are left out, since other batches may come between them.
-    """
-    with localcontext(EXACT):
-        return _machine_faults(problem, fixed_batches(problem), with_setups=False)
 
 
 def _place(problem: ProblemData, batch: Batch) -> str:
@@ -114,7 +104,15 @@ def _wait_faults(
         yield f'job "{name}" waits {waited}{after} to start{where}, over a limit of {most}.'
 
 
-def _machine_faults(problem: ProblemData, batches: Sequence[Batch], with_setups: bool) -> list[str]:
+def machine_faults(problem: ProblemData, batches: Sequence[Batch], with_setups: bool) -> list[str]:
+    """The rules that some batches, which have their `steps`, break whatever the others do."""
+    with localcontext(EXACT):
+        return _faults_by_machine(problem, batches, with_setups)
+
+
+def _faults_by_machine(
+    problem: ProblemData, batches: Sequence[Batch], with_setups: bool
+) -> list[str]:
     machines, faults = {machine.name: machine for machine in problem.machines}, []
     stated_ends = {
         (fixed.machine, fixed.start, frozenset(fixed.jobs)): fixed.end for fixed in problem.fixed
@@ -148,7 +146,7 @@ def _timing_faults(
         yield f"{subject} overlaps the batch from {since} to {until}."
     if batch.start < 0:  # It is running already, so the calendar does not apply.
         if batch.end <= 0:
-            yield "it is over by time 0."
+            yield 'it is over by time 0; if it is still running, give its real "end".'
         return
     if begin < 0:
         yield f"{subject} begins before time 0."

@@ -41,16 +41,16 @@ def _bad_waits(step: Step, number: int) -> Iterator[str]:
         yield '"min_wait" needs a step before; give the job a later "release"'
 
 
-def impossible_steps(problem: ProblemData) -> Iterator[str]:
+def impossible_steps(problem: ProblemData, all_optional: bool = False) -> Iterator[str]:
     """Jobs without a duration, and jobs that must run but cannot. An optional one is left out."""
     for job in problem.jobs:
         steps = _steps_of(problem, job)
         if not steps:
             yield f'job "{job.name}" {_why_no_duration(problem, job) or _NO_DURATION}.'
-        for number, step in enumerate(steps if job.optional else (), 1):
+        for number, step in enumerate(steps if job.optional or all_optional else (), 1):
             if cause := _why_no_duration(problem, step):
                 yield _fault(problem, job, number, cause)
-    required = (job for job in problem.jobs if not job.optional)
+    required = (job for job in problem.jobs if not (job.optional or all_optional))
     yield from (fault for _, fault in impossible_jobs(problem, required))
 
 

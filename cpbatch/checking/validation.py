@@ -2,9 +2,12 @@
 
 from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sized
-from typing import Any
+from contextlib import contextmanager
+from contextvars import ContextVar
+from functools import partial
+from typing import Any, NamedTuple
 
-from cpbatch.checking.checker import faults_of_fixed
+from cpbatch.checking.checker import machine_faults
 from cpbatch.checking.route_validation import bad_routes, impossible_steps
 from cpbatch.model.entries import Job, Step
 from cpbatch.model.errors import InputError, unknown_name
@@ -23,6 +26,28 @@ from cpbatch.model.routes import fixed_batches
 _WINDOW_FIELDS = ("available", "downtime", "loading")
 
 
+class _Tolerance(NamedTuple):
+    past_batches: bool = False
+    impossible_jobs: bool = False
+
+
+_TOLERANCE = ContextVar("tolerance", default=_Tolerance())  # noqa: B039 (it is immutable)
+
+
+@contextmanager
+def tolerating(*, past_batches: bool, impossible_jobs: bool) -> Iterator[None]:
+    """Within this, accept faults that the caller removes before it validates the problem again.
+
+    Those are fixed batches that are over or have finished steps before them, and jobs that no
+    machine can run.
+    """
+    token = _TOLERANCE.set(_Tolerance(past_batches, impossible_jobs))
+    try:
+        yield
+    finally:
+        _TOLERANCE.reset(token)
+
+
 def validated(fields: Mapping[str, Any]) -> ProblemData:
     """The problem with these fields. Raises `InputError` if they are wrong, alone or together."""
     refuse_overlong_lists(fields)
@@ -33,7 +58,8 @@ def validated(fields: Mapping[str, Any]) -> ProblemData:
 
 def refuse_inconsistencies(problem: ProblemData) -> None:
     """Raise `InputError` at the first test that finds faults, since later tests rely on it."""
-    tests = _over_limits, _bad_names, _bad_settings, bad_routes, impossible_steps
+    bad_steps = partial(impossible_steps, all_optional=_TOLERANCE.get().impossible_jobs)
+    tests = _over_limits, _bad_names, _bad_settings, bad_routes, bad_steps
     for find in (*tests, _bad_fixed_steps, _bad_fixed):
         if faults := list(find(problem)):
             raise InputError(list_faults(faults))
@@ -177,7 +203,10 @@ def _bad_fixed(problem: ProblemData) -> Iterator[str]:
         if count > 1:
             where = problem.where(problem.lots[name], number)
             yield f'job "{name}" is in {count} fixed batches{where}.'
-    yield from (f"fixed {fault}" for fault in faults_of_fixed(problem))
+    if _TOLERANCE.get().past_batches:
+        batches = [batch for batch in batches if batch.start >= 0]
+    # Setups are left out, since other batches may come between them.
+    yield from (f"fixed {fault}" for fault in machine_faults(problem, batches, with_setups=False))
     for index, batch in enumerate(batches, 1):
         if len(set(batch.jobs)) < len(batch.jobs) and problem.has_routes:
             yield f'fixed batch {index}: "jobs" names a job twice.'

@@ -5,7 +5,7 @@ beyond those is a `SideConstraint`, and the rest of the package learns of it thr
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -28,7 +28,7 @@ class Source(NamedTuple):
     family_index: Mapping[str | None, int]  # By name.
     size_scale: Scale
     setup_cost_scale: Scale
-    needs_peak: bool  # Whether an objective or a bound names peak_power.
+    objectives: Collection[str]  # Those that the goal names, alone, in sums or in bounds.
 
     def job_limits(self, field: str) -> Array:
         """By operation: an optional field of its job, with NEVER where that is not given."""

@@ -48,11 +48,12 @@ class Deadlines(SideConstraint):
         )
 
     def violation(self, shop: Shop, timetable: Timetable) -> int:
-        end = timetable.by_operation(timetable.end, len(shop.operations))
-        return positive_sum(end - shop.operations["deadline"])
+        return positive_sum(
+            timetable.by_member(timetable.end) - shop.operations["deadline"][timetable.ops]
+        )
 
     def constrain_schedule(self, variables: IntervalVariables) -> None:
         deadline = variables.shop.operations["deadline"]
         for op, end in variables.end.items():
             if deadline[op] < NEVER:
-                variables.model.add(end <= int(deadline[op]))
+                variables.require(op, end <= int(deadline[op]))

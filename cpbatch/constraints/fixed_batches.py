@@ -41,9 +41,9 @@ class FixedBatches(SideConstraint):
         return shop
 
     def assumptions(self, problem: ProblemData, content: Mapping[str, Any]) -> Iterable[Assumption]:
-        """Not the running batches: without one, its jobs would start again, which is harder."""
+        """Not running batches or those with an `end`, whose jobs could take longer without them."""
         for index, batch in enumerate(problem.fixed):
-            if batch.start >= 0:
+            if batch.start >= 0 and batch.end is None:
                 phrase = f'the batch on "{batch.machine}" at {problem.when(batch.start)} is fixed'
                 yield Assumption(phrase, ("fixed", index))
 

@@ -1,9 +1,13 @@
-"""Minimum loads: a batch's total size reaches the minimum of its machine and of its families."""
+"""Minimum loads: a batch's total size reaches the minimum of its machine and of its families.
+
+A batch that is already running is a fact, whatever its load.
+"""
 
 import math
-from collections import defaultdict
+from bisect import bisect_left
 from collections.abc import Iterable, Mapping, Sequence
 from fractions import Fraction
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -23,7 +27,7 @@ from cpbatch.constraints.variables import (
     Literal,
     Model,
 )
-from cpbatch.model.numbers import as_number, as_written
+from cpbatch.model.batchable import Batchable, batchable_sets
 from cpbatch.model.problem import ProblemData
 
 
@@ -45,6 +49,10 @@ class MinLoad(SideConstraint):
         families = map(problem.family_of, source.steps)
         shop.machines["min_load"] = scaled(machine.min_load for machine in problem.machines)
         shop.operations["min_load"] = scaled(f.min_load if f else 0 for f in families)
+        if problem.has_optional_jobs:
+            sets = batchable_sets(problem)
+            surplus = {each for batchable in sets for each in _lightest_surplus(problem, batchable)}
+            shop.operations["is_surplus"] = [each in surplus for each in source.operations]
         return shop
 
     def assumptions(self, problem: ProblemData, content: Mapping[str, Any]) -> Iterable[Assumption]:
@@ -69,12 +77,15 @@ class MinLoad(SideConstraint):
         needed = np.maximum.reduceat(operations["min_load"][timetable.ops], firsts)
         needed = np.maximum(needed, shop.machines["min_load"][timetable.machine])
         load = np.add.reduceat(operations["size"][timetable.ops], firsts)
-        return positive_sum((load < needed) * (timetable.end - timetable.start))
+        is_too_small = (load < needed) & (operations["elapsed"][timetable.first_ops] == 0)
+        return positive_sum(is_too_small * (timetable.end - timetable.start))
 
     def constrain_batch(
         self, model: Model, shop: Shop, machine: int, members: Mapping[int, Literal]
     ) -> None:
         operations, literals = shop.operations[list(members)], list(members.values())
+        if operations["elapsed"][0]:
+            return
         load = sum(size * literal for size, literal in zip(operations["size"].tolist(), literals))
         needed = int(max(operations["min_load"][0], shop.machines["min_load"][machine]))
         if needed:
@@ -87,19 +98,20 @@ class MinLoad(SideConstraint):
     def infeasibility_causes(
         self, shop: Shop, problem: ProblemData, operations: Sequence[Operation]
     ) -> Iterable[str]:
-        """All of a family's jobs together may be too few for one batch."""
-        batchable = defaultdict(list)
-        for op, family_and_stage in enumerate(shop.operations[["family", "stage"]].tolist()):
-            batchable[family_and_stage].append(op)
-        for ops in batchable.values():
-            jobs = [problem.lots[operations[op].job] for op in ops]
-            machines = [problem.machines[m] for m in np.flatnonzero(shop.duration[ops].any(axis=0))]
-            job, number = operations[ops[0]]
-            step = problem.routes[job][number - 1]
-            family = problem.family_of(step)
-            load = sum((as_written(job.size) for job in jobs), Fraction())
-            needed = max(family.min_load if family else 0, min(m.min_load for m in machines))
-            if load < as_written(needed) and not any(m.mix_families for m in machines):
-                whose = f'Family "{step.family}" has' if step.family else "The jobs have"
-                total = f"a size of {as_number(load)} in all"
-                yield f"{whose} {total}, and its minimum load is {as_number(needed)}."
+        """A family's jobs may be too few for one batch, or not divide into several."""
+        return (each.shortfall for each in batchable_sets(problem) if each.rules_out_a_schedule)
+
+
+def _lightest_surplus(problem: ProblemData, batchable: Batchable) -> list[Operation]:
+    """Optional operations that weigh no more than any which could make the rest divide."""
+    required = set(batchable.required)
+    optional = [Operation(*each) for each in batchable.sizes if each not in required]
+    largest_first = sorted((batchable.sizes[each] for each in optional), reverse=True)
+    excess = batchable.total - batchable.most_that_can_run
+    count = bisect_left(list(accumulate(largest_first, initial=Fraction())), excess)
+
+    def weight(operation: Operation) -> float:  # Only a job's last operation carries it.
+        is_last = operation.step == len(problem.routes[operation.job])
+        return problem.lots[operation.job].weight * is_last
+
+    return sorted(optional, key=weight)[: None if batchable.has_no_batch else count]

@@ -40,7 +40,7 @@ class PowerLimit(SideConstraint):
 
     def fill_power(self, shop: Shop, source: Source, power_scale: Scale) -> Shop:
         problem = source.problem
-        if problem.power_limit is None and not source.needs_peak:
+        if problem.power_limit is None and "peak_power" not in source.objectives:
             return shop
         if shop.horizon > MAX_METERED_PERIODS:
             raise InputError(
@@ -115,7 +115,7 @@ def power_levels(shop: Shop, timetable: Timetable) -> tuple[Array, Array]:
     """The total power as a step function: how many periods each level lasts, and the level."""
     machines = shop.machines[timetable.machine]
     powers = machines["added_power"] + machines["power_per_job"] * np.diff(timetable.offsets)
-    until = timetable.end.max() if shop.idle_end == UNTIL_MAKESPAN else shop.idle_end
+    until = timetable.end.max(initial=0) if shop.idle_end == UNTIL_MAKESPAN else shop.idle_end
     times, index = np.unique([*timetable.start, *timetable.end, 0, until], return_inverse=True)
     changes = np.zeros(len(times), np.int64)
     np.add.at(changes, index[:-2], np.concatenate([powers, -powers]))

@@ -62,25 +62,25 @@ class QueueTimes(SideConstraint):
         )
 
     def violation(self, shop: Shop, timetable: Timetable) -> int:
-        start = timetable.by_operation(timetable.start, len(shop.operations))
-        too_late = start - shop.operations["start_by"]
+        too_late = timetable.by_member(timetable.start) - shop.operations["start_by"][timetable.ops]
         return positive_sum(excess_waits(shop, timetable)) + positive_sum(too_late)
 
     def constrain_schedule(self, variables: IntervalVariables) -> None:
-        model, operations = variables.model, variables.shop.operations
+        operations = variables.shop.operations
         for op in np.flatnonzero(operations["since"] >= 0).tolist():
             if (wait := variables.wait(int(operations["since"][op]), op)) is not None:
-                model.add(wait <= int(operations["max_wait"][op]))
+                variables.require(op, wait <= int(operations["max_wait"][op]))
         for op in variables.end:
             if (start_by := operations["start_by"][op]) < NEVER:
-                model.add(variables.start(op) <= int(start_by))
+                variables.require(op, variables.start(op) <= int(start_by))
 
     def infeasibility_causes(
         self, shop: Shop, problem: ProblemData, operations: Sequence[Operation]
     ) -> Iterable[str]:
         """Even with the shop to itself, a job may not reach a step by its latest start."""
         earliest = shop.operations["release"]
-        for op in np.flatnonzero(earliest > shop.operations["start_by"]).tolist():
+        is_late = (earliest > shop.operations["start_by"]) & (shop.operations["optional"] == 0)
+        for op in np.flatnonzero(is_late).tolist():
             name, number = operations[op]
             where, soonest = problem.where(problem.lots[name], number), problem.when(earliest[op])
             latest = problem.when(shop.operations["start_by"][op])

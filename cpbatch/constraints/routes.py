@@ -75,13 +75,14 @@ class Routes(SideConstraint):
 
     def violation(self, shop: Shop, timetable: Timetable) -> int:
         operations = shop.operations
-        return positive_sum(operations["min_wait"] - waits_since(operations["previous"], timetable))
+        too_short = operations["min_wait"] - waits_since(operations["previous"], timetable)
+        return positive_sum(too_short[timetable.ops])
 
     def constrain_schedule(self, variables: IntervalVariables) -> None:
         operations = variables.shop.operations
         for op in np.flatnonzero(operations["previous"] >= 0).tolist():
             if (wait := variables.wait(op - 1, op)) is not None:
-                variables.model.add(wait >= int(operations["min_wait"][op]))
+                variables.require(op, wait >= int(operations["min_wait"][op]))
 
 
 def _implied_stages(shop: Shop) -> Array:

@@ -53,7 +53,8 @@ class IntervalVariables:
     pools: Sequence[Array]  # The machines of each pool.
     frozen: Timetable
     batches: Sequence[OptionalBatch]
-    end: Mapping[int, cp_model.IntVar]  # By free operation.
+    end: Mapping[int, cp_model.IntVar]  # By free operation; 0 if it is left out.
+    is_run: Mapping[int, Literal]  # By free operation that may be left out.
     makespan: Callable[[], Expression]  # Its variable is made on the first call.
     check_budget: Callable[[], None]  # Call it often. It raises if time or memory has run out.
 
@@ -63,12 +64,19 @@ class IntervalVariables:
     measures: dict[int, Expression] = field(default_factory=dict)  # Those that only a rule knows.
     _starts: dict[int, cp_model.IntVar] = field(default_factory=dict)
 
+    def require(self, op: int, condition: Expression) -> None:
+        """Add a constraint that holds unless the operation is left out."""
+        constraint = self.model.add(condition)
+        if op in self.is_run:
+            constraint.only_enforce_if(self.is_run[op])
+
     def start(self, op: int) -> Expression:
         """When an operation starts. The variable of a free one is made on the first call."""
         if op not in self.end:
             return self._frozen_times[0][op]
         if op not in self._starts:
-            self._starts[op] = self.model.new_int_var(self.window_start, self.window_end, "")
+            earliest = 0 if op in self.is_run else self.window_start
+            self._starts[op] = self.model.new_int_var(earliest, self.window_end, "")
             self.model.add(self._starts[op] + sum(self._durations[op]) == self.end[op])
         return self._starts[op]
 

@@ -27,7 +27,8 @@ _IMPATIENT_SHARE = 0.5  # Of the time, for a lexicographic proof that is not pat
 def prove(shop: Shop, goal: Goal, budget: Budget, prover: Prover) -> Outcome:
     """Improve on the known solutions until they are proven, the smallest group first."""
     groups = sorted(decompose(shop, goal), key=lambda group: len(group.ops))
-    archives = [Archive(goal, group.project(goal, goal.known)) for group in groups]
+    goals = [group.goal_within(goal) for group in groups]
+    archives = [Archive(group_goal, group_goal.known) for group_goal in goals]
     budget.report("proving", CombinedArchive(shop, goal, groups, archives))
     outcomes, remaining = [], len(shop.operations)
     for group, archive in zip(groups, archives):

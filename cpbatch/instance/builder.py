@@ -5,7 +5,7 @@ the unit is coarser, the instance says so, and the result claims no proof.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import NamedTuple
@@ -22,6 +22,8 @@ from cpbatch.arrays.shop import (
     Array,
     Operation,
     Shop,
+    family_capacities,
+    has_optional_jobs,
     max_batch_size,
     shortest_durations,
 )
@@ -65,9 +67,9 @@ class _TimeCeilings(NamedTuple):
     power_time: int  # On the sum of all times for which a power is drawn.
 
 
-def build_instance(problem: ProblemData, needs_peak: bool = False) -> Instance:
-    """`needs_peak` says that an objective or a bound names peak_power."""
-    source = _source_of(problem, needs_peak)
+def build_instance(problem: ProblemData, objectives: Collection[str] = ()) -> Instance:
+    """`objectives` are the names that the goal uses, since some need arrays of their own."""
+    source = _source_of(problem, objectives)
     shop = _textbook_shop(source)
     for constraint in SIDE_CONSTRAINTS:
         shop = constraint.fill(shop, source)
@@ -110,7 +112,7 @@ def to_batches(instance: Instance, plan: Plan) -> tuple[Batch, ...]:
     )
 
 
-def _source_of(problem: ProblemData, needs_peak: bool) -> Source:
+def _source_of(problem: ProblemData, objectives: Collection[str]) -> Source:
     operations = [
         Operation(name, index + 1)
         for name, route in problem.routes.items()
@@ -128,7 +130,7 @@ def _source_of(problem: ProblemData, needs_peak: bool) -> Source:
         family_index={family: index for index, family in enumerate(families)},
         size_scale=choose_scale((job.size for job in jobs), largest),
         setup_cost_scale=choose_scale((setup.cost for setup in problem.setups), largest),
-        needs_peak=needs_peak,
+        objectives=objectives,
     )
 
 
@@ -155,12 +157,8 @@ def _textbook_shop(source: Source) -> Shop:
         ]
 
     machines["capacity"] = scaled([machine.capacity for machine in problem.machines])
-    operations["capacity"] = scaled(
-        [
-            f.capacity if f and not isinstance(f.capacity, dict) else None
-            for f in map(problem.family_of, source.steps)
-        ]
-    )
+    of_families = (f.capacity if f else None for f in map(problem.family_of, source.steps))
+    operations["capacity"] = scaled([None if isinstance(c, dict) else c for c in of_families])
     empty = np.zeros(0, np.int64)
     return Shop(
         operations,
@@ -170,6 +168,7 @@ def _textbook_shop(source: Source) -> Shop:
         setup_time=empty,
         setup_cost=empty,
         windows=empty,
+        capacities=np.zeros((0, 0), np.int64),
         horizon=0,
         idle_end=UNTIL_MAKESPAN,
         power_limit=NEVER,
@@ -186,8 +185,7 @@ def _durations(source: Source) -> Array:
     for profile, job, step in zip(profiles, source.jobs, source.steps):
         if profile not in rows:
             durations = [
-                problem.eligible_duration(step, machine)
-                * (job.size <= (machine.capacity or math.inf))
+                problem.eligible_duration(step, machine) * problem.fits(job, step, machine)
                 for machine in problem.machines
             ]
             rows[profile] = np.array(durations, np.int64)
@@ -197,10 +195,10 @@ def _durations(source: Source) -> Array:
 def _clip_rounded_sizes(shop: Shop) -> None:
     """An operation that just fills a machine must still fit it after rounding."""
     operations = shop.operations
-    tightest = np.where(shop.duration > 0, shop.machines["capacity"], NEVER).min(axis=1)
-    operations["size"] = np.minimum(
-        operations["size"], np.minimum(tightest, operations["capacity"])
-    )
+    ops, machines = np.ogrid[: len(operations), : len(shop.machines)]
+    capacity = np.minimum(shop.machines["capacity"], family_capacities(shop, ops, machines))
+    tightest = np.where(shop.duration > 0, capacity, NEVER).min(axis=1)
+    operations["size"] = np.minimum(operations["size"], tightest)
 
 
 def _propagate_releases(shop: Shop) -> None:
@@ -225,7 +223,7 @@ def _with_horizon(shop: Shop, source: Source) -> tuple[Shop, _TimeCeilings]:
     last_event = max(shop.operations["release"].max(), *(time.wait_until for time in added))
     serial_makespan = int(last_event) + serial_time(shop)
     horizon = serial_makespan if problem.end is None else problem.end
-    if not problem.prices:
+    if not problem.prices and not has_optional_jobs(shop):  # A job left out ends at the horizon.
         horizon = min(horizon, serial_makespan)
     idle_end = problem.end
     if idle_end is None or problem.idle_until == "makespan":
@@ -299,6 +297,8 @@ def _measure_units(problem: ProblemData, shop: Shop, scales: _Scales) -> tuple[F
         measures.TARDINESS: period * scales.weights.unit,
         measures.COMPLETION: period * scales.weights.unit,
         measures.LATE_JOBS: Fraction(1),
+        measures.LEFT_OUT: scales.weights.unit if has_optional_jobs(shop) else Fraction(0),
+        measures.CHANGES: Fraction(shop.counts_changes),
         measures.ENERGY: period * scales.powers.unit,
         measures.COST: period * scales.powers.unit * scales.prices.unit,
         measures.PEAK_POWER: scales.powers.unit,
@@ -313,6 +313,8 @@ def _measure_ceilings(shop: Shop, scales: _Scales, time: _TimeCeilings) -> tuple
         measures.TARDINESS: time.job_time * scales.weights.largest,
         measures.COMPLETION: time.job_time * scales.weights.largest,
         measures.LATE_JOBS: len(shop.operations),
+        measures.LEFT_OUT: len(shop.operations) * scales.weights.largest,
+        measures.CHANGES: len(shop.operations),
         measures.ENERGY: energy,
         measures.COST: energy * scales.prices.largest,
         measures.PEAK_POWER: energy // time.end,

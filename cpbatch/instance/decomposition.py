@@ -4,15 +4,16 @@ The groups are the connected components of the graph in which two machines are j
 run the same operation, or if a side constraint links their operations.
 """
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from cpbatch.arrays.plan import Plan, empty_plan
-from cpbatch.arrays.shop import Array, Shop, connected_machines
+from cpbatch.arrays.plan import LEFT_OUT, Plan, empty_plan
+from cpbatch.arrays.shop import Array, Shop, connected_machines, counts_changes
 from cpbatch.constraints.registry import SIDE_CONSTRAINTS, constraint_properties
-from cpbatch.instance.goal import Goal, Solution, follows_makespan
+from cpbatch.instance.goal import Goal, follows_makespan
 from cpbatch.model import measures
 from cpbatch.runtime.threads import balance_loads
 
@@ -24,11 +25,17 @@ class Group(NamedTuple):
     ops: Array  # Their indices in the whole shop, rising.
     machines: Array  # Likewise.
 
-    def project(self, goal: Goal, solutions: Iterable[Solution]) -> Iterator[Solution]:
-        """This group's part of each solution of the whole shop."""
-        for _, _, (machine, start) in solutions:
-            plan = Plan(np.searchsorted(self.machines, machine[self.ops]), start[self.ops])
-            yield goal.evaluate(self.shop, plan)
+    def part_of(self, plan: Plan) -> Plan:
+        """This group's part of a plan for the whole shop."""
+        return Plan(_renumbered(plan.machine[self.ops], self.machines), plan.start[self.ops])
+
+    def goal_within(self, goal: Goal) -> Goal:
+        """This group's part of a goal for the whole shop: of its warm start and of held limits."""
+        own = replace(goal, known=())
+        if goal.held_at is not None:
+            held = [limit.objective for limit in goal.limits]
+            own = replace(own, limits=()).holding(held, self.shop, self.part_of(goal.held_at))
+        return own.starting_from(own.evaluate(self.shop, self.part_of(s.plan)) for s in goal.known)
 
 
 def decompose(shop: Shop, goal: Goal, max_groups: int = 0) -> list[Group]:
@@ -57,7 +64,7 @@ def decompose(shop: Shop, goal: Goal, max_groups: int = 0) -> list[Group]:
 def _is_separable(shop: Shop, goal: Goal) -> bool:
     """Whether each objective is a sum over the groups, and nothing limits them together."""
     return not (
-        goal.limits
+        (goal.limits and goal.held_at is None)
         or measures.MAX_LATENESS in goal.used_measures
         or follows_makespan(shop, goal.used_measures)
         or any(properties.couples_all_machines for properties in constraint_properties(shop))
@@ -77,7 +84,7 @@ def merge_plans(shop: Shop, groups: Sequence[Group], plans: Sequence[Plan]) -> P
     """The whole shop's plan, from one plan for each group."""
     whole = empty_plan(shop)
     for group, plan in zip(groups, plans):
-        whole.machine[group.ops] = group.machines[plan.machine]
+        whole.machine[group.ops] = np.append(group.machines, LEFT_OUT)[plan.machine]
         whole.start[group.ops] = plan.start
     return whole
 
@@ -89,10 +96,17 @@ def restrict(shop: Shop, ops: Array, machines: Array) -> Shop:
     operations = shop.operations[ops]
     for link in ("previous", "next", "since"):
         operations[link] = new_index[operations[link]]
+    if shop.counts_changes:
+        operations["planned_machine"] = _renumbered(operations["planned_machine"], machines)
     duration = np.ascontiguousarray(shop.duration[np.ix_(ops, machines)])
     return with_summary(
         shop._replace(operations=operations, machines=shop.machines[machines], duration=duration)
     )
+
+
+def _renumbered(indices: Array, kept: Array) -> Array:
+    """Each index's position in the rising `kept`, or -1 if it is not there."""
+    return np.where(np.isin(indices, kept), np.searchsorted(kept, indices), -1)
 
 
 def with_summary(shop: Shop) -> Shop:
@@ -104,6 +118,7 @@ def with_summary(shop: Shop) -> Shop:
         idle_power=int(shop.machines["idle_power"].sum()),
         elapsed=sum(elapsed.values()),
         has_side_constraints=any(constraint.is_used(shop) for constraint in SIDE_CONSTRAINTS),
+        counts_changes=counts_changes(shop),
     )
 
 

@@ -6,11 +6,12 @@ violation more finely, but agrees on whether there is one.
 
 import numpy as np
 
-from cpbatch.arrays.plan import Plan, Timetable, to_timetable
+from cpbatch.arrays.plan import LEFT_OUT, Plan, Timetable, to_timetable
 from cpbatch.arrays.shop import NEVER, UNTIL_MAKESPAN, Array, Shop, price_until
 from cpbatch.constraints.base import positive_sum
 from cpbatch.constraints.power_limit import power_levels
 from cpbatch.constraints.registry import constraints_in
+from cpbatch.constraints.schedule_in_force import is_changed
 from cpbatch.constraints.setups import setups_before
 from cpbatch.model import measures
 
@@ -20,9 +21,10 @@ def plan_totals(shop: Shop, plan: Plan) -> Array:
     timetable = to_timetable(shop, plan)
     totals = with_idle_draw(shop, batch_totals(shop, timetable))
     if shop.has_side_constraints:
+        totals = with_left_out(shop, totals, np.flatnonzero(plan.machine == LEFT_OUT))
         totals[measures.VIOLATION] += _violation(shop, timetable)
     if shop.power_limit < NEVER:
-        totals[measures.PEAK_POWER] = power_levels(shop, timetable)[1].max()
+        totals[measures.PEAK_POWER] = power_levels(shop, timetable)[1].max(initial=0)
     return totals
 
 
@@ -45,10 +47,25 @@ def batch_totals(shop: Shop, timetable: Timetable) -> Array:
     totals[measures.ENERGY] = power @ durations
     totals[measures.COST] = power @ price
     totals[measures.SETUP_COST] = setups_before(shop, timetable, shop.setup_cost).sum()
+    if shop.counts_changes:
+        place = timetable.by_member(timetable.machine), timetable.by_member(timetable.start)
+        totals[measures.CHANGES] = np.count_nonzero(is_changed(operations, *place))
     totals[measures.FAMILY_FINISH] = family_finishes(shop, timetable).sum()
     totals[measures.MAKESPAN] = timetable.end.max(initial=0)
     totals[measures.MAX_LATENESS] = lateness.max(initial=-NEVER)
     totals[measures.VIOLATION] = overrun.sum()
+    return totals
+
+
+def with_left_out(shop: Shop, totals: Array, ops: Array) -> Array:
+    """Add the terms of operations that are left out. Their jobs are complete at the horizon."""
+    operations, totals = shop.operations[ops], totals.copy()
+    for measure in measures.BY_OPERATION:
+        totals[measure] += operation_terms(measure, operations, shop.horizon).sum()
+    totals[measures.LEFT_OUT] += operations["weight"].sum()
+    totals[measures.CHANGES] += operations["is_planned"].sum()
+    lateness = shop.horizon - operations["due"]
+    totals[measures.MAX_LATENESS] = lateness.max(initial=totals[measures.MAX_LATENESS])
     return totals
 
 
@@ -82,7 +99,7 @@ def family_finishes(shop: Shop, timetable: Timetable) -> Array:
 
 def _violation(shop: Shop, timetable: Timetable) -> int:
     """Without side constraints, every method keeps releases and avoids overlaps by construction."""
-    start = timetable.by_operation(timetable.start, len(shop.operations))
-    too_early = positive_sum(shop.operations["release"] - start)
+    releases = shop.operations["release"][timetable.ops]
+    too_early = positive_sum(releases - timetable.by_member(timetable.start))
     overlap = positive_sum(timetable.previous_end - timetable.start)
     return too_early + overlap + sum(c.violation(shop, timetable) for c in constraints_in(shop))

@@ -44,11 +44,12 @@ class Solution(NamedTuple):
     excess: float  # Its VIOLATION plus its relative excess over each limit; 0 if it is feasible.
     values: tuple[int, ...]  # By objective.
     plan: Plan
+    left_out: int = 0  # Its LEFT_OUT if the goal `leaves_out_least`, and otherwise 0.
 
     @property
-    def rank(self) -> tuple[float, tuple[int, ...]]:
-        """A sort key: feasibility first, and then the objectives lexicographically."""
-        return self.excess, self.values
+    def rank(self) -> tuple[float, int, tuple[int, ...]]:
+        """A sort key: feasibility, what is left out, and then the objectives in order."""
+        return self.excess, self.left_out, self.values
 
 
 @dataclass(frozen=True)
@@ -61,6 +62,9 @@ class Goal:
     rounded: tuple[str, ...] = ()  # The kinds of number that lost digits and matter to this goal.
     known: tuple[Solution, ...] = field(default=(), compare=False)  # The warm start.
     is_replan: bool = False  # Whether `known` comes from an earlier result, and so is good already.
+    leaves_out_least: bool = False  # Whether LEFT_OUT comes before the objectives, on a front too.
+    # If set, the limits are this plan's values, and each independent group may keep its own part.
+    held_at: Plan | None = field(default=None, compare=False)
 
     @cached_property
     def used_measures(self) -> set[int]:
@@ -75,12 +79,19 @@ class Goal:
     def starting_from(self, solutions: Iterable[Solution]) -> "Goal":
         return replace(self, known=(*solutions, *self.known))
 
+    def holding(self, objectives: Iterable[Objective], shop: Shop, plan: Plan) -> "Goal":
+        """The goal with limits that keep these objectives no worse than in the plan."""
+        totals = plan_totals(shop, plan)
+        held = (Limit(objective, objective.value(totals)) for objective in objectives)
+        return replace(self, limits=(*self.limits, *held), held_at=None if self.limits else plan)
+
     def solution_of(self, plan: Plan, totals: Array) -> Solution:
         """For a plan whose totals are known."""
         excess = float(totals[measures.VIOLATION])
         for objective, at_most in self.limits:
             excess += max(0, objective.value(totals) - at_most) / (1 + abs(at_most))
-        return Solution(excess, tuple((self._factors @ totals).tolist()), plan)
+        left_out = int(totals[measures.LEFT_OUT]) if self.leaves_out_least else 0
+        return Solution(excess, tuple((self._factors @ totals).tolist()), plan, left_out)
 
     def evaluate(self, shop: Shop, plan: Plan) -> Solution:
         return self.solution_of(plan, plan_totals(shop, plan))

@@ -2,9 +2,11 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from fractions import Fraction
 
 from cpbatch.arrays.scaling import choose_scale
+from cpbatch.arrays.shop import NEVER, has_optional_jobs
 from cpbatch.instance.builder import Instance, build_instance
 from cpbatch.instance.goal import Goal, Limit, Objective
 from cpbatch.model import measures
@@ -16,7 +18,7 @@ _FLOAT_PRECISION = Fraction(1, 10**15)
 
 # The measures that change if a kind of number is rounded. A kind that is not here changes all.
 _AFFECTED_MEASURES = {
-    "weights": {measures.TARDINESS, measures.COMPLETION},
+    "weights": {measures.TARDINESS, measures.COMPLETION, measures.LEFT_OUT},
     "powers": {measures.ENERGY, measures.COST, measures.PEAK_POWER},
     "prices": {measures.COST},
     "setup costs": {measures.SETUP_COST},
@@ -27,8 +29,8 @@ def formulate(
     problem: ProblemData, names: Sequence[str], bounds: Mapping[str, Fraction], is_front: bool
 ) -> tuple[Instance, Goal]:
     """The instance and the goal for these objectives, under upper bounds in the user's units."""
-    needs_peak = any("peak_power" in parse_objective(name, problem) for name in [*names, *bounds])
-    instance = build_instance(problem, needs_peak)
+    named = {name for text in [*names, *bounds] for name in parse_objective(text, problem)}
+    instance = build_instance(problem, named)
     objectives, rounded_factors = {}, []
     for name in dict.fromkeys([*names, *bounds]):
         objectives[name], is_rounded = _build_objective(instance, name)
@@ -38,9 +40,30 @@ def formulate(
     used = set().union(*(objective.used_measures for objective in objectives.values()))
     if problem.power_limit is not None:
         used.add(measures.PEAK_POWER)
+    leaves_out_least = has_optional_jobs(instance.shop) and "left_out" not in named
+    if leaves_out_least:
+        used.add(measures.LEFT_OUT)
     rounded = sorted(kind for kind in instance.rounded if used & _AFFECTED_MEASURES.get(kind, used))
     minimised = tuple(objectives[name] for name in names)
-    return instance, Goal(minimised, limits, is_front, (*rounded, *rounded_factors))
+    goal = Goal(minimised, limits, is_front, (*rounded, *rounded_factors))
+    return instance, replace(goal, leaves_out_least=leaves_out_least)
+
+
+def counting_changes(instance: Instance) -> Instance:
+    """The instance with the schedule in force in its arrays. Its other measures are the same."""
+    if instance.shop.counts_changes:
+        return instance
+    named = ["changes", *["peak_power"] * (instance.shop.power_limit < NEVER)]
+    counting = build_instance(instance.problem, named)
+    # Its horizon can be later, and its scales then coarser.
+    return counting if counting.rounded == instance.rounded == frozenset() else instance
+
+
+def single_measure(instance: Instance, name: str) -> Objective:
+    """The objective of this name, whose integers are those of its measure."""
+    measure = measures.MEASURE_OF[name]
+    factors = tuple(int(other == measure) for other in range(measures.MEASURES))
+    return Objective(name, factors, instance.units[measure])
 
 
 def _build_objective(instance: Instance, text: str) -> tuple[Objective, bool]:

@@ -72,8 +72,9 @@ def _breed(
     is_injected = np.isin(job_of, job_of[(first <= donor.start) & (donor.start <= last)])
     requests = Requests(*np.where(is_injected, requests_of(shop, donor), requests_of(shop, parent)))
     timetable = to_timetable(shop, parent)
-    mutated = rng.integers(len(timetable.start), size=_MUTATED_BATCHES)
-    requests.machine[timetable.members_of(mutated)] = NO_REQUEST
+    if len(timetable.start):  # The parent may leave out every job.
+        mutated = rng.integers(len(timetable.start), size=_MUTATED_BATCHES)
+        requests.machine[timetable.members_of(mutated)] = NO_REQUEST
     return requests, requests.start - is_injected * (requests.end.max() + 1)
 
 

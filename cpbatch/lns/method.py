@@ -30,10 +30,8 @@ _SECONDS_TO_COMBINE = 0.05  # Kept back for each group's front.
 
 def run_lns(shop: Shop, goal: Goal, budget: Budget, parameters: LnsParameters) -> Outcome:
     groups = decompose(shop, goal)
-    subproblems = [Subproblem(group.shop, goal) for group in groups]
+    subproblems = [Subproblem(group.shop, group.goal_within(goal)) for group in groups]
     archives = [subproblem.archive for subproblem in subproblems]
-    for group, archive in zip(groups, archives):
-        archive.add(group.project(goal, goal.known))
     budget.report("seeding", CombinedArchive(shop, goal, groups, archives))
     if goal.is_front and len(groups) > 1:
         reserve = min(TIME_SHARES.combining * budget.remaining(), _SECONDS_TO_COMBINE * len(groups))

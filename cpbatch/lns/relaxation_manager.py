@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from cpbatch.arrays.plan import Plan
-from cpbatch.arrays.shop import Array, Shop
+from cpbatch.arrays.shop import Array, Shop, has_optional_jobs
 from cpbatch.bounds.lagrangian.columns import ColumnSet, build_columns
 from cpbatch.bounds.lagrangian.subgradient import Relaxation, StepRule, network_length
 from cpbatch.bounds.simple import remainder_bound
@@ -42,8 +42,8 @@ class RelaxationManager:
 
     @cached_property
     def column_set(self) -> ColumnSet | None:
-        """None if the shop is too large to relax."""
-        return build_columns(self.shop, _MAX_ITEMS)
+        """None if the shop is too large to relax, or has operations that need not run."""
+        return None if has_optional_jobs(self.shop) else build_columns(self.shop, _MAX_ITEMS)
 
     def cell_length(self, weights: Array, plan: Plan, seconds: float) -> int | None:
         """The periods in a cell of the finest grid that can be optimised in that time.

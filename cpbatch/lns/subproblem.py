@@ -33,7 +33,7 @@ class Subproblem:
         self.shop = shop
         self.goal = goal
         capacity = min(_MAX_POINTS, _MAX_STORED_OPERATIONS // len(shop.operations))
-        self.archive = Archive(goal, capacity=capacity)
+        self.archive = Archive(goal, goal.known, capacity)
         self.weight_selection = WeightSelection(shop, self.archive)
         self.relaxations = RelaxationManager(shop)
         self.lower_bounds = objective_bounds(shop, goal)  # By the name of each objective.

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cpbatch.arrays.plan import Plan
+from cpbatch.arrays.plan import LEFT_OUT, Plan
 from cpbatch.arrays.shop import NEVER, Array, Shop, has_routes
 from cpbatch.instance.evaluation import plan_totals
 from cpbatch.instance.goal import Goal, Solution, follows_makespan, waiting_can_pay
@@ -32,7 +32,7 @@ from cpbatch.local_search.solution_buffer import (
     new_buffer,
     reset_buffer,
 )
-from cpbatch.local_search.state import CURRENT, Scope, new_state, scope_for
+from cpbatch.local_search.state import CURRENT, NO_BATCH, Scope, new_state, scope_for
 from cpbatch.local_search.timing import retime
 from cpbatch.model import measures
 from cpbatch.pareto.archive import Archive, Gain
@@ -133,7 +133,7 @@ class Annealer:
             )
             scope = self._scope_with_thresholds(scalarisation, totals)
             weights = cost_weights(shop, scalarisation, scales, penalty_weights)
-            sort_neighbours(shop, neighbours, plan.start)
+            sort_neighbours(shop, neighbours, plan)
             by_start = np.argsort(plan.start)
             tried = anneal(
                 scope, shop, self._state, neighbours, weights, buffer, call, rng, plan, by_start
@@ -188,9 +188,19 @@ class Annealer:
         )
         return self.goal.evaluate(self.shop, plan)
 
+    def offenders(self, plan: Plan) -> Array:
+        """By operation: whether its batch in the repaired plan breaks a rule, or ends too late."""
+        self.repair(plan)
+        batch_of = self._state.batch_of
+        batches = self._state.batches[np.maximum(0, batch_of)]
+        is_late = batches["start"] + batches["duration"] > self.shop.horizon
+        return (batch_of != NO_BATCH) & (is_late | (batches["violation"] > 0))
+
     def optimise_timing(self, plan: Plan, scalarisation: Scalarisation) -> Plan:
         """The best starts for the plan's sequences that raise no maximum or limited objective."""
         shop, scales, used_measures = self.shop, self._scales, self.goal.used_measures
+        if (plan.machine == LEFT_OUT).all():
+            return plan
         if not waiting_can_pay(shop, used_measures):
             return self.repair(plan, may_wait=False).plan if shop.has_side_constraints else plan
         weights, scale = scalarisation.weights(), cost_scale(scalarisation, scales)

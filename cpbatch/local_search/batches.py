@@ -60,7 +60,7 @@ def add_operation(shop: Shop, state: State, batch: int, op: int) -> None:
     # This wraps around for a due date of NEVER, but is then never read.
     batch_row.weighted_due += operation.weight * operation.due
     if shop.has_side_constraints:
-        tighten_limits(batch_row, operation)
+        tighten_limits(shop, batch_row, op)
 
 
 @inner

@@ -5,16 +5,16 @@ A move calls `begin_move`, and then edits in two ways.
 - It edits machine sequences with `insert`, `remove` and `replace`. A sequence is copied from the
   current schedule when it is first opened, and records which stretch of it has changed, so that
   the evaluation can skip the rest.
-- It moves operations between batches with `reassign` and `take_out`. These only note the change.
-  `rebuild_batches` then replaces each batch concerned with a fresh one.
+- It moves operations between batches with `reassign`, `take_out` and `leave_out`. These only note
+  the change. `rebuild_batches` then replaces each batch concerned with a fresh one.
 
 Neither touches the current schedule. `load_plan` and `write_plan` convert from and to a `Plan`.
 """
 
-from cpbatch.arrays.plan import Plan
-from cpbatch.arrays.shop import Array, Shop
+from cpbatch.arrays.plan import LEFT_OUT, Plan
+from cpbatch.arrays.shop import NEVER, Array, Shop
 from cpbatch.local_search.batches import add_operation, empty_batch, fits
-from cpbatch.local_search.state import COLUMNS, CURRENT, State
+from cpbatch.local_search.state import COLUMNS, CURRENT, FRESH, LEFT_OUT_LATENESS, NO_BATCH, State
 from cpbatch.runtime.jit import inner
 
 # Whole schedules.
@@ -31,6 +31,7 @@ def begin_from_scratch(state: State) -> None:
         state.totals[CURRENT, column] = 0
         for machine in range(len(state.sequences)):
             state.machine_totals[machine, CURRENT, column] = 0
+    state.totals[CURRENT, LEFT_OUT_LATENESS] = -NEVER
     for period in range(len(state.power_profile)):
         state.power_profile[period] = 0
     counters.moved_ops = counters.power_log = 0
@@ -47,6 +48,11 @@ def load_plan(shop: Shop, state: State, plan: Plan, ops_by_start: Array) -> None
     begin_from_scratch(state)
     for op in ops_by_start:
         machine, start = plan.machine[op], plan.start[op]
+        if machine == LEFT_OUT:
+            state.batch_of[op] = FRESH  # So that it counts as one that this move leaves out.
+            leave_out(state, op)
+            continue
+        state.destination[op] = FRESH
         length = state.sequences[machine].candidate_length
         if length == 0 or state.batches[state.candidate[machine, length - 1]].start != start:
             insert(state, machine, length, fresh_batch(shop, state, machine, start))
@@ -58,8 +64,11 @@ def load_plan(shop: Shop, state: State, plan: Plan, ops_by_start: Array) -> None
 def write_plan(state: State, machines: Array, starts: Array) -> None:
     """Write each operation's machine and start in the current schedule."""
     for op in range(len(machines)):
-        batch_row = state.batches[state.batch_of[op]]
-        machines[op], starts[op] = batch_row.machine, batch_row.start
+        if state.batch_of[op] == NO_BATCH:
+            machines[op], starts[op] = LEFT_OUT, 0
+        else:
+            batch_row = state.batches[state.batch_of[op]]
+            machines[op], starts[op] = batch_row.machine, batch_row.start
 
 
 @inner
@@ -219,10 +228,18 @@ def reassign(state: State, op: int, batch: int) -> None:
 def take_out(state: State, op: int) -> None:
     """Note that an operation leaves its batch, for a fresh one that the caller fills."""
     counters = state.counters[0]
-    state.destination[op] = -1
+    state.destination[op] = FRESH
     state.moved_ops[counters.moved_ops] = op
     counters.moved_ops += 1
-    _retire(state, state.batch_of[op])
+    if state.batch_of[op] >= 0:
+        _retire(state, state.batch_of[op])
+
+
+@inner
+def leave_out(state: State, op: int) -> None:
+    """Note that an operation leaves its batch for none."""
+    take_out(state, op)
+    state.destination[op] = NO_BATCH
 
 
 @inner

@@ -3,6 +3,7 @@
 Dispatching knows routes but few other rules. Its lots are held back before the queue-time limits
 that they break, and its batches are shifted as far as the other rules demand. If that does not
 give a feasible plan, job insertion takes out the jobs that break a rule and places them anew.
+Optional jobs that break one even then are left out.
 """
 
 from collections import defaultdict
@@ -10,17 +11,28 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from cpbatch.arrays.plan import Plan, empty_plan, to_timetable
-from cpbatch.arrays.shop import NEVER, Array, Shop, last_operations, tail_times
+from cpbatch.arrays.plan import LEFT_OUT, Plan, empty_plan, to_timetable
+from cpbatch.arrays.shop import (
+    NEVER,
+    Array,
+    Shop,
+    first_operations,
+    has_optional_jobs,
+    last_operations,
+    tail_times,
+)
 from cpbatch.constraints.queue_times import excess_waits
 from cpbatch.instance.decomposition import restrict
+from cpbatch.instance.evaluation import plan_totals
 from cpbatch.instance.goal import Goal, Solution
 from cpbatch.local_search.annealer import Annealer
 from cpbatch.local_search.dispatching import dispatch
 from cpbatch.local_search.insertion import NO_REQUEST, requests_of
+from cpbatch.model import measures
 
 _DEFAULT_LOOK_AHEAD = 2.0  # The parameter of the ATC rule, in mean durations.
 _MAX_HOLDING_ROUNDS = 20
+_MAX_DROPPING_ROUNDS = 6
 _BROKEN_SHARE = 0.02  # Of the queue-time limits. Below it, holding stops and `mended` takes over.
 
 RequestedBatch = tuple[int, int, list[int]]  # Its machine, requested start and operations.
@@ -36,14 +48,38 @@ def dispatch_solution(shop: Shop, goal: Goal, look_ahead: float = _DEFAULT_LOOK_
 def mended(annealer: Annealer, plan: Plan) -> Solution:
     """A solution near a plan that may break rules, or have NO_REQUEST for some machines."""
     shop, solutions = annealer.shop, []
-    previous = shop.operations["previous"]
-    is_in_order = (plan.start > plan.start[previous])[previous >= 0].all()
-    if is_in_order and (plan.machine != NO_REQUEST).all():
+    previous, is_missing = shop.operations["previous"], plan.machine == NO_REQUEST
+    is_in_order = (plan.start > plan.start[previous])[(previous >= 0) & ~is_missing].all()
+    if is_in_order and (is_missing == _whole_optional_jobs(shop, is_missing)).all():
         solutions.append(annealer.repair(plan))
-    if not solutions or solutions[0].excess:
-        priorities = np.where(plan.machine == NO_REQUEST, shop.operations["release"], plan.start)
+    if not solutions or solutions[0].excess or is_missing.any():
+        priorities = np.where(is_missing, shop.operations["release"], plan.start)
         solutions.append(annealer.insert(requests_of(shop, plan), priorities))
+    if has_optional_jobs(shop):
+        solutions += [_without_offenders(annealer, solution) for solution in solutions]
     return min(solutions, key=lambda solution: solution.rank)
+
+
+def _whole_optional_jobs(shop: Shop, is_marked: Array) -> Array:
+    """By operation: whether its job is optional, and has a marked operation."""
+    job_of = first_operations(shop)
+    return np.isin(job_of, job_of[is_marked]) & (shop.operations["optional"] > 0)
+
+
+def _without_offenders(annealer: Annealer, solution: Solution) -> Solution:
+    """Leave out the optional jobs of the batches that break a rule, and in the end all of them."""
+    shop = annealer.shop
+    for rounds_left in reversed(range(_MAX_DROPPING_ROUNDS)):
+        if not plan_totals(shop, solution.plan)[measures.VIOLATION]:
+            break
+        offends = (
+            annealer.offenders(solution.plan) if rounds_left else shop.operations["optional"] > 0
+        )
+        is_dropped = _whole_optional_jobs(shop, offends)
+        plan = solution.plan.copy()
+        plan.machine[is_dropped], plan.start[is_dropped] = LEFT_OUT, 0
+        solution = annealer.repair(plan)
+    return solution
 
 
 def dispatch_with_holds(shop: Shop, look_ahead: float) -> Plan:

@@ -13,6 +13,7 @@ import numpy as np
 
 from cpbatch.arrays.plan import Plan, empty_plan
 from cpbatch.arrays.shop import NEVER, Array, Shop, record_type, shortest_durations
+from cpbatch.local_search.side_constraints import family_capacity
 from cpbatch.local_search.sorting import sort_by
 from cpbatch.runtime.jit import by_reference, inner, kernel
 
@@ -202,7 +203,7 @@ def _fill_batches(
         family = 0 if machine_row.mix_families else operation.family
         batch_row = batches[family]
         load = batch_row.load + operation["size"]
-        capacity = min(batch_row.capacity, operation.capacity)
+        capacity = min(batch_row.capacity, family_capacity(shop, op, machine))
         duration = max(batch_row.duration, shop.duration[op, machine])
         max_duration = min(batch_row.max_duration, operation.max_duration)
         if batch_row.count < machine_row.max_jobs and load <= capacity and duration <= max_duration:

@@ -18,9 +18,17 @@ from cpbatch.local_search.sequence_evaluation import (
     evaluate_sequence,
     shop_maxima,
 )
-from cpbatch.local_search.side_constraints import evaluate_power
-from cpbatch.local_search.state import CANDIDATE, COLUMNS, CURRENT, ConstrainedScope, Scope, State
-from cpbatch.model.measures import BUSY_TIME, SETUP_COST, VIOLATION
+from cpbatch.local_search.side_constraints import add_left_out, evaluate_power
+from cpbatch.local_search.state import (
+    CANDIDATE,
+    COLUMNS,
+    CURRENT,
+    NO_BATCH,
+    ConstrainedScope,
+    Scope,
+    State,
+)
+from cpbatch.model.measures import BUSY_TIME, CHANGES, SETUP_COST, VIOLATION
 from cpbatch.runtime.jit import inner, specialise
 
 
@@ -28,6 +36,7 @@ from cpbatch.runtime.jit import inner, specialise
 def _evaluate_sequences(scope: Scope, shop: Shop, state: State, policy: int) -> None:
     for column in range(COLUMNS):
         state.totals[CANDIDATE, column] = state.totals[CURRENT, column]
+    add_left_out(scope, shop, state)
     for entry in range(state.counters[0].changed_machines):
         evaluate_sequence(scope, shop, state, state.changed_machines[entry], policy)
     if scope.maxima:
@@ -42,7 +51,7 @@ def _evaluate_constrained_sequences(scope: Scope, shop: Shop, state: State, poli
         sequence.unchanged_tail = max(0, sequence.unchanged_tail - 1)
     _evaluate_sequences(scope, shop, state, policy)
     for entry in range(state.counters[0].changed_machines):
-        _add_violations_and_setups(state, state.changed_machines[entry])
+        _add_side_terms(state, state.changed_machines[entry])
 
 
 def _evaluate_unconstrained(
@@ -93,21 +102,24 @@ def evaluate_from_scratch(scope: Scope, shop: Shop, state: State, policy: int) -
 
 
 @inner
-def _add_violations_and_setups(state: State, machine: int) -> None:
-    """Add those of the evaluated stretch, and subtract those of the stretch that it replaces."""
+def _add_side_terms(state: State, machine: int) -> None:
+    """Add the evaluated stretch's violations, setups and changes, less those that it replaces."""
     sequence = state.sequences[machine]
-    violation = setup_cost = 0
+    violation = setup_cost = changes = 0
     for position in range(sequence.first_changed, sequence.evaluated_stop):
         batch_row = state.batches[state.candidate[machine, position]]
         violation += batch_row.candidate_violation
         setup_cost += batch_row.candidate_setup_cost
+        changes += batch_row.candidate_changes
     current_stop = sequence.evaluated_stop + sequence.length - sequence.candidate_length
     for position in range(sequence.first_changed, current_stop):
         batch_row = state.batches[state.current[machine, position]]
         violation -= batch_row.violation
         setup_cost -= batch_row.setup_cost
+        changes -= batch_row.changes
     state.totals[CANDIDATE, VIOLATION] += violation
     state.totals[CANDIDATE, SETUP_COST] += setup_cost
+    state.totals[CANDIDATE, CHANGES] += changes
 
 
 @inner
@@ -144,7 +156,11 @@ def _commit_constrained(scope: Scope, shop: Shop, state: State) -> None:
             batch_row = state.batches[batch]
             batch_row.violation = batch_row.candidate_violation
             batch_row.setup_cost = batch_row.candidate_setup_cost
+            batch_row.changes = batch_row.candidate_changes
             batch_row.is_held = batch_row.candidate_is_held
+    for entry in range(state.counters[0].moved_ops if scope.has_optional_jobs else 0):
+        if state.destination[state.moved_ops[entry]] == NO_BATCH:
+            state.batch_of[state.moved_ops[entry]] = NO_BATCH
     _commit_unconstrained(scope, shop, state)
     if scope.has_routes and scope.maxima:
         update_tails(shop, state)

@@ -8,14 +8,15 @@ the step that opens the limit must end later, and the job is placed again from t
 machines are free in the end, that succeeds, unless a fixed step or a calendar stands in the way.
 
 So this builds a plan from nothing, and mends one that breaks rules, has lost or gained jobs, or has
-come from a crossover. It ignores minimum loads and the power limit.
+come from a crossover. It ignores minimum loads and the power limit. An optional job that finds no
+place within its limits is left out.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from cpbatch.arrays.plan import Plan, empty_plan, to_timetable
+from cpbatch.arrays.plan import LEFT_OUT, Plan, empty_plan, to_timetable
 from cpbatch.arrays.shop import NEVER, Array, Shop, first_operations, record_type
 from cpbatch.local_search.batches import add_operation, fits
 from cpbatch.local_search.candidate import begin_from_scratch, fresh_batch, insert, position_at
@@ -23,7 +24,7 @@ from cpbatch.local_search.side_constraints import calendar_start, setup_between
 from cpbatch.local_search.state import State
 from cpbatch.runtime.jit import by_reference, inner, kernel
 
-NO_REQUEST = -1  # As a requested machine.
+NO_REQUEST = LEFT_OUT  # As a requested machine.
 _MAX_RETRIES = 1000  # For one job. After these, it breaks its limits.
 _NEW_BATCH = -1
 
@@ -57,6 +58,7 @@ def insert_jobs(shop: Shop, state: State, requests: Requests, priorities: Array)
     """Jobs go in order of the `priorities` of their first operations, the lowest first.
 
     Those with a fixed step, a deadline or a latest start come before all others, by that time.
+    Optional jobs come last, in the same order.
     """
     operations, plan = shop.operations, empty_plan(shop)
     places = np.zeros(len(operations), _PLACE)
@@ -70,29 +72,38 @@ def insert_jobs(shop: Shop, state: State, requests: Requests, priorities: Array)
     limits = np.minimum(operations["deadline"], operations["start_by"])
     np.minimum.at(latest, first_operations(shop), limits)
     jobs = np.flatnonzero(operations["previous"] < 0)
-    jobs = jobs[np.lexsort((priorities[jobs], latest[jobs]))]
-    _insert_jobs(shop, state, places, jobs, int(np.count_nonzero(latest < NEVER)))
-    plan.machine[:], plan.start[:] = places["machine"], places["start"]
+    rank = 2 * operations["optional"] + (latest == NEVER)
+    jobs = jobs[np.lexsort((priorities[jobs], latest[jobs], rank[jobs]))]
+    _insert_jobs(
+        shop, state, places, jobs, np.flatnonzero(np.diff(rank[jobs], prepend=-1, append=-1))
+    )
+    plan.machine[:] = np.where(places["is_placed"], places["machine"], LEFT_OUT)
+    plan.start[:] = places["is_placed"] * places["start"]
     return plan
 
 
 @kernel
-def _insert_jobs(shop: Shop, state: State, places: Array, jobs: Array, urgent_count: int) -> None:
-    """`jobs` are first operations. `places` holds the requests, and then the result."""
+def _insert_jobs(shop: Shop, state: State, places: Array, jobs: Array, offsets: Array) -> None:
+    """`places` holds the requests, and then the result.
+
+    `jobs` are first operations, and those of one rank lie between two `offsets`.
+    """
     shop, state = by_reference(shop), by_reference(state)
     begin_from_scratch(state)
     for op in range(len(places)):
         if shop.operations[op].fixed_batch:
             places[op].batch = _batch_at(state, places[op].machine, places[op].start)
             _enter(shop, state, places, op)
-    for first, stop in ((0, urgent_count), (urgent_count, len(jobs))):
+    for rank in range(len(offsets) - 1):
         for is_requested in (True, False):
-            for index in range(first, stop):
+            for index in range(offsets[rank], offsets[rank + 1]):
                 op = jobs[index]
                 if places[op].is_placed or (is_requested and not _grants(shop, state, places, op)):
                     continue
                 if not is_requested:
                     _place_earliest(shop, state, places, op)
+                if shop.operations[op].optional and _breaks_limit(shop, places, op):
+                    continue
                 while op >= 0:
                     if not (shop.operations[op].fixed_batch and places[op].batch != _NEW_BATCH):
                         _enter(shop, state, places, op)
@@ -135,6 +146,21 @@ def _excess_wait(shop: Shop, places: Array, op: int) -> int:
     if operation.since < 0:
         return 0
     return places[op].start - places[operation.since].end - operation.max_wait
+
+
+@inner
+def _breaks_limit(shop: Shop, places: Array, op: int) -> bool:
+    """Whether the job that begins with this operation is too late, or misses a calendar."""
+    while op >= 0:
+        place, operation = places[op], shop.operations[op]
+        _, overrun = calendar_start(shop, place.machine, place.start, 0, place.end - place.start)
+        is_late = place.start > operation.start_by or place.end > min(
+            operation.deadline, shop.horizon
+        )
+        if is_late or overrun or _excess_wait(shop, places, op) > 0:
+            return True
+        op = operation.next
+    return False
 
 
 @inner

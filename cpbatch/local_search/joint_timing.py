@@ -15,6 +15,7 @@ from ortools.graph.python import max_flow
 from cpbatch.arrays.plan import Plan, Timetable, to_timetable
 from cpbatch.arrays.shop import NEVER, Array, Shop, price_until
 from cpbatch.constraints.calendars import time_outside
+from cpbatch.constraints.schedule_in_force import is_changed
 from cpbatch.instance.evaluation import operation_terms
 from cpbatch.local_search.timing import StartWindows, start_windows
 from cpbatch.model import measures
@@ -58,10 +59,11 @@ def _arcs(shop: Shop, timetable: Timetable, setups: Array) -> Array:
     batch_of = timetable.by_operation(np.arange(len(durations)), len(operations))
     before = np.flatnonzero(np.diff(timetable.machine) == 0)
     on_machines = before, before + 1, durations[before] + setups[before + 1]
-    later = np.flatnonzero(operations["previous"] >= 0)
+    is_run = timetable.holds(len(operations))
+    later = np.flatnonzero((operations["previous"] >= 0) & is_run)
     earlier = batch_of[later - 1]
     on_routes = earlier, batch_of[later], durations[earlier] + operations["min_wait"][later]
-    closers = np.flatnonzero(operations["since"] >= 0)
+    closers = np.flatnonzero((operations["since"] >= 0) & is_run)
     opening = batch_of[operations["since"][closers]]
     backwards = batch_of[closers], opening, -durations[opening] - operations["max_wait"][closers]
     return np.concatenate([on_machines, on_routes, backwards], axis=1)
@@ -81,6 +83,13 @@ def _costs(
         if weights[measure]:
             terms = weights[measure] * operation_terms(measure, operations, op_ends)
             costs += np.add.reduceat(terms, timetable.offsets[:-1])
+    if shop.counts_changes:
+        machine, op_starts = (
+            timetable.by_member(timetable.machine),
+            np.repeat(starts, counts, axis=0),
+        )
+        terms = weights[measures.CHANGES] * is_changed(operations, machine[:, None], op_starts)
+        costs += np.add.reduceat(terms, timetable.offsets[:-1])
 
     is_allowed = (windows.earliest[:, None] <= starts) & (starts <= windows.latest[:, None])
     is_allowed &= time_outside(shop, timetable, windows.setup, starts) <= 0

@@ -21,6 +21,8 @@ from cpbatch.runtime.jit import inner
 
 _MAXIMUM_SCALE = 0.5  # Of the makespan and the maximum lateness, in mean durations.
 _LATE_JOBS_SCALE = 2  # Jobs.
+_CHANGES_SCALE = 2  # Operations.
+_ROOM_SHARE = 0.3  # What a batch's time costs, as a share of leaving out a job.
 _EXCESS_SHARE = 0.5  # The weight of an excess over a threshold, as a share of its maximum's.
 _WORKLOAD_SHARE = 0.5  # That of the machines' mean workload, as a share of the makespan's.
 _TIE_BREAK_RATIO = 100  # A term that is so many times smaller than the whole sum only breaks ties.
@@ -77,6 +79,8 @@ def measure_scales(shop: Shop) -> Array:
     scales[[measures.TARDINESS, measures.COMPLETION]] *= job_weight
     scales[[measures.MAKESPAN, measures.MAX_LATENESS]] *= _MAXIMUM_SCALE
     scales[measures.LATE_JOBS] = _LATE_JOBS_SCALE
+    scales[measures.LEFT_OUT] = job_weight
+    scales[measures.CHANGES] = _CHANGES_SCALE
     scales[measures.ENERGY] *= power
     scales[measures.COST] *= power * total_price / max(1, shop.horizon)
     scales[measures.PEAK_POWER] = power
@@ -132,6 +136,10 @@ def cost_weights(
         by_column[measures.BUSY_TIME] += _WORKLOAD_SHARE * mean_workload
     else:
         by_column[MAKESPAN_EXCESS] = _EXCESS_SHARE * marginal[measures.MAKESPAN]
+    if scalarisation.used_measures == {
+        measures.LEFT_OUT
+    }:  # Fewer batches leave room for more jobs.
+        by_column[measures.BUSY_TIME] += _ROOM_SHARE * scale / scales[measures.BUSY_TIME]
     by_column[LATENESS_EXCESS] = _EXCESS_SHARE * marginal[measures.MAX_LATENESS]
     mean_duration = scales[measures.BUSY_TIME]  # The peak's excess is summed over periods.
     by_column[PEAK_EXCESS] = _EXCESS_SHARE * marginal[measures.PEAK_POWER] / mean_duration

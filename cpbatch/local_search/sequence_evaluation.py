@@ -15,6 +15,7 @@ from cpbatch.local_search.state import (
     COLUMNS,
     CURRENT,
     LATENESS_EXCESS,
+    LEFT_OUT_LATENESS,
     MAKESPAN_EXCESS,
     Scope,
     State,
@@ -197,7 +198,7 @@ def _family_finish(shop: Shop, state: State, machine: int) -> int:
 @inner
 def shop_maxima(shop: Shop, state: State) -> None:
     """The makespan and the maximum lateness, from those of the machines."""
-    makespan, lateness = 0, -NEVER
+    makespan, lateness = 0, state.totals[CANDIDATE, LEFT_OUT_LATENESS]
     for machine in range(len(state.sequences)):
         is_changed = state.sequences[machine].opened_in == state.counters[0].move
         row = CANDIDATE if is_changed else CURRENT

@@ -2,12 +2,16 @@
 
 A rule is handled in one of three ways.
 
-- Moves never break it: max durations and fixed batches (`compatible`, `has_fixed_batch`).
+- Moves never break it: max durations, fixed batches and capacities by machine (`compatible`,
+  `has_fixed_batch`).
 - A batch waits until it is kept: setups (`setup_between`) and calendars (`calendar_start`).
   `constrained_start` combines them. Routes and queue-time limits are the arcs of `graph/`.
 - The search may break it, and pays for the violation, which is counted in periods: deadlines and
   latest starts (`lateness_violation`), minimum loads (`min_load_violation`) and the power limit
   (`evaluate_power`).
+
+Two rules only add to the objectives: the schedule in force (`count_changes`), and optional jobs
+(`add_left_out`).
 
 To add a rule, write its function here and call it from `compatible` or `constrained_start`.
 """
@@ -18,13 +22,24 @@ from cpbatch.arrays.shop import NEVER, UNTIL_MAKESPAN, Shop
 from cpbatch.local_search.state import (
     CANDIDATE,
     CURRENT,
+    LEFT_OUT_LATENESS,
+    NO_BATCH,
     PEAK_EXCESS,
     POWER_LIMIT_EXCESS,
     ConstrainedScope,
     Scope,
     State,
 )
-from cpbatch.model.measures import MAKESPAN, PEAK_POWER, VIOLATION
+from cpbatch.model.measures import (
+    CHANGES,
+    COMPLETION,
+    LATE_JOBS,
+    LEFT_OUT,
+    MAKESPAN,
+    PEAK_POWER,
+    TARDINESS,
+    VIOLATION,
+)
 from cpbatch.runtime.jit import inlined, inner, specialise
 
 # Which operations may share a batch.
@@ -39,22 +54,35 @@ def reset_limits(batch_row: Any, machine_row: Any) -> None:
 
 
 @inner
-def tighten_limits(batch_row: Any, operation: Any) -> None:
+def tighten_limits(shop: Shop, batch_row: Any, op: int) -> None:
     """Add the limits of an operation that joins the batch."""
+    operation = shop.operations[op]
+    batch_row.capacity = min(batch_row.capacity, family_capacity(shop, op, batch_row.machine))
     batch_row.fixed_batch = operation.fixed_batch
     batch_row.max_duration = min(batch_row.max_duration, operation.max_duration)
     batch_row.deadline = min(batch_row.deadline, operation.deadline)
     batch_row.start_by = min(batch_row.start_by, operation.start_by)
-    batch_row.min_load = max(batch_row.min_load, operation.min_load)
+    batch_row.min_load = 0 if operation.elapsed else max(batch_row.min_load, operation.min_load)
+
+
+@inner
+def family_capacity(shop: Shop, op: int, machine: int) -> int:
+    """The limit of the operation's family on the total size of a batch on this machine."""
+    operation, table = shop.operations[op], shop.machines[machine].capacity_table
+    return min(operation.capacity, shop.capacities[table, operation.family] if table else NEVER)
 
 
 @inner
 def compatible(shop: Shop, state: State, batch: int, op: int) -> bool:
-    """Whether fixed batches and max durations let the operation join the batch."""
+    """Whether fixed batches, max durations and its family's capacity let the operation join."""
     batch_row, operation = state.batches[batch], shop.operations[op]
     duration = max(batch_row.duration, shop.duration[op, batch_row.machine])
     keeps_fixed_batch = operation.fixed_batch == batch_row.fixed_batch or batch_row.count == 0
-    return keeps_fixed_batch and duration <= min(batch_row.max_duration, operation.max_duration)
+    return (
+        keeps_fixed_batch
+        and duration <= min(batch_row.max_duration, operation.max_duration)
+        and batch_row.load + operation["size"] <= family_capacity(shop, op, batch_row.machine)
+    )
 
 
 @inner
@@ -82,7 +110,7 @@ def constrained_start(
 ) -> int:
     """The batch's start on a machine that is `free` after the batch `before` (-1 for none).
 
-    Also writes the batch's `candidate_` setup cost, violation and `is_held`.
+    Also writes the batch's `candidate_` setup cost, changes, violation and `is_held`.
     """
     batch_row = state.batches[batch]
     setup_time = setup_cost = violation = 0
@@ -100,6 +128,8 @@ def constrained_start(
 
     batch_row.candidate_setup_cost = setup_cost
     batch_row.candidate_violation = violation
+    if shop.counts_changes:
+        batch_row.candidate_changes = count_changes(shop, state, batch, machine, start)
     batch_row.candidate_is_held = is_held
     return start
 
@@ -139,23 +169,45 @@ def calendar_start(
 ) -> tuple[int, int]:
     """The first start from `start` on at which setup and batch fit in a window, and the violation.
 
-    That is 0, unless no window is left: then it is how far the batch overruns the last one.
+    That is 0, unless no window is left: then it is how far the batch overruns the last one. The
+    start is in a loading window too, or else the violation says how long after the last.
     """
-    low, stop = shop.machines[machine].first_window, shop.machines[machine].stop_window
-    if low == 0:
+    first, stop = shop.machines[machine].first_window, shop.machines[machine].stop_window
+    if first == 0:
         return start, 0
-    high = stop - 1
-    while low < high:  # Binary search for the first window that closes late enough.
-        middle = (low + high) >> 1
-        if shop.windows[middle, 1] < start + duration:
-            low = middle + 1
-        else:
-            high = middle
-    for window in range(low, stop):
+    for window in range(_first_closing_from(shop, first, stop, start + duration), stop):
         start = max(start, shop.windows[window, 0] + setup_time)
+        if shop.machines[machine].first_loading:
+            opens, closes = _loading_window(shop, machine, start)
+            if start >= closes:
+                return start, start + 1 - closes
+            start = max(start, opens)
         if start + duration <= shop.windows[window, 1]:
             return start, 0
     return start, start + duration - shop.windows[stop - 1, 1]
+
+
+@inner
+def _loading_window(shop: Shop, machine: int, time: int) -> tuple[int, int]:
+    """The machine's first loading window that closes after the time, or else its last."""
+    machine_row = shop.machines[machine]
+    window = _first_closing_from(
+        shop, machine_row.first_loading, machine_row.stop_loading, time + 1
+    )
+    return shop.windows[window, 0], shop.windows[window, 1]
+
+
+@inner
+def _first_closing_from(shop: Shop, first: int, stop: int, time: int) -> int:
+    """Binary search for the first of these windows that closes no earlier, or else the last."""
+    low, high = first, stop - 1
+    while low < high:
+        middle = (low + high) >> 1
+        if shop.windows[middle, 1] < time:
+            low = middle + 1
+        else:
+            high = middle
+    return low
 
 
 @inner
@@ -170,6 +222,49 @@ def min_load_violation(batch_row: Any) -> int:
     if batch_row.load >= batch_row.min_load:
         return 0
     return 1 + int(batch_row.duration * (1 - batch_row.load / batch_row.min_load))
+
+
+# What only adds to the objectives.
+
+
+@inner
+def count_changes(shop: Shop, state: State, batch: int, machine: int, start: int) -> int:
+    """How many of the batch's operations the schedule in force does not have at that place."""
+    changes = 0
+    for slot in range(state.batches[batch].count):
+        operation = shop.operations[state.members[batch, slot]]
+        if operation.planned_start != start or operation.planned_machine != machine:
+            changes += operation.is_planned
+    return changes
+
+
+def _add_left_out(scope: Scope, shop: Shop, state: State) -> None:
+    totals, has_changed = state.totals, False
+    for entry in range(state.counters[0].moved_ops if scope.has_optional_jobs else 0):
+        op = state.moved_ops[entry]
+        sign = int(state.destination[op] == NO_BATCH) - int(state.batch_of[op] == NO_BATCH)
+        operation = shop.operations[op]
+        lateness = shop.horizon - operation.due
+        totals[CANDIDATE, LEFT_OUT] += sign * operation.weight
+        totals[CANDIDATE, COMPLETION] += sign * operation.weight * shop.horizon
+        totals[CANDIDATE, TARDINESS] += sign * operation.weight * max(0, lateness)
+        totals[CANDIDATE, LATE_JOBS] += sign * (lateness > 0)
+        totals[CANDIDATE, CHANGES] += sign * operation.is_planned
+        has_changed |= sign != 0
+    if has_changed and scope.lateness:
+        highest = -NEVER
+        for op in range(len(shop.operations)):
+            if state.destination[op] == NO_BATCH:
+                highest = max(highest, shop.horizon - shop.operations[op].due)
+        totals[CANDIDATE, LEFT_OUT_LATENESS] = highest
+
+
+def _ignore_left_out(scope: Scope, shop: Shop, state: State) -> None:
+    pass
+
+
+# Adds to the candidate's totals the jobs that the move leaves out, less those that it brings in.
+add_left_out = specialise(ConstrainedScope, _add_left_out, _ignore_left_out)
 
 
 # The power of all machines together.

@@ -21,6 +21,7 @@ from cpbatch.arrays.shop import (
     Array,
     Shop,
     first_operations,
+    has_optional_jobs,
     has_routes,
     max_batch_size,
     record_type,
@@ -38,7 +39,12 @@ MAKESPAN_EXCESS = MEASURES  # Periods, summed over machines.
 LATENESS_EXCESS = MEASURES + 1  # Periods, summed over batches.
 PEAK_EXCESS = MEASURES + 2  # Power, summed over periods.
 POWER_LIMIT_EXCESS = MEASURES + 3  # Power above the power limit, summed over periods.
-COLUMNS = MEASURES + 4  # How many there are.
+LEFT_OUT_LATENESS = MEASURES + 4  # The maximum lateness of the jobs that are left out.
+COLUMNS = MEASURES + 5  # How many there are.
+
+# In place of an operation's batch.
+FRESH = -1  # As a destination: a fresh batch, which the move fills itself.
+NO_BATCH = -2  # Its job is left out.
 
 MAX_FOLLOWERS = 16  # Operations that may follow those that one move has moved.
 
@@ -82,8 +88,10 @@ BATCH = record_type(
     start_by=int,  # Likewise.
     violation=int,  # By how many periods it breaks rules in the current schedule.
     setup_cost=int,  # Of the setup before it in the current schedule.
+    changes=int,  # Its operations that the schedule in force has elsewhere.
     candidate_violation=int,  # As `violation`, in the candidate.
     candidate_setup_cost=int,  # As `setup_cost`, in the candidate.
+    candidate_changes=int,  # As `changes`, in the candidate.
     candidate_is_held=int,  # As `is_held`, in the candidate.
 )
 # A batch as a node of the graph in `graph/`. Only `tail` outlasts the pass that reached the node.
@@ -140,8 +148,8 @@ class State(NamedTuple):
 
     batches: Array  # BATCH records, used and spare.
     members: Array  # By batch and slot: its operations, in the first `count` slots.
-    batch_of: Array  # By operation: its current batch.
-    destination: Array  # By operation: the current batch that it joins, or -1 for a fresh one.
+    batch_of: Array  # By operation: its current batch, or NO_BATCH.
+    destination: Array  # By operation: the current batch that it joins, FRESH or NO_BATCH.
     sequences: Array  # By machine: a SEQUENCE record.
     current: Array  # By machine and position: the batch in the current schedule.
     candidate: Array  # Likewise in the candidate, for the changed machines only.
@@ -170,6 +178,7 @@ class Scope(NamedTuple):
     family_finish: bool  # FAMILY_FINISH.
     peak: bool  # PEAK_POWER.
     has_routes: bool  # Whether machines must be timed together, as a graph.
+    has_optional_jobs: bool  # Whether operations may be in no batch.
     finish_by: int  # Batches give up waiting so as to end by this period.
     makespan_threshold: int = NEVER  # For MAKESPAN_EXCESS.
     lateness_threshold: int = NEVER  # For LATENESS_EXCESS.
@@ -183,9 +192,11 @@ class ConstrainedScope(Scope):
 def new_state(shop: Shop) -> State:
     op_count, machine_count = shop.duration.shape
     fresh_count, is_routed = _FRESH_BATCHES, has_routes(shop)
+    longest_route = int(np.bincount(first_operations(shop)).max())
     if is_routed:
-        longest_route = int(np.bincount(first_operations(shop)).max())
         fresh_count += _FRESH_BATCHES_PER_OPERATION * (longest_route + MAX_FOLLOWERS)
+    if has_optional_jobs(shop):  # A whole batch's jobs may go, and another's come.
+        fresh_count += 2 * max_batch_size(shop) * longest_route
     fresh_count += int(shop.operations["fixed_batch"].max())  # Job insertion reserves their places.
     batch_count = op_count + fresh_count
     sequence_room = int(np.count_nonzero(shop.duration, axis=0).max()) + fresh_count
@@ -240,5 +251,6 @@ def scope_for(shop: Shop, used_measures: set[int]) -> Scope:
         family_finish=family_finish,
         peak=peak,
         has_routes=has_routes(shop),
+        has_optional_jobs=has_optional_jobs(shop),
         finish_by=shop.horizon,
     )

@@ -263,6 +263,9 @@ def batch_costs(
         costs[offset] = per_price * (shop.price_sum[end + offset] - shop.price_sum[start + offset])
     for member in range(first, stop):
         operation = shop.operations[timetable.ops[member]]
+        is_in_reach = operation.is_planned and 0 <= operation.planned_start - start < width
+        if is_in_reach and operation.planned_machine == timetable.machine[batch]:
+            costs[operation.planned_start - start] -= weights[measures.CHANGES]
         per_period = weights[measures.COMPLETION] * operation.weight
         if per_period:
             for offset in range(width):

@@ -22,6 +22,7 @@ MEASURES = 14  # How many there are.
 
 BY_OPERATION = [TARDINESS, COMPLETION, LATE_JOBS]  # Each operation adds a term, by when it ends.
 BY_BATCH = [BUSY_TIME, ENERGY, COST]  # Each batch adds a term, by when it runs.
+OF_SIDE_CONSTRAINTS = [SETUP_COST, LEFT_OUT, CHANGES]  # These are 0 in a textbook problem.
 MAXIMUM_MEASURES = [FAMILY_FINISH, MAKESPAN, MAX_LATENESS, PEAK_POWER]  # Maxima, or sums of them.
 
 MEASURE_OF = {

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from dataclasses import asdict, dataclass, field
 from typing import TYPE_CHECKING, Any, Literal
 
-from cpbatch.model.schedule import Schedule
+from cpbatch.model.schedule import Batch, Schedule
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -71,6 +71,9 @@ class Result:
         period_minutes: With a clock, the length of a period. Otherwise None, as it is in a file
             that does not record it.
         recommended: On a front, the index of the recommended schedule, if that is recorded.
+        begun: After `advance`, the batches that had begun before time 0, which the next plan needs.
+            Their `steps` count from the end of the route: -1 is the last. Otherwise None.
+        horizon: The horizon that `partial` chose for a problem that had none. Otherwise None.
     """
 
     status: ResultStatus = "unknown"
@@ -84,6 +87,8 @@ class Result:
     start: str = ""
     period_minutes: int | None = None
     recommended: int | None = None
+    begun: tuple[Batch, ...] | None = None
+    horizon: int | None = None
 
     @property
     def gaps(self) -> dict[str, float]:
@@ -109,6 +114,8 @@ class Result:
             "notes": list(self.notes),
             "phases": [asdict(phase) for phase in self.phases],
             **({} if self.recommended is None else {"recommended": self.recommended}),
+            **({} if self.horizon is None else {"horizon": self.horizon}),
+            **({} if self.begun is None else {"begun": [batch.to_dict() for batch in self.begun]}),
             "schedules": [schedule.to_dict() for schedule in self.schedules],
         }
 

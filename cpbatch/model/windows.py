@@ -6,6 +6,16 @@ from typing import TypeVar
 Time = TypeVar("Time", int, float)
 
 
+def merged(windows: Iterable[Sequence[Time]]) -> list[tuple[Time, Time]]:
+    """The same times from 0 on, as rising windows that neither overlap nor touch."""
+    kept: list[tuple[Time, Time]] = []
+    for start, end in without_downtime(windows, ()):
+        if kept and start <= kept[-1][1]:
+            start = kept.pop()[0]
+        kept.append((start, end))
+    return kept
+
+
 def without_downtime(
     available: Iterable[Sequence[Time]], downtime: Iterable[Sequence[Time]]
 ) -> list[tuple[Time, Time]]:

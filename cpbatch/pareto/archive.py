@@ -70,6 +70,8 @@ class Archive:
             solutions_so_far = [*before, *offered]
             feasible = [solution for solution in solutions_so_far if not solution.excess]
             if self.goal.is_front and feasible:
+                least = min(solution.left_out for solution in feasible)
+                feasible = [solution for solution in feasible if solution.left_out == least]
                 after = [feasible[index] for index in non_dominated(points_of(feasible))]
             else:
                 after = sorted(solutions_so_far, key=lambda solution: solution.rank)[:1]
@@ -87,6 +89,8 @@ class Archive:
     def _gain(self, before: Sequence[Solution], after: Sequence[Solution]) -> float:
         if not before or before[0].excess:
             return 0.0
+        if before[0].left_out != after[0].left_out:
+            return 1 - after[0].left_out / before[0].left_out
         if not self.goal.is_front:
             old, new = next(p for p in zip(before[0].values, after[0].values) if p[0] != p[1])
             return (old - new) / max(abs(old), abs(new))

@@ -68,10 +68,10 @@ def _joined(
 ) -> list[Solution]:
     (points, choices), solutions = _sums(goal, by_group, max_points), []
     for index in thin(points, max_points):
-        plans = [options[choice].plan for options, choice in zip(by_group, choices[index])]
-        solutions.append(
-            Solution(0.0, tuple(points[index].tolist()), merge_plans(shop, groups, plans))
-        )
+        parts = [options[choice] for options, choice in zip(by_group, choices[index])]
+        plan = merge_plans(shop, groups, [part.plan for part in parts])
+        left_out = sum(part.left_out for part in parts)
+        solutions.append(Solution(0.0, tuple(points[index].tolist()), plan, left_out))
     return solutions
 
 

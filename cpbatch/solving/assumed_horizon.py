@@ -13,16 +13,17 @@ from fractions import Fraction
 
 import numpy as np
 
-from cpbatch.arrays.shop import NEVER, UNTIL_MAKESPAN, Shop, shortest_durations
-from cpbatch.bounds.simple import measure_bounds
+from cpbatch.arrays.shop import NEVER, UNTIL_MAKESPAN, Shop, has_optional_jobs, shortest_durations
+from cpbatch.bounds.simple import earliest_ends, least_left_out, measure_bounds, misses_own_limits
 from cpbatch.checking.validation import validated
 from cpbatch.instance.builder import Instance, serial_time
 from cpbatch.instance.goal import Goal, Objective, Outcome
+from cpbatch.local_search.side_constraints import calendar_start
 from cpbatch.model import measures
 from cpbatch.model.limits import MAX_TIME
 from cpbatch.model.numbers import as_written
 from cpbatch.model.objectives import parse_objective
-from cpbatch.model.problem import ProblemData, provenance_of
+from cpbatch.model.problem import ProblemData, provenance_of, with_provenance
 from cpbatch.model.provenance import AssumedHorizon
 
 Bound = float | Fraction  # In an objective's or a measure's integers. It may be infinite.
@@ -37,7 +38,7 @@ def later_bounds(
     `limits` are the user's bounds.
     """
     assumed, horizon = provenance_of(instance.problem).assumed_horizon, instance.problem.end
-    if assumed is None or horizon is None or (assumed.is_end_of_prices and outcome.solutions):
+    if assumed is None or horizon is None:
         return None
     totals = _later_totals(instance, assumed, horizon)
     limited = [objective for objective, _ in goal.limits]
@@ -47,20 +48,31 @@ def later_bounds(
     bounds = [_value(objective, totals) for objective in goal.objectives]
 
     def survives_shift(objective: Objective) -> bool:
-        return not objective.factors[measures.COST] or _has_flat_price(instance, assumed)
+        is_as_cheap = not objective.factors[measures.COST] or _has_flat_price(instance, assumed)
+        return is_as_cheap and not objective.factors[measures.CHANGES]
 
     shop = instance.shop
     if not (all(map(survives_shift, limited)) and _longest_left_shifted(shop, horizon) <= horizon):
-        return bounds
+        may_leave_out_less = any(s.left_out > totals[measures.LEFT_OUT] for s in outcome.solutions)
+        return [-math.inf] * len(bounds) if may_leave_out_less else bounds
     if not outcome.solutions or all(map(survives_shift, goal.objectives)):
         return None
     first = goal.objectives[0]
-    if survives_shift(first):  # Each later schedule is then matched, or beaten, by an earlier one.
+    if survives_shift(first) and not has_optional_jobs(shop):
+        # Each later schedule is then matched, or beaten, by an earlier one.
         least: Bound = outcome.lower_bounds.get(first.name, -math.inf)
         if outcome.complete:
             least = outcome.solutions[0].values[0]
         bounds[0] = max(bounds[0], least + _gains_by_shift(shop, first, horizon))
     return bounds
+
+
+def later_left_out(instance: Instance) -> Bound:
+    """A lower bound on LEFT_OUT for the schedules that end after the horizon, and matter."""
+    shop = instance.shop
+    if provenance_of(instance.problem).assumed_horizon is None:
+        return math.inf
+    return least_left_out(shop, misses_own_limits(shop))
 
 
 def qualified(
@@ -97,13 +109,17 @@ def relaxed(
     end = min(MAX_TIME, int(last_event) + serial_time(shop))
     fields = problem.to_dict()
     fields.update(horizon=None, prices=None, idle_until=None)
+    if problem.has_optional_jobs:  # They need a horizon.
+        fields.update(horizon=end, idle_until="makespan")
     for machine in fields["machines"]:
         if assumed and machine["name"] in assumed.machines_with_shifts:
             # A shift that was cut at the horizon goes on. Rounding may have taken a period off it.
             cut = [opens for opens, closes in machine["available"] if closes >= horizon - 1]
             machine["available"].append([min([horizon, *cut]), end])
+        if assumed and machine["name"] in assumed.machines_with_loading_shifts:
+            machine["loading"].append([max(0, horizon - 1), end])
     kept = {n: b for n, b in bounds.items() if "energy_cost" not in parse_objective(n, problem)}
-    return validated(fields), kept
+    return with_provenance(validated(fields), in_force=provenance_of(problem).in_force), kept
 
 
 def _value(objective: Objective, totals: Sequence[Bound]) -> Bound:
@@ -120,6 +136,10 @@ def _later_totals(instance: Instance, assumed: AssumedHorizon, horizon: int) -> 
     earliest = (operations["release"] + shortest_durations(shop))[may_end_later]
     end = np.maximum(earliest, horizon + 1)
     totals = measure_bounds(shop)
+    totals[measures.LEFT_OUT] = later_left_out(instance)
+    # Those bounds count an optional job with its calendars, and as complete by the horizon.
+    counted = np.where(misses_own_limits(shop), horizon, np.minimum(earliest_ends(shop), horizon))
+    earliest = np.where(operations["optional"][may_end_later], counted[may_end_later], earliest)
     added_tardiness = np.maximum(0, end - due) - np.maximum(0, earliest - due)
     totals[measures.TARDINESS] += (weight * added_tardiness).min()
     totals[measures.COMPLETION] += (weight * (end - earliest)).min()
@@ -169,16 +189,14 @@ def _longest_left_shifted(shop: Shop, horizon: int) -> float:
     if (operations["max_wait"] < NEVER).any():  # Shifting one step may then break another's limit.
         return math.inf
     # The order of the operations is not known, so each counts as the longest.
-    longest = int(shop.duration.max() + shop.setup_time.max(initial=0))
+    longest, setup = int(shop.duration.max()), int(shop.setup_time.max(initial=0))
     wait = int(operations["min_wait"].max())
-    rows = set(shop.machines[["first_window", "stop_window"]][has_calendar].tolist())
+    calendars = shop.machines[["first_window", "first_loading"]].tolist()
+    machines = {calendar: machine for machine, calendar in enumerate(calendars)}.values()
     for _ in operations:
-        ends = [time + wait + longest]
-        for first, stop in rows:
-            opens, closes = shop.windows[first:stop].T
-            end = np.maximum(opens, time + wait) + longest
-            ends.append(int(end[end <= closes].min(initial=NEVER)))
-        if (time := max(ends)) > horizon:
+        places = [calendar_start(shop, m, time + wait + setup, setup, longest) for m in machines]
+        time = int(max(start for start, _ in places)) + longest
+        if time > horizon or any(overrun for _, overrun in places):
             return math.inf
     return time
 

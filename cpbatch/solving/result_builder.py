@@ -19,12 +19,15 @@ from cpbatch.checking.checker import broken_rules
 from cpbatch.checking.scoring import Scorer
 from cpbatch.instance.builder import Instance, to_batches
 from cpbatch.instance.goal import Goal, Outcome, Solution
+from cpbatch.instance.request import single_measure
 from cpbatch.model.numbers import as_number
+from cpbatch.model.problem import provenance_of
 from cpbatch.model.result import Result, ResultStatus
-from cpbatch.model.schedule import Schedule
+from cpbatch.model.schedule import Schedule, left_out_jobs
 from cpbatch.pareto.archive import points_of
 from cpbatch.pareto.fronts import non_dominated, thin
-from cpbatch.solving.assumed_horizon import Bound, later_bounds, qualified
+from cpbatch.solving.assumed_horizon import Bound, later_bounds, later_left_out, qualified
+from cpbatch.solving.left_out_reasons import LeftOutReasons
 
 
 def build_result(
@@ -40,6 +43,11 @@ def build_result(
     if later := later_bounds(instance, goal, bounds, outcome):
         outcome = qualified(instance.problem, goal, outcome, later)
         lower_bounds = [min(bound, other) for bound, other in zip(lower_bounds, later)]
+    bounded = list(zip(goal.objectives, lower_bounds))
+    if goal.leaves_out_least:
+        left_out = single_measure(instance, "left_out")
+        least = outcome.lower_bounds.get(left_out.name, 0)
+        bounded.append((left_out, min(least, later_left_out(instance))))
     is_complete = outcome.complete and not goal.rounded
     solutions, notes = outcome.solutions, list(outcome.notes)
     if goal.is_front and max_points and not is_complete:
@@ -51,15 +59,21 @@ def build_result(
             )
 
     scorer = Scorer(instance.problem, [*names, *bounds])
-    schedules = []
+    schedules, reasons = [], LeftOutReasons(instance.problem)
     for solution in solutions:
         schedule = _checked_schedule(instance, goal, scorer, solution)
         is_proven = is_complete or (solution.values in outcome.proven and not goal.rounded)
-        schedules.append(replace(schedule, proven=is_proven))
+        schedule = replace(schedule, proven=is_proven)
+        schedules.append(replace(schedule, reasons=reasons.of(schedule)))
 
     if goal.rounded:
         notes.append(f"The {' and '.join(goal.rounded)} were rounded to fit, so nothing is proven.")
         schedules = _filter_by_true_values(goal, schedules, bounds)
+    if (first := provenance_of(instance.problem).estimated_from) is not None:
+        notes.append(
+            f"Prices from {instance.problem.when(first)} on are estimated from the same hours of "
+            "earlier days. Costs after that are estimates too."
+        )
     status = _status(bool(schedules), is_complete)
     has_lower_bounds = not goal.rounded and status != "infeasible"
     clock = instance.problem.clock
@@ -69,7 +83,7 @@ def build_result(
         minimised=names,
         lower_bounds={
             objective.name: as_number(Fraction(bound) * objective.unit)
-            for objective, bound in zip(goal.objectives, lower_bounds)
+            for objective, bound in bounded
             if has_lower_bounds and bound > -math.inf
         },
         notes=tuple(notes),
@@ -95,13 +109,18 @@ def _kept_by_thinning(goal: Goal, front: Sequence[Solution], max_points: int) ->
     The latter make sure that the result is nowhere worse than the one that the run began from.
     """
     points = points_of(front)
-    known_points = points_of([solution for solution in goal.known if not solution.excess])
+    known_points = points_of(_rivals(front, goal.known))
     covering = _covering(points, known_points)
     for spaced in range(max_points, 1, -1):
         kept = np.union1d(thin(points, spaced), covering).astype(int)
         if len(kept) <= max_points:
             return kept.tolist()
     return covering if 0 < len(covering) <= max_points else thin(points, max_points).tolist()
+
+
+def _rivals(front: Sequence[Solution], known: Sequence[Solution]) -> list[Solution]:
+    """The known solutions that are feasible, and leave out no more than the front does."""
+    return [s for s in known if not s.excess and all(s.left_out <= f.left_out for f in front[:1])]
 
 
 def _covering(front: Array, known_points: Array) -> list[int]:
@@ -117,7 +136,7 @@ def _covering(front: Array, known_points: Array) -> list[int]:
 def _count_uncovered(front: Sequence[Solution], known: Sequence[Solution]) -> int:
     """How many feasible known solutions no point of the front weakly dominates."""
     points = points_of(front)
-    return sum(not (points <= s.values).all(axis=1).any() for s in known if not s.excess)
+    return sum(not (points <= s.values).all(axis=1).any() for s in _rivals(front, known))
 
 
 def _checked_schedule(
@@ -135,15 +154,19 @@ def _checked_schedule(
                 faults.append(f"it breaks the bound on {objective.name}.")
     if faults:
         raise RuntimeError(f"a bug in cpbatch: the checker refused a schedule: {faults[0]}")
-    return replace(schedule, objectives={name: as_number(value) for name, value in values.items()})
+    return replace(
+        schedule,
+        objectives={name: as_number(value) for name, value in values.items()},
+        left_out=left_out_jobs(instance.problem, schedule.batches),
+    )
 
 
 def _lower_bounds(instance: Instance, goal: Goal, outcome: Outcome) -> list[Bound]:
     """By objective, in its integers: the better of the simple bound and the method's."""
     lower_bounds = objective_bounds(instance.shop, goal)
     for name, bound in outcome.lower_bounds.items():
-        lower_bounds[name] = max(lower_bounds[name], bound)
-    if outcome.complete and outcome.solutions:
+        lower_bounds[name] = max(lower_bounds.get(name, bound), bound)
+    if outcome.complete and outcome.solutions and not goal.leaves_out_least:
         # A proven optimum is its own bound, as is each end of a proven front.
         lower_bounds[goal.objectives[0].name] = outcome.solutions[0].values[0]
         if goal.is_front:

@@ -1,9 +1,9 @@
 """One run of a method, from the problem to the checked result.
 
 A background thread does the solving: it repairs the warm start, applies quick tests of
-infeasibility, runs the method, and explains a proof that there is no schedule. The calling thread
-stays free, since Python delivers Ctrl-C only to the main thread and only between compiled calls.
-It reports progress, and has the checkpointer check and save results.
+infeasibility, runs the method, and then breaks ties by changes or explains why there is no
+schedule. The calling thread stays free, since Python delivers Ctrl-C only to the main thread and
+only between compiled calls. It reports progress, and has the checkpointer check and save results.
 """
 
 import logging
@@ -13,23 +13,23 @@ from dataclasses import replace
 from fractions import Fraction
 from functools import partial
 
-from cpbatch.arrays.shop import Shop
 from cpbatch.instance.builder import Instance
 from cpbatch.instance.goal import Goal, Outcome
-from cpbatch.instance.request import formulate
+from cpbatch.instance.request import formulate, single_measure
 from cpbatch.model.problem import ProblemData
 from cpbatch.model.result import Result
 from cpbatch.pareto.archive import Archive
 from cpbatch.runtime.budget import Budget, Stopwatch
 from cpbatch.runtime.cores import available_cores
-from cpbatch.runtime.faults import collecting_failures
+from cpbatch.runtime.faults import collecting_failures, log_and_continue
 from cpbatch.runtime.jit import compilation_excluded
 from cpbatch.runtime.threads import in_background
-from cpbatch.solving.assumed_horizon import later_bounds
+from cpbatch.solving import tie_break
 from cpbatch.solving.checkpoint import Checkpointer, ResultWriter
-from cpbatch.solving.conflict import explain_conflict, quick_causes, without_assumed_horizon
+from cpbatch.solving.conflict import explained, quick_causes
 from cpbatch.solving.distributed.cluster import Cluster
 from cpbatch.solving.distributed.rounds import run_on_cluster
+from cpbatch.solving.left_out_first import Method, leave_out_least
 from cpbatch.solving.methods import prepare
 from cpbatch.solving.options import Options
 from cpbatch.solving.progress import Interrupted, Progress
@@ -37,7 +37,8 @@ from cpbatch.solving.warm_start import carry_over
 
 log = logging.getLogger(__name__)
 
-_MAX_SECONDS_TO_EXPLAIN = 10  # For finding the rules that conflict.
+# The tie-break is a search, so it would improve the others, which are there to be compared with.
+_OPTIMISING_METHODS = ("auto", "cpsat", "lns", "dp", "milp")
 _SECONDS_BETWEEN_POLLS = 0.25  # For progress and checkpoints.
 _SECONDS_TO_STOP = 0.4  # How long the method is waited for after Ctrl-C.
 
@@ -72,7 +73,8 @@ def run(
         if options.initial is not None:
             known, checkpointer.warm_start_notes = carry_over(instance, goal, options.initial)
             checkpointer.goal = replace(goal, known=known, is_replan=bool(known))
-        return _solve(method, instance, checkpointer.goal, bounds, budget)
+        breaks_ties = options.method in _OPTIMISING_METHODS and tie_break.applies(instance, goal)
+        return _solve(method, instance, checkpointer.goal, bounds, budget, breaks_ties)
 
     with compilation_excluded(stopwatch), collecting_failures(checkpointer.failures):
         future = in_background(solve_from_warm_start)
@@ -93,37 +95,37 @@ def run(
 
 
 def _solve(
-    method: Callable[[Shop, Goal, Budget], Outcome],
+    method: Method,
     instance: Instance,
     goal: Goal,
     bounds: Mapping[str, Fraction],
     budget: Budget,
+    breaks_ties: bool,
 ) -> Outcome:
     """The method's outcome, or notes on why there is no schedule."""
+    if goal.leaves_out_least:
+        method = partial(leave_out_least, method, single_measure(instance, "left_out"))
     if causes := quick_causes(instance, goal):
         outcome = Outcome(complete=True, notes=[cause.sentence for cause in causes])
-        # If the horizon is too short, the explanation adds one that would do.
-        needs_explanation = causes[0].is_horizon
     else:
-        outcome = method(instance.shop, goal, budget)
-        needs_explanation = True  # If it proves that there is no schedule.
+        is_shared = breaks_ties and budget.timed
+        time_slice = budget.share(1 - tie_break.SHARE) if is_shared else budget
+        outcome = method(instance.shop, goal, time_slice)
     outcome = _with_warm_start(outcome, goal)
-    if outcome.solutions or not outcome.complete:
-        return outcome
-    budget.report("explaining")
-    budget = budget.share(1, _MAX_SECONDS_TO_EXPLAIN)
-    if later_bounds(instance, goal, bounds, outcome):
-        return without_assumed_horizon(instance, bounds, outcome, budget)
-    notes = explain_conflict(instance.problem, bounds, budget) if needs_explanation else []
-    return replace(outcome, notes=[*outcome.notes, *notes])
+    if not outcome.solutions:
+        return explained(instance, goal, bounds, outcome, budget)
+    if breaks_ties and not budget.interrupt.is_set():
+        with log_and_continue("The tie-break by changes"):
+            outcome = tie_break.with_fewest_changes(instance, goal, outcome, budget)
+    return outcome
 
 
 def _with_warm_start(outcome: Outcome, goal: Goal) -> Outcome:
     """A method may ignore the warm start, but the outcome must be no worse."""
     archive = Archive(goal, outcome.solutions)
-    own_points = archive.points()
+    own_ranks = [solution.rank for solution in archive.feasible]
     archive.add(goal.known)
-    if outcome.complete and archive.points() != own_points:
+    if outcome.complete and [solution.rank for solution in archive.feasible] != own_ranks:
         # A schedule that beats a proof refutes it, with its bounds and its causes of infeasibility.
         return Outcome(archive.feasible, phases=outcome.phases, method=outcome.method)
     return replace(outcome, solutions=archive.feasible)

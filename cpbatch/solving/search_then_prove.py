@@ -85,6 +85,14 @@ def run_auto(shop: Shop, goal: Goal, budget: Budget, _: Record) -> Outcome:
     return _search_after(proof, shop, goal, budget)
 
 
+def prove_if_small(shop: Shop, goal: Goal, budget: Budget) -> Outcome:
+    """CP-SAT from the known solutions, if its model of each group is small. Otherwise nothing."""
+    sizes = (best_model(group.shop, goal) for group in decompose(shop, goal))
+    if any(variables > _MAX_VARIABLES[model] for model, variables in sizes):
+        return Outcome()
+    return prove(shop, goal, budget, cpsat_prover("auto"))
+
+
 def _search_after(proof: Outcome, shop: Shop, goal: Goal, budget: Budget) -> Outcome:
     """Run `lns` from the solutions of an unfinished proof, and keep what that has proven."""
     search = run_lns(shop, goal.starting_from(proof.solutions), budget, LnsParameters())

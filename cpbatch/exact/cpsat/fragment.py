@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cpbatch.arrays.plan import Plan, Timetable, empty_plan, to_timetable
-from cpbatch.arrays.shop import Array, Shop
+from cpbatch.arrays.plan import LEFT_OUT, Plan, Timetable, empty_plan, to_timetable
+from cpbatch.arrays.shop import Array, Shop, first_operations
 from cpbatch.instance.decomposition import machine_pools
 from cpbatch.model import measures
 
@@ -48,6 +48,19 @@ class Fragment:
         """The batches of the operations that are not free."""
         others = np.setdiff1d(np.arange(len(self.shop.operations)), self.ops)
         return to_timetable(self.shop, self.plan, others)
+
+    @cached_property
+    def frozen_left_out(self) -> Array:
+        """The operations that are left out, and not free."""
+        return np.setdiff1d(np.flatnonzero(self.plan.machine == LEFT_OUT), self.ops)
+
+    @cached_property
+    def optional_jobs(self) -> dict[int, int]:
+        """The first operation of each free one's job, if that is optional and wholly free."""
+        job_of = first_operations(self.shop)
+        ops = self.ops[self.shop.operations["optional"][self.ops] > 0]
+        ops = ops[~np.isin(job_of[ops], job_of[self.frozen.ops])]
+        return dict(zip(ops.tolist(), job_of[ops].tolist()))
 
     @cached_property
     def pools(self) -> Sequence[Array]:
@@ -87,6 +100,7 @@ class Fragment:
         So a frozen batch keeps its time, but may move to an identical machine.
         """
         plan, frozen, all_batches = self.plan.copy(), self.frozen, list(batches)
+        plan.machine[self.ops], plan.start[self.ops] = LEFT_OUT, 0  # Unless they are in a batch.
         for pool, machines in enumerate(self.pools):
             for batch in np.flatnonzero(np.isin(frozen.machine, machines)).tolist():
                 all_batches.append(

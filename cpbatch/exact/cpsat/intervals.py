@@ -51,7 +51,24 @@ class IntervalModel(BatchModel):
         shop, first, last = self.shop, self.fragment.window_start, self.fragment.window_end
         earliest = np.maximum(shop.operations["release"], first) + shortest_durations(shop)
         self.earliest_end = {op: min(int(earliest[op]), last) for op in self.fragment.ops.tolist()}
+        optional = self.fragment.optional_jobs
+        by_job = {job: self.model.new_bool_var("") for job in dict.fromkeys(optional.values())}
+        self.is_run = {op: by_job[job] for op, job in optional.items()}
+        self.earliest_end |= dict.fromkeys(optional, 0)
         self.end = {op: self.model.new_int_var(e, last, "") for op, e in self.earliest_end.items()}
+        for op, is_run in self.is_run.items():  # So it adds nothing to the makespan.
+            self.model.add(self.end[op] == 0).only_enforce_if(~is_run)
+            self.model.add(self.end[op] >= int(earliest[op]) * is_run)  # Redundant, for the LP.
+
+    def _completion(self, op: int) -> Expression:
+        """An operation's end, or the horizon if it is left out."""
+        return self.end[op] + self.shop.horizon * self._is_left_out(op)
+
+    def _is_left_out(self, op: int) -> Expression:
+        return 1 - self.is_run[op] if op in self.is_run else 0
+
+    def _latest_completion(self, op: int) -> int:
+        return self.shop.horizon if op in self.is_run else self.fragment.window_end
 
     def _optional_batches(self, pool: int) -> Iterator[OptionalBatch]:
         shop, model, fragment = self.shop, self.model, self.fragment
@@ -131,12 +148,15 @@ class IntervalModel(BatchModel):
         for batch in self.batches:
             for op, is_member in batch.members.items():
                 options[op].append(is_member)
+        for op, is_run in self.is_run.items():
+            options[op].append(~is_run)
         for op in self.end:
             self.model.add_exactly_one(options[op])
 
     def _bound_batch_counts(self) -> None:
         """Redundant: the bin-packing bound on each family's batches, which CP-SAT would not see."""
         ops, operations = self.fragment.ops, self.shop.operations
+        ops = ops[~np.isin(ops, list(self.is_run))]
         presences = defaultdict(list)
         for batch in self.batches:
             for family in set(operations["family"][list(batch.members)]):
@@ -157,6 +177,7 @@ class IntervalModel(BatchModel):
             fragment.frozen,
             self.batches,
             self.end,
+            self.is_run,
             makespan=lambda: self._makespan,
             check_budget=self.check_budget,
         )
@@ -171,22 +192,25 @@ class IntervalModel(BatchModel):
             return sum(batch.duration * self._power(batch) for batch in self.batches)
         if measure == measures.COST:
             return sum(self._cost(batch) for batch in self.batches)
-        if measure == measures.SETUP_COST:
+        if measure == measures.LEFT_OUT:
+            weights = self.shop.operations["weight"].tolist()
+            return sum(weights[op] * self._is_left_out(op) for op in self.is_run)
+        if measure in (measures.SETUP_COST, measures.CHANGES):
             return self._constraint_measures.get(measure, 0)
         return sum(self._operation_term(measure, op) for op in self.end)
 
     def _operation_term(self, measure: int, op: int) -> Expression:
-        operation, end, model = self.shop.operations[op], self.end[op], self.model
+        operation, end, model = self.shop.operations[op], self._completion(op), self.model
         weight, due = int(operation["weight"]), int(operation["due"])
         if measure == measures.COMPLETION:
             return weight * end
-        if due >= self.fragment.window_end:
+        if due >= self._latest_completion(op):
             return 0
         if measure == measures.LATE_JOBS:
             is_late = model.new_bool_var("")
             model.add(end <= due).only_enforce_if(~is_late)
             return is_late
-        tardiness = model.new_int_var(0, self.fragment.window_end - due, "")
+        tardiness = model.new_int_var(0, self._latest_completion(op) - due, "")
         model.add(tardiness >= end - due)
         return weight * tardiness
 
@@ -226,11 +250,11 @@ class IntervalModel(BatchModel):
             self.frozen_totals[measures.MAX_LATENESS],
         )
         lowest = max(frozen, *(end - due[op] for op, end in self.earliest_end.items()))
-        highest = max(frozen, *(self.fragment.window_end - due[op] for op in self.end))
+        highest = max(frozen, *(self._latest_completion(op) - due[op] for op in self.end))
         lateness = self.model.new_int_var(lowest, highest, "")
-        for op, end in self.end.items():
+        for op in self.end:
             if due[op] < NEVER:
-                self.model.add(lateness >= end - due[op])
+                self.model.add(lateness >= self._completion(op) - due[op])
         return lateness
 
     @cached_property
@@ -244,7 +268,8 @@ class IntervalModel(BatchModel):
             batches = [batch for batch in self.batches if batch.pool == pool]
             busy = sum(batch.duration * batch.present for batch in batches)
             ops = self.fragment.operations_for(pool)
-            idle = heads[ops].min() + tails[ops].min() if batches else 0
+            has_work = not np.isin(ops, list(self.is_run)).all()
+            idle = heads[ops].min() + tails[ops].min() if has_work else 0
             self.model.add(busy <= len(machines) * (makespan - int(idle)))
         return makespan
 

@@ -18,7 +18,7 @@ from cpbatch.constraints.variables import Expression
 from cpbatch.exact.cpsat.fragment import Fragment, PoolBatch
 from cpbatch.exact.cpsat.solver import new_solver, run_solver
 from cpbatch.exact.formulation import UNCONFIRMED, Answer, TooLargeError
-from cpbatch.instance.evaluation import batch_totals, family_finishes
+from cpbatch.instance.evaluation import batch_totals, family_finishes, with_left_out
 from cpbatch.instance.goal import Limit, Objective
 from cpbatch.model import measures
 from cpbatch.runtime.budget import Budget
@@ -37,7 +37,8 @@ class BatchModel(ABC):
     def __init__(self, fragment: Fragment, budget: Budget) -> None:
         self.fragment, self.shop = fragment, fragment.shop
         self.model = cp_model.CpModel()
-        self.frozen_totals = batch_totals(fragment.shop, fragment.frozen).tolist()
+        totals = batch_totals(fragment.shop, fragment.frozen)
+        self.frozen_totals = with_left_out(fragment.shop, totals, fragment.frozen_left_out).tolist()
         self.frozen_finishes = family_finishes(fragment.shop, fragment.frozen)
         self._budget = budget
         self.build()
@@ -151,6 +152,8 @@ class BatchModel(ABC):
     def _total(self, measure: int) -> Expression:
         if measure in measures.MAXIMUM_MEASURES:
             return self.maximum_measure(measure)
+        if measure in measures.OF_SIDE_CONSTRAINTS and not self.shop.has_side_constraints:
+            return 0  # Only another group of machines adds to it.
         total = self.additive_measure(measure) + self.frozen_totals[measure]
         if measure == measures.BUSY_TIME:
             return total + self.shop.elapsed

@@ -136,8 +136,6 @@ class TimeIndexedModel(BatchModel):
                 self.model.add(cp_model.LinearExpr.sum(variables) <= available * is_open)
 
     def additive_measure(self, measure: int) -> Expression:
-        if measure == measures.SETUP_COST:  # Only another group of machines can have setups.
-            return 0
         self.check_budget()
         rows = [(count.pool, count.start, count.end, count.is_batch) for count in self.counts]
         pool, start, end, is_batch = np.array(rows, np.int64).reshape(-1, 4).T

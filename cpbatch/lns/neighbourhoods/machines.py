@@ -18,7 +18,7 @@ def free_two_machines(
     shop: Shop, used_measures: set[int], plan: Plan, rng: np.random.Generator, size: int
 ) -> Fragment:
     timetable = to_timetable(shop, plan)
-    op = rng.integers(len(shop.operations))
+    op = np.sort(timetable.ops)[rng.integers(len(timetable.ops))]
     machines = [plan.machine[op], rng.choice(np.flatnonzero(shop.duration[op]))]
     on_machines = np.flatnonzero(np.isin(timetable.machine, machines))
     batches = nearby_batches(timetable, on_machines, rng, size)

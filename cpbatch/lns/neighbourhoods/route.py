@@ -20,7 +20,9 @@ def free_one_route(
     shop: Shop, used_measures: set[int], plan: Plan, rng: np.random.Generator, size: int
 ) -> Fragment:
     timetable, job_of = to_timetable(shop, plan), first_operations(shop)
-    drawn = rng.choice(np.flatnonzero(shop.operations["previous"] >= 0))
+    is_run = timetable.holds(len(job_of))
+    later_steps = np.flatnonzero(is_run & (shop.operations["previous"] >= 0))
+    drawn = rng.choice(later_steps if len(later_steps) else timetable.ops)
     steps = np.flatnonzero(job_of == job_of[drawn])
     steps = steps[np.abs(steps - drawn) <= _REACH]
     freed = []

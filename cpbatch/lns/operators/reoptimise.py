@@ -9,6 +9,7 @@ from collections import defaultdict
 
 import numpy as np
 
+from cpbatch.arrays.plan import LEFT_OUT
 from cpbatch.exact.cpsat.solver import DIVING
 from cpbatch.exact.formulation import TooLargeError
 from cpbatch.instance.evaluation import plan_totals
@@ -43,6 +44,8 @@ class Reoptimise:
         shop, sizes = subproblem.shop, self._sizes
         start, scalarisation = subproblem.weight_selection.random_epsilon_constraint(rng)
         _, objective = scalarisation.terms[0]
+        if (start.plan.machine == LEFT_OUT).all():
+            return Gain()
         fragment = self._neighbourhood.choose(
             shop, scalarisation.used_measures, start.plan, rng, int(sizes[subproblem])
         )

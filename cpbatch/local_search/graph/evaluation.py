@@ -27,9 +27,11 @@ from cpbatch.local_search.sequence_evaluation import (
     set_makespan,
     shop_maxima,
 )
+from cpbatch.local_search.side_constraints import add_left_out
 from cpbatch.local_search.state import CANDIDATE, COLUMNS, CURRENT, POWER_LIMIT_EXCESS, Scope, State
 from cpbatch.model.measures import (
     BUSY_TIME,
+    CHANGES,
     COMPLETION,
     COST,
     ENERGY,
@@ -106,11 +108,13 @@ def _begin(scope: Scope, shop: Shop, state: State, policy: int, enforced: int) -
     counters.enforced = enforced
     for column in range(COLUMNS):
         totals[CANDIDATE, column] = totals[CURRENT, column]
+    add_left_out(scope, shop, state)
     for entry in range(counters.retired_batches):
         batch = state.retired_batches[entry]
         _add_batch(scope, shop, state, batch, -1)
         totals[CANDIDATE, VIOLATION] -= state.batches[batch].violation
         totals[CANDIDATE, SETUP_COST] -= state.batches[batch].setup_cost
+        totals[CANDIDATE, CHANGES] -= state.batches[batch].changes
     for entry in range(counters.spare_batches - counters.fresh_batches, counters.spare_batches):
         batch = state.spare_batches[entry]
         _add_batch(scope, shop, state, batch, 1)

@@ -41,10 +41,12 @@ def reach(state: State, batch: int, policy: int) -> None:
     if batch_row.made_in == counters.move:
         node.before = node.after = -1
         batch_row.candidate_violation = batch_row.candidate_setup_cost = 0
+        batch_row.candidate_changes = 0
     else:
         node.before, node.after = current_neighbours(state, batch)
         batch_row.candidate_violation = batch_row.violation
         batch_row.candidate_setup_cost = batch_row.setup_cost
+        batch_row.candidate_changes = batch_row.changes
     batch_row.candidate_is_held = batch_row.is_held
 
 

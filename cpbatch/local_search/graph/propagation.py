@@ -22,8 +22,16 @@ from cpbatch.local_search.graph.nodes import (
     start_of,
 )
 from cpbatch.local_search.side_constraints import constrained_start, setup_between
-from cpbatch.local_search.state import CANDIDATE, Scope, State
-from cpbatch.model.measures import COMPLETION, COST, LATE_JOBS, SETUP_COST, TARDINESS, VIOLATION
+from cpbatch.local_search.state import CANDIDATE, NO_BATCH, Scope, State
+from cpbatch.model.measures import (
+    CHANGES,
+    COMPLETION,
+    COST,
+    LATE_JOBS,
+    SETUP_COST,
+    TARDINESS,
+    VIOLATION,
+)
 from cpbatch.runtime.jit import inlined, inner
 
 # Which queue-time limits a pass enforces: all, those that the current schedule keeps, or none.
@@ -46,6 +54,7 @@ def time_batch(scope: Scope, shop: Shop, state: State, batch: int, policy: int) 
 
     totals[CANDIDATE, VIOLATION] -= batch_row.candidate_violation
     totals[CANDIDATE, SETUP_COST] -= batch_row.candidate_setup_cost
+    totals[CANDIDATE, CHANGES] -= batch_row.candidate_changes
     free = end_of(state, node.before) if node.before >= 0 else 0
     start = constrained_start(
         shop, state, batch, node.machine, node.before, free, ready, node.requested
@@ -55,6 +64,7 @@ def time_batch(scope: Scope, shop: Shop, state: State, batch: int, policy: int) 
         batch_row.candidate_violation += _close_limits(shop, state, batch, start, policy)
     totals[CANDIDATE, VIOLATION] += batch_row.candidate_violation
     totals[CANDIDATE, SETUP_COST] += batch_row.candidate_setup_cost
+    totals[CANDIDATE, CHANGES] += batch_row.candidate_changes
 
     old_end = node.start + batch_row.duration
     is_new = node.is_edited != 0 and node.visits == 0
@@ -101,7 +111,7 @@ def _queue_successors(
             continue
         successor, wait = candidate_batch(state, op + 1), shop.operations[op + 1].min_wait
         was_ready = old_end + wait
-        if is_new:
+        if is_new and state.batch_of[op] != NO_BATCH:
             old_row = state.batches[state.batch_of[op]]
             was_ready = old_row.start + old_row.duration + wait
         _follow_arc(shop, state, successor, was_ready, end + wait, policy)
@@ -137,6 +147,8 @@ def _follow_arc(
 @inner
 def _current_wait(state: State, earlier: int, later: int) -> int:
     """From the end of one operation to the start of another, in the current schedule."""
+    if state.batch_of[later] == NO_BATCH:
+        return -1  # Its job is coming in, and so breaks no limit so far.
     earlier_row = state.batches[state.batch_of[earlier]]
     return state.batches[state.batch_of[later]].start - earlier_row.start - earlier_row.duration
 

@@ -18,7 +18,7 @@ from cpbatch.local_search.candidate import (
 from cpbatch.local_search.graph.tails import route_tail
 from cpbatch.local_search.moves.neighbour_lists import NeighbourLists, pick_machine, pick_operation
 from cpbatch.local_search.rng import randint, uniform
-from cpbatch.local_search.state import CURRENT, State
+from cpbatch.local_search.state import CURRENT, NO_BATCH, State
 from cpbatch.model.measures import MAKESPAN
 from cpbatch.runtime.jit import inner
 
@@ -30,6 +30,8 @@ _MAX_PLACES = 12  # That are tried in each direction.
 def reinsert_critical(shop: Shop, state: State, neighbours: NeighbourLists, rng: Array) -> bool:
     begin_move(state)
     op = _pick_critical(state, neighbours, rng)
+    if state.batch_of[op] == NO_BATCH:
+        return False
     batch, machine = state.batch_of[op], pick_machine(neighbours, rng, op)
     batch_row, duration = state.batches[batch], duration_on(shop, state, batch, machine)
     if not duration:
@@ -53,6 +55,8 @@ def _pick_critical(state: State, neighbours: NeighbourLists, rng: Array) -> int:
     for _ in range(_DRAWS):
         op = pick_operation(neighbours, rng)
         batch = state.batch_of[op]
+        if batch == NO_BATCH:
+            continue
         path = state.batches[batch].start + _remaining(state, batch)
         if path > longest:
             best_op, longest = op, path

@@ -23,7 +23,7 @@ from cpbatch.local_search.candidate import (
 )
 from cpbatch.local_search.moves.neighbour_lists import NeighbourLists, pick_machine
 from cpbatch.local_search.rng import randint
-from cpbatch.local_search.state import MAX_FOLLOWERS, State
+from cpbatch.local_search.state import MAX_FOLLOWERS, NO_BATCH, State
 from cpbatch.runtime.jit import inner
 
 _MACHINE_TRIES = 2  # In search of a batch with room or a gap,
@@ -100,7 +100,7 @@ def _move_earlier_steps(
             earliest = max(earliest, opens_from - batch_row.duration)
             if op == opener and latest > earliest:  # Anywhere in its window will do.
                 latest -= randint(rng, latest - earliest + 1)
-        start = _reinsert(shop, state, neighbours, rng, op, latest, earliest, -1)
+        start = reinsert(shop, state, neighbours, rng, op, latest, earliest, -1)
 
 
 @inner
@@ -120,7 +120,7 @@ def _move_later_steps(
         ready, batch_row = end + shop.operations[op].min_wait, state.batches[state.batch_of[op]]
         if batch_row.start >= ready or not _is_movable(state, op, rebuilt, max_moved):
             return
-        end = _reinsert(shop, state, neighbours, rng, op, ready, shop.horizon, 1)
+        end = reinsert(shop, state, neighbours, rng, op, ready, shop.horizon, 1)
         end += batch_row.duration
 
 
@@ -135,7 +135,7 @@ def _is_movable(state: State, op: int, rebuilt: int, max_moved: int) -> bool:
 
 
 @inner
-def _reinsert(
+def reinsert(
     shop: Shop,
     state: State,
     neighbours: NeighbourLists,
@@ -147,9 +147,9 @@ def _reinsert(
 ) -> int:
     """Start the operation at the `wanted` time, or near it on the way to `limit`. Returns when."""
     old_batch = state.batch_of[op]
-    machine = state.batches[old_batch].machine
+    machine = state.batches[max(0, old_batch)].machine
     for attempt in range(_MACHINE_TRIES):
-        if attempt or randint(rng, 2):
+        if attempt or old_batch == NO_BATCH or randint(rng, 2):
             machine = pick_machine(neighbours, rng, op)
         duration, position = shop.duration[op, machine], position_at(state, machine, wanted)
         length = state.sequences[machine].candidate_length

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cpbatch.arrays.plan import LEFT_OUT, Plan
 from cpbatch.arrays.shop import (
     NEVER,
     Array,
@@ -19,8 +20,8 @@ from cpbatch.arrays.shop import (
 )
 from cpbatch.local_search.batches import batch_arrival
 from cpbatch.local_search.rng import randint
-from cpbatch.local_search.state import MAX_FOLLOWERS, State
-from cpbatch.runtime.jit import inner
+from cpbatch.local_search.state import MAX_FOLLOWERS, NO_BATCH, State
+from cpbatch.runtime.jit import inlined, inner
 
 _PARTNER_TRIES = 3
 _PARTNER_RADIUS_CHOICES = 4  # 1, 2, 4 or 8 x (the batch's operations + 1), in positions of `order`.
@@ -84,8 +85,9 @@ def _draw_weights(shop: Shop, shortest: Array) -> Array:
     return weights // np.gcd.reduce(weights)
 
 
-def sort_neighbours(shop: Shop, neighbours: NeighbourLists, starts: Array) -> None:
+def sort_neighbours(shop: Shop, neighbours: NeighbourLists, plan: Plan) -> None:
     """Bring the order up to date with each operation's start. Kernels never sort it again."""
+    starts = np.where(plan.machine == LEFT_OUT, shop.operations["release"], plan.start)
     neighbours.order[:] = np.lexsort((starts, shop.operations["family"], shop.operations["stage"]))
     neighbours.rank[neighbours.order] = np.arange(len(starts))
 
@@ -110,17 +112,29 @@ def pick_partner(shop: Shop, state: State, neighbours: NeighbourLists, rng: Arra
     batch = state.batch_of[op]
     if neighbours.mixes_families and randint(rng, 2):
         partner = randint(rng, len(shop.operations))
-        return partner if state.batch_of[partner] != batch else -1
+        return partner if _is_in_other_batch(state, partner, batch) else -1
     radius = (state.batches[batch].count + 1) << randint(rng, _PARTNER_RADIUS_CHOICES)
     for _ in range(_PARTNER_TRIES):
-        rank = neighbours.rank[op] - radius + randint(rng, 2 * radius + 1)
-        if 0 <= rank < len(neighbours.order):
-            partner = neighbours.order[rank]
-            operation, other = shop.operations[op], shop.operations[partner]
-            is_alike = operation.family == other.family and operation.stage == other.stage
-            if is_alike and state.batch_of[partner] != batch:
-                return partner
+        partner = pick_alike(shop, neighbours, rng, op, radius)
+        if partner >= 0 and _is_in_other_batch(state, partner, batch):
+            return partner
     return -1
+
+
+@inlined
+def _is_in_other_batch(state: State, op: int, batch: int) -> bool:
+    return state.batch_of[op] != batch and state.batch_of[op] != NO_BATCH
+
+
+@inlined
+def pick_alike(shop: Shop, neighbours: NeighbourLists, rng: Array, op: int, radius: int) -> int:
+    """An operation within so many places of the order, of the same family and stage; or -1."""
+    rank = neighbours.rank[op] - radius + randint(rng, 2 * radius + 1)
+    if not 0 <= rank < len(neighbours.order):
+        return -1
+    operation, other = shop.operations[op], shop.operations[neighbours.order[rank]]
+    is_alike = operation.family == other.family and operation.stage == other.stage
+    return neighbours.order[rank] if is_alike else -1
 
 
 @inner

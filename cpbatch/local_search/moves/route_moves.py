@@ -23,7 +23,7 @@ from cpbatch.local_search.moves.neighbour_lists import (
     pick_time,
 )
 from cpbatch.local_search.rng import randint
-from cpbatch.local_search.state import State
+from cpbatch.local_search.state import NO_BATCH, State
 from cpbatch.runtime.jit import inner
 
 _SWAP_ONE_IN = 3  # One move in so many is a swap.
@@ -35,6 +35,8 @@ def move_route(shop: Shop, state: State, neighbours: NeighbourLists, rng: Array)
     begin_move(state)
     operations = shop.operations
     op = pick_operation(neighbours, rng)
+    if state.batch_of[op] == NO_BATCH:
+        return False
     machine = pick_machine(neighbours, rng, op)
     time = pick_time(shop, state, neighbours, rng, state.batch_of[op], False)
     position = position_at(state, machine, time)

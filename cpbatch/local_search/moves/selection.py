@@ -6,7 +6,7 @@ one takes a single random index.
 
 import numpy as np
 
-from cpbatch.arrays.shop import Array, Shop, has_routes
+from cpbatch.arrays.shop import Array, Shop, has_optional_jobs, has_routes
 from cpbatch.instance.goal import follows_makespan, waiting_can_pay
 from cpbatch.local_search.candidate import begin_move, rebuild_batches
 from cpbatch.local_search.moves.batch_moves import (
@@ -31,15 +31,19 @@ from cpbatch.local_search.moves.operation_moves import (
     shift_operation,
     split_batch,
 )
+from cpbatch.local_search.moves.optional_moves import exclude_job, include_job
+from cpbatch.local_search.moves.restoring_moves import restore_operation
 from cpbatch.local_search.moves.route_moves import move_route
 from cpbatch.local_search.rng import uniform
-from cpbatch.local_search.state import ConstrainedScope, Scope, State
+from cpbatch.local_search.state import NO_BATCH, ConstrainedScope, Scope, State
+from cpbatch.model.measures import CHANGES
 from cpbatch.runtime.jit import inner, specialise
 
 # The types of move: those of operations first, and from MOVE_BATCH on those of whole batches.
 SHIFT, SWAP, EJECT, REPACK, DISSOLVE, SPLIT = range(6)
 MOVE_BATCH, SWAP_BATCHES, SWAP_SEGMENTS, RETIME = range(6, 10)
 ROUTE, CRITICAL = range(10, 12)  # For routes only.
+RESTORE, EXCLUDE, INCLUDE = range(12, 15)  # For the schedule in force, and for optional jobs.
 
 # Their weights, grouped by the shops in which they can matter.
 _ALWAYS = {MOVE_BATCH: 5, SWAP_BATCHES: 5}
@@ -48,6 +52,8 @@ _WITH_MACHINES_OF_ONE_KIND = {SWAP_SEGMENTS: 4}
 _WITH_WAITING = {RETIME: 5}
 _WITH_ROUTES = {ROUTE: 10, MOVE_BATCH: 10, SWAP_BATCHES: 8}
 _WITH_CRITICAL_PATHS = {CRITICAL: 50}
+_WITH_CHANGES = {RESTORE: 30}
+_WITH_OPTIONAL_JOBS = {EXCLUDE: 2, INCLUDE: 12}
 
 _FOLLOW_PROBABILITY = 0.4  # That a job's other steps make way for one that is moved.
 
@@ -65,6 +71,10 @@ def build_move_table(shop: Shop, neighbours: NeighbourLists, used_measures: set[
         weights |= _WITH_ROUTES
     if has_routes(shop) and follows_makespan(shop, used_measures):
         weights |= _WITH_CRITICAL_PATHS
+    if CHANGES in used_measures and shop.counts_changes:
+        weights |= _WITH_CHANGES
+    if has_optional_jobs(shop):
+        weights |= _WITH_OPTIONAL_JOBS
     return np.repeat(list(weights), list(weights.values()))
 
 
@@ -89,6 +99,8 @@ def _propose_constrained(
     move_type: int,
     may_wait: bool,
 ) -> bool:
+    if move_type >= RESTORE:
+        return _propose_for_rule(shop, state, neighbours, rng, move_type)
     if not scope.has_routes:
         return _propose_single_step(shop, state, neighbours, rng, move_type, may_wait)
     state.counters[0].steps_follow = move_type != CRITICAL and uniform(rng) < _FOLLOW_PROBABILITY
@@ -106,12 +118,29 @@ propose_move = specialise(ConstrainedScope, _propose_constrained, _propose_uncon
 
 
 @inner
+def _propose_for_rule(
+    shop: Shop, state: State, neighbours: NeighbourLists, rng: Array, move_type: int
+) -> bool:
+    begin_move(state)
+    if move_type == INCLUDE:
+        return include_job(shop, state, neighbours, rng) and rebuild_batches(shop, state, 0)
+    op = pick_operation(neighbours, rng)
+    if state.batch_of[op] == NO_BATCH:
+        return False
+    if move_type == RESTORE:
+        return restore_operation(shop, state, rng, op)
+    return exclude_job(shop, state, rng, op) and rebuild_batches(shop, state, 0)
+
+
+@inner
 def _propose_single_step(
     shop: Shop, state: State, neighbours: NeighbourLists, rng: Array, move_type: int, may_wait: bool
 ) -> bool:
     """Apply a move of this type to a random operation or its batch."""
     begin_move(state)
     op = pick_operation(neighbours, rng)
+    if state.batch_of[op] == NO_BATCH:
+        return False
     if move_type >= MOVE_BATCH:
         batch = state.batch_of[op]
         machine = pick_machine(neighbours, rng, op)

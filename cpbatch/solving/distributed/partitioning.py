@@ -24,8 +24,8 @@ class GroupState:
 
     def __init__(self, group: Group, goal: Goal) -> None:
         self.shop = group.shop
-        self.goal = replace(goal, known=())  # Those solutions are for the whole shop.
-        self.archive = Archive(self.goal, group.project(goal, goal.known))
+        self.goal = group.goal_within(goal)
+        self.archive = Archive(self.goal, self.goal.known)
         self.outcome = Outcome(lower_bounds=objective_bounds(group.shop, goal))
 
     def task_goals(self, tasks: int, method: PreparedMethod) -> list[Goal]:
@@ -55,7 +55,8 @@ class GroupState:
         ]
         if len(inside) > _MAX_KNOWN_SOLUTIONS:
             inside = [inside[index] for index in thin(points_of(inside), _MAX_KNOWN_SOLUTIONS)]
-        return replace(self.goal, limits=(*self.goal.limits, *limits), known=tuple(inside))
+        goal = replace(self.goal, known=tuple(inside))
+        return replace(goal, limits=(*goal.limits, *limits), held_at=None) if limits else goal
 
     def merge(self, goals: Sequence[Goal], outcomes: Sequence[Outcome | None]) -> None:
         """Take in the outcomes of the tasks that had these goals. None stands for a lost task."""
