@@ -21,6 +21,7 @@ from cpbatch.constraints.base import (
     positive_sum,
 )
 from cpbatch.constraints.variables import (
+    Expression,
     IntervalVariables,
 )
 from cpbatch.model import measures
@@ -106,9 +107,19 @@ class PowerLimit(SideConstraint):
         peak = model.new_int_var(0, shop.idle_power + max_power, "")
         model.add(peak <= shop.power_limit)
         capacity = model.new_int_var(0, max_power * (1 + len(batches)), "")
-        model.add(capacity == peak - shop.idle_power + offset)
+        model.add(capacity == peak - shop.idle_power * _is_metered(variables) + offset)
         model.add_cumulative(intervals, demands, capacity)
         variables.measures[measures.PEAK_POWER] = peak
+
+
+def _is_metered(variables: IntervalVariables) -> Expression:
+    """1, unless all jobs are left out and no period is left in which idle power is drawn."""
+    shop = variables.shop
+    if shop.idle_end != UNTIL_MAKESPAN or len(variables.is_run) < len(variables.end):
+        return int(shop.idle_end != 0)
+    is_metered = variables.model.new_bool_var("")
+    variables.model.add(variables.makespan() == 0).only_enforce_if(~is_metered)
+    return is_metered
 
 
 def power_levels(shop: Shop, timetable: Timetable) -> tuple[Array, Array]:

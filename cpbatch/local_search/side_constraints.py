@@ -309,7 +309,7 @@ def _evaluate_power(scope: Scope, shop: Shop, state: State, needed_saving: float
         highest = 0 if until > len(profile) else profile[0]  # Past the profile, all machines idle.
         for period in range(min(until, len(profile))):
             highest = max(highest, profile[period])
-        totals[CANDIDATE, PEAK_POWER] = shop.idle_power + highest
+        totals[CANDIDATE, PEAK_POWER] = shop.idle_power + highest if until else 0
     return True
 
 

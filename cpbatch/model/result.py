@@ -71,6 +71,8 @@ class Result:
         period_minutes: With a clock, the length of a period. Otherwise None, as it is in a file
             that does not record it.
         recommended: On a front, the index of the recommended schedule, if that is recorded.
+        baseline: The objectives of the method "dispatch", to compare with. Empty if that found no
+            schedule, and None if it was not run.
         begun: After `advance`, the batches that had begun before time 0, which the next plan needs.
             Their `steps` count from the end of the route: -1 is the last. Otherwise None.
         horizon: The horizon that `partial` chose for a problem that had none. Otherwise None.
@@ -87,6 +89,7 @@ class Result:
     start: str = ""
     period_minutes: int | None = None
     recommended: int | None = None
+    baseline: dict[str, int | float] | None = None
     begun: tuple[Batch, ...] | None = None
     horizon: int | None = None
 
@@ -114,6 +117,7 @@ class Result:
             "notes": list(self.notes),
             "phases": [asdict(phase) for phase in self.phases],
             **({} if self.recommended is None else {"recommended": self.recommended}),
+            **({"baseline": dict(self.baseline)} if self.baseline else {}),
             **({} if self.horizon is None else {"horizon": self.horizon}),
             **({} if self.begun is None else {"begun": [batch.to_dict() for batch in self.begun]}),
             "schedules": [schedule.to_dict() for schedule in self.schedules],

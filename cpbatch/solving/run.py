@@ -37,7 +37,7 @@ from cpbatch.solving.warm_start import carry_over
 
 log = logging.getLogger(__name__)
 
-# The tie-break is a search, so it would improve the others, which are there to be compared with.
+# Only these get the stages for `left_out` and `changes`. The others are baselines, and run alone.
 _OPTIMISING_METHODS = ("auto", "cpsat", "lns", "dp", "milp")
 _SECONDS_BETWEEN_POLLS = 0.25  # For progress and checkpoints.
 _SECONDS_TO_STOP = 0.4  # How long the method is waited for after Ctrl-C.
@@ -59,7 +59,9 @@ def run(
     stopwatch = stopwatch or Stopwatch()
     instance, goal = formulate(problem, objectives, bounds, is_front)
     prepared = prepare(options.method, options.param, instance.shop, goal)
-    method = partial(run_on_cluster, cluster, prepared) if cluster else prepared
+    method: Method = prepared
+    if cluster and options.method != "dispatch":  # That takes a moment, and has no seed.
+        method = partial(run_on_cluster, cluster, prepared)
     checkpointer = Checkpointer(instance, goal, bounds, options, writer, stopwatch)
     budget = Budget(
         deadline=options.deadline - checkpointer.reserved_seconds(),
@@ -73,8 +75,8 @@ def run(
         if options.initial is not None:
             known, checkpointer.warm_start_notes = carry_over(instance, goal, options.initial)
             checkpointer.goal = replace(goal, known=known, is_replan=bool(known))
-        breaks_ties = options.method in _OPTIMISING_METHODS and tie_break.applies(instance, goal)
-        return _solve(method, instance, checkpointer.goal, bounds, budget, breaks_ties)
+        has_stages = options.method in _OPTIMISING_METHODS
+        return _solve(method, instance, checkpointer.goal, bounds, budget, has_stages)
 
     with compilation_excluded(stopwatch), collecting_failures(checkpointer.failures):
         future = in_background(solve_from_warm_start)
@@ -100,10 +102,11 @@ def _solve(
     goal: Goal,
     bounds: Mapping[str, Fraction],
     budget: Budget,
-    breaks_ties: bool,
+    has_stages: bool,
 ) -> Outcome:
     """The method's outcome, or notes on why there is no schedule."""
-    if goal.leaves_out_least:
+    breaks_ties = has_stages and tie_break.applies(instance, goal)
+    if has_stages and goal.leaves_out_least:
         method = partial(leave_out_least, method, single_measure(instance, "left_out"))
     if causes := quick_causes(instance, goal):
         outcome = Outcome(complete=True, notes=[cause.sentence for cause in causes])
