@@ -72,7 +72,7 @@ def test_real_end_of_a_running_batch():
     ("columns", "capacity"),
     [
         ({"Capacity on Big": [75], "capacity_Small": [40]}, {"Big": 75, "Small": 40}),
-        ({"Big capacity": [75], "Max wafers in Small": [40]}, {"Big": 75, "Small": 40}),
+        ({"BIG CAPACITY": [75], "Max wafers in small": [40]}, {"Big": 75, "Small": 40}),
         ({"Capacity (Big)": [75], "Capacity (Small)": [None]}, {"Big": 75}),
         ({"Capacity on ovens": [40], "Capacity on Big": [75]}, {"Big": 75, "Small": 40}),
         ({"Capacity": [40], "Capacity on Big": [75]}, {"Big": 75, "Small": 40}),
@@ -84,6 +84,13 @@ def test_real_end_of_a_running_batch():
 def test_capacity_by_machine(columns, capacity):
     problem = read(LOTS, OVENS, families={"Recipe": ["foam"]} | columns)
     assert problem.families[0].capacity == capacity
+
+
+def test_names_in_titles_may_be_in_any_case_and_units_stay_units():
+    ovens = {"Tool": ["T", "Oven 2"], "Capacity (t)": [9, 9]}
+    recipes = {"Recipe": ["foam"], "Capacity (t)": [2], "DURATION ON OVEN_2 (h)": [1]}
+    (family,) = read(LOTS, ovens, families=recipes).families
+    assert (family.capacity, family.duration) == (2, {"Oven 2": 1})
 
 
 def test_capacity_by_machine_with_units_filters_and_a_misspelling():

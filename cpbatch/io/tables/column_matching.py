@@ -164,8 +164,7 @@ def _meanings(
     chosen = {header._replace(unit="") for header, _ in mapping.columns}
     taken = {index for index, _ in meanings}
     for index, title in header_row.titles.items():
-        found = parse_capacity_header(header_row.table_name, title, machines)
-        if index not in taken and (found := found or parse_header(header_row.table_name, title)):
+        if index not in taken and (found := _header_of(header_row.table_name, title, machines)):
             if found.field == "loading" and _holds_amounts(index, rows):
                 continue  # How long loading takes, or how busy the machine is.
             found = _with_mass_unit(found, index, rows)
@@ -176,6 +175,18 @@ def _meanings(
             if found._replace(unit="") not in chosen:
                 meanings.append((index, found))
     return [(index, header) for index, header in meanings if header.field not in unread]
+
+
+def _header_of(table_name: str, title: str, machines: Collection[str]) -> Header | None:
+    """A machine's name in a title may be in any case, as the rest of it may."""
+    header = parse_header(table_name, title)
+    if header and not header.machine_or_stage and is_mass(header.unit):
+        return header  # "Capacity (t)", even if a machine is named T.
+    header = parse_capacity_header(table_name, title, machines) or header
+    if header and (written := header.machine_or_stage) and written not in machines:
+        alike = [name for name in machines if normalise(name) == normalise(written)]
+        return header._replace(machine_or_stage=alike[0]) if len(alike) == 1 else header
+    return header
 
 
 def _holds_amounts(index: int, rows: Sequence[Row]) -> bool:

@@ -243,13 +243,16 @@ def parse_capacity_header(table_name: str, title: str, machines: Iterable[str]) 
     "Max wafers in F1", "F1 capacity" and "Capacity (F1)" can be told from "Capacity unit" only by
     the name.
     """
-    if _may_be_by_machine(table_name, "capacity"):
-        for name in sorted((name for name in machines if name in title), key=len, reverse=True):
-            for found in re.finditer(rf"[(\[]?(?<![^\W_]){re.escape(name)}(?![^\W_])[)\]]?", title):
-                rest = _PREPOSITION.sub("", title[: found.start()]) + title[found.end() :]
-                header = parse_header(table_name, rest)
-                if header and header.field == "capacity" and not header.machine_or_stage:
-                    return header._replace(machine_or_stage=name)
+    if not _may_be_by_machine(table_name, "capacity"):
+        return None
+    names = (name for name in machines if name.lower() in title.lower())
+    for name in sorted(names, key=lambda name: (-len(name), name not in title, name)):
+        as_words = rf"(?i)[(\[]?(?<![^\W_]){re.escape(name)}(?![^\W_])[)\]]?"
+        for found in re.finditer(as_words, title):
+            rest = _PREPOSITION.sub("", title[: found.start()]) + title[found.end() :]
+            header = parse_header(table_name, rest)
+            if header and header.field == "capacity" and not header.machine_or_stage:
+                return header._replace(machine_or_stage=name)
     return None
 
 
