@@ -435,5 +435,5 @@ def allowed_scores(problem, scores, names, bounds):
     scores = [s for s in scores if all(value_of(s, n, problem) <= b for n, b in bounds.items())]
     if not scores or any("left_out" in name for name in [*names, *bounds]):
         return scores
-    least = min(score["left_out"] for score in scores)
-    return [score for score in scores if score["left_out"] == least]
+    least = min(score.get("left_out", 0) for score in scores)
+    return [score for score in scores if score.get("left_out", 0) == least]

@@ -8,6 +8,7 @@ optional in the same way. They are not dropped, since fewer can make a minimum l
 import copy
 from collections import defaultdict
 from collections.abc import Callable, Collection, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
 from functools import partial
@@ -18,11 +19,11 @@ from cpbatch.bounds.infeasibility import Cause, infeasibility_causes
 from cpbatch.bounds.simple import is_infeasible
 from cpbatch.checking.validation import validated
 from cpbatch.constraints.base import Assumption, field_assumptions
-from cpbatch.constraints.registry import SIDE_CONSTRAINTS
+from cpbatch.constraints.registry import SIDE_CONSTRAINTS, constraint_properties
 from cpbatch.exact.cpsat.fragment import Fragment
 from cpbatch.exact.cpsat.intervals import IntervalModel
 from cpbatch.exact.formulation import Answer, TooLargeError, minimise_checked
-from cpbatch.instance.builder import Instance, build_instance
+from cpbatch.instance.builder import Instance, build_instance, serial_time
 from cpbatch.instance.evaluation import plan_totals
 from cpbatch.instance.goal import Goal, Outcome
 from cpbatch.instance.request import formulate
@@ -210,8 +211,11 @@ def _problem_of(content: _Content) -> ProblemData:
     """Optional jobs need a horizon. Without one, they get one that no schedule need outlast."""
     fields = {name: value for name, value in content.items() if name not in _BESIDE_FIELDS}
     if _lacks_horizon(content):
-        shop = build_instance(validated(fields | {"horizon": MAX_TIME, "clock": None})).shop
-        fields |= {"horizon": shop.horizon, "idle_until": "makespan"}
+        endless = _problem_of(content | {"horizon": MAX_TIME, "clock": None, "power_limit": None})
+        shop = build_instance(endless, ["changes"]).shop
+        waits = [properties.added_time.wait_until for properties in constraint_properties(shop)]
+        last_event = int(max([shop.operations["release"].max(), *waits]))
+        fields |= {"horizon": last_event + serial_time(shop), "idle_until": "makespan"}
     return with_provenance(validated(fields), in_force=content.get("in_force"))
 
 
@@ -226,8 +230,9 @@ def _horizon_that_would_do(
     """A note, from CP-SAT's answer without the horizon or else from dispatching."""
     if makespan is None and not unlimited["bounds"]:
         # Without the clock, the makespan is in periods.
-        objectives = plain_dispatching(_problem_of(unlimited | {"clock": None}), ())
-        makespan = int(objectives["makespan"]) if objectives else None
+        with suppress(InputError):  # Without its horizon, the problem may be over a limit.
+            objectives = plain_dispatching(_problem_of(unlimited | {"clock": None}), ())
+            makespan = int(objectives["makespan"]) if objectives else None
     if makespan is None:
         return []
     return [f"A horizon of {problem.when(makespan)} would do{', and no less' * answer.proven}."]
