@@ -2,6 +2,8 @@
 
 import os
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
 from typing import Any, Literal
@@ -12,6 +14,8 @@ from cpbatch.model.errors import InputError
 from cpbatch.model.problem import ProblemData
 from cpbatch.model.result import Result
 from cpbatch.problem import Problem, as_problem
+from cpbatch.replanning.recorded import rederived
+from cpbatch.solving.clock_conversion import convert
 
 Location = str | os.PathLike[str]
 
@@ -40,6 +44,8 @@ def read(
     column: Mapping[str, str] | Sequence[str] | None = None,
     where: Mapping[str, Any] | Sequence[str] | None = None,
     value: Mapping[str, Any] | Sequence[str] | None = None,
+    advance: bool = False,
+    partial: bool = False,
     **unknown: Any,
 ) -> Problem:
     """Read a problem from a JSON file, a folder of CSV tables or a workbook.
@@ -81,6 +87,10 @@ def read(
         column: The header of a field, as in `{"jobs.family": "PART"}`.
         where: The rows to read, as in `{"jobs.Status": ["Released", "Planned"]}`.
         value: What a cell's text stands for, as in `{"jobs.weight.High": 3}`.
+        advance: Read it for a run with `advance`. A JSON problem's times then keep their clock
+            times under a later `start`, and fixed batches may be over by then.
+        partial: Read it for a run with `partial`. A job that no machine can run is then made
+            optional, instead of being an error.
         **unknown: Any other keyword is an error, which names the nearest known one.
 
     Returns:
@@ -90,8 +100,8 @@ def read(
         InputError: If a keyword is unknown or not valid, a file cannot be read, or the problem is
             inconsistent. The message gives each fault's place and cause.
     """
-    from cpbatch.io.reading import read_source
     from cpbatch.io.tables.settings import Settings
+    from cpbatch.replanning.reading import read_for_run
 
     settings: dict[str, Any] = {
         "start": start,
@@ -116,7 +126,8 @@ def read(
         "where": where,
         "value": value,
     }
-    return as_problem(read_source(Path(path), Settings(**settings, **unknown)))
+    given = Settings(**settings, **unknown)
+    return as_problem(read_for_run(Path(path), given, advance=advance, partial=partial))
 
 
 def read_result(path: Location, problem: Problem | None = None) -> Result:
@@ -128,8 +139,8 @@ def read_result(path: Location, problem: Problem | None = None) -> Result:
         problem: The problem that the schedules are for. Only a table needs it.
 
     Returns:
-        The result. That of a table holds only schedules, without objectives. No schedule is
-        checked here; see `check`.
+        The result. That of a table holds only schedules, without objectives, and what a
+        result.json beside it records of `advance`. No schedule is checked here; see `check`.
 
     Raises:
         InputError: If the file cannot be read, or is not a result.
@@ -144,12 +155,41 @@ def read_initial(initial: Result | Location | None, problem: Problem) -> Result 
     return _read_result(Path(initial), problem, is_initial=True)
 
 
-def _read_result(path: Path, problem: Problem | None, is_initial: bool) -> Result:
-    if problem is not None and path.suffix.lower() in (".csv", *WORKBOOK_SUFFIXES):
-        from cpbatch.io.tables.schedules import read_edited_schedules
+def read_record(path: Path) -> Result:
+    """A result file; or for a table the one beside it, if any. It is not public.
 
-        return read_edited_schedules(problem, path, is_initial)
-    return json_files.read_result(path / "result.json" if path.is_dir() else path)
+    A table does not hold what `--advance` took as begun, nor which schedule was recommended.
+    """
+    if not is_table(path):
+        return _read_result(path, None, is_initial=False)
+    with suppress(InputError):
+        return json_files.read_result(path.parent / "result.json")
+    return Result()
+
+
+def is_table(path: Path) -> bool:
+    return path.suffix.lower() in (".csv", *WORKBOOK_SUFFIXES)
+
+
+def _read_result(path: Path, problem: Problem | None, is_initial: bool) -> Result:
+    if problem is None or not is_table(path):
+        return json_files.read_result(path / "result.json" if path.is_dir() else path)
+    from cpbatch.io.tables.schedules import read_edited_schedules
+
+    record = read_record(path)
+    if record.begun is not None and not is_initial:  # The table's steps are those that were left.
+        problem, _ = rederived(problem, record, partial=False)
+    result = read_edited_schedules(problem, path, is_initial)
+    if len(result.schedules) == len(record.schedules):
+        result = replace(result, recommended=record.recommended)
+    if record.begun is None or problem.clock is None:
+        return result
+    return replace(
+        result,
+        begun=convert(problem, record, exactly=False).result.begun,
+        start=problem.clock.time_of(0).isoformat(),
+        period_minutes=problem.clock.period_minutes,
+    )
 
 
 def write(record: Problem | Result, path: Location) -> None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor
+from datetime import timedelta
 from pathlib import Path
 from typing import Any
 
@@ -29,6 +30,9 @@ def solve(
     param: Mapping[str, Any] | None = None,
     initial: Result | Location | None = None,
     schedule: int | None = None,
+    freeze: str | int | timedelta | None = None,
+    advance: bool = False,
+    partial: bool = False,
     out: Location | None = None,
     progress: Callable[[Progress], object] | None = None,
     scheduler: str | None = None,
@@ -41,15 +45,18 @@ def solve(
         objective: One objective, or several as a list or as text with commas. A later one only
             breaks ties in the earlier ones.
             The names are weighted_tardiness, weighted_completion, makespan, max_lateness,
-            late_jobs, energy, energy_cost, busy_time, setup_cost, peak_power and family_finish.
+            late_jobs, energy, energy_cost, busy_time, setup_cost, peak_power, family_finish,
+            left_out and, with `initial`, changes. Unless it is named here or in `bound`, left_out
+            comes before all others. With `initial`, changes breaks the last ties.
             A weighted sum such as "24*busy_time+3000*late_jobs" also counts as one objective.
             The default is weighted_tardiness (makespan if no job has a due date), and then
             energy_cost (energy if there are no prices).
         bound: The most that an objective may be, by name or weighted sum, as in
             `{"energy_cost": 5000}`. With a clock the units are hours, kW and kWh.
         method: "auto" tries a proof if the problem is small, and otherwise searches. It takes
-            every problem, as do "lns" (search) and "cpsat" (proof). "dp", "milp", "gga-list",
-            "gga-bd", "gga-hyb", "atc", "atc-ga", "acs", "mmas" and "amoead" take only some.
+            every problem, as do "lns" (search) and "cpsat" (proof). "dispatch" is what a well-run
+            shop does without a scheduler. "dp", "milp", "gga-list", "gga-bd", "gga-hyb", "atc",
+            "atc-ga", "acs", "mmas" and "amoead" take only some problems.
         time_limit: Seconds for the whole call, apart from one-off compilation. The default is 30,
             or no limit if `iterations` is given.
         iterations: A limit on work that does not depend on the clock, such as generations of a
@@ -62,6 +69,11 @@ def solve(
             schedules are repaired if jobs have come, gone or changed since.
         schedule: The index of the schedule in force, against which `changes` counts, among those
             of `initial`. By default it is the recommended one.
+        freeze: A length such as "4h", or periods without a clock. The batches in force that start
+            within it become fixed. `notes` names the lots for which that can no longer hold.
+        advance: Take the schedule in force as carried out until the problem's start: running
+            batches become fixed, and finished steps drop out. Give it to `read` too.
+        partial: Make every job optional. Each schedule lists those that it leaves `left_out`.
         out: A folder for result.json, its CSV tables and, if there is a schedule, report.html and
             plan.xlsx. A long run also saves its best so far there. A run without a schedule
             leaves an earlier plan there as it is.
@@ -89,8 +101,12 @@ def solve(
         seed=seed,
         param=dict(param or {}),
     )
+    earlier = read_initial(initial, problem)
+    derived = derive(
+        problem, earlier, schedule=schedule, freeze=freeze, advance=advance, partial=partial
+    )
     return optimise(
-        derive(problem, read_initial(initial, problem), schedule=schedule),
+        derived,
         objective,
         options,
         is_front=False,
@@ -117,6 +133,9 @@ def front(
     param: Mapping[str, Any] | None = None,
     initial: Result | Location | None = None,
     schedule: int | None = None,
+    freeze: str | int | timedelta | None = None,
+    advance: bool = False,
+    partial: bool = False,
     out: Location | None = None,
     progress: Callable[[Progress], object] | None = None,
     scheduler: str | None = None,
@@ -128,7 +147,9 @@ def front(
         problem: The problem.
         objectives: Exactly two, as a list or as text with a comma.
             The names are weighted_tardiness, weighted_completion, makespan, max_lateness,
-            late_jobs, energy, energy_cost, busy_time, setup_cost, peak_power and family_finish.
+            late_jobs, energy, energy_cost, busy_time, setup_cost, peak_power, family_finish,
+            left_out and, with `initial`, changes. Unless it is named here or in `bound`, left_out
+            comes before all others. With `initial`, changes breaks the last ties.
             A weighted sum such as "24*busy_time+3000*late_jobs" also counts as one objective.
             The default is weighted_tardiness (makespan if no job has a due date), and then
             energy_cost (energy if there are no prices).
@@ -137,8 +158,9 @@ def front(
         bound: The most that an objective may be, by name or weighted sum, as in
             `{"energy_cost": 5000}`. With a clock the units are hours, kW and kWh.
         method: "auto" tries a proof if the problem is small, and otherwise searches. It takes
-            every problem, as do "lns" (search) and "cpsat" (proof). "dp", "milp", "gga-list",
-            "gga-bd", "gga-hyb", "atc", "atc-ga", "acs", "mmas" and "amoead" take only some.
+            every problem, as do "lns" (search) and "cpsat" (proof). "dispatch" is what a well-run
+            shop does without a scheduler. "dp", "milp", "gga-list", "gga-bd", "gga-hyb", "atc",
+            "atc-ga", "acs", "mmas" and "amoead" take only some problems.
         time_limit: Seconds for the whole call, apart from one-off compilation. The default is 30,
             or no limit if `iterations` is given.
         iterations: A limit on work that does not depend on the clock, such as generations of a
@@ -151,6 +173,11 @@ def front(
             schedules are repaired if jobs have come, gone or changed since.
         schedule: The index of the schedule in force, against which `changes` counts, among those
             of `initial`. By default it is the recommended one.
+        freeze: A length such as "4h", or periods without a clock. The batches in force that start
+            within it become fixed. `notes` names the lots for which that can no longer hold.
+        advance: Take the schedule in force as carried out until the problem's start: running
+            batches become fixed, and finished steps drop out. Give it to `read` too.
+        partial: Make every job optional. Each schedule lists those that it leaves `left_out`.
         out: A folder for result.json, its CSV tables and, if there is a schedule, report.html and
             plan.xlsx. A long run also saves its best so far there. A run without a schedule
             leaves an earlier plan there as it is.
@@ -180,8 +207,12 @@ def front(
         points=points,
         param=dict(param or {}),
     )
+    earlier = read_initial(initial, problem)
+    derived = derive(
+        problem, earlier, schedule=schedule, freeze=freeze, advance=advance, partial=partial
+    )
     return optimise(
-        derive(problem, read_initial(initial, problem), schedule=schedule),
+        derived,
         objectives,
         options,
         is_front=True,

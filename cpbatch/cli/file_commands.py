@@ -11,6 +11,8 @@ from typing import Annotated, Any
 import typer
 
 import cpbatch
+from cpbatch.api.checks import result_faults
+from cpbatch.api.files import is_table, read_record
 from cpbatch.checking.scoring import Scorer
 from cpbatch.cli import flags
 from cpbatch.cli.flags import flag, with_read_flags
@@ -19,7 +21,12 @@ from cpbatch.io.benchmarks import read_benchmark, stated_objective
 from cpbatch.io.text import write_bytes
 from cpbatch.model.errors import printable
 from cpbatch.problem import Problem, as_problem
+from cpbatch.replanning.recorded import is_partial, rederived
 from cpbatch.solving.clock_conversion import convert as convert_times
+
+_Advanced = Annotated[
+    bool, flag("--advance", None, "Read the problem as for --advance (default: if the result was).")
+]
 
 
 def init(
@@ -84,18 +91,23 @@ def _read_problems(source: Path, form: str | None, read_settings: dict[str, Any]
 
 @with_read_flags
 def check(
-    problem_path: flags.ProblemPath, result_path: flags.ResultPath, **read_settings: Any
+    problem_path: flags.ProblemPath,
+    result_path: flags.ResultPath,
+    advance: _Advanced = False,
+    partial: flags.Partial = False,
+    **read_settings: Any,
 ) -> None:
     """List every rule that a result or an edited plan breaks, or else its objectives."""
-    problem = cpbatch.read(problem_path, **read_settings)
-    result, note = convert_times(problem, cpbatch.read_result(result_path, problem), exactly=True)
-    if note:
-        print(f"The result {note}")
-    faults = [
-        f"schedule {index}: {fault}"
-        for index, schedule in enumerate(result.schedules)
-        for fault in cpbatch.check(problem, schedule)
-    ]
+    record = read_record(result_path)
+    given = _read_as_for(record, problem_path, advance=advance, partial=partial, **read_settings)
+    result = cpbatch.read_result(result_path, given) if is_table(result_path) else record
+    problem, notes = rederived(given, result, partial=partial)
+    result, note = convert_times(problem, result, exactly=True)
+    for line in [*notes, *[f"The result {note}"] * bool(note)]:
+        print(printable(line))
+    faults = result_faults(problem, result)
+    if is_partial(problem, result):
+        faults.append("The result leaves out lots that are not optional; --partial allows that.")
     if faults or not result.schedules:
         print(printable("\n".join(faults)) if faults else f"{result_path} holds no schedule.")
         raise typer.Exit(1)
@@ -114,9 +126,26 @@ def report(
     schedule: Annotated[
         int | None, flag("--schedule", "N", "This one, and not the recommended one.")
     ] = None,
+    advance: _Advanced = False,
+    partial: flags.Partial = False,
     **read_settings: Any,
 ) -> None:
     """Write the report and the workbook for a result."""
-    problem = cpbatch.read(problem_path, **read_settings)
-    cpbatch.write_report(problem, cpbatch.read_result(result_path, problem), out, schedule=schedule)
+    record = read_record(result_path)
+    may_lack_lots = partial or any(each.left_out for each in record.schedules)
+    given = _read_as_for(
+        record, problem_path, advance=advance, partial=may_lack_lots, **read_settings
+    )
+    result = cpbatch.read_result(result_path, given) if is_table(result_path) else record
+    problem, notes = rederived(given, result, partial=partial or is_partial(given, result))
+    for note in notes:
+        print(printable(note))
+    cpbatch.write_report(problem, result, out, schedule=schedule)
     print(f"Wrote report.html and plan.xlsx to {out}")
+
+
+def _read_as_for(record: cpbatch.Result, path: Path, **settings: Any) -> Problem:
+    """The problem of an advanced result is read as its run read it, by default from its start."""
+    if record.begun is not None:
+        settings |= {"advance": True, "start": settings["start"] or record.start}
+    return cpbatch.read(path, **settings)

@@ -43,12 +43,20 @@ def solve(
     param: flags.Params = None,
     initial: flags.Initial = None,
     schedule: flags.InForce = None,
+    freeze: flags.Freeze = None,
+    advance: flags.Advance = False,
+    partial: flags.Partial = False,
     out: flags.Out = None,
     as_json: flags.AsJson = False,
     quiet: flags.Quiet = False,
     **read_settings: Any,
 ) -> None:
-    """Find one schedule, minimising objectives in order."""
+    """Find one schedule, minimising objectives in order.
+
+    The objectives are weighted_tardiness, weighted_completion, makespan, max_lateness, late_jobs,
+    energy, energy_cost, busy_time, setup_cost, peak_power, family_finish, left_out (the weight of
+    the lots left out) and changes (the steps that move, against --initial).
+    """
     options = Options(
         method=method,
         time_limit=time_limit,
@@ -66,6 +74,9 @@ def solve(
         bound=bound,
         initial=initial,
         schedule=schedule,
+        freeze=freeze,
+        advance=advance,
+        partial=partial,
         out=out,
         scheduler=scheduler,
         as_json=as_json,
@@ -92,12 +103,18 @@ def front(
     param: flags.Params = None,
     initial: flags.Initial = None,
     schedule: flags.InForce = None,
+    freeze: flags.Freeze = None,
+    advance: flags.Advance = False,
+    partial: flags.Partial = False,
     out: flags.Out = None,
     as_json: flags.AsJson = False,
     quiet: flags.Quiet = False,
     **read_settings: Any,
 ) -> None:
-    """Find the schedules that trade one objective against another."""
+    """Find the schedules that trade one objective against another.
+
+    The objectives are those of solve, left_out and changes among them.
+    """
     options = Options(
         method=method,
         time_limit=time_limit,
@@ -116,6 +133,9 @@ def front(
         bound=bound,
         initial=initial,
         schedule=schedule,
+        freeze=freeze,
+        advance=advance,
+        partial=partial,
         out=out,
         scheduler=scheduler,
         as_json=as_json,
@@ -133,15 +153,21 @@ def _solve_and_print(
     bound: list[str] | None,
     initial: Path | None,
     schedule: int | None,
+    freeze: str | None,
+    advance: bool,
+    partial: bool,
     out: Path | None,
     scheduler: str | None,
     as_json: bool,
     quiet: bool,
 ) -> None:
     stopwatch = Stopwatch()  # Reading counts towards the time limit.
-    problem = cpbatch.read(path, **read_settings)
+    problem = cpbatch.read(path, advance=advance, partial=partial, **read_settings)
     bounds = parse_pairs("--bound", bound)
-    derived = derive(problem, read_initial(initial, problem), schedule=schedule)
+    earlier = read_initial(initial, problem)
+    derived = derive(
+        problem, earlier, schedule=schedule, freeze=freeze, advance=advance, partial=partial
+    )
 
     def show(result: cpbatch.Result) -> None:
         has_summary = not (as_json or quiet)

@@ -1,15 +1,26 @@
-"""From the user's problem, an earlier result and the flags to the problem that the solvers get."""
+"""From the user's problem, an earlier result and the flags to the problem that the solvers get.
 
+The order matters. The problem is advanced first, so that `--partial` covers the lots that are part
+of the way along their routes, and `--freeze` finds the running batches in place.
+"""
+
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from datetime import timedelta
 from typing import TYPE_CHECKING
 
 from cpbatch.model.errors import InputError
-from cpbatch.model.problem import ProblemData
+from cpbatch.model.problem import ProblemData, provenance_of
 from cpbatch.model.result import Result
+from cpbatch.model.schedule import Batch
 from cpbatch.problem import Problem
+from cpbatch.replanning.advancing import advanced, begun_note
+from cpbatch.replanning.freezing import frozen, periods_in
 from cpbatch.replanning.in_force import index_in_force, with_in_force
-from cpbatch.solving.clock_conversion import convert
-from cpbatch.solving.step_numbers import renumbered
+from cpbatch.replanning.notes import notes_by_cause
+from cpbatch.replanning.partial import ample_horizon, horizon_note, with_optional_jobs
+from cpbatch.solving.clock_conversion import convert, periods_until
+from cpbatch.solving.step_numbers import renumbered, with_nominal_end
 
 if TYPE_CHECKING:
     from cpbatch.solving.checkpoint import ResultWriter
@@ -20,11 +31,17 @@ class Derived:
     problem: Problem
     initial: Result | None = None  # The warm start. Its `recommended` is the schedule in force.
     notes: tuple[str, ...] = ()  # Sentences on what was derived.
+    begun: tuple[Batch, ...] | None = None  # As in `Result`.
+    horizon: int | None = None  # Likewise.
+
+    def then(self, problem: Problem, notes: Sequence[str]) -> "Derived":
+        """After one more step of the derivation."""
+        return replace(self, problem=problem, notes=(*self.notes, *notes))
 
     def recorded_in(self, result: Result) -> Result:
         """The run's result, with what was derived. Doing this twice changes nothing."""
         others = (note for note in result.notes if note not in self.notes)
-        return replace(result, notes=(*others, *self.notes))
+        return replace(result, notes=(*others, *self.notes), begun=self.begun, horizon=self.horizon)
 
 
 @dataclass(frozen=True)
@@ -41,16 +58,74 @@ class RecordingWriter:
         return self.writer.save(self.derived.recorded_in(result), with_report)
 
 
-def derive(problem: Problem, initial: Result | None, *, schedule: int | None = None) -> Derived:
+def derive(
+    problem: Problem,
+    initial: Result | None,
+    *,
+    schedule: int | None = None,
+    advance: bool = False,
+    partial: bool = False,
+    freeze: str | int | timedelta | None = None,
+) -> Derived:
     """The keywords are those of `solve`. The caller's problem is not changed."""
     if not isinstance(problem, ProblemData):
         raise InputError(f"a Problem is needed, not a {type(problem).__name__}; see cpbatch.read.")
+    if provenance_of(problem).past_batches and not advance:
+        raise InputError("the problem was read with `advance=True`, so its run needs that too.")
     if initial is None or not initial.schedules:
-        if schedule is not None:
-            raise InputError("--schedule needs an earlier result with a schedule; give --initial.")
-        return Derived(problem, initial)
+        given = {"schedule": schedule, "advance": advance or None, "freeze": freeze}
+        if flag := next((name for name, value in given.items() if value is not None), None):
+            cause = "give it with --initial" if initial is None else "that of --initial has none"
+            raise InputError(f"--{flag} needs the schedule of an earlier result; {cause}.")
+        derived = Derived(problem, initial)
+        return _partial(derived, busy_until=0) if partial else derived
+
+    until = None if freeze is None else periods_in(problem, freeze)
     index = index_in_force(problem, initial, schedule)
-    initial = replace(initial, recommended=index)
-    converted = convert(problem, initial, exactly=False).result
-    problem = with_in_force(problem, renumbered(problem, converted.schedules[index].batches))
-    return Derived(problem, initial)
+    derived = Derived(problem, replace(initial, recommended=index))
+    if len(initial.schedules) > 1:
+        derived = derived.then(problem, [f"Schedule {index} of the earlier result is in force."])
+    in_force = replace(initial, schedules=(initial.schedules[index],))
+    earlier = convert(problem, in_force, exactly=False).result
+    planned = earlier.schedules[0].batches
+    plan = renumbered(problem, planned, earlier.begun)
+    if not initial.method:  # A table gives no ends.
+        plan = [with_nominal_end(problem, batch) for batch in plan]
+    if advance:
+        _require_later_start(problem, initial)
+        problem, plan, begun, notes = advanced(problem, earlier.begun or (), plan)
+        derived = replace(derived.then(problem, notes), begun=begun)
+    else:
+        derived = derived.then(problem, begun_note(problem, earlier.begun or (), plan))
+    if partial:
+        derived = _partial(derived, busy_until=max((batch.end for batch in plan), default=0))
+    if until is not None:
+        derived = derived.then(*frozen(derived.problem, plan, until))
+        derived = derived.then(derived.problem, _gone_note(planned, plan, until))
+    return replace(derived, problem=with_in_force(derived.problem, plan))
+
+
+def _partial(derived: Derived, busy_until: int) -> Derived:
+    if derived.problem.end is not None:
+        return derived.then(with_optional_jobs(derived.problem), [])
+    horizon = ample_horizon(derived.problem, busy_until)
+    problem = with_optional_jobs(derived.problem, horizon=horizon)
+    return replace(derived.then(problem, [horizon_note(problem)]), horizon=horizon)
+
+
+def _require_later_start(problem: Problem, earlier: Result) -> None:
+    if problem.clock is None:
+        raise InputError('--advance needs a problem in clock time, and this one has no "clock".')
+    if periods_until(problem.clock, earlier) > 0:
+        raise InputError(
+            f"--advance needs the time that it is now, as --start. The problem starts at "
+            f"{problem.when(0)}, before the earlier plan."
+        )
+
+
+def _gone_note(planned: Sequence[Batch], plan: Sequence[Batch], until: int) -> list[str]:
+    """The lots that were in force within the frozen time, at a step that they no longer have."""
+    kept = {(name, batch.start) for batch in plan for name in batch.jobs}
+    within = (batch for batch in planned if 0 <= batch.start < until)
+    gone = [name for batch in within for name in batch.jobs if (name, batch.start) not in kept]
+    return notes_by_cause("Not frozen", {"gone, or past that step": gone} if gone else {})

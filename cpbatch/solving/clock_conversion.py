@@ -9,7 +9,7 @@ from collections import Counter
 from dataclasses import replace
 from datetime import datetime
 from fractions import Fraction
-from math import ceil, isclose, isfinite
+from math import isclose, isfinite
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
@@ -39,18 +39,17 @@ def convert(problem: ProblemData, result: Result, *, exactly: bool) -> Conversio
     if clock is None:
         return Conversion(result, "has a clock and this problem has none, so its periods are kept.")
     start = _start_of(result, clock)
-    seconds_later = round(start.timestamp() - clock.time_of(0).timestamp()) if start else 0
+    offset = periods_until(clock, result)
     minutes = _recorded_period(result) or _period_by_objectives(result)
     if not minutes and exactly and not start:
         return Conversion(result)  # It was written by hand, and a wrong length is a fault in it.
     minutes = minutes or _period_by_lengths(problem, clock, result.schedules[0])
-    if not seconds_later and minutes == clock.period_minutes:
+    if not offset and minutes == clock.period_minutes:
         return Conversion(result)
 
     comparison = _compare_clocks(minutes, start, clock)
-    if not seconds_later and not minutes:
+    if not offset and not minutes:
         return Conversion(result, comparison)
-    offset = Fraction(seconds_later, 60 * clock.period_minutes)
     ratio = Fraction(minutes or clock.period_minutes, clock.period_minutes)
     schedules, is_exact = _converted_schedules(result, offset, ratio)
     if exactly and not is_exact:
@@ -65,9 +64,18 @@ def convert(problem: ProblemData, result: Result, *, exactly: bool) -> Conversio
         schedules=schedules,
         start=clock.time_of(0).isoformat(),
         period_minutes=clock.period_minutes,
+        begun=result.begun and tuple(_converted(batch, offset, ratio) for batch in result.begun),
+        horizon=None,
     )
     rounding = "" if is_exact else ", rounded up to whole periods"
     return Conversion(converted, f"{comparison} Its batches keep their clock times{rounding}.")
+
+
+def periods_until(clock: Clock, result: Result) -> Fraction:
+    """From the clock's start to the result's; 0 if that is not recorded."""
+    start = _start_of(result, clock)
+    seconds = round(start.timestamp() - clock.time_of(0).timestamp()) if start else 0
+    return Fraction(seconds, 60 * clock.period_minutes)
 
 
 def _compare_clocks(minutes: int | None, start: datetime | None, clock: Clock) -> str:
@@ -85,20 +93,40 @@ def _converted_schedules(
     result: Result, offset: Fraction, ratio: Fraction
 ) -> tuple[tuple[Schedule, ...], bool]:
     """Each time t becomes offset + ratio * t. Also whether no time had to be rounded."""
-    batches = [batch for schedule in result.schedules for batch in schedule.batches]
-    starts = {start: offset + ratio * start for start in {b.start for b in batches}}
-    lengths = {length: ratio * length for length in {b.end - b.start for b in batches}}
-
-    def converted(batch: Batch) -> Batch:
-        # Like the releases and the durations of tables, starts and lengths are rounded up.
-        start = ceil(starts[batch.start])
-        return replace(batch, start=start, end=start + ceil(lengths[batch.end - batch.start]))
-
-    schedules = tuple(
-        replace(s, batches=tuple(map(converted, s.batches)), objectives={}, proven=False)
-        for s in result.schedules
+    batches = (batch for schedule in result.schedules for batch in schedule.batches)
+    is_exact = all(
+        (offset + ratio * time).denominator == 1
+        for time in {time for batch in batches for time in (batch.start, batch.end)}
     )
-    return schedules, all(time.denominator == 1 for time in [*starts.values(), *lengths.values()])
+    schedules = tuple(
+        replace(
+            schedule,
+            batches=tuple(_converted(batch, offset, ratio) for batch in schedule.batches),
+            objectives={},
+            proven=False,
+        )
+        for schedule in result.schedules
+    )
+    return schedules, is_exact
+
+
+def _converted(batch: Batch, offset: Fraction, ratio: Fraction) -> Batch:
+    """Like the releases and the durations of tables, starts and lengths are rounded up.
+
+    But a batch that has begun must stay so, and one that is over too.
+    """
+    # In integers, since a front has too many batches for fractions. Times are in 1/unit periods.
+    unit = offset.denominator * ratio.denominator
+    old_period = ratio.numerator * offset.denominator
+    start = offset.numerator * ratio.denominator + old_period * batch.start
+    length = old_period * (batch.end - batch.start)
+
+    def rounded_up(time: int) -> int:
+        return -(-time // unit)
+
+    if start < 0:
+        return replace(batch, start=min(rounded_up(start), -1), end=rounded_up(start + length))
+    return replace(batch, start=rounded_up(start), end=rounded_up(start) + rounded_up(length))
 
 
 def _start_of(result: Result, clock: Clock) -> datetime | None:

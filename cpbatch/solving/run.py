@@ -73,7 +73,8 @@ def run(
 
     def solve_from_warm_start() -> Outcome:
         if options.initial is not None:
-            known, checkpointer.warm_start_notes = carry_over(instance, goal, options.initial)
+            known, notes = carry_over(instance, goal, options.initial, budget)
+            checkpointer.warm_start_notes = notes
             checkpointer.goal = replace(goal, known=known, is_replan=bool(known))
         has_stages = options.method in _OPTIMISING_METHODS
         return _solve(method, instance, checkpointer.goal, bounds, budget, has_stages)

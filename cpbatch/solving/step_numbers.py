@@ -13,11 +13,19 @@ from cpbatch.model.routes import steps_in
 from cpbatch.model.schedule import Batch
 
 
-def renumbered(problem: ProblemData, batches: Sequence[Batch]) -> list[Batch]:
-    """The batches in order of start, with today's `steps`, and without those that have gone."""
+def renumbered(
+    problem: ProblemData, batches: Sequence[Batch], begun: Sequence[Batch] | None = None
+) -> list[Batch]:
+    """The batches in order of start, with today's `steps`, and without those that have gone.
+
+    A job with more steps than batches has gained some at its end, unless it is in `begun`, the
+    record of their result. It had then finished its first ones.
+    """
     routes, stage_of = problem.routes, {m.name: m.stage for m in problem.machines}
     counts = Counter(name for batch in batches for name in batch.jobs if name in routes)
-    numbers = {name: min(0, len(routes[name]) - count) for name, count in counts.items()}
+    under_way = {name for batch in begun or () for name in batch.jobs}
+    numbers = {name: len(routes[name]) - count for name, count in counts.items()}
+    numbers = {name: n if name in under_way else min(0, n) for name, n in numbers.items()}
     today = []
     for batch in sorted(batches, key=lambda batch: batch.start):
         steps = {}

@@ -1,0 +1,174 @@
+"""`--advance`: the problem that remains if the schedule in force was carried out until its start.
+
+A batch counts as begun unless the user's files speak against it; they have the last word. The
+tables may still list what was finished long ago, so each result records every batch that has begun.
+There the steps count from the end of the route, which stays put as a lot's first steps drop out.
+"""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+from cpbatch.checking.timelines import timelines
+from cpbatch.io.text import prefixing_errors
+from cpbatch.model.entries import Machine
+from cpbatch.model.errors import InputError
+from cpbatch.model.problem import ProblemData, provenance_of, with_provenance
+from cpbatch.model.routes import fixed_batches
+from cpbatch.model.schedule import Batch
+from cpbatch.problem import Problem, as_problem
+from cpbatch.replanning.copies import with_fields
+from cpbatch.replanning.notes import batch_count, notes_by_cause
+from cpbatch.replanning.remaining import operations_of, remaining_problem, without_stages
+
+_Held = Mapping[tuple[str, int], Batch]  # By job and step: its batch.
+
+
+class Advanced(NamedTuple):
+    problem: Problem
+    plan: list[Batch]  # What is left of the plan, in that problem's periods and step numbers.
+    begun: tuple[Batch, ...]  # As `Result.begun` holds them.
+    notes: list[str]
+
+
+def advanced(
+    problem: ProblemData, recorded: Sequence[Batch], plan: Sequence[Batch], now: int = 0
+) -> Advanced:
+    """`recorded` is an earlier `Result.begun`, and `plan` has this problem's step numbers.
+
+    Both are in this problem's periods.
+    """
+    if provenance_of(problem).has_moved_clock:
+        raise InputError(
+            "`start` has moved every time of this JSON problem. To keep their clock times, give "
+            "`advance=True` to `cpbatch.read` too."
+        )
+    past = provenance_of(problem).past_batches
+    problem = with_provenance(with_fields(problem, fixed=(*past, *problem.fixed)), past_batches=())
+    started = [b for b in (*_numbered_from_start(problem, recorded), *plan) if b.start < now]
+    begun, not_begun = _carried_out(problem, started, now)
+    if any(batch.machine not in _machines_of(problem) for batch in begun):
+        problem = with_provenance(without_stages(problem), **vars(provenance_of(problem)))
+    with prefixing_errors("with --advance"):
+        remaining = remaining_problem(problem, begun, now)
+    if remaining.problem is None:
+        raise InputError(f"by the earlier plan, every lot is finished by {problem.when(now)}.")
+    begun += (batch for batch in fixed_batches(problem) if batch.start < now)
+    running = sum(batch.end > now for batch in begun)
+    summary = (
+        f"Advanced to {problem.when(now)}: {batch_count(len(begun) - running)} finished and "
+        f"{running:,} running; {len(remaining.finished):,} of {len(problem.lots):,} lots remain."
+    )
+    return Advanced(
+        as_problem(remaining.problem),
+        remaining.from_whole(plan),
+        tuple(_as_recorded(problem, batch, now) for batch in begun),
+        [summary, *notes_by_cause("Not taken as begun", not_begun)],
+    )
+
+
+def begun_note(problem: ProblemData, recorded: Sequence[Batch], plan: Sequence[Batch]) -> list[str]:
+    """For a run without `--advance`: a note if it will plan anew what has begun."""
+    known = {operation for batch in fixed_batches(problem) for operation in operations_of(batch)}
+    begun = {
+        (batch.machine, batch.start)
+        for batch in (*_numbered_from_start(problem, recorded), *plan)
+        if batch.start < 0 and not known.issuperset(operations_of(batch))
+    }
+    if not (begun and problem.clock):
+        return []
+    return [
+        f"By {problem.when(0)}, {batch_count(len(begun))} of the earlier plan "
+        f"{'has' if len(begun) == 1 else 'have'} begun, but their lots are planned anew. "
+        "--advance keeps what is running, and drops what is finished."
+    ]
+
+
+def _machines_of(problem: ProblemData) -> dict[str, Machine]:
+    return {machine.name: machine for machine in problem.machines}
+
+
+def _as_recorded(problem: ProblemData, batch: Batch, now: int) -> Batch:
+    steps = tuple(number - len(problem.routes[name]) - 1 for name, number in operations_of(batch))
+    return replace(batch, start=batch.start - now, end=batch.end - now, steps=steps)
+
+
+def _numbered_from_start(problem: ProblemData, recorded: Sequence[Batch]) -> list[Batch]:
+    """The reverse of `_as_recorded`, without the lots and the steps that have gone."""
+    batches, routes = [], problem.routes
+    for batch in recorded:
+        steps = {
+            name: len(routes[name]) + 1 + number
+            for name, number in zip(batch.jobs, batch.steps)
+            if -len(routes.get(name, ())) <= number < 0
+        }
+        if steps:
+            batches.append(replace(batch, jobs=(*steps,), steps=(*steps.values(),)))
+    return batches
+
+
+def _carried_out(
+    problem: ProblemData, started: Sequence[Batch], now: int
+) -> tuple[list[Batch], dict[str, list[str]]]:
+    """The batches that can have begun, beside the fixed ones; and the other lots, by cause.
+
+    Of two batches that hold a step, the one that is listed first counts.
+    """
+    fixed, machines = fixed_batches(problem), _machines_of(problem)
+    own = {operation: batch for batch in fixed for operation in operations_of(batch)}
+    first = {op: batch for batch in reversed(started) for op in operations_of(batch)}
+    in_order = sorted(own.items(), key=lambda entry: entry[0][1])
+    reached = {name: (number, b.start) for (name, number), b in in_order if b.start < now}
+    held, by_machine = dict(own), timelines(fixed)
+    begun, not_begun = [], defaultdict(list)
+    for batch in sorted(started, key=lambda batch: batch.start):
+        machine, steps = machines.get(batch.machine), {}
+        machine_cause = _why_machine_was_taken(machine, by_machine[batch.machine], batch, now)
+        for name, number in operations_of(batch):
+            last_number, last_start = reached.get(name, (0, 0))
+            is_overtaken = number < last_number and batch.end > last_start
+            if first[name, number] is not batch or is_overtaken:
+                continue
+            if listed := own.get((name, number)):
+                if listed.machine != batch.machine or listed.start >= now:
+                    not_begun["in a fixed batch elsewhere"].append(name)
+            elif cause := machine_cause or _why_lot_was_away(problem, held, machine, batch, name):
+                not_begun[cause].append(name)
+            else:
+                steps[name] = number
+        if steps:
+            begun.append(replace(batch, jobs=(*steps,), steps=(*steps.values(),)))
+            held |= dict.fromkeys(steps.items(), batch)
+    for name, (last_number, start) in reached.items():
+        # The steps before a running one are over, even if it is not known when or where.
+        missing = (number for number in range(1, last_number) if (name, number) not in held)
+        begun += (Batch("", start - 1, start, (name,), (number,)) for number in missing)
+    return begun, not_begun
+
+
+def _why_machine_was_taken(
+    machine: Machine | None, fixed: Sequence[Batch], batch: Batch, now: int
+) -> str:
+    """Empty if the batch can have begun there. What is over stays so if the machine has gone."""
+    if machine is None:
+        return f'machine "{batch.machine}" has gone' if batch.end > now else ""
+    if any(other.start < batch.end and batch.start < other.end for other in fixed):
+        return f'machine "{batch.machine}" has a fixed batch then'
+    if any(start <= batch.start < end for start, end in machine.downtime):
+        return f'machine "{batch.machine}" was down'
+    return ""
+
+
+def _why_lot_was_away(
+    problem: ProblemData, held: _Held, machine: Machine | None, batch: Batch, name: str
+) -> str:
+    """Empty if the lot can have been in the batch."""
+    number, release = batch.steps[batch.jobs.index(name)], problem.lots[name].release
+    if machine and not problem.eligible_duration(problem.routes[name][number - 1], machine):
+        return f'machine "{machine.name}" cannot run the step'
+    if number == 1:  # A release of 0 is the default, and says nothing of the past.
+        return "released later" if release and batch.start < release else ""
+    before = held.get((name, number - 1))
+    # Both times may have been rounded to this problem's periods.
+    return "" if before and before.end <= batch.start + 1 else "an earlier step was not finished"
