@@ -16,11 +16,13 @@ from cpbatch.model.result import Result
 from cpbatch.model.schedule import machine_use
 from cpbatch.problem import Problem
 from cpbatch.report.formatting import format_number, name_with_unit
+from cpbatch.report.listings import change_listing, is_replan
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _MAX_ROWS = 15  # In a table of machines or of a front's schedules.
+_MAX_LISTED = 10  # Lots left out, or changes.
 _PIPE_WIDTH = 200  # Characters in a line, if the output is not a terminal.
 _FRAME_DECIMALS = 4
 _STATUS_MEANINGS = {
@@ -50,7 +52,39 @@ def print_result(problem: Problem, result: Result) -> None:
             (p.name, p.calls, p.improvements, f"{p.seconds:.1f}", f"{p.gain:.2%}")
             for p in result.phases
         ]
-        _print_table(["phase", "calls", "improved", "seconds", "gain"], rows)
+        print_table(["phase", "calls", "improved", "seconds", "gain"], rows)
+    if result.schedules:
+        _print_advice(problem, result)
+
+
+def _print_advice(problem: Problem, result: Result) -> None:
+    """What the recommended schedule leaves out, changes and saves."""
+    # These load the solvers, which other commands do without.
+    from cpbatch.report.trade_off import advice
+    from cpbatch.solving.recommendation import recommend
+
+    index = recommend(result)
+    schedule = result.schedules[index]
+    subject = f"Schedule {index}" if len(result.schedules) > 1 else "The schedule"
+    if schedule.left_out:
+        print(f"\n{subject} leaves out {counted(len(schedule.left_out), 'lot')}:")
+        for name in schedule.left_out[:_MAX_LISTED]:
+            print(printable(f"  {name}: {schedule.reasons.get(name, '')}"))
+        _print_rest(len(schedule.left_out), "left_out.csv")
+    if is_replan(problem):
+        titles, *rows = change_listing(problem, schedule, problem.when)
+        changed = counted(len(rows), "step" if problem.has_routes else "lot")
+        print(f"\n{subject} changes {changed} of the schedule in force.")
+        if rows:
+            print_table(titles, rows[:_MAX_LISTED], text_columns=len(titles))
+        _print_rest(len(rows), "changes.csv")
+    if sentence := advice(problem, result):
+        print(f"\n{printable(sentence)}")
+
+
+def _print_rest(count: int, file: str) -> None:
+    if count > _MAX_LISTED:
+        print(f"({_MAX_LISTED} of {count:,} shown; --out writes all to {file})")
 
 
 def print_objectives(problem: Problem, result: Result) -> None:
@@ -63,7 +97,7 @@ def print_objectives(problem: Problem, result: Result) -> None:
 def print_frame(frame: "pd.DataFrame", text_columns: int = 1) -> None:
     rows = frame.round(_FRAME_DECIMALS).to_dict("split")["data"]
     cells = [[_format_frame_cell(cell) for cell in row] for row in rows]
-    _print_table(list(frame.columns), cells, text_columns)
+    print_table(list(frame.columns), cells, text_columns)
 
 
 def _format_frame_cell(cell: object) -> str:
@@ -84,10 +118,10 @@ def _print_schedule(problem: Problem, result: Result) -> None:
             bound_cells = [result.lower_bounds[name], f"{gaps[name]:.1%}"] if name in gaps else []
             rows.append([name_with_unit(problem, name), schedule.objectives[name], *bound_cells])
     bound_titles = ["lower bound", "gap"] if gaps else []
-    _print_table(["objective", "value", *bound_titles], rows)
+    print_table(["objective", "value", *bound_titles], rows)
 
     uses = machine_use(problem, schedule)
-    _print_table(
+    print_table(
         [
             "machine",
             "batches",
@@ -106,7 +140,7 @@ def _print_schedule(problem: Problem, result: Result) -> None:
 
 
 def _print_front(problem: Problem, result: Result) -> None:
-    """Evenly spaced schedules with both ends among them, and the gaps to the lower bounds."""
+    """Evenly spaced schedules with both ends and the recommended one, and the gaps."""
     schedules = result.schedules
     scored = schedules[0].objectives
     # An edited table does not say what was minimised, so all its objectives are shown.
@@ -114,7 +148,8 @@ def _print_front(problem: Problem, result: Result) -> None:
     names = [name for name in dict.fromkeys(wanted) if name in scored]
     is_partly_proven = len({schedule.proven for schedule in schedules}) > 1
     last = len(schedules) - 1
-    shown = sorted({round(row * last / (_MAX_ROWS - 1)) for row in range(_MAX_ROWS)})
+    spaced = {round(row * last / (_MAX_ROWS - 1)) for row in range(_MAX_ROWS)}
+    shown = sorted(spaced | ({result.recommended or 0} & set(range(len(schedules)))))
 
     header = ["schedule", *(name_with_unit(problem, name) for name in names), "batches"]
     rows: list[list[object]] = [
@@ -125,7 +160,7 @@ def _print_front(problem: Problem, result: Result) -> None:
         header.append("proven")
         for index, row in zip(shown, rows):
             row.append("yes" if schedules[index].proven else "")
-    _print_table(header, rows, text_columns=0)
+    print_table(header, rows, text_columns=0)
     if len(shown) < len(schedules):
         print(f"({len(shown)} of {len(schedules)} shown)")
     for name, gap in result.gaps.items():
@@ -134,7 +169,7 @@ def _print_front(problem: Problem, result: Result) -> None:
             print(f"No schedule has {name} under {bound}: a gap of {gap:.1%}.")
 
 
-def _print_table(
+def print_table(
     header: Sequence[str], rows: Iterable[Sequence[object]], text_columns: int = 1
 ) -> None:
     """The first `text_columns` are aligned to the left, and the others to the right."""

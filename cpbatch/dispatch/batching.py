@@ -9,7 +9,7 @@ from cpbatch.arrays.shop import NEVER, Shop
 from cpbatch.dispatch.floor import Floor
 from cpbatch.dispatch.queues import Setting
 from cpbatch.local_search.dispatching import log_atc_index
-from cpbatch.local_search.side_constraints import calendar_start, setup_between
+from cpbatch.local_search.side_constraints import calendar_start, family_capacity, setup_between
 from cpbatch.local_search.sorting import sort_by
 from cpbatch.runtime.jit import inner
 
@@ -40,7 +40,7 @@ def rank_candidates(
         index -= _TIE_BREAK * min(slack, 0) / scale
         spare = times.latest_start - now
         if spare <= setting.guard * times.longest:
-            index = _NEAR_HARD_LIMIT * (1 + (times.expires == NEVER))  # Optional ones give way.
+            index = _NEAR_HARD_LIMIT * (2 - shop.operations[op].optional)  # Optional ones give way.
             index -= spare / (_HARD_LOOK_AHEAD * mean_duration)
         floor.candidates[place], floor.keys[op] = op, -index
     sort_by(floor.candidates, count, floor.keys)
@@ -67,13 +67,14 @@ def fill_batch(
     for place in range(count):
         op = ops[place]
         operation, times, own = shop.operations[op], floor.times[op], shop.duration[op, machine]
-        new_duration, new_capacity = max(duration, own), min(capacity, operation.capacity)
+        new_duration = max(duration, own)
+        new_capacity = min(capacity, family_capacity(shop, op, machine))
         # The longest batch that lets its job keep the deadline and the horizon.
         room = min(operation.deadline, shop.horizon - times.tail) - start
         limit = min(max_duration, operation.max_duration, max(room, own))
         if load + operation["size"] > new_capacity or new_duration > min(limit, too_long - 1):
             continue
-        if times.expires < NEVER and (own > room or start > times.expires):
+        if operation.optional and (own > room or start > times.expires):
             continue
         if kept == 0 or own > duration or machine_row.power_per_job:
             power = machine_row.added_power + machine_row.power_per_job * (kept + 1)

@@ -15,6 +15,7 @@ from cpbatch.arrays.shop import (
     PEAK_ONLY,
     Array,
     Shop,
+    family_capacities,
     last_operations,
     max_batch_size,
     record_type,
@@ -82,7 +83,7 @@ class Floor(NamedTuple):
     candidates: Array  # Scratch: the operations of one queue.
     keys: Array  # Scratch, by operation: its place among the candidates.
     chosen: Array  # Scratch: the operations of the best batch so far.
-    plan: Plan  # The result. The machine is -1 for an operation that has not run.
+    plan: Plan  # The result. An operation is LEFT_OUT until it starts.
     looks: int  # How many operations one decision looks at.
     max_batch_size: int
 
@@ -134,7 +135,8 @@ def build_floor(shop: Shop) -> Floor:
 
 def _lines(shop: Shop) -> Array:
     """By machine: its line."""
-    limits = ["capacity", "max_jobs", "mix_families", "min_load", "setup_table", "first_window"]
+    limits = ["capacity", "capacity_table", "max_jobs", "mix_families", "min_load"]
+    limits += ["setup_table", "first_window", "first_loading"]
     is_eligible = shop.duration[shop.operations["fixed_batch"] == 0] > 0
     rows = zip(shop.machines[limits].tolist(), is_eligible.T)
     lines: dict[object, int] = {}
@@ -154,7 +156,9 @@ def _entries_and_queues(shop: Shop, line_machines: Array) -> tuple[Array, Array]
     entries, queues = np.zeros(len(op), _ENTRY), np.zeros(len(keys), _QUEUE)
     entries["op"], entries["queue"] = op, queue
     queues["line"], queues["min_load"] = keys // family_count, NEVER
-    capacity = np.minimum(operations["capacity"][op], machines["capacity"][line])
+    capacity = np.minimum(
+        family_capacities(shop, op, line_machines[line]), machines["capacity"][line]
+    )
     min_load = np.maximum(operations["min_load"][op], machines["min_load"][line])
     np.maximum.at(queues["capacity"], queue, capacity)
     np.minimum.at(queues["min_load"], queue, min_load)
@@ -180,12 +184,8 @@ def _times(shop: Shop) -> Array:
             latest[op] = min(latest[op], latest[op + 1] - lead[op])
     times["latest_start"] = latest
     latest = np.minimum(latest, shop.horizon - tail - shortest)
-    times["expires"] = np.where(optional(shop), latest, NEVER)
+    times["expires"] = np.where(operations["optional"], latest, NEVER)
     return times
-
-
-def optional(shop: Shop) -> Array:
-    return np.zeros(len(shop.operations), bool)
 
 
 def _spare_power(shop: Shop, fixed: Timetable) -> Array:

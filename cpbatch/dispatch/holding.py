@@ -9,8 +9,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from cpbatch.arrays.plan import Plan
-from cpbatch.arrays.shop import NEVER, Array, Shop, first_operations
+from cpbatch.arrays.plan import LEFT_OUT, Plan
+from cpbatch.arrays.shop import Array, Shop, first_operations
 from cpbatch.dispatch.floor import Floor
 from cpbatch.dispatch.queues import Setting
 from cpbatch.dispatch.simulation import simulate
@@ -25,12 +25,12 @@ def holding_rounds(shop: Shop, empty_floor: Floor, setting: Setting) -> Iterator
     That plan may still break a rule, such as a deadline.
     """
     floor, jobs, since = empty_floor.copy(), first_operations(shop), shop.operations["since"]
-    release, is_optional = floor.times["release"], floor.times["expires"] < NEVER
+    release, is_optional = floor.times["release"], shop.operations["optional"] > 0
     held = np.zeros(len(floor.queues), np.int64)
     for rounds_done in range(_MAX_ROUNDS):
         run = floor.copy()
         simulate(shop, run, setting)
-        start, has_run = run.plan.start, run.plan.machine >= 0
+        start, has_run = run.plan.start, run.plan.machine != LEFT_OUT
         waits = np.where(has_run & (since >= 0), start - run.times["end"][since], 0)
         excess = waits - shop.operations["max_wait"]
         is_broken = (excess > 0) & (shop.operations["fixed_batch"][since] == 0)
@@ -64,7 +64,7 @@ def _hold_for_min_loads(
     np.maximum.at(arrival, queue_of[stuck_entries], run.times["release"][op_of[stuck_entries]])
     is_short = arrival >= 0
 
-    others = np.flatnonzero(is_short[queue_of] & (run.plan.machine[op_of] >= 0))
+    others = np.flatnonzero(is_short[queue_of] & (run.plan.machine[op_of] != LEFT_OUT))
     others = others[np.lexsort((-run.plan.start[op_of[others]], queue_of[others]))]
     queues = queue_of[others]
     from_last = np.arange(len(others)) - np.searchsorted(queues, queues)

@@ -14,7 +14,9 @@ from cpbatch.dispatch.floor import Floor, build_floor
 from cpbatch.dispatch.holding import holding_rounds
 from cpbatch.dispatch.queues import Setting
 from cpbatch.instance.decomposition import decompose
+from cpbatch.instance.evaluation import plan_totals
 from cpbatch.instance.goal import Goal, Outcome, Solution
+from cpbatch.model import measures
 from cpbatch.pareto.archive import Archive
 from cpbatch.pareto.combine import CombinedArchive, combine_outcomes
 from cpbatch.runtime.budget import Budget
@@ -36,15 +38,18 @@ _MAX_GROUPS = 16  # That have settings of their own.
 _MAX_WORK = 400_000
 _MAX_WORK_WITHOUT_SCHEDULE = 4_000_000  # or so many, while none has kept every rule.
 
+_USUAL_SETTINGS, _USUAL_ROUNDS = 20, 8
+_SECONDS_PER_ENTRY = 3e-6
+
 _NO_SCHEDULE = "Dispatching breaks a rule or a bound under each of its settings; try --method auto."
-_CUT_SHORT = "Dispatching was stopped before it had tried all its settings."
+CUT_SHORT = "Dispatching was stopped before it had tried all its settings."
 
 
 def run_dispatch(shop: Shop, goal: Goal, budget: Budget, parameters: object = None) -> Outcome:
     """The outcome never claims a proof. It depends neither on the seed nor on iterations."""
     groups = decompose(shop, goal, _MAX_GROUPS)
     floors = [build_floor(group.shop) for group in groups]
-    archives = [Archive(replace(goal, known=())) for _ in groups]
+    archives = [Archive(group.goal_within(replace(goal, known=()))) for group in groups]
     work = max(1, sum(len(floor.entries) for floor in floors))
     searches = [
         _simulations(group.shop, floor, archive, work)
@@ -54,29 +59,44 @@ def run_dispatch(shop: Shop, goal: Goal, budget: Budget, parameters: object = No
     notes = []
     for _ in zip_longest(*searches):  # The groups take turns, so that each has a plan soon.
         if budget.expired():
-            notes = [_CUT_SHORT]
+            notes = [CUT_SHORT]
             break
     outcomes = [Outcome(archive.feasible) for archive in archives]
     solutions = combine_outcomes(shop, goal, groups, outcomes).solutions
     return Outcome(solutions, notes=notes if solutions or notes else [_NO_SCHEDULE])
 
 
+def expected_seconds(shop: Shop) -> float:
+    """Roughly what `run_dispatch` takes."""
+    operations = shop.operations
+    is_repeated = any(operations[field].any() for field in ("optional", "min_load"))
+    rounds = _USUAL_ROUNDS if is_repeated or (operations["since"] >= 0).any() else 1
+    for_setting = rounds * len(operations)
+    return _SECONDS_PER_ENTRY * min(_USUAL_SETTINGS * for_setting, _MAX_WORK + for_setting)
+
+
 def _simulations(shop: Shop, floor: Floor, archive: Archive, work: int) -> Iterator[None]:
     """Fill the archive, and pause after each simulation. That counts as so much `work`."""
     tried: dict[Setting, Solution | None] = {}
-    work_done = 0
+    work_done, keeps_rules = 0, False
     for setting in _settings(shop, tried):
-        if work_done > (_MAX_WORK if archive.feasible else _MAX_WORK_WITHOUT_SCHEDULE):
-            return
+        if work_done > (_MAX_WORK if keeps_rules else _MAX_WORK_WITHOUT_SCHEDULE):
+            break
         if setting in tried:
             continue
         tried[setting] = None
         for plan in holding_rounds(shop, floor, setting):
             work_done += work
             if plan is not None:
-                tried[setting] = solution = archive.goal.evaluate(shop, plan)
+                totals = plan_totals(shop, plan)
+                keeps_rules |= not totals[measures.VIOLATION]
+                tried[setting] = solution = archive.goal.solution_of(plan, totals)
                 archive.add([solution])
             yield
+    is_optional = shop.operations["optional"]
+    if not keeps_rules and (is_optional > floor.times["is_skipped"]).any():
+        floor.times["is_skipped"] = is_optional  # They may be in the way of those that must run.
+        yield from _simulations(shop, floor, archive, work)
 
 
 def _settings(shop: Shop, tried: Mapping[Setting, Solution | None]) -> Iterator[Setting]:

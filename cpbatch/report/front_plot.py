@@ -1,4 +1,4 @@
-"""The scatter plot of a front, with the recommended schedule and plain dispatching marked."""
+"""The scatter plot of a front, with the recommended schedule and dispatching marked."""
 
 from __future__ import annotations
 
@@ -11,8 +11,7 @@ from cpbatch.model.result import Result
 from cpbatch.problem import Problem
 from cpbatch.report.formatting import name_with_unit, plain_name
 from cpbatch.report.plot_style import BASE_AXIS, BASE_LAYOUT, PALETTE, WARNING_COLOUR, Spec
-from cpbatch.report.recommendation import Baseline, recommend
-from cpbatch.solving.baseline import plain_dispatching
+from cpbatch.solving.recommendation import compared, is_comparable, recommend
 
 if TYPE_CHECKING:
     import plotly.graph_objects as go
@@ -30,7 +29,7 @@ def plot_front(problem: Problem, result: Result) -> go.Figure:
 
     Returns:
         A Plotly figure with a point for each schedule. A star marks the recommended one, and a
-        cross marks plain dispatching, unless that breaks a rule.
+        cross marks the method "dispatch", if that finds a schedule for as many lots.
 
     Raises:
         InputError: If the result has no schedule, or not exactly two minimised objectives.
@@ -39,13 +38,13 @@ def plot_front(problem: Problem, result: Result) -> go.Figure:
 
     if not result.schedules or len(result.minimised) != 2:
         raise InputError("a plot of a front needs a result with schedules and two objectives.")
-    baseline = plain_dispatching(problem, result.minimised)
-    return go.Figure(front_spec(problem, result, recommend(result, baseline), baseline))
+    return go.Figure(front_spec(problem, compared(problem, result)))
 
 
-def front_spec(problem: ProblemData, result: Result, recommended: int, baseline: Baseline) -> Spec:
+def front_spec(problem: ProblemData, result: Result) -> Spec:
     """The figure as a dictionary. `page.html` relies on the schedules being its first trace."""
     first, second = result.minimised
+    recommended, baseline = recommend(result), result.baseline
     x = [schedule.objectives[first] for schedule in result.schedules]
     y = [schedule.objectives[second] for schedule in result.schedules]
     hover = f"{plain_name(first)} %{{x:,.6~r}}<br>{plain_name(second)} %{{y:,.6~r}}<extra></extra>"
@@ -68,10 +67,10 @@ def front_spec(problem: ProblemData, result: Result, recommended: int, baseline:
             "marker": {"color": PALETTE[1], "size": 17, "symbol": "star"},
         },
     ]
-    if baseline:
+    if baseline and is_comparable(result, result.schedules[recommended]):
         traces.append(
             {
-                "name": "plain dispatching",
+                "name": "dispatching",
                 "x": [baseline[first]],
                 "y": [baseline[second]],
                 "mode": "markers",

@@ -11,12 +11,13 @@ import html
 from collections import defaultdict
 from collections.abc import Sequence
 from datetime import datetime
+from decimal import Decimal
 from itertools import groupby, repeat
 from typing import TYPE_CHECKING
 
 from cpbatch.checking.timelines import power_profile
 from cpbatch.io.tables.schedules import numbered_batches
-from cpbatch.model.problem import ProblemData
+from cpbatch.model.problem import ProblemData, provenance_of
 from cpbatch.model.routes import steps_in
 from cpbatch.model.schedule import Batch, Schedule, fill_of
 from cpbatch.problem import Problem
@@ -46,6 +47,7 @@ _BAR_THICKNESS = 0.8  # Of a row.
 _JOBS_PER_LINE = 4  # In a batch's hover text.
 _POWER_COLOUR = "#8d99ae"
 _DOWNTIME_COLOUR = "#dee2e6"
+_ESTIMATE_COLOUR = "#fff3cd"
 _BATCH_HOVER = (  # It refers to the entries of `Gantt._hover_data`.
     "<b>%{customdata[1]}</b> on %{customdata[0]}<br>%{customdata[2]} to %{customdata[3]}"
     "<br>%{customdata[4]} full<br>%{customdata[5]}"
@@ -62,7 +64,8 @@ def plot_schedule(problem: Problem, schedule: Schedule) -> go.Figure:
 
     Returns:
         A Plotly figure with a row for each machine and a bar for each batch, coloured by recipe.
-        Downtime and batches that finish a late lot are marked. Below are the power and any prices.
+        Downtime and batches that finish a late lot are marked. Below are the power and any prices,
+        with estimated ones marked.
 
     Raises:
         KeyError: If the schedule names a machine or a job that the problem does not have.
@@ -79,6 +82,7 @@ class Gantt:
 
     def __init__(self, problem: ProblemData) -> None:
         self._problem = problem
+        self._estimated_from = provenance_of(problem).estimated_from
         self._row_of = {machine.name: row for row, machine in enumerate(problem.machines)}
         steps = (step for route in problem.routes.values() for step in route)
         self._families = list(dict.fromkeys(step.family for step in steps))
@@ -88,7 +92,7 @@ class Gantt:
         # The same names and periods recur in every schedule of a front.
         self._escape = functools.cache(html.escape)
         self._x = functools.cache(self._axis_position)
-        self._when = functools.cache(problem.when)
+        self.when = functools.cache(problem.when)
 
     def traces(self, schedule: Schedule) -> list[Spec]:
         """A trace of bars for each colour, the marks on late batches, and the power."""
@@ -101,18 +105,18 @@ class Gantt:
         return [*bars, self._late_trace(batches), self._power_trace(schedule)]
 
     def price_traces(self) -> list[Spec]:
-        """One trace, or none if the problem has no prices."""
+        """A solid line for the known prices and a dotted one for any estimates."""
         prices = (self._problem.prices or ())[: self._problem.end]
-        if not prices:
-            return []
-        changes = [next(run) for _, run in groupby(enumerate(prices), key=lambda entry: entry[1])]
-        trace = {
-            **self._piecewise_constant(changes, self._problem.end or 0),
-            "name": "price",
-            "yaxis": "y3",
-            "line": {"shape": "hv", "color": TEXT_COLOUR, "width": 1.5},
-        }
-        return [trace]
+        known = len(prices) if self._estimated_from is None else self._estimated_from
+        parts = (("price", "solid", 0, known), ("estimated price", "dot", known, len(prices)))
+        traces = []
+        for name, dash, first, stop in parts:
+            runs = groupby(enumerate(prices[first:stop], first), key=lambda entry: entry[1])
+            if changes := [next(run) for _, run in runs]:
+                line = {"shape": "hv", "color": TEXT_COLOUR, "width": 1.5, "dash": dash}
+                style = {"name": name, "yaxis": "y3", "line": line}
+                traces.append(self._piecewise_constant(changes, stop) | style)
+        return traces
 
     def layout(self) -> Spec:
         has_clock = self._problem.clock is not None
@@ -125,7 +129,7 @@ class Gantt:
             "height": _TOP_MARGIN + height + _BOTTOM_MARGIN,
             "margin": {"t": _TOP_MARGIN, "r": 60, "b": _BOTTOM_MARGIN, "l": 70},
             "barmode": "overlay",
-            "shapes": self._downtime_shapes(),
+            "shapes": self._downtime_shapes() + self._estimate_shapes(),
             "legend": {"orientation": "h", "y": 1, "yanchor": "bottom"},
             "xaxis": {**BASE_AXIS, "anchor": "y2", "type": "date" if has_clock else "linear"},
             "yaxis": {
@@ -179,8 +183,8 @@ class Gantt:
         return [
             self._escape(batch.machine),
             self._escape(families_of(problem, batch)),
-            self._when(batch.start),
-            self._when(batch.end),
+            self.when(batch.start),
+            self.when(batch.end),
             f"{fill_of(problem, machine, [batch]):.0%}",
             "<br>".join(job_lines),
             *([" | ".join(map(str, batch.steps))] if problem.has_routes else []),
@@ -205,7 +209,7 @@ class Gantt:
         )
 
     def _power_trace(self, schedule: Schedule) -> Spec:
-        profile = power_profile(self._problem, schedule)
+        profile = power_profile(self._problem, schedule) or [(0, 0, Decimal(0))]
         changes = [(start, float(power)) for start, _, power in profile]
         _, end, _ = profile[-1]
         return {
@@ -243,6 +247,15 @@ class Gantt:
             for start, end in machine.downtime
             if start < (self._problem.end or end) and end > 0
         ]
+
+    def _estimate_shapes(self) -> list[Spec]:
+        """A tint on the lower panel where prices are estimated."""
+        if self._estimated_from is None:
+            return []
+        span = {"x0": self._x(self._estimated_from), "x1": self._x(self._problem.end or 0)}
+        panel = {"yref": "y2 domain", "y0": 0, "y1": 1}
+        style = {"fillcolor": _ESTIMATE_COLOUR, "line": {"width": 0}, "layer": "below"}
+        return [{"type": "rect", **span, **panel, **style}]
 
     def _axis_position(self, period: int) -> int:
         """With a clock, local time in milliseconds from 1970: Plotly's dates have no zone."""

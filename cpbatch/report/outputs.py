@@ -11,7 +11,7 @@ import logging
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
-from functools import cache, partial
+from functools import partial
 from pathlib import Path
 
 from cpbatch.checking.checker import broken_rules
@@ -24,13 +24,14 @@ from cpbatch.model.objectives import default_objectives
 from cpbatch.model.problem import ProblemData
 from cpbatch.model.result import Result
 from cpbatch.problem import Problem
+from cpbatch.replanning.recorded import problem_of
 from cpbatch.report.page import report_page
-from cpbatch.report.recommendation import describe_trade_off, recommend
-from cpbatch.report.tables import result_tables, write_plan_workbook
+from cpbatch.report.tables import needless_tables, result_tables, write_plan_workbook
 from cpbatch.runtime.faults import describe, log_failure
-from cpbatch.solving.baseline import plain_dispatching
 from cpbatch.solving.clock_conversion import convert
+from cpbatch.solving.left_out_reasons import LeftOutReasons
 from cpbatch.solving.progress import SaveError
+from cpbatch.solving.recommendation import compared, recommend
 
 log = logging.getLogger(__name__)
 
@@ -66,7 +67,8 @@ class OutputFolder:
             result_path, faults = self._write_result(result)
         except InputError as error:
             raise SaveError(str(error), result) from None
-        writers = _table_writers(self.problem, result) | _report_writers(self.problem, result, None)
+        writers = _table_writers(self.problem, result, self.path)
+        writers |= _report_writers(self.problem, result, None)
         warnings = self._remove_other_results(result_path)
         stale = [n for n in writers if n not in self._replaced and (self.path / n).exists()]
         if with_report:
@@ -91,7 +93,7 @@ class OutputFolder:
             return
         write_json(result, self.path / _RESULT)
         if not (self.path / "plan.xlsx").exists():
-            for name, write in _table_writers(self.problem, result).items():
+            for name, write in _table_writers(self.problem, result, self.path).items():
                 if not (self.path / name).exists():
                     write(self.path / name)
 
@@ -144,8 +146,8 @@ def write_report(
         result: A result with at least one schedule.
         out: The folder for the two files. It is made if need be, and they are replaced.
         schedule: The index of the schedule that the workbook holds and the page opens on. By
-            default it is the recommended one: that which gains most on plain dispatching in both
-            objectives or, failing that, the knee of the front.
+            default it is the recommended one. If the result records none, that is the one which
+            gains most on dispatching in both objectives or, failing that, the knee of the front.
 
     Raises:
         InputError: If the result has no schedule, `schedule` is out of range, a schedule breaks
@@ -157,32 +159,38 @@ def write_report(
         raise InputError(
             f"the schedule must be from 0 to {len(result.schedules) - 1}, not {schedule}."
         )
-    writers = _report_writers(problem, _rescored(problem, result), chosen=schedule)
+    problem = problem_of(problem, result)
+    writers = _report_writers(problem, compared(problem, _rescored(problem, result)), schedule)
     write_each(partial(_write_file, Path(out, name), write) for name, write in writers.items())
 
 
-def _table_writers(problem: ProblemData, result: Result) -> dict[str, _Writer]:
-    tables = result_tables(problem, result)
-    return {name: partial(write_csv, rows=rows) for name, rows in tables.items()}
+def _table_writers(problem: ProblemData, result: Result, folder: Path) -> dict[str, _Writer]:
+    """A table that this problem does not need is written only to empty an earlier plan's."""
+    tables, needless = result_tables(problem, result), needless_tables(problem)
+    return {
+        name: partial(write_csv, rows=rows)
+        for name, rows in tables.items()
+        if name not in needless or _is_table_of_schedules(folder / name)
+    }
+
+
+def _is_table_of_schedules(path: Path) -> bool:
+    """A file of the same name may be the user's own."""
+    with suppress(OSError), path.open("rb") as file:
+        return b"schedule,job," in file.readline()
+    return False
 
 
 def _report_writers(problem: ProblemData, result: Result, chosen: int | None) -> dict[str, _Writer]:
-    @cache
-    def choices() -> tuple[int, int, dict[str, int | float] | None]:
-        """The recommended schedule, the shown one, and the baseline, which takes time."""
-        baseline = plain_dispatching(problem, result.minimised)
-        recommended = recommend(result, baseline)
-        return recommended, recommended if chosen is None else chosen, baseline
+    shown = recommend(result) if chosen is None else chosen
 
     def write_page(path: Path) -> None:
-        write_text(path, report_page(problem, result, *choices()))
+        write_text(path, report_page(problem, result, shown))
 
-    def write_workbook(path: Path) -> None:
-        _, shown, baseline = choices()
-        summary = describe_trade_off(problem, result, shown, baseline)
-        write_plan_workbook(problem, result, shown, summary, path)
-
-    return {"report.html": write_page, "plan.xlsx": write_workbook}
+    return {
+        "report.html": write_page,
+        "plan.xlsx": partial(write_plan_workbook, problem, result, shown),
+    }
 
 
 def _write_file(path: Path, write: _Writer) -> None:
@@ -215,11 +223,11 @@ def _rescored(problem: ProblemData, result: Result) -> Result:
     if note:
         log.warning("The result %s", note)
     scorer = Scorer(problem, result.minimised)
-    schedules = []
+    schedules, reasons = [], LeftOutReasons(problem)
     for index, schedule in enumerate(result.schedules):
         if faults := broken_rules(problem, schedule):
             raise InputError(f"schedule {index} does not fit this problem: {faults[0]}")
-        schedules.append(scorer.scored(schedule))
+        schedules.append(replace(scorer.scored(schedule), reasons=reasons.of(schedule)))
     defined = [name for name in result.minimised if name in scorer.sums]
     minimised = tuple(defined or default_objectives(problem))
-    return replace(result, minimised=minimised, schedules=tuple(schedules))
+    return replace(result, minimised=minimised, schedules=tuple(schedules), baseline=None)

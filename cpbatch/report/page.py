@@ -17,17 +17,23 @@ from cpbatch.model.schedule import Schedule, machine_use
 from cpbatch.report.formatting import plain_name, value_with_unit
 from cpbatch.report.front_plot import front_spec
 from cpbatch.report.gantt import Gantt
-from cpbatch.report.recommendation import Baseline, describe_trade_off
+from cpbatch.report.listings import (
+    Listing,
+    change_listing,
+    estimate_caption,
+    is_replan,
+    left_out_listing,
+)
 from cpbatch.report.tables import tardiness_by_job
+from cpbatch.report.trade_off import advice
 
 _GAP = "/*FILL*/"  # In the template.
-_MAX_LATE_JOBS = 200  # Listed for each schedule.
-_EXTRA_OBJECTIVES = ("late_jobs", "energy", "peak_power")  # Shown beside the minimised ones.
+_MAX_ROWS = 200  # In each list of lots of each schedule.
+# Shown beside the minimised ones, where they are defined.
+_EXTRA_OBJECTIVES = ("late_jobs", "energy", "peak_power", "left_out", "changes")
 
 
-def report_page(
-    problem: ProblemData, result: Result, recommended: int, chosen: int, baseline: Baseline
-) -> str:
+def report_page(problem: ProblemData, result: Result, chosen: int) -> str:
     """The page's HTML. It opens on the schedule with the index `chosen`."""
     gantt = Gantt(problem)
     has_front = len(result.minimised) == 2
@@ -40,20 +46,25 @@ def report_page(
         "about": about,
         "notes": result.notes,
         "inputs": provenance_of(problem).notes,
-        "advice": describe_trade_off(problem, result, recommended, baseline),
-        "recommended": recommended,
+        "advice": advice(problem, result),
+        "estimate": estimate_caption(problem),
         "chosen": chosen,
         "lateUnit": " (h)" if problem.clock else "",
         "hasRoutes": problem.has_routes,
-        "front": front_spec(problem, result, recommended, baseline) if has_front else None,
+        "front": front_spec(problem, result) if has_front else None,
         "layout": gantt.layout(),
         "prices": gantt.price_traces(),
         "schedules": [_view(problem, result, gantt, schedule) for schedule in result.schedules],
     }
+    template = (files("cpbatch.report") / "page.html").read_text(encoding="utf-8")
+    return filled_page(template, content)
+
+
+def filled_page(template: str, content: dict[str, Any]) -> str:
+    """The template's text, with Plotly in its first gap and the packed content in its second."""
     # Without a timestamp, the same result gives the same file.
     packed = gzip.compress(json.dumps(content).encode(), compresslevel=1, mtime=0)
     library = (files("plotly") / "package_data/plotly.min.js").read_text(encoding="utf-8")
-    template = (files("cpbatch.report") / "page.html").read_text(encoding="utf-8")
     before, between, after = template.split(_GAP)
     return before + library + between + base64.b64encode(packed).decode() + after
 
@@ -62,6 +73,7 @@ def _view(problem: ProblemData, result: Result, gantt: Gantt, schedule: Schedule
     """What the page shows while this schedule is selected."""
     values = schedule.objectives
     late = list(tardiness_by_job(problem, schedule).items())
+    changes = change_listing(problem, schedule, gantt.when)
     return {
         "figures": [
             [plain_name(name), value_with_unit(problem, name, values[name])]
@@ -72,10 +84,17 @@ def _view(problem: ProblemData, result: Result, gantt: Gantt, schedule: Schedule
         "lateCount": len(late),
         "late": [
             [name, problem.routes[name][-1].family or "", tardiness]
-            for name, tardiness in late[:_MAX_LATE_JOBS]
+            for name, tardiness in late[:_MAX_ROWS]
         ],
         "machines": [
             [use.machine, use.batches, use.jobs, f"{use.occupancy:.0%}"]
             for use in machine_use(problem, schedule)
         ],
+        "leftOut": _shortened(left_out_listing(problem, schedule)) if schedule.left_out else None,
+        "changes": _shortened(changes) if is_replan(problem) else None,
     }
+
+
+def _shortened(listing: Listing) -> dict[str, Any]:
+    titles, *rows = listing
+    return {"titles": titles, "rows": rows[:_MAX_ROWS], "count": len(rows)}

@@ -7,11 +7,12 @@ as a formula; the workbook's writer sees to that itself.
 
 import functools
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
-from itertools import repeat
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import repeat, zip_longest
 from pathlib import Path
 from typing import Any
 
+from cpbatch.checking.changes import changed_steps
 from cpbatch.io.tables.schedules import FINGERPRINT_LABEL, fingerprint, numbered_batches
 from cpbatch.io.tables.writing import clock_time, escape_formula, write_workbook
 from cpbatch.model.entries import Step
@@ -19,6 +20,8 @@ from cpbatch.model.problem import ProblemData
 from cpbatch.model.result import Result
 from cpbatch.model.routes import steps_in
 from cpbatch.model.schedule import Batch, MachineUse, Schedule, fill_of, machine_use
+from cpbatch.report.listings import change_listing, estimate_caption, is_replan, left_out_listing
+from cpbatch.report.trade_off import describe_trade_off
 
 Row = Sequence[Any]  # The first row of a table holds its titles.
 
@@ -29,28 +32,40 @@ def result_tables(problem: ProblemData, result: Result) -> dict[str, Iterator[Ro
         "front.csv": _front_rows(result),
         "schedules.csv": _operation_rows(problem, result),
         "occupancy.csv": _occupancy_rows(problem, result),
+        "left_out.csv": _left_out_rows(problem, result),
+        "changes.csv": _change_rows(problem, result),
     }
 
 
-def write_plan_workbook(
-    problem: ProblemData, result: Result, chosen: int, summary: str, path: Path
-) -> None:
+def needless_tables(problem: ProblemData) -> set[str]:
+    """Those that can have no rows for this problem."""
+    is_needed = {"left_out.csv": problem.has_optional_jobs, "changes.csv": is_replan(problem)}
+    return {name for name, needed in is_needed.items() if not needed}
+
+
+def write_plan_workbook(problem: ProblemData, result: Result, chosen: int, path: Path) -> None:
     """The schedule with the index `chosen`: by batch ("Dispatch") and by job ("Lots")."""
     schedule = result.schedules[chosen]
     about: list[Row] = [
         ["Schedule", chosen],
-        ["Summary", summary],
+        ["Summary", describe_trade_off(problem, result, chosen)],
         ["Times", problem.clock.timezone if problem.clock else "periods"],
         ["To score an edit", "Change Dispatch or Lots, and run: cpbatch check PROBLEM plan.xlsx"],
-        [FINGERPRINT_LABEL, fingerprint(schedule.batches)],  # Tells `check` which sheet was edited.
+        # This tells `check` which sheet was edited.
+        [FINGERPRINT_LABEL, fingerprint(schedule.batches, problem.clock)],
     ]
-    sheets = {
+    if caption := estimate_caption(problem):
+        about.append(["Prices", caption])
+    sheets: dict[str, Iterable[Row]] = {
         "Dispatch": _dispatch_rows(problem, schedule),
         "Lots": _lot_rows(problem, schedule),
-        "Front": _front_rows(result),
-        "About": about,
     }
-    write_workbook(path, sheets)
+    if schedule.left_out:
+        sheets["Left out"] = left_out_listing(problem, schedule)
+    if is_replan(problem):
+        time_of = functools.cache(functools.partial(clock_time, problem))
+        sheets["Changes"] = change_listing(problem, schedule, time_of)
+    write_workbook(path, sheets | {"Front": _front_rows(result), "About": about})
 
 
 def tardiness_by_job(problem: ProblemData, schedule: Schedule) -> dict[str, float]:
@@ -92,10 +107,7 @@ def _operation_rows(problem: ProblemData, result: Result) -> Iterator[Row]:
         for number, step in enumerate(steps, 1)
     }
 
-    @functools.cache
-    def time_cells(period: int) -> tuple[str, ...]:
-        return (clock.time_of(period).isoformat(" ", "minutes"),) if clock else ()
-
+    time_cells = functools.cache(functools.partial(_time_cells, problem))
     time_titles = ["start_time", "end_time"] if clock else []
     step_titles = ["step"] if problem.has_routes else []
     yield [
@@ -116,6 +128,38 @@ def _operation_rows(problem: ProblemData, result: Result) -> Iterator[Row]:
             for name, number in zip(batch.jobs, batch.steps or repeat(1)):
                 row = *batch_cells, *job_cells[name, number], *times
                 yield (*row, number) if step_titles else row
+        if not schedule.batches:  # Without a row, it would be lost when the file is read back.
+            padding = [""] * (2 + len(time_titles) + len(step_titles))
+            for name in schedule.left_out:
+                yield schedule_index, "", "", *job_cells[name, 1], *padding
+
+
+def _time_cells(problem: ProblemData, period: int) -> tuple[str, ...]:
+    """The local time, if there is a clock."""
+    return (problem.clock.time_of(period).isoformat(" ", "minutes"),) if problem.clock else ()
+
+
+def _left_out_rows(problem: ProblemData, result: Result) -> Iterator[Row]:
+    yield ["schedule", "job", "weight", "reason"]
+    for index, schedule in enumerate(result.schedules):
+        for row in left_out_listing(problem, schedule)[1:]:
+            yield [index, *map(escape_formula, row)]
+
+
+def _change_rows(problem: ProblemData, result: Result) -> Iterator[Row]:
+    """A row for each changed step of each schedule. One that is left out has no new place."""
+    fields = ["machine", "start", *(["start_time"] if problem.clock else [])]
+
+    @functools.cache
+    def cells(place: tuple[str, int] | None) -> Row:
+        if place is None:
+            return [""] * len(fields)
+        return escape_formula(place[0]), place[1], *_time_cells(problem, place[1])
+
+    yield ["schedule", "job", "step", *(f"{age}_{f}" for age in ("old", "new") for f in fields)]
+    for index, schedule in enumerate(result.schedules):
+        for job, step, before, after in changed_steps(problem, schedule):
+            yield index, escape_formula(job), step, *cells(before), *cells(after)
 
 
 def _occupancy_rows(problem: ProblemData, result: Result) -> Iterator[Row]:
@@ -151,7 +195,10 @@ def _dispatch_rows(problem: ProblemData, schedule: Schedule) -> Iterator[Row]:
 
 
 def _lot_rows(problem: ProblemData, schedule: Schedule) -> Iterator[Row]:
-    """A row for each operation, in the problem's order of jobs and then by start."""
+    """A row for each operation, in the problem's order of jobs and then by start.
+
+    A lot that is left out has no machine and no times, so that a planner can fill them in.
+    """
     time_of = functools.cache(functools.partial(clock_time, problem))
     tardiness = tardiness_by_job(problem, schedule)
     batches_of = defaultdict(list)
@@ -166,16 +213,18 @@ def _lot_rows(problem: ProblemData, schedule: Schedule) -> Iterator[Row]:
     yield titles
     for name, job in problem.lots.items():
         steps, batches = problem.routes[name], batches_of[name]
-        for number, (step, batch) in enumerate(zip(steps, batches), 1):
+        for number, (step, batch) in enumerate(zip_longest(steps, batches), 1):
             row = [
                 name,
                 step.family,
-                batch.machine,
-                time_of(batch.start),
-                time_of(batch.end),
+                *(
+                    (batch.machine, time_of(batch.start), time_of(batch.end))
+                    if batch
+                    else [None] * 3
+                ),
                 time_of(job.release),
                 None if job.due is None else time_of(job.due),
-                tardiness.get(name, 0) if number == len(steps) else None,
+                tardiness.get(name, 0) if batch and number == len(steps) else None,
             ]
             if problem.has_routes:
                 start_by = None if step.start_by is None else time_of(step.start_by)
@@ -191,7 +240,7 @@ def _lot_rows(problem: ProblemData, schedule: Schedule) -> Iterator[Row]:
 
 def _wait_cells(problem: ProblemData, step: Step, number: int, batches: Sequence[Batch]) -> Row:
     """The wait and its minimum; the queue time, its limit, and the step that opens it."""
-    if number == 1:
+    if number == 1 or not batches:
         return [None] * 5
     start, since = batches[number - 1].start, step.since or number - 1
     wait = _length(problem, start - batches[number - 2].end)

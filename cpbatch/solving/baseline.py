@@ -1,29 +1,75 @@
-"""Plain dispatching: the baseline against which reports measure a schedule.
+"""The baseline, against which savings are measured: what the method `dispatch` achieves.
 
-It stands for what a fab does without an optimiser: the ATC-BATC rule (batched apparent tardiness
-cost) gives each machine that comes free the most urgent batch, whatever electricity costs.
+It gets the run's objectives in order, and its bounds if it can keep them. If the run leaves lots
+out, it gets just the others, so that like is compared with like. Only if it cannot run all of
+those does it choose its own.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator
+from dataclasses import replace
 
-from cpbatch.checking.checker import broken_rules
-from cpbatch.checking.scoring import Scorer
-from cpbatch.instance.builder import to_batches
-from cpbatch.instance.request import formulate
-from cpbatch.local_search.construction import dispatch_solution
+import numpy as np
+
+from cpbatch.arrays.plan import LEFT_OUT, Plan
+from cpbatch.arrays.shop import Array
+from cpbatch.dispatch.method import CUT_SHORT, run_dispatch
+from cpbatch.instance.builder import Instance
+from cpbatch.instance.decomposition import restrict, with_summary
+from cpbatch.instance.evaluation import plan_totals
+from cpbatch.instance.goal import Goal
+from cpbatch.instance.request import formulate, single_measure
+from cpbatch.model import measures
+from cpbatch.model.numbers import as_number
 from cpbatch.model.problem import ProblemData
-from cpbatch.model.schedule import Schedule
+from cpbatch.model.result import Result
+from cpbatch.runtime.budget import Budget
 
 
-def plain_dispatching(
-    problem: ProblemData, objectives: Sequence[str]
-) -> dict[str, int | float] | None:
-    """The dispatched schedule's objectives by name, or None if it breaks a rule.
+def baseline_of(
+    instance: Instance, goal: Goal, result: Result, budget: Budget
+) -> dict[str, int | float]:
+    """For `Result.baseline`. It is empty if time runs out, since a weaker one would flatter."""
+    shop, objectives = instance.shop, list(goal.objectives)
+    if instance.problem.has_optional_jobs:
+        objectives.append(single_measure(instance, "left_out"))
+    # A shop that has no scheduler has no plan to keep to.
+    limits = tuple(x for x in goal.limits if measures.CHANGES not in x.objective.used_measures)
+    goal = replace(goal, limits=limits, is_front=False, known=())
+    goals = [goal, replace(goal, limits=())] if limits else [goal]
+    for ops, is_required in _choices_of_lots(instance, result):
+        part = restrict(shop, ops, np.arange(len(shop.machines)))
+        if is_required:
+            part.operations["optional"] = 0
+        for attempt in goals:
+            outcome = run_dispatch(with_summary(part), attempt, budget)
+            if CUT_SHORT in outcome.notes:
+                return {}
+            if outcome.solutions:
+                count = len(shop.operations)
+                plan = Plan(np.full(count, LEFT_OUT), np.zeros(count, np.int64))
+                plan.machine[ops], plan.start[ops] = outcome.solutions[0].plan
+                totals = plan_totals(shop, plan)
+                return {o.name: as_number(o.value(totals) * o.unit) for o in objectives}
+    return {}
 
-    All named objectives are scored. `objectives` adds any weighted sums.
-    """
+
+def _choices_of_lots(instance: Instance, result: Result) -> Iterator[tuple[Array, bool]]:
+    """The operations that dispatching gets, and whether it must run them all."""
+    if instance.problem.has_optional_jobs:
+        left_out = set(result.schedules[0].left_out)
+        ops = np.flatnonzero([operation.job not in left_out for operation in instance.operations])
+        if len(ops) and len({s.objectives.get("left_out") for s in result.schedules}) == 1:
+            yield ops, True
+    yield np.arange(len(instance.operations)), False
+
+
+def dispatched_makespan(problem: ProblemData, budget: Budget) -> int | None:
+    """In periods. None if dispatching finds no schedule."""
     instance, goal = formulate(problem, ["makespan"], bounds={}, is_front=False)
-    schedule = Schedule(to_batches(instance, dispatch_solution(instance.shop, goal).plan))
-    if broken_rules(problem, schedule):
-        return None
-    return Scorer(problem, objectives).scored(schedule).objectives
+    solutions = run_dispatch(instance.shop, goal, budget).solutions
+    return solutions[0].values[0] if solutions else None
+
+
+def plain_dispatching(problem: ProblemData, objectives: object) -> dict[str, int] | None:
+    makespan = dispatched_makespan(problem, Budget())
+    return None if makespan is None else {"makespan": makespan}

@@ -16,14 +16,16 @@ from typing import Protocol
 import numpy as np
 
 from cpbatch.arrays.shop import has_routes
+from cpbatch.dispatch.method import expected_seconds
 from cpbatch.instance.builder import Instance
 from cpbatch.instance.goal import Goal, Outcome
 from cpbatch.model.errors import InputError
 from cpbatch.model.result import Result
 from cpbatch.pareto.archive import Archive
 from cpbatch.runtime.budget import Budget, Incumbents, Stopwatch
-from cpbatch.runtime.faults import failure_note
+from cpbatch.runtime.faults import failure_note, log_and_continue
 from cpbatch.solving.options import Options
+from cpbatch.solving.recommendation import with_baseline, with_recommendation
 from cpbatch.solving.result_builder import build_result
 
 log = logging.getLogger(__name__)
@@ -70,6 +72,7 @@ class Checkpointer:
     options: Options
     writer: ResultWriter | None  # None if results are only returned.
     stopwatch: Stopwatch  # The run's.
+    needs_baseline: bool = False
     warm_start_notes: Sequence[str] = ()  # The run sets them with the goal.
     failures: dict[str, str] = field(default_factory=dict)  # By step, as the run collects them.
     _next_save: float = field(default=_MIN_INTERVAL, init=False)  # Seconds on the stopwatch.
@@ -81,6 +84,8 @@ class Checkpointer:
         if not points:
             points = (self.options.points or _USUAL_POINTS) if self.goal.is_front else 1
         seconds = self._seconds_to_check(points) + self._seconds_to_save(points)
+        if self.needs_baseline:
+            seconds += expected_seconds(self.instance.shop)
         return min(seconds, self._max_reserved_seconds)
 
     def poll(self, budget: Budget) -> None:
@@ -108,6 +113,9 @@ class Checkpointer:
             self._final_result = self._result_within(seconds, outcome)
         else:
             self._final_result = self._result(outcome, self.options.points)
+        if self.needs_baseline:
+            with log_and_continue("The comparison with dispatching"):
+                self._final_result = self._compared(self._final_result)
         return self._saved(self._final_result, with_report=True)
 
     def finish_interrupted(self, outcome: Outcome) -> Result:
@@ -116,8 +124,14 @@ class Checkpointer:
         if not result.schedules:
             return result
         is_quick = self._seconds_to_save(len(result.schedules)) < _SECONDS_AFTER_INTERRUPT
-        is_compiling = self.stopwatch.paused  # The report calls a kernel, and would wait.
-        return self._saved(result, with_report=is_quick and not is_compiling)
+        return self._saved(result, with_report=is_quick)
+
+    def _compared(self, result: Result) -> Result:
+        left = self.options.deadline - self._seconds_to_save(len(result.schedules))
+        deadline = max(left, self.stopwatch.seconds()) + _OVERRUN_SECONDS
+        budget = Budget(deadline, stopwatch=self.stopwatch)
+        result = with_baseline(self.instance, self.goal, result, budget)
+        return replace(result, seconds=round(self.stopwatch.seconds(), 3))
 
     def _save_interim(self, writer: ResultWriter, incumbents: Incumbents, now: float) -> None:
         points = incumbents.points()
@@ -156,6 +170,7 @@ class Checkpointer:
         return replace(result, method=method, seconds=seconds, notes=notes)
 
     def _saved(self, result: Result, with_report: bool) -> Result:
+        result = with_recommendation(result)
         return self.writer.save(result, with_report) if self.writer else result
 
     @cached_property

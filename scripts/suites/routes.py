@@ -17,7 +17,6 @@ from cpbatch.local_search.construction import dispatch_solution
 from cpbatch.local_search.scalarisation import Scalarisation
 from cpbatch.pareto.archive import Archive
 from cpbatch.runtime.budget import Budget
-from cpbatch.solving.baseline import plain_dispatching
 from suites.harness import TARDINESS, Harness, command, points, print_row
 
 DISPATCHING_HOURS = 721  # Late, by dispatching with holds on the area, as published with it.
@@ -47,8 +46,7 @@ def area(harness: Harness) -> None:
         result = _run(harness, f"{seconds} s", problem, "front", seconds)
         within = [point for point in points(result) if point[0] <= DISPATCHING_HOURS]
         print_row(f"cheapest within {DISPATCHING_HOURS} h", *within[-1:], result.lower_bounds)
-    dispatched = plain_dispatching(problem, ()) or {}
-    print_row("dispatching", dispatched.get(TARDINESS), dispatched.get("energy_cost"))
+    print_row("dispatch", *points(cpbatch.solve(problem, method="dispatch")))
 
 
 def one_minute_stage(harness: Harness) -> None:
@@ -84,7 +82,7 @@ def ten_areas(harness: Harness) -> None:
             **fields | {"machines": machines, "families": named, "jobs": jobs}
         )
         _run(harness, name, problem, "front", 60)
-        print_row("dispatching", (plain_dispatching(problem, ()) or {}).get(TARDINESS))
+        print_row("dispatch", *points(cpbatch.solve(problem, method="dispatch")))
 
 
 def _job_shops(harness: Harness, form: str, pattern: str) -> Iterator[tuple[str, cpbatch.Problem]]:

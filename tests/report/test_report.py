@@ -42,7 +42,7 @@ def test_clicking_a_point_shows_its_schedule(saved_front, command):
         page.on("request", lambda request: requests.append(request.url))
         page.goto((folder / "report.html").as_uri())
         page.wait_for_selector("body[data-shown]")
-        assert "plain dispatching" in page.inner_text("#advice")
+        assert "Against dispatching" in page.inner_text("#advice")
         assert f"Columns not used: {HOSTILE_NAMES[0]}." in page.inner_text("#inputs")
         before = page.inner_html("#gantt .barlayer")
         page.locator("#front .scatterlayer .trace").first.locator(".point").nth(last).click(

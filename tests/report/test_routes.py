@@ -22,7 +22,7 @@ BATCHES = (  # They do not state their steps.
 def problem(tmp_path):
     problem, result = cpbatch.read(write_tables(tmp_path)), Result(schedules=(Schedule(BATCHES),))
     assert cpbatch.check(problem, result.schedules[0]) == []
-    write_plan_workbook(problem, result, 0, "", tmp_path / "plan.xlsx")
+    write_plan_workbook(problem, result, 0, tmp_path / "plan.xlsx")
     write_csv(tmp_path / "schedules.csv", result_tables(problem, result)["schedules.csv"])
     return problem
 
