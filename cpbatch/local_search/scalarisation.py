@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cpbatch.arrays.shop import Array, Shop, has_routes, shortest_durations
+from cpbatch.arrays.shop import Array, Shop, has_routes, last_operations, shortest_durations
 from cpbatch.instance.goal import Limit, Objective
 from cpbatch.local_search.state import COLUMNS, LATENESS_EXCESS, MAKESPAN_EXCESS, PEAK_EXCESS
 from cpbatch.model import measures
@@ -22,7 +22,7 @@ from cpbatch.runtime.jit import inner
 _MAXIMUM_SCALE = 0.5  # Of the makespan and the maximum lateness, in mean durations.
 _LATE_JOBS_SCALE = 2  # Jobs.
 _CHANGES_SCALE = 2  # Operations.
-_ROOM_SHARE = 0.3  # What a batch's time costs, as a share of leaving out a job.
+_ROOM_SHARE = 0.5  # Of leaving out a job: the most that the time of its batches costs.
 _EXCESS_SHARE = 0.5  # The weight of an excess over a threshold, as a share of its maximum's.
 _WORKLOAD_SHARE = 0.5  # That of the machines' mean workload, as a share of the makespan's.
 _TIE_BREAK_RATIO = 100  # A term that is so many times smaller than the whole sum only breaks ties.
@@ -136,14 +136,21 @@ def cost_weights(
         by_column[measures.BUSY_TIME] += _WORKLOAD_SHARE * mean_workload
     else:
         by_column[MAKESPAN_EXCESS] = _EXCESS_SHARE * marginal[measures.MAKESPAN]
-    if scalarisation.used_measures == {
-        measures.LEFT_OUT
-    }:  # Fewer batches leave room for more jobs.
-        by_column[measures.BUSY_TIME] += _ROOM_SHARE * scale / scales[measures.BUSY_TIME]
+    if scalarisation.used_measures == {measures.LEFT_OUT}:  # Less busy time leaves more room.
+        by_column[measures.BUSY_TIME] += by_column[measures.LEFT_OUT] * _weight_of_time(shop)
     by_column[LATENESS_EXCESS] = _EXCESS_SHARE * marginal[measures.MAX_LATENESS]
     mean_duration = scales[measures.BUSY_TIME]  # The peak's excess is summed over periods.
     by_column[PEAK_EXCESS] = _EXCESS_SHARE * marginal[measures.PEAK_POWER] / mean_duration
     return CostWeights(by_column, limits)
+
+
+def _weight_of_time(shop: Shop) -> float:
+    """For a period of busy time: so little that every optional job is worth its own batches."""
+    operations = shop.operations
+    work = np.bincount(last_operations(shop), shop.duration.max(axis=1))
+    is_weighed = (operations["optional"] > 0) & (operations["weight"] > 0)
+    ratios = operations["weight"][is_weighed] / work[is_weighed]
+    return _ROOM_SHARE * float(ratios.min()) if len(ratios) else 0.0
 
 
 @inner

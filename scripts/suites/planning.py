@@ -23,10 +23,14 @@ def _solved(harness: Harness, path: Path, folder: Path, *flags: object) -> cpbat
 def min_load(harness: Harness) -> None:
     """the fab with minimum loads and optional lots, in 30 s"""
     with tempfile.TemporaryDirectory() as folder:
-        result = _solved(harness, harness.data / "fab/min-load.json", Path(folder), "--time-limit", 30)
+        result = _solved(
+            harness, harness.data / "fab/min-load.json", Path(folder), "--time-limit", 30
+        )
     values = result.schedules[0].objectives
     print_row("left_out", values["left_out"], "lower bound", result.lower_bounds["left_out"])
-    print_row("tardiness and cost", values[TARDINESS], values["energy_cost"], "seconds", result.seconds)
+    print_row(
+        "tardiness and cost", values[TARDINESS], values["energy_cost"], "seconds", result.seconds
+    )
 
 
 def steady(harness: Harness) -> None:
@@ -55,7 +59,9 @@ def dispatch(harness: Harness) -> None:
                 flags = "--method", "dispatch", "--objective", objective
                 result = _solved(harness, harness.data / f"fab/{name}.json", Path(folder), *flags)
             values = result.schedules[0].objectives
-            print_row(name, objective, values[TARDINESS], values["energy_cost"], "seconds", result.seconds)
+            print_row(
+                name, objective, values[TARDINESS], values["energy_cost"], "seconds", result.seconds
+            )
 
 
 SUITES = [min_load, steady, dispatch]
