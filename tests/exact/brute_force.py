@@ -119,7 +119,10 @@ def placements(problem):
             for start in range(problem.end) if None not in lengths else ():
                 batch = Batch(machine.name, start, start + max(lengths), names, numbers)
                 faults = broken_rules(problem, Schedule((batch,)))
-                if all(re.search("no batch|is changed|its setup|the draw is", fault) for fault in faults):
+                if all(
+                    re.search("no batch|is changed|its setup|the draw is", fault)
+                    for fault in faults
+                ):
                     yield batch
 
     options = functools.cache(lambda operations: list(allowed(operations)))
