@@ -17,6 +17,7 @@ Example:
     (Batch(machine='F1', start=2, end=4, jobs=('L1', 'L2')),)
 
 `check` verifies a schedule. `write_report`, `plot_front` and `plot_schedule` present a result.
+`replay` lives through a stream of lots, plan after plan, beside dispatching.
 `generate` and `compare` run experiments. Only the names in `__all__` are public.
 """
 
@@ -26,6 +27,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from cpbatch.api import check, front, read, read_result, solve, write
+    from cpbatch.api.replays import replay
     from cpbatch.experiments.analysis import Comparison
     from cpbatch.experiments.comparison import compare
     from cpbatch.experiments.generation import generate
@@ -46,6 +48,7 @@ logging.getLogger(__name__).addHandler(logging.NullHandler())
 # from its start and `--help` waits for no solver.
 _EXPORTS = {
     "api": "check front read read_result solve write",
+    "api.replays": "replay",
     "experiments.analysis": "Comparison",
     "experiments.comparison": "compare",
     "experiments.generation": "generate",
@@ -100,6 +103,7 @@ __all__ = [
     "plot_schedule",
     "read",
     "read_result",
+    "replay",
     "solve",
     "write",
     "write_report",

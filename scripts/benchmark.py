@@ -13,6 +13,7 @@ from suites import (
     papers,
     published,
     quick,
+    replay,
     routes,
     side_constraints,
 )
@@ -28,6 +29,7 @@ MODULES = (
     flow_shops,
     routes,
     side_constraints,
+    replay,
     papers,
     files,
 )

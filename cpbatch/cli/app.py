@@ -12,7 +12,7 @@ from typing import Annotated
 
 import typer
 
-from cpbatch.cli import experiment_commands, file_commands, solve_commands
+from cpbatch.cli import experiment_commands, file_commands, replay_command, solve_commands
 from cpbatch.cli.streams import logging_to_stderr, use_safe_encodings, with_verbose_flag
 from cpbatch.model.errors import InputError, printable
 
@@ -27,6 +27,7 @@ app = typer.Typer(
 for command in (  # In the order of `--help`.
     solve_commands.front,
     solve_commands.solve,
+    replay_command.replay,
     file_commands.check,
     file_commands.report,
     file_commands.init,

@@ -15,10 +15,12 @@ from rich.console import Console
 from rich.live import Live
 from rich.text import Text
 
+from cpbatch.replaying.record import ReplayProgress
 from cpbatch.report.formatting import format_number
 from cpbatch.solving.progress import Progress
 
 _SECONDS_BETWEEN_LINES = 5  # If standard error is not a terminal.
+_BAR_WIDTH = 30  # Characters.
 _STDOUT, _STDERR = 1, 2  # File descriptors.
 _COMPILING_NOTICE = "Compiling the search, which can take a minute. Only a first run has to."
 
@@ -39,9 +41,10 @@ def live_progress(quiet: bool) -> Iterator[Callable[[Progress], None] | None]:
         if progress.phase == "compiling" and not has_shown_notice:
             console.print(_COMPILING_NOTICE)
             has_shown_notice = True
+        has_news = progress.best or isinstance(progress, ReplayProgress)
         if console.is_terminal:
             live.update(Text(_describe(progress), no_wrap=True, overflow="ellipsis"), refresh=True)
-        elif progress.best and progress.seconds >= last_line_seconds + _SECONDS_BETWEEN_LINES:
+        elif has_news and progress.seconds >= last_line_seconds + _SECONDS_BETWEEN_LINES:
             console.print(_describe(progress))
             last_line_seconds = progress.seconds
 
@@ -69,6 +72,9 @@ def solver_output_diverted() -> Iterator[None]:
 
 def _describe(progress: Progress) -> str:
     parts = [f"{progress.seconds:6.1f} s", f"{progress.phase:9}"]
+    if isinstance(progress, ReplayProgress):
+        bar = "#" * round(progress.share * _BAR_WIDTH)
+        parts.insert(1, f"[{bar:-<{_BAR_WIDTH}}] {progress.share:4.0%}")
     if len(progress.points) > 1:
         parts.append(f"{len(progress.points)} points, down to")
     parts += [f"{name} {format_number(value)}" for name, value in progress.best.items()]

@@ -5,6 +5,7 @@ starts and the families that machines are set up for. So a schedule of the remai
 together with the batches that are over, is a schedule of the whole.
 """
 
+import math
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -187,13 +188,14 @@ def _moved_windows(windows: Iterable[Window] | None, now: int) -> tuple[Window, 
 
 
 def _machine(problem: ProblemData, machine: Machine, timeline: list[Batch], now: int) -> Machine:
-    family, downtime = machine.initial_family, machine.downtime
+    family, downtime, free_at = machine.initial_family, machine.downtime, -math.inf
     for batch, setup in with_their_setups(problem, machine, timeline):
         if batch.start < now:
             family = problem.routes[batch.jobs[0]][batch.steps[0] - 1].family
-        elif setup and batch.start - setup.duration < now:
+        elif setup and free_at <= batch.start - setup.duration < now:
             # Its setup is under way: the machine is taken until then, and needs no second one.
             family, downtime = None, (*downtime, (now, batch.start))
+        free_at = batch.end
     return changed(
         machine,
         initial_family=family,

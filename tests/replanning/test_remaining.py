@@ -21,9 +21,7 @@ def test_the_rest_of_a_schedule_holds_just_where_the_whole_does():
     for problem in (
         make(seed) for seed in range(12) for make in (constrained_problem, routed_problem)
     ):
-        result = cpbatch.solve(
-            problem, "energy_cost", method="lns", iterations=1, workers=1, param=QUICK
-        )
+        result = cpbatch.solve(problem, "weighted_completion", method="dispatch", workers=1)
         batches = result.schedules[0].batches if result.schedules else ()
         for now in range(max((batch.end for batch in batches), default=0)):
             begun = [batch for batch in batches if batch.start < now]
@@ -43,9 +41,6 @@ def test_the_rest_of_a_schedule_holds_just_where_the_whole_does():
                     verdicts.append(holds(rest.problem, part))
                     assert verdicts[-1] == holds(problem, [*begun, *others])
     assert min(verdicts.count(True), verdicts.count(False)) > 50
-
-
-QUICK = {"gga": False, "relaxation": False, "neighbourhoods": False}
 
 
 def test_stages_orders_and_a_queue_time_across_steps():

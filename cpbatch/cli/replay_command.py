@@ -1,0 +1,144 @@
+"""The command `replay`. It prints its result even after Ctrl-C, or if saving failed."""
+
+import sys
+from typing import Annotated, Any
+
+import typer
+
+import cpbatch
+from cpbatch.cli import flags
+from cpbatch.cli.flags import flag, parse_pairs, with_read_flags
+from cpbatch.cli.printing import counted, print_table
+from cpbatch.cli.progress import live_progress, solver_output_diverted
+from cpbatch.cli.saved_files import print_saving
+from cpbatch.io.json_files import to_json
+from cpbatch.io.text import recording_writes
+from cpbatch.model.errors import printable
+from cpbatch.replaying.record import Replay
+from cpbatch.replaying.wording import total_rows, verdict
+from cpbatch.report.formatting import format_number
+from cpbatch.solving.progress import SaveError
+
+_MAX_DAYS = 31  # In the terminal.
+_TITLES = {  # Of the figures that it shows by day.
+    "weighted_tardiness": "tardiness",
+    "energy_cost": "bill",
+    "queue_time_breaches": "breaches",
+    "changes": "changes",
+}
+
+
+@with_read_flags
+def replay(
+    problem: flags.ProblemPath,
+    every: Annotated[str, flag("--every", "LENGTH", "Plan this often, such as 4h.")],
+    look_ahead: Annotated[
+        str, flag("--look-ahead", "LENGTH", "Know the lots that arrive within, say, 12h.")
+    ],
+    arrival_error: Annotated[
+        str, flag("--arrival-error", "LENGTH", "Their times are off by up to this (default 0).")
+    ] = "0",
+    prices_published: Annotated[
+        str,
+        flag("--prices-published", "HH:MM", "When tomorrow's prices are known (default 13:00)."),
+    ] = "13:00",
+    objective: Annotated[
+        str | None, flag("--objective", "A[,B...]", "What each plan minimises, in order.")
+    ] = None,
+    bound: Annotated[
+        list[str] | None,
+        flag(
+            "--bound", "NAME=VALUE", "The most an objective may be in each plan. May be repeated."
+        ),
+    ] = None,
+    method: Annotated[
+        str, flag("--method", "NAME", "auto (default), cpsat, lns or dispatch.")
+    ] = "auto",
+    time_limit: Annotated[
+        float | None, flag("--time-limit", "S", "Seconds for each plan (default 30).")
+    ] = None,
+    iterations: flags.Iterations = None,
+    workers: flags.Workers = None,
+    scheduler: flags.Scheduler = None,
+    seed: flags.Seed = 0,
+    param: flags.Params = None,
+    initial: flags.Initial = None,
+    schedule: flags.InForce = None,
+    freeze: flags.Freeze = None,
+    partial: flags.Partial = False,
+    out: flags.Out = None,
+    as_json: flags.AsJson = False,
+    quiet: flags.Quiet = False,
+    **read_settings: Any,
+) -> None:
+    """Live through a stream of lots, plan after plan, and compare that with dispatching."""
+    stream = cpbatch.read(problem, partial=partial, **read_settings)
+
+    def show(result: cpbatch.Result) -> None:
+        assert isinstance(result, Replay)
+        has_summary = not (as_json or quiet)
+        if as_json:
+            sys.stdout.write(to_json(result))
+        elif has_summary:
+            _print_replay(stream, result)
+        if out:
+            print_saving(result, out, written, has_summary)
+
+    try:
+        with (
+            recording_writes() as written,
+            solver_output_diverted(),
+            live_progress(quiet) as progress,
+        ):
+            result = cpbatch.replay(
+                stream,
+                objective,
+                every=every,
+                look_ahead=look_ahead,
+                arrival_error=arrival_error,
+                prices_published=prices_published,
+                bound=parse_pairs("--bound", bound),
+                method=method,
+                time_limit=time_limit,
+                iterations=iterations,
+                workers=workers,
+                seed=seed,
+                param=parse_pairs("--param", param),
+                initial=initial,
+                schedule=schedule,
+                freeze=freeze or 0,
+                partial=partial,
+                out=out,
+                progress=progress,
+                scheduler=scheduler,
+            )
+    except (cpbatch.Interrupted, SaveError) as stop:
+        show(stop.result)
+        raise
+    show(result)
+    raise typer.Exit(0 if result.schedules else 1)
+
+
+def _print_replay(problem: cpbatch.Problem, result: Replay) -> None:
+    plans = counted(result.planned.plans, "plan")
+    print(f"Replayed {plans} by {result.method} in {result.seconds:.1f} s.")
+    for note in result.notes:
+        print(printable(note))
+    names, days = [name for name in _TITLES if name in result.daily_names], result.planned.days
+    rows = [
+        [
+            day,
+            *(
+                " / ".join(format_number(s.days[day][n]) for s in result.sides.values())
+                for n in names
+            ),
+        ]
+        for day in list(days)[:_MAX_DAYS]
+    ]
+    print("\nBy day, planning / dispatching:", end="")
+    print_table(["day" if problem.clock else "from period", *map(_TITLES.__getitem__, names)], rows)
+    if len(days) > _MAX_DAYS:
+        print(f"({_MAX_DAYS} of {len(days)} shown)")
+    titles, *totals = total_rows(problem, result)
+    print_table(titles, totals)
+    print(f"\n{printable(verdict(result))}")

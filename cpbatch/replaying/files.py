@@ -1,0 +1,77 @@
+"""The files that a replay writes to `--out`: its result, three CSV tables and a page."""
+
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+
+from cpbatch.io.json_files import write_json
+from cpbatch.io.tables.writing import escape_formula, write_csv
+from cpbatch.io.text import prepare_folder, write_each, write_text
+from cpbatch.model.errors import InputError
+from cpbatch.model.problem import ProblemData
+from cpbatch.replanning.remaining import operations_of
+from cpbatch.replaying.page import replay_page
+from cpbatch.replaying.record import Replay
+from cpbatch.report.tables import Row
+from cpbatch.solving.progress import SaveError
+
+
+def prepare(folder: Path) -> None:
+    """Fail before the replay, and not after it."""
+    prepare_folder(folder)
+    if (folder / "plan.xlsx").exists():
+        raise InputError(
+            f"{folder}: it holds a plan, whose result.json a replay would replace; choose another "
+            "folder."
+        )
+
+
+def save(problem: ProblemData, replay: Replay, folder: Path) -> None:
+    """Raises `SaveError` if a file cannot be written, which does not stop the others."""
+    tables = {
+        "days.csv": _day_rows(replay),
+        "carried-out.csv": _operation_rows(problem, replay),
+        "broken-limits.csv": _limit_rows(problem, replay),
+    }
+    try:
+        write_each(
+            [
+                partial(write_json, replay, folder / "result.json"),
+                *(partial(write_csv, folder / name, rows) for name, rows in tables.items()),
+                lambda: write_text(folder / "replay.html", replay_page(problem, replay)),
+            ]
+        )
+    except InputError as error:
+        raise SaveError(str(error), replay) from None
+
+
+def _day_rows(replay: Replay) -> Iterator[Row]:
+    names = replay.daily_names
+    yield ["day", "side", *names]
+    for day in [*replay.planned.days, "all"]:
+        for name, side in replay.sides.items():
+            figures = side.days.get(day, side.totals)
+            yield [day, name, *(round(figures[figure], 6) for figure in names)]
+
+
+def _operation_rows(problem: ProblemData, replay: Replay) -> Iterator[Row]:
+    titles = ["side", "machine", "job", "step", "family", "start", "end"]
+    yield titles + (["start_time", "end_time"] if problem.clock else [])
+    for name, side in replay.sides.items():
+        for batch in side.batches:
+            times = [batch.start, batch.end, *_clock_times(problem, batch.start, batch.end)]
+            for job, number in operations_of(batch):
+                family = problem.routes[job][number - 1].family or ""
+                yield [*map(escape_formula, (name, batch.machine, job, number, family)), *times]
+
+
+def _limit_rows(problem: ProblemData, replay: Replay) -> Iterator[Row]:
+    yield ["side", "job", "step", "limit", "at", "over", *(["time"] if problem.clock else [])]
+    for name, side in replay.sides.items():
+        for broken in side.broken_limits:
+            yield [name, *map(escape_formula, broken), *_clock_times(problem, broken.at)]
+
+
+def _clock_times(problem: ProblemData, *periods: int) -> list[str]:
+    clock = problem.clock
+    return [clock.time_of(period).isoformat(" ", "minutes") for period in periods] if clock else []

@@ -1,0 +1,64 @@
+"""The state of the shop in a replay: the batches that have begun, or are promised."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
+
+from cpbatch.model.problem import ProblemData
+from cpbatch.model.routes import fixed_batches
+from cpbatch.model.schedule import Batch
+from cpbatch.replanning.remaining import operations_of
+
+Operation = tuple[str, int]  # A lot, and the number of one of its steps.
+
+
+class Floor:
+    def __init__(self, problem: ProblemData) -> None:
+        self.batches: list[Batch] = []  # They are only ever added to.
+        self.batch_of: dict[Operation, Batch] = {}
+        for batch in fixed_batches(problem):
+            self.add(batch)
+
+    def add(self, batch: Batch) -> None:
+        self.batches.append(batch)
+        self.batch_of |= dict.fromkeys(operations_of(batch), batch)
+
+    def last_batches(self, now: int) -> dict[str, Batch]:
+        """By machine: the last one that began before `now`."""
+        last: dict[str, Batch] = {}
+        for batch in self.batches:
+            if last.get(batch.machine, batch).start <= batch.start < now:
+                last[batch.machine] = batch
+        return last
+
+    def pending(self, plan: Iterable[Batch]) -> list[Batch]:
+        """What is left of a plan's batches, without the steps that have their place."""
+        left = []
+        for batch in plan:
+            if own := [op for op in operations_of(batch) if op not in self.batch_of]:
+                left.append(holding(batch, own))
+        return left
+
+
+def holding(batch: Batch, operations: Iterable[Operation]) -> Batch:
+    """The batch with these in place of its own. There must be at least one."""
+    jobs, steps = zip(*operations)
+    return replace(batch, jobs=jobs, steps=steps)
+
+
+def by_operation(batches: Iterable[Batch]) -> dict[Operation, Batch]:
+    return {operation: batch for batch in batches for operation in operations_of(batch)}
+
+
+def time_limits(
+    problem: ProblemData, operation: Operation, batch_of: Mapping[Operation, Batch]
+) -> Iterator[tuple[str, int]]:
+    """By field: the step's latest start or, for "deadline", its latest end."""
+    name, number = operation
+    route, deadline = problem.routes[name], problem.lots[name].deadline
+    step = route[number - 1]
+    if step.start_by is not None:
+        yield "start_by", step.start_by
+    if step.max_wait is not None and (opener := batch_of.get((name, step.since or number - 1))):
+        yield "max_wait", opener.end + step.max_wait
+    if deadline is not None and number == len(route):
+        yield "deadline", deadline

@@ -1,0 +1,149 @@
+"""What a planner would know at each time: forecast arrivals, and the prices that are published.
+
+Planners see the stream only through `Knowledge`. Even the horizon of a plan follows from the lots
+that are known, so that later lots and prices have no way into it.
+"""
+
+import math
+import random
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from datetime import datetime, time, timedelta
+
+from cpbatch.io.cells.datetimes import DAY
+from cpbatch.io.prices.estimates import with_estimates
+from cpbatch.model.batchable import machines_for, profile_of
+from cpbatch.model.entries import Clock, Job, Machine, Step
+from cpbatch.model.problem import ProblemData, provenance_of
+from cpbatch.replanning.remaining import changed, declared_families, without_stages
+from cpbatch.replaying.settings import Settings
+
+_MAX_DAYS_AHEAD = 7  # Known prices and due dates lengthen a plan's horizon only so far.
+_WORK_MARGIN = 2  # On the time that a machine's share of the work takes in full batches.
+
+
+class Knowledge:
+    def __init__(self, problem: ProblemData, settings: Settings, seed: int) -> None:
+        self.settings = settings
+        self.stream = _as_stream(problem)  # The truth, which only execution may read.
+        promised = {name for batch in problem.fixed for name in batch.jobs}
+        error = settings.arrival_error
+        self._forecasts = {  # By lot. The carriers of an order arrive together.
+            name: job.release
+            + (error and random.Random(f"{seed} {job.name}").randint(-error, error))
+            for name, job in problem.lots.items()
+            if name not in promised
+        }
+        provenance = provenance_of(problem)
+        self.knows_all_prices = provenance.has_repeating_tariff or problem.clock is None
+        self._real_prices = (problem.prices or ())[: provenance.estimated_from or None]
+        self._options: dict[object, list[tuple[Machine, int]]] = {}  # By profile of a step.
+
+    def arrivals(self, now: int) -> dict[str, int]:
+        """The lots that are known, each with its true or expected arrival.
+
+        Lots of fixed batches are always known. One that is overdue is expected at once.
+        """
+        known, last = {}, now + self.settings.look_ahead
+        for job in self.stream.jobs:
+            if job.release <= now or job.name not in self._forecasts:
+                known[job.name] = job.release
+            elif (forecast := self._forecasts[job.name]) <= last:
+                known[job.name] = max(forecast, now + 1)
+        return known
+
+    def next_news(self, now: int) -> int | None:
+        """When the next lot becomes known, if one is still to come. Only the loop may ask."""
+        lots, ahead = self.stream.lots, self.settings.look_ahead
+        times = (min(lots[name].release, at - ahead) for name, at in self._forecasts.items())
+        return min((at for at in times if at > now), default=None)
+
+    def published(self, now: int) -> int:
+        """How many periods have a known price: today's and, once published, tomorrow's."""
+        clock = self.stream.clock
+        if clock is None or self.knows_all_prices:
+            return len(self._real_prices)
+        local = clock.time_of(now)
+        days = 2 if local.time() >= self.settings.prices_published else 1
+        return min(len(self._real_prices), midnight(clock, now, days))
+
+    def problem(self, now: int, arrivals: Mapping[str, int], horizon: int | None) -> ProblemData:
+        """The problem of those lots, in the stream's periods and without its fixed batches."""
+        stream, prices = self.stream, self._real_prices[: self.published(now)]
+        if prices and horizon and stream.clock:
+            prices = tuple(with_estimates(prices, stream.clock, horizon))
+
+        def known(job: Job, arrival: int) -> Job:
+            return job if job.release == arrival else changed(job, release=arrival)
+
+        return changed(
+            stream,
+            jobs=tuple(known(stream.lots[name], at) for name, at in arrivals.items()),
+            machines=tuple(_cut_off(machine, horizon) for machine in stream.machines),
+            fixed=(),
+            horizon=horizon,
+            prices=prices[:horizon] or None,
+        )
+
+    def horizon(self, now: int, work: Mapping[str, tuple[int, int]], stretch: int) -> int | None:
+        """A horizon for lots that are each ready at some time, with so many steps behind them.
+
+        It holds the known prices, the due dates and an estimate of the work, and a day more.
+        """
+        stream, clock = self.stream, self.stream.clock
+        if clock is None or stream.end is None:
+            return stream.end
+        day = math.ceil(DAY / clock.period_minutes)
+        loads: Counter[str] = Counter()
+        last = wanted = now
+        for name, (ready, done) in work.items():
+            job, end = stream.lots[name], max(now, ready)
+            for step in stream.routes[name][done:]:
+                options = self.machines_for(job, step)
+                end += step.min_wait + max((duration for _, duration in options), default=0)
+                for machine, duration in options:
+                    share = max(
+                        job.size / (machine.capacity or math.inf),
+                        1 / (machine.max_jobs or math.inf),
+                    )
+                    loads[machine.name] += math.ceil(duration * share / len(options))
+            last, wanted = max(last, end), max(wanted, job.due or 0)
+        wanted = min(max(wanted, self.published(now)), now + _MAX_DAYS_AHEAD * day)
+        needed = max(wanted, last + _WORK_MARGIN * max(loads.values(), default=0)) + day
+        return min(stream.end, now + stretch * (needed - now))
+
+    def machines_for(self, job: Job, step: Step) -> Sequence[tuple[Machine, int]]:
+        """Those that can run the step, each with its duration."""
+        if (profile := profile_of(job, step)) not in self._options:
+            self._options[profile] = machines_for(self.stream, job, step)
+        return self._options[profile]
+
+
+def midnight(clock: Clock, period: int, days_later: int) -> int:
+    """The first period that begins in that local day, counted from the day of `period`."""
+    local = clock.time_of(period)
+    begin = datetime.combine(local.date() + timedelta(days_later), time(), local.tzinfo)
+    seconds = begin.timestamp() - clock.time_of(0).timestamp()
+    return math.ceil(seconds / (60 * clock.period_minutes))
+
+
+def _as_stream(problem: ProblemData) -> ProblemData:
+    """The same problem in a form of which any lots can be taken: no stages, and no orders."""
+    problem = without_stages(problem)
+    jobs = tuple(
+        changed(job, name=name, quantity=None) if job.quantity else job
+        for name, job in problem.lots.items()
+    )
+    return changed(problem, jobs=jobs, families=declared_families(problem))
+
+
+def _cut_off(machine: Machine, horizon: int | None) -> Machine:
+    """Readers lay shifts out up to a horizon that they choose by all the lots."""
+    if horizon is None:
+        return machine
+    calendars = {
+        field: tuple((start, min(end, horizon)) for start, end in windows if start < horizon)
+        for field in ("available", "downtime", "loading")
+        if (windows := getattr(machine, field))
+    }
+    return changed(machine, **calendars) if calendars else machine

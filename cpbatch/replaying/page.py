@@ -1,0 +1,112 @@
+"""`replay.html`: both sides' totals, their power beside the price, and their figures by day.
+
+It is filled as the report is, so it needs no network, and users' text stays text.
+"""
+
+import html
+import math
+from importlib.resources import files
+
+import numpy as np
+
+from cpbatch.model.problem import ProblemData, provenance_of
+from cpbatch.replaying.figures import power_until
+from cpbatch.replaying.record import Replay, Side
+from cpbatch.replaying.wording import SIDE_NAMES, describe_limit, total_rows, verdict
+from cpbatch.report.formatting import name_with_unit, plain_name
+from cpbatch.report.page import filled_page
+from cpbatch.report.plot_style import BASE_AXIS, BASE_LAYOUT, PALETTE, TEXT_COLOUR, Spec
+
+_COLOURS = {"planned": PALETTE[0], "dispatch": PALETTE[1]}
+_MAX_POINTS = 1000  # Of a line. With more periods, each point is a mean.
+_MAX_LIMITS = 200  # Listed for each side.
+_LAYOUT: Spec = {
+    **BASE_LAYOUT,
+    "hovermode": "x unified",
+    "margin": {"t": 30, "r": 20, "b": 40, "l": 60},
+    "legend": {"orientation": "h", "y": 1, "yanchor": "bottom"},
+}
+
+
+def replay_page(problem: ProblemData, replay: Replay) -> str:
+    about = f"{len(problem.lots):,} lots on {len(problem.machines)} machines."
+    if problem.clock:
+        about += f" Times are in {problem.clock.timezone}."
+    content = {
+        "about": about,
+        "verdict": verdict(replay),
+        "notes": replay.notes,
+        "inputs": provenance_of(problem).notes,
+        "totals": total_rows(problem, replay),
+        "power": _power_plot(problem, replay),
+        "days": [
+            [plain_name(name).capitalize(), _daily_plot(problem, replay, name)]
+            for name in replay.daily_names
+            if any(day[name] for side in replay.sides.values() for day in side.days.values())
+        ],
+        "limits": [
+            [SIDE_NAMES[name], problem.when(limit.at), describe_limit(problem, limit)]
+            for name, side in replay.sides.items()
+            for limit in side.broken_limits[:_MAX_LIMITS]
+        ],
+        "limitCount": sum(len(side.broken_limits) for side in replay.sides.values()),
+    }
+    template = (files("cpbatch.replaying") / "page.html").read_text(encoding="utf-8")
+    return filled_page(template, content)
+
+
+def _daily_plot(problem: ProblemData, replay: Replay, figure: str) -> Spec:
+    bars = [
+        {
+            "type": "bar",
+            "name": SIDE_NAMES[name],
+            "x": list(side.days),
+            "y": [day[figure] for day in side.days.values()],
+            "marker": {"color": _COLOURS[name]},
+        }
+        for name, side in replay.sides.items()
+    ]
+    title = html.escape(plain_name(name_with_unit(problem, figure)))
+    days = {"tickformat": "%b %d"} if problem.clock else {"title": {"text": "from period"}}
+    axes = {"xaxis": BASE_AXIS | days, "yaxis": {**BASE_AXIS, "title": {"text": title}}}
+    return {"data": bars, "layout": _LAYOUT | axes | {"height": 260}}
+
+
+def _power_plot(problem: ProblemData, replay: Replay) -> Spec:
+    ends = (batch.end for side in replay.sides.values() for batch in side.batches)
+    until = max(1, min(replay.until, max(ends, default=replay.until)))
+    step = math.ceil(until / _MAX_POINTS)
+    if problem.clock and (hour := 60 // problem.clock.period_minutes) and step > 1:
+        step = math.ceil(step / hour) * hour
+    edges = np.array([*range(0, until, step), until])
+    x = [problem.when(edge) if problem.clock else int(edge) for edge in edges]
+
+    def line(name: str, colour: str, totals: np.ndarray) -> Spec:
+        """`totals` are sums up to each edge."""
+        means = (np.diff(totals) / np.diff(edges)).round(6).tolist()
+        style = {"shape": "hv", "color": colour, "width": 1.5}
+        return {"name": name, "x": x, "y": [*means, means[-1]], "mode": "lines", "line": style}
+
+    def energy(side: Side) -> np.ndarray:
+        profile = power_until(problem, side.batches, until)
+        totals = np.cumsum([0, *(float(draw) * (end - start) for start, end, draw in profile)])
+        return np.interp(edges, [0, *(end for _, end, _ in profile)], totals)
+
+    lines = [line(SIDE_NAMES[n], _COLOURS[n], energy(side)) for n, side in replay.sides.items()]
+    power: Spec = {**BASE_AXIS, "title": {"text": "power (kW)" if problem.clock else "power"}}
+    layout: Spec = _LAYOUT | {
+        "height": 300,
+        "xaxis": BASE_AXIS,
+        "yaxis": power | {"rangemode": "tozero"},
+    }
+    if problem.prices:
+        paid = np.cumsum([0, *problem.prices[:until]])
+        lines.append(line("price", TEXT_COLOUR, paid[edges]) | {"yaxis": "y2"})
+        title = {"text": "price per kWh" if problem.clock else "price"}
+        layout |= {
+            "height": 440,
+            "xaxis": BASE_AXIS | {"anchor": "y2"},
+            "yaxis": layout["yaxis"] | {"domain": [0.38, 1]},
+            "yaxis2": {**BASE_AXIS, "domain": [0, 0.32], "title": title},
+        }
+    return {"data": lines, "layout": layout}

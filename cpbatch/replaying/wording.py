@@ -1,0 +1,44 @@
+"""A replay's outcome in words and rows, as the terminal and the page both show it."""
+
+from cpbatch.model.problem import ProblemData
+from cpbatch.replaying.record import BrokenLimit, Replay
+from cpbatch.report.formatting import format_number, name_with_unit
+
+SIDE_NAMES = {"planned": "planning", "dispatch": "dispatching"}
+
+
+def verdict(replay: Replay) -> str:
+    """A saving is claimed only where both sides have done the same work."""
+    planned, dispatch = replay.planned, replay.dispatch
+    if not (planned.is_whole and dispatch.is_whole):
+        return "Work is unfinished, so a lower figure may only mean that more was put off."
+    name = replay.minimised[0]
+    ours, theirs = planned.totals[name], dispatch.totals[name]
+    sentence = (
+        f"{name} came to {format_number(ours)}, against {format_number(theirs)} by dispatching"
+    )
+    if (done := planned.totals["finished_jobs"]) != (others := dispatch.totals["finished_jobs"]):
+        return f"{sentence}; but with {done:,} lots finished, against {others:,}."
+    if ours != theirs and theirs > 0:
+        sentence += f": {abs(ours / theirs - 1):.1%} {'less' if ours < theirs else 'more'}"
+    return f"{sentence}."
+
+
+def total_rows(problem: ProblemData, replay: Replay) -> list[list[str]]:
+    """The first row holds the titles."""
+    sides = replay.sides.values()
+    names = dict.fromkeys([*replay.minimised, "left_out", *replay.daily_names])
+    rows = [
+        [name_with_unit(problem, name), *(format_number(side.totals[name]) for side in sides)]
+        for name in names
+        if all(name in side.totals for side in sides)
+    ]
+    batches = ["batches", *(f"{len(side.batches):,}" for side in sides)]
+    return [["in all", *SIDE_NAMES.values()], *rows, batches]
+
+
+def describe_limit(problem: ProblemData, broken: BrokenLimit) -> str:
+    job, over = problem.lots[broken.job], problem.lasting(broken.over)
+    if broken.limit == "deadline":
+        return f'job "{broken.job}" missed its deadline by {over}'
+    return f'job "{broken.job}" was {over} over its queue time{problem.where(job, broken.step)}'
