@@ -54,9 +54,9 @@ def solve(
         bound: The most that an objective may be, by name or weighted sum, as in
             `{"energy_cost": 5000}`. With a clock the units are hours, kW and kWh.
         method: "auto" tries a proof if the problem is small, and otherwise searches. It takes
-            every problem, as do "lns" (search) and "cpsat" (proof). "dispatch" is what a well-run
-            shop does without a scheduler. "dp", "milp", "gga-list", "gga-bd", "gga-hyb", "atc",
-            "atc-ga", "acs", "mmas" and "amoead" take only some problems.
+            every problem, as do "lns" (search), "cpsat" (proof) and "dispatch" (what a well-run
+            shop does without a scheduler). "dp", "milp", "gga-list", "gga-bd", "gga-hyb", "atc",
+            "atc-ga", "acs", "mmas" and "amoead" take only some.
         time_limit: Seconds for the whole call, apart from one-off compilation. The default is 30,
             or no limit if `iterations` is given.
         iterations: A limit on work that does not depend on the clock, such as generations of a
@@ -158,9 +158,9 @@ def front(
         bound: The most that an objective may be, by name or weighted sum, as in
             `{"energy_cost": 5000}`. With a clock the units are hours, kW and kWh.
         method: "auto" tries a proof if the problem is small, and otherwise searches. It takes
-            every problem, as do "lns" (search) and "cpsat" (proof). "dispatch" is what a well-run
-            shop does without a scheduler. "dp", "milp", "gga-list", "gga-bd", "gga-hyb", "atc",
-            "atc-ga", "acs", "mmas" and "amoead" take only some problems.
+            every problem, as do "lns" (search), "cpsat" (proof) and "dispatch" (what a well-run
+            shop does without a scheduler). "dp", "milp", "gga-list", "gga-bd", "gga-hyb", "atc",
+            "atc-ga", "acs", "mmas" and "amoead" take only some.
         time_limit: Seconds for the whole call, apart from one-off compilation. The default is 30,
             or no limit if `iterations` is given.
         iterations: A limit on work that does not depend on the clock, such as generations of a
@@ -237,6 +237,7 @@ def optimise(
     scheduler: str | None,
     executor: Executor | None = None,
     stopwatch: Stopwatch,
+    needs_baseline: bool = False,
 ) -> Result:
     """The body of `solve`, `front` and their commands. It is not public.
 
@@ -264,6 +265,7 @@ def optimise(
                 progress=progress,
                 stopwatch=stopwatch,
                 cluster=cluster,
+                needs_baseline=needs_baseline,
             )
         except Interrupted as stop:
             stop.result = derived.recorded_in(stop.result)

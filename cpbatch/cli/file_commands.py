@@ -137,7 +137,8 @@ def report(
         record, problem_path, advance=advance, partial=may_lack_lots, **read_settings
     )
     result = cpbatch.read_result(result_path, given) if is_table(result_path) else record
-    problem, notes = rederived(given, result, partial=partial or is_partial(given, result))
+    partial = partial or is_partial(given, record) or is_partial(given, result)
+    problem, notes = rederived(given, result, partial=partial)
     for note in notes:
         print(printable(note))
     cpbatch.write_report(problem, result, out, schedule=schedule)

@@ -168,9 +168,9 @@ def _solve_and_print(
     derived = derive(
         problem, earlier, schedule=schedule, freeze=freeze, advance=advance, partial=partial
     )
+    has_summary = not (as_json or quiet)
 
     def show(result: cpbatch.Result) -> None:
-        has_summary = not (as_json or quiet)
         if as_json:
             sys.stdout.write(to_json(result))
         elif has_summary:
@@ -194,6 +194,7 @@ def _solve_and_print(
                 progress=progress,
                 scheduler=scheduler,
                 stopwatch=stopwatch,
+                needs_baseline=has_summary,
             )
     except (cpbatch.Interrupted, SaveError) as stop:
         show(stop.result)

@@ -81,7 +81,7 @@ def derive(
         return _partial(derived, busy_until=0) if partial else derived
 
     until = None if freeze is None else periods_in(problem, freeze)
-    index = index_in_force(problem, initial, schedule)
+    index = index_in_force(initial, schedule)
     derived = Derived(problem, replace(initial, recommended=index))
     if len(initial.schedules) > 1:
         derived = derived.then(problem, [f"Schedule {index} of the earlier result is in force."])

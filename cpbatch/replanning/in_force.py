@@ -10,16 +10,16 @@ from cpbatch.problem import Problem, as_problem
 from cpbatch.replanning.remaining import operations_of
 
 
-def index_in_force(problem: ProblemData, earlier: Result, asked: int | None) -> int:
+def index_in_force(earlier: Result, asked: int | None) -> int:
     """The one that is `asked` for, or else the recommended one. The result must have a schedule."""
     count = len(earlier.schedules)
     if asked is not None:
         if isinstance(asked, bool) or asked not in range(count):
             raise InputError(f"--schedule must be from 0 to {count - 1}, not {asked!r}.")
         return int(asked)
-    if earlier.recommended in range(count):
-        return earlier.recommended or 0
-    return 0
+    from cpbatch.solving.recommendation import recommend  # It loads the solvers, which is slow.
+
+    return recommend(earlier)
 
 
 def with_in_force(problem: ProblemData, batches: Iterable[Batch]) -> Problem:

@@ -33,6 +33,7 @@ def test_which_schedule_is_in_force():
         for index, (first, second) in enumerate(points)
     )
     problem, front = line("A"), Result(schedules=schedules, minimised=("makespan", "energy"))
+    assert in_force(problem, front) == {("A", 1): ("M", 1)}  # The knee.
     assert in_force(problem, replace(front, recommended=2)) == {("A", 1): ("M", 2)}
     assert in_force(problem, replace(front, recommended=2), schedule=0) == {("A", 1): ("M", 0)}
     assert provenance_of(problem).in_force is None
