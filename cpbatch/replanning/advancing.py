@@ -22,7 +22,7 @@ from cpbatch.replanning.copies import with_fields
 from cpbatch.replanning.notes import batch_count, notes_by_cause
 from cpbatch.replanning.remaining import operations_of, remaining_problem, without_stages
 
-_Held = Mapping[tuple[str, int], Batch]  # By job and step: its batch.
+_Ready = Mapping[tuple[str, int], int]  # By job and step: from when the next can have begun.
 
 
 class Advanced(NamedTuple):
@@ -120,7 +120,7 @@ def _carried_out(
     first = {op: batch for batch in reversed(started) for op in operations_of(batch)}
     in_order = sorted(own.items(), key=lambda entry: entry[0][1])
     reached = {name: (number, b.start) for (name, number), b in in_order if b.start < now}
-    held, by_machine = dict(own), timelines(fixed)
+    ready, by_machine = {operation: b.end for operation, b in own.items()}, timelines(fixed)
     begun, not_begun = [], defaultdict(list)
     for batch in sorted(started, key=lambda batch: batch.start):
         machine, steps = machines.get(batch.machine), {}
@@ -133,16 +133,19 @@ def _carried_out(
             if listed := own.get((name, number)):
                 if listed.machine != batch.machine or listed.start >= now:
                     not_begun["in a fixed batch elsewhere"].append(name)
-            elif cause := machine_cause or _why_lot_was_away(problem, held, machine, batch, name):
+            elif cause := machine_cause or _why_lot_was_away(
+                problem, machine, batch, name, ready, now
+            ):
                 not_begun[cause].append(name)
             else:
                 steps[name] = number
         if steps:
             begun.append(replace(batch, jobs=(*steps,), steps=(*steps.values(),)))
-            held |= dict.fromkeys(steps.items(), batch)
+            # Not from its end, which may have been rounded past the start of the next step.
+            ready |= dict.fromkeys(steps.items(), batch.start if batch.end <= now else now)
     for name, (last_number, start) in reached.items():
         # The steps before a running one are over, even if it is not known when or where.
-        missing = (number for number in range(1, last_number) if (name, number) not in held)
+        missing = (number for number in range(1, last_number) if (name, number) not in ready)
         begun += (Batch("", start - 1, start, (name,), (number,)) for number in missing)
     return begun, not_begun
 
@@ -161,14 +164,14 @@ def _why_machine_was_taken(
 
 
 def _why_lot_was_away(
-    problem: ProblemData, held: _Held, machine: Machine | None, batch: Batch, name: str
+    problem: ProblemData, machine: Machine | None, batch: Batch, name: str, ready: _Ready, now: int
 ) -> str:
-    """Empty if the lot can have been in the batch."""
+    """Empty if the lot can have been in the batch. A machine may have lost a recipe since."""
     number, release = batch.steps[batch.jobs.index(name)], problem.lots[name].release
-    if machine and not problem.eligible_duration(problem.routes[name][number - 1], machine):
+    step = problem.routes[name][number - 1]
+    if machine and batch.end > now and not problem.eligible_duration(step, machine):
         return f'machine "{machine.name}" cannot run the step'
     if number == 1:  # A release of 0 is the default, and says nothing of the past.
         return "released later" if release and batch.start < release else ""
-    before = held.get((name, number - 1))
-    # Both times may have been rounded to this problem's periods.
-    return "" if before and before.end <= batch.start + 1 else "an earlier step was not finished"
+    is_ready = ready.get((name, number - 1), now) <= batch.start
+    return "" if is_ready else "an earlier step was not finished"

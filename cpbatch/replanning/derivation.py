@@ -12,12 +12,12 @@ from typing import TYPE_CHECKING
 from cpbatch.model.errors import InputError
 from cpbatch.model.problem import ProblemData, provenance_of
 from cpbatch.model.result import Result
-from cpbatch.model.schedule import Batch
+from cpbatch.model.schedule import Batch, Schedule
 from cpbatch.problem import Problem
 from cpbatch.replanning.advancing import advanced, begun_note
 from cpbatch.replanning.freezing import frozen, periods_in
 from cpbatch.replanning.in_force import index_in_force, with_in_force
-from cpbatch.replanning.notes import notes_by_cause
+from cpbatch.replanning.notes import lot_names, notes_by_cause
 from cpbatch.replanning.partial import ample_horizon, horizon_note, with_optional_jobs
 from cpbatch.solving.clock_conversion import convert, periods_until
 from cpbatch.solving.step_numbers import renumbered, with_nominal_end
@@ -89,10 +89,13 @@ def derive(
     earlier = convert(problem, in_force, exactly=False).result
     planned = earlier.schedules[0].batches
     plan = renumbered(problem, planned, earlier.begun)
-    if not initial.method:  # A table gives no ends.
+    is_table = not initial.method
+    if is_table:  # It gives no ends, and its reader took its steps for those of the whole routes.
         plan = [with_nominal_end(problem, batch) for batch in plan]
     if advance:
         _require_later_start(problem, initial)
+        if is_table and earlier.begun is None:
+            derived = derived.then(problem, _new_note(problem, earlier.schedules[0]))
         problem, plan, begun, notes = advanced(problem, earlier.begun or (), plan)
         derived = replace(derived.then(problem, notes), begun=begun)
     else:
@@ -121,6 +124,13 @@ def _require_later_start(problem: Problem, earlier: Result) -> None:
             f"--advance needs the time that it is now, as --start. The problem starts at "
             f"{problem.when(0)}, before the earlier plan."
         )
+
+
+def _new_note(problem: Problem, table: Schedule) -> list[str]:
+    """A table without its result cannot tell a new lot from one that was finished before it."""
+    known = {name for batch in table.batches for name in batch.jobs}.union(table.left_out)
+    names = lot_names(name for name in problem.lots if name not in known)
+    return [f"The earlier plan lacks these lots, so they count as new: {names}."] if names else []
 
 
 def _gone_note(planned: Sequence[Batch], plan: Sequence[Batch], until: int) -> list[str]:

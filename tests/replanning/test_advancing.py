@@ -4,6 +4,7 @@ import pytest
 
 import cpbatch
 from cpbatch import Batch, InputError, Problem, Result, Schedule
+from cpbatch.api.files import read_initial
 from cpbatch.replanning.derivation import derive
 from tests.io.route_tables import TABLES, write_tables
 
@@ -76,6 +77,12 @@ def test_finished_steps_drop_out_and_leave_their_waits(tmp_path):
             [],
             {"A": 4, "B": 2},
             "A (released later)",
+        ),
+        (  # What is finished stays so, though its machine may no longer run it.
+            {"routes": TABLES["routes"].replace("10,clean,1,WET", "10,clean,1,F1"), "fixed": ""},
+            [("F2", -2, 2, "A")],
+            {"A": 3, "B": 2},
+            "",
         ),
         (
             {"machines": TABLES["machines"].replace("F2", "F3")},
@@ -166,3 +173,11 @@ def test_without_the_flag_a_note_names_it(tmp_path):
         cpbatch.read(tmp_path, start=at(10))
     with pytest.raises(InputError, match="before the earlier plan"):
         derive(cpbatch.read(tmp_path, start=at(5)), FIRST, advance=True)
+
+
+def test_table_without_its_result_names_the_lots_that_it_lacks(tmp_path):
+    (table := tmp_path / "plan.csv").write_text(f"Machine,Start,Lots\nM,{at(9)},B\n")
+    json_problem(path := tmp_path / "p.json")
+    problem = cpbatch.read(path, start=at(10), advance=True)
+    derived = derive(problem, read_initial(table, problem), advance=True)
+    assert list(derived.problem.lots) == ["A"] and derived.notes[0].endswith("count as new: A.")
