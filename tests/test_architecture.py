@@ -11,7 +11,7 @@ ROOT = Path(__file__).parents[1]
 GUIDE = (ROOT / "docs/architecture.md").read_text(encoding="utf-8")
 # From the bottom up.
 LAYERS = """runtime model checking io problem arrays constraints instance pareto local_search bounds
-exact dispatch dispatching papers lns solving replanning report replaying experiments api __init__ cli
+exact dispatch papers lns solving replanning report replaying experiments api __init__ cli
 __main__""".split()
 TREES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): ast.parse(

@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from cpbatch.arrays.shop import NEVER
-from cpbatch.bounds.simple import earliest_ends, measure_bounds
+from cpbatch.bounds.simple import measure_bounds
+from cpbatch.bounds.single_jobs import earliest_ends
 from cpbatch.constraints.registry import constraints_in
 from cpbatch.instance.builder import Instance
 from cpbatch.instance.goal import Goal

@@ -15,15 +15,13 @@ from cpbatch.arrays.shop import (
     UNTIL_MAKESPAN,
     Array,
     Shop,
-    first_operations,
     has_optional_jobs,
     price_until,
     shortest_durations,
     tail_times,
 )
-from cpbatch.constraints.registry import constraints_in
+from cpbatch.bounds.single_jobs import add_optional_jobs
 from cpbatch.instance.decomposition import restrict
-from cpbatch.instance.evaluation import operation_terms
 from cpbatch.instance.goal import Goal
 from cpbatch.model import measures
 
@@ -43,49 +41,11 @@ def measure_bounds(shop: Shop) -> Array:
         # These bounds ignore minimum loads and setups, so optional jobs cannot lower them.
         required = np.flatnonzero(operations["optional"] == 0)
         totals = _bounds_of_required(restrict(shop, required, np.arange(len(shop.machines))))
-        _add_optional_jobs(shop, totals)
+        add_optional_jobs(shop, totals)
     is_early = operations["planned_start"] < operations["release"]
     must_move = (operations["planned_machine"] < 0) | is_early
     totals[measures.CHANGES] = operations["is_planned"] @ must_move
     return totals
-
-
-def least_left_out(shop: Shop, cannot_run: Array) -> int:
-    """A lower bound on LEFT_OUT: the operations that are marked, or what minimum loads force."""
-    operations = shop.operations
-    return int(
-        max(operations["weight"] @ cannot_run, operations["weight"] @ operations["is_surplus"])
-    )
-
-
-def misses_own_limits(shop: Shop) -> Array:
-    """By operation: whether its job misses a deadline or a latest start even if it never waits."""
-    operations, job_of = shop.operations, first_operations(shop)
-    misses = operations["release"] + shortest_durations(shop) > operations["deadline"]
-    misses |= operations["release"] > operations["start_by"]
-    return np.isin(job_of, job_of[misses])
-
-
-def _add_optional_jobs(shop: Shop, totals: Array) -> None:
-    """Each is complete at its earliest end or at the horizon."""
-    ends, job_of = earliest_ends(shop), first_operations(shop)
-    is_optional = shop.operations["optional"] > 0
-    cannot_run = misses_own_limits(shop) | np.isin(job_of, job_of[ends > shop.horizon])
-    operations = shop.operations[is_optional]
-    completion = np.where(cannot_run, shop.horizon, ends)[is_optional]
-    for measure in measures.BY_OPERATION:
-        totals[measure] += operation_terms(measure, operations, completion).sum()
-    lateness = completion - operations["due"]
-    totals[measures.MAX_LATENESS] = lateness.max(initial=totals[measures.MAX_LATENESS])
-    totals[measures.LEFT_OUT] = least_left_out(shop, cannot_run & is_optional)
-
-
-def earliest_ends(shop: Shop) -> Array:
-    """By operation, with the shop to itself. NEVER if it fits no window of a calendar."""
-    ends = shop.operations["release"] + shortest_durations(shop)
-    for constraint in constraints_in(shop):
-        ends = np.maximum(ends, constraint.earliest_ends(shop))
-    return ends
 
 
 def _bounds_of_required(shop: Shop) -> Array:

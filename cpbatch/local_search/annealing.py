@@ -14,10 +14,10 @@ from cpbatch.local_search.candidate import load_plan, write_plan
 from cpbatch.local_search.evaluation import commit, evaluate, evaluate_from_scratch
 from cpbatch.local_search.moves.neighbour_lists import NeighbourLists
 from cpbatch.local_search.moves.selection import propose_move
+from cpbatch.local_search.power_profile import evaluate_power
 from cpbatch.local_search.rng import randint, uniform
 from cpbatch.local_search.scalarisation import CostWeights, penalised_cost
 from cpbatch.local_search.sequence_evaluation import EARLIEST, PUSH_LATER, WAITING_POLICIES
-from cpbatch.local_search.side_constraints import evaluate_power
 from cpbatch.local_search.solution_buffer import SolutionBuffer, claim_slot, improves_archive
 from cpbatch.local_search.state import CANDIDATE, CURRENT, Scope, State
 from cpbatch.model.measures import VIOLATION

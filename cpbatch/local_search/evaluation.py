@@ -11,6 +11,8 @@ With routes they are not, and `graph/` times them together.
 from cpbatch.arrays.shop import UNTIL_MAKESPAN, Shop
 from cpbatch.local_search.graph.evaluation import evaluate_graph, evaluate_whole_graph
 from cpbatch.local_search.graph.tails import update_tails
+from cpbatch.local_search.left_out_terms import add_left_out
+from cpbatch.local_search.power_profile import evaluate_power
 from cpbatch.local_search.scalarisation import CostWeights
 from cpbatch.local_search.sequence_evaluation import (
     add_idle_power,
@@ -18,7 +20,6 @@ from cpbatch.local_search.sequence_evaluation import (
     evaluate_sequence,
     shop_maxima,
 )
-from cpbatch.local_search.side_constraints import add_left_out, evaluate_power
 from cpbatch.local_search.state import (
     CANDIDATE,
     COLUMNS,

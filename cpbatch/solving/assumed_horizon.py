@@ -14,7 +14,8 @@ from fractions import Fraction
 import numpy as np
 
 from cpbatch.arrays.shop import NEVER, UNTIL_MAKESPAN, Shop, has_optional_jobs, shortest_durations
-from cpbatch.bounds.simple import earliest_ends, least_left_out, measure_bounds, misses_own_limits
+from cpbatch.bounds.simple import measure_bounds
+from cpbatch.bounds.single_jobs import earliest_ends, least_left_out, misses_own_limits
 from cpbatch.checking.validation import validated
 from cpbatch.instance.builder import Instance, serial_time
 from cpbatch.instance.goal import Goal, Objective, Outcome

@@ -19,6 +19,7 @@ from cpbatch.local_search.graph.propagation import (
     shift,
     time_batch,
 )
+from cpbatch.local_search.left_out_terms import add_left_out
 from cpbatch.local_search.scalarisation import CostWeights, penalised_cost
 from cpbatch.local_search.sequence_evaluation import (
     EARLIEST,
@@ -27,7 +28,6 @@ from cpbatch.local_search.sequence_evaluation import (
     set_makespan,
     shop_maxima,
 )
-from cpbatch.local_search.side_constraints import add_left_out
 from cpbatch.local_search.state import CANDIDATE, COLUMNS, CURRENT, POWER_LIMIT_EXCESS, Scope, State
 from cpbatch.model.measures import (
     BUSY_TIME,
