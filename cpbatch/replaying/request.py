@@ -87,8 +87,10 @@ def in_force_at_first(
         if index is not None:
             raise InputError("--schedule needs an earlier result with a schedule; give --initial.")
         return []
-    schedules = convert(problem, initial, exactly=False).result.schedules
-    return renumbered(problem, schedules[index_in_force(problem, initial, index)].batches)
+    earlier = convert(problem, initial, exactly=False).result
+    return renumbered(
+        problem, earlier.schedules[index_in_force(initial, index)].batches, earlier.begun
+    )
 
 
 def with_every_job_optional(problem: ProblemData, settings: Settings) -> Problem:
