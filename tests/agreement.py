@@ -7,12 +7,15 @@ from cpbatch.model.numbers import as_number
 from tests.exact.brute_force import scores_without_waiting
 from tests.problems import (
     OBJECTIVES,
+    allowed_scores,
     best_in_order,
     constrained_problem,
     large_numbers_problem,
     paper_problem,
     plain_problem,
+    planning_objectives,
     random_problem,
+    replanned,
     scores_of,
     true_front,
     values,
@@ -59,7 +62,10 @@ def request_for(seed):
     else:
         model = rng.choice(list(PAPERS))
         problem, names = paper_problem(seed, model, shape[2] - 1), PAPERS[model]
-    names = rng.sample(names, min(len(names), rng.choice([1, 2, 2])))
+    if seed % 3 == 0 and kind < 3:
+        problem = replanned(problem, seed, 0.25)
+        names = [*names, *planning_objectives(problem) * 3]
+    names = list(dict.fromkeys(rng.sample(names, min(len(names), rng.choice([1, 2, 2])))))
     return problem, names, len(names) == 2 and rng.random() < 0.5
 
 
@@ -78,10 +84,12 @@ def answers(seed, by_brute_force):
         bounds += result.lower_bounds.items()
     if by_brute_force:
         found["brute force"] = (true_front if is_front else best_in_order)(
-            scores_of(problem), names
+            allowed_scores(scores_of(problem), names), names
         )
     search = run(problem, names, method="lns", iterations=2, workers=1, seed=seed)
     for name, bound in [*bounds, *search.lower_bounds.items()]:
+        if name not in names:  # It is left_out, which came first.
+            continue
         index = names.index(name)
         if any(point[index] < bound for point in [*found["intervals"], *values(search, names)]):
             found["lower bound"] = name, bound

@@ -9,7 +9,6 @@ from pathlib import Path
 
 from cpbatch import InputError, Problem
 from cpbatch.instance.request import formulate
-from cpbatch.model.objectives import parse_objective
 from cpbatch.model.problem import provenance_of, with_provenance
 from cpbatch.runtime.atomic import write_atomically
 from tests.exact.brute_force import efficient_scores
@@ -421,19 +420,13 @@ def true_front(scores, names):
     return front
 
 
-def value_of(score, objective, problem):
-    """Of any weighted sum. It is rounded, so that sums of floats can be compared."""
-    return round(sum(f * score[n] for n, f in parse_objective(objective, problem).items()), 9)
+def planning_objectives(problem):
+    """Those that only a `replanned` problem defines."""
+    has_in_force = provenance_of(problem).in_force is not None
+    return ["left_out"] * problem.has_optional_jobs + ["changes"] * has_in_force
 
 
-def points(problem, scores, names):
-    return [tuple(value_of(score, name, problem) for name in names) for score in scores]
-
-
-def allowed_scores(problem, scores, names, bounds):
-    """Those under the bounds; and of these, unless `left_out` is named, those that leave least."""
-    scores = [s for s in scores if all(value_of(s, n, problem) <= b for n, b in bounds.items())]
-    if not scores or any("left_out" in name for name in [*names, *bounds]):
-        return scores
-    least = min(score.get("left_out", 0) for score in scores)
-    return [score for score in scores if score.get("left_out", 0) == least]
+def allowed_scores(scores, names):
+    """Unless `left_out` is among the names, it comes first: only those that leave out least."""
+    least = min((score.get("left_out", 0) for score in scores), default=0)
+    return [s for s in scores if "left_out" in names or s.get("left_out", 0) == least]

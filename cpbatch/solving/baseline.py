@@ -68,8 +68,3 @@ def dispatched_makespan(problem: ProblemData, budget: Budget) -> int | None:
     instance, goal = formulate(problem, ["makespan"], bounds={}, is_front=False)
     solutions = run_dispatch(instance.shop, goal, budget).solutions
     return solutions[0].values[0] if solutions else None
-
-
-def plain_dispatching(problem: ProblemData, objectives: object) -> dict[str, int] | None:
-    makespan = dispatched_makespan(problem, Budget())
-    return None if makespan is None else {"makespan": makespan}

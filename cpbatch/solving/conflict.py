@@ -37,7 +37,7 @@ from cpbatch.model.problem import ProblemData, provenance_of, with_provenance
 from cpbatch.model.routes import fixed_batches
 from cpbatch.runtime.budget import Budget
 from cpbatch.solving.assumed_horizon import later_bounds, relaxed
-from cpbatch.solving.baseline import plain_dispatching
+from cpbatch.solving.baseline import dispatched_makespan
 from cpbatch.solving.left_out_reasons import LeftOutReasons
 
 _Content = dict[str, Any]  # The problem file's fields, and those below.
@@ -102,7 +102,7 @@ def explain_conflict(
     if horizon := [assumption for assumption in conflict if assumption.path == _HORIZON]:
         unlimited = _without(content, horizon)
         answer, makespan = _solve(unlimited, "makespan", budget.share(_HORIZON_SHARE))
-        notes += _horizon_that_would_do(problem, unlimited, answer, makespan)
+        notes += _horizon_that_would_do(problem, unlimited, answer, makespan, budget)
     if horizon and (hopeless := _hopeless_lots(problem)):
         return notes + hopeless
     # Without the other rules, so that the lots are those of this conflict and not of another.
@@ -136,7 +136,7 @@ def without_assumed_horizon(
     end = problem.when(problem.end or 0)
     notes = [f"No schedule ends by {end}, {which}; give a later --horizon."]
     if not has_made_up_windows and kept_bounds == bounds:
-        notes += _horizon_that_would_do(problem, content, answer, makespan)
+        notes += _horizon_that_would_do(problem, content, answer, makespan, budget)
     return Outcome(phases=outcome.phases, notes=notes, method=outcome.method)
 
 
@@ -147,10 +147,9 @@ def quick_causes(instance: Instance, goal: Goal) -> list[Cause]:
 
 def _hopeless_lots(problem: ProblemData) -> list[str]:
     """A note on the lots that quick tests rule out, alone or by their sizes together."""
-    reasons = LeftOutReasons(problem)
-    names = [name for name in _required_lots(problem) if reasons.in_any_schedule(name)]
-    for batchable in batchable_sets(problem):
-        names += [name for name, _ in batchable.required if batchable.rules_out_a_schedule]
+    short = (each for each in batchable_sets(problem) if each.rules_out_a_schedule)
+    names = [name for each in short for name, _ in each.required]
+    names += filter(LeftOutReasons(problem).in_any_schedule, _required_lots(problem))
     return _naming(problem, names)
 
 
@@ -225,14 +224,12 @@ def _lacks_horizon(content: _Content) -> bool:
 
 
 def _horizon_that_would_do(
-    problem: ProblemData, unlimited: _Content, answer: Answer, makespan: int | None
+    problem: ProblemData, unlimited: _Content, answer: Answer, makespan: int | None, budget: Budget
 ) -> list[str]:
     """A note, from CP-SAT's answer without the horizon or else from dispatching."""
     if makespan is None and not unlimited["bounds"]:
-        # Without the clock, the makespan is in periods.
         with suppress(InputError):  # Without its horizon, the problem may be over a limit.
-            objectives = plain_dispatching(_problem_of(unlimited | {"clock": None}), ())
-            makespan = int(objectives["makespan"]) if objectives else None
+            makespan = dispatched_makespan(_problem_of(unlimited), budget)
     if makespan is None:
         return []
     return [f"A horizon of {problem.when(makespan)} would do{', and no less' * answer.proven}."]

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import cpbatch
+from cpbatch.arrays.plan import LEFT_OUT
 from cpbatch.bounds.simple import is_infeasible, objective_bounds
 from cpbatch.checking.checker import broken_rules
 from cpbatch.instance.builder import to_batches
@@ -20,9 +21,12 @@ from cpbatch.pareto.archive import Archive
 from cpbatch.runtime.budget import Budget
 from tests.problems import (
     OBJECTIVES,
+    allowed_scores,
     arrays,
     best_in_order,
     constrained_problem,
+    planning_objectives,
+    replanned,
     routed_problem,
     scores_of,
     true_front,
@@ -35,37 +39,55 @@ FIRST_ROUTED = 72  # From this seed on, the problems have steps.
 scores = functools.cache(lambda seed: scores_of(small_problem(seed)))
 
 
+@functools.cache
 def small_problem(seed):
     if seed < FIRST_ROUTED:
-        return constrained_problem(seed)
-    return routed_problem(seed, jobs=2 + seed % 2, steps=5 - seed % 2, horizon=8 - seed % 2)
+        return at_times_replanned(constrained_problem(seed), seed)
+    problem = routed_problem(seed, jobs=2 + seed % 2, steps=5 - seed % 2, horizon=8 - seed % 2)
+    return at_times_replanned(problem, seed)
 
 
 def larger_problem(seed, jobs, horizon):
     if seed < FIRST_ROUTED:
-        return constrained_problem(seed, jobs, 3, horizon, 0.4)
-    return routed_problem(seed, jobs // 2, 3 * jobs // 2, 3, horizon, 0.3)
+        return at_times_replanned(constrained_problem(seed, jobs, 3, horizon, 0.4), seed)
+    return at_times_replanned(routed_problem(seed, jobs // 2, 3 * jobs // 2, 3, horizon, 0.3), seed)
 
 
-def two_objectives(seed):
-    first = ALL[seed // 2 % 12]
-    return [first, random.Random(seed).choice([name for name in ALL[6:] if name != first])]
+def at_times_replanned(problem, seed):
+    return replanned(problem, seed) if seed % 5 > 2 else problem
+
+
+def two_objectives(problem, seed):
+    rng, first = random.Random(seed), ALL[seed // 2 % 12]
+    names = [first, rng.choice([name for name in ALL[6:] if name != first])]
+    if (more := planning_objectives(problem)) and rng.random() < 0.6:
+        names[rng.randrange(2)] = rng.choice(more)
+    return names
 
 
 @pytest.mark.parametrize("seed", range(FIRST_ROUTED + 48))
 def test_cpsat_equals_brute_force(seed):
-    problem, names = small_problem(seed), two_objectives(seed)
-    result = cpbatch.front(problem, names, **COLD)
-    assert values(result, names) == true_front(scores(seed), names)
+    problem = small_problem(seed)
+    names = two_objectives(problem, seed)
+    result, allowed = cpbatch.front(problem, names, **COLD), allowed_scores(scores(seed), names)
+    assert values(result, names) == true_front(allowed, names)
     assert result.status == ("optimal" if scores(seed) else "infeasible")
+    for found in (schedule.objectives for schedule in result.schedules):
+        ties = [score for score in allowed if all(score[name] == found[name] for name in names)]
+        assert found.get("changes", 0) == min(score.get("changes", 0) for score in ties)
 
 
 @pytest.mark.parametrize("seed", range(FIRST_ROUTED + 48))
 def test_lns_reaches_the_optimum_and_no_bound_exceeds_it(seed):
-    problem, names = small_problem(seed), two_objectives(seed)
+    problem = small_problem(seed)
+    names = two_objectives(problem, seed)
     result = cpbatch.solve(problem, names, method="lns", iterations=6, workers=1)
-    assert values(result, names[:1]) == best_in_order(scores(seed), names[:1])
-    instance, goal = arrays(problem, ALL)
+    assert values(result, names[:1]) == best_in_order(
+        allowed_scores(scores(seed), names), names[:1]
+    )
+    for name, bound in result.lower_bounds.items():
+        assert all(bound <= score[name] for score in scores(seed))
+    instance, goal = arrays(problem, ALL + planning_objectives(problem))
     bounds = objective_bounds(instance.shop, goal)
     assert not (scores(seed) and is_infeasible(instance.shop, goal))
     for name, _, unit in goal.objectives:
@@ -78,7 +100,8 @@ def is_valid(instance, plan):
 
 @pytest.mark.parametrize("seed", [*range(48), *range(FIRST_ROUTED, FIRST_ROUTED + 36)])
 def test_incremental_values_equal_a_fresh_evaluation(seed):
-    instance, goal = arrays(larger_problem(seed, 16, 50), two_objectives(seed), is_front=True)
+    problem = larger_problem(seed, 16, 50)
+    instance, goal = arrays(problem, two_objectives(problem, seed), is_front=True)
     shop, archive = instance.shop, Archive(goal)
     scalarisation, start = (
         Scalarisation([(1, objective) for objective in goal.objectives]),
@@ -97,7 +120,8 @@ def test_incremental_values_equal_a_fresh_evaluation(seed):
 @functools.cache
 def annealed(seed):
     """A problem's arrays, its goal, and schedules for the neighbourhoods to start from."""
-    instance, goal = arrays(larger_problem(seed, 10, 30), two_objectives(seed)[:1])
+    problem = larger_problem(seed, 10, 30)
+    instance, goal = arrays(problem, two_objectives(problem, seed)[:1])
     annealing = LnsParameters(neighbourhoods=False)
     return instance, goal, run_lns(instance.shop, goal, Budget(iterations=1), annealing).solutions
 
@@ -108,7 +132,7 @@ def test_neighbourhood_keeps_the_rules_of_the_frozen_batches(name):
     for seed in [*range(24 * (name != "route")), *range(FIRST_ROUTED, FIRST_ROUTED + 20)]:
         instance, goal, starts = annealed(seed)
         shop = instance.shop
-        for start in starts:
+        for start in (start for start in starts if (start.plan.machine != LEFT_OUT).any()):
             fragment = kind.choose(
                 shop, goal.used_measures, start.plan, np.random.default_rng(seed), 5
             )

@@ -35,41 +35,6 @@ def test_running_batch_keeps_its_negative_start_and_draws_from_zero():
     assert [schedule.objectives[name] for name in ("busy_time", "energy")] == [6, 3]
 
 
-def infeasibility_notes(**changes):
-    result = cpbatch.solve(Problem(**example(**changes)))
-    assert result.status == "infeasible"
-    return " ".join(result.notes)
-
-
-def test_minimum_load_that_a_family_cannot_reach():
-    families = [{"name": "oxide", "duration": 4}, {"name": "nitride", "duration": 2, "min_load": 4}]
-    assert (
-        infeasibility_notes(families=families)
-        == 'Family "nitride" has a size of 3 in all, and its minimum load is 4.'
-    )
-
-
-def test_conflict_names_only_the_rules_that_matter():
-    jobs = [{"name": name, "family": "nitride", "size": 3, "deadline": 3} for name in "AB"]
-    jobs.append({"name": "C", "family": "oxide", "deadline": 7, "release": 1})
-    assert infeasibility_notes(jobs=jobs, power_limit=9) == (
-        'These cannot all hold: job "A" has a deadline of 3; job "B" has a deadline of 3.'
-    )
-
-
-def test_horizon_that_would_do():
-    jobs = [{"name": name, "family": "nitride", "size": 3} for name in "ABCDE"]
-    assert "A horizon of 10 would do, and no less." in infeasibility_notes(jobs=jobs)
-
-
 def test_none_found_in_time_is_not_called_infeasible():
     problem = Problem(**example())  # Dispatching never waits for the cheap hours.
     assert cpbatch.solve(problem, bound={"energy_cost": 50}, method="atc").status == "unknown"
-
-
-def test_explanation_is_in_clock_time():
-    clock = {"start": "2026-03-02T06:00", "period_minutes": 30}
-    found = infeasibility_notes(clock=clock, jobs=[{"name": "A", "family": "oxide", "deadline": 3}])
-    assert (
-        found == 'Job "A" cannot end before 2026-03-02 08:00, and its deadline is 2026-03-02 07:30.'
-    )

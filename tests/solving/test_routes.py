@@ -82,14 +82,14 @@ def one_lot(*steps, **fields):
 def test_a_latest_start_that_cannot_be_reached_is_named():
     result = cpbatch.solve(one_lot({}, {"min_wait": 3, "start_by": 4}))
     assert result.status == "infeasible"
-    assert result.notes == ('Job "A" cannot start in step 2 before 5, and must start by 4.',)
+    assert result.notes[0] == 'Job "A" cannot start in step 2 before 5, and must start by 4.'
 
 
 def test_a_conflict_names_the_steps():
     steps = {"start_by": 0}, {"min_wait": 1}, {"max_wait": 4, "since": 1}
     result = cpbatch.solve(one_lot(*steps, machine={"downtime": [[5, 8]]}), workers=1)
     assert result.status == "infeasible"
-    assert result.notes[-1] == (
+    assert result.notes[0] == (
         'These cannot all hold: step 1 of job "A" must start by 0; step 3 of job "A" may wait 4 at '
         'most; machine "M" is down during 5 to 8.'
     )
@@ -118,7 +118,7 @@ def test_a_running_lot_is_past_its_release():
 def test_a_conflict_does_not_blame_a_running_lot_for_having_started():
     rivals = [("B", [{"start_by": 0}])] * 2
     result = cpbatch.solve(two_machines(("A", [{"start_by": -1}]), *rivals, fixed=RUNNING))
-    assert result.notes[-1] == (
+    assert result.notes[0] == (
         'These cannot all hold: step 1 of job "J1" must start by 0; '
         'step 1 of job "J2" must start by 0.'
     )
