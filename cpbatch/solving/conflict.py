@@ -230,7 +230,7 @@ def _horizon_that_would_do(
     if makespan is None and not unlimited["bounds"]:
         with suppress(InputError):  # Without its horizon, the problem may be over a limit.
             makespan = dispatched_makespan(_problem_of(unlimited), budget)
-    if makespan is None:
+    if not makespan:  # With 0, no lot would run.
         return []
     return [f"A horizon of {problem.when(makespan)} would do{', and no less' * answer.proven}."]
 
