@@ -146,7 +146,12 @@ def _allowed_start(
             return fixed.end
     for period in range(min(start + duration, len(floor.spare_power)) - 1, start - 1, -1):
         if floor.spare_power[period] < power:
-            while period < len(floor.spare_power) and floor.spare_power[period] < power:
-                period += 1
-            return period
+            return first_period_with_power(floor, period, power)
     return start
+
+
+@inner
+def first_period_with_power(floor: Floor, period: int, power: int) -> int:
+    while period < len(floor.spare_power) and floor.spare_power[period] < power:
+        period += 1
+    return period

@@ -26,8 +26,8 @@ from cpbatch.dispatch.heaps import Heaps, empty_heaps
 from cpbatch.local_search.construction import place_batches
 
 # A decision looks at a limited number of waiting operations, so that long queues stay quick.
-_LOOKS_PER_RUN = 10_000_000
-_FEWEST_LOOKS, _MOST_LOOKS = 96, 2048  # In one decision.
+_LOOKS_PER_RUN = 5_000_000
+_FEWEST_LOOKS, _MOST_LOOKS = 48, 2048  # In one decision.
 
 _TIMES = record_type(
     release=int,  # When it joins the queues, at the earliest. Holding it back raises this.
@@ -84,6 +84,7 @@ class Floor(NamedTuple):
     keys: Array  # Scratch, by operation: its place among the candidates.
     chosen: Array  # Scratch: the operations of the best batch so far.
     plan: Plan  # The result. An operation is LEFT_OUT until it starts.
+    looked: Array  # One number: how many operations all decisions have looked at.
     looks: int  # How many operations one decision looks at.
     max_batch_size: int
 
@@ -128,6 +129,7 @@ def build_floor(shop: Shop) -> Floor:
         keys=np.zeros(op_count),
         chosen=np.zeros(op_count, np.int64),
         plan=plan,
+        looked=np.zeros(1, np.int64),
         looks=min(max(_LOOKS_PER_RUN // op_count, _FEWEST_LOOKS), _MOST_LOOKS),
         max_batch_size=max_batch_size(shop),
     )

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from cpbatch.arrays.plan import LEFT_OUT, Plan
+from cpbatch.arrays.plan import LEFT_OUT
 from cpbatch.arrays.shop import Array, Shop, first_operations
 from cpbatch.dispatch.floor import Floor
 from cpbatch.dispatch.queues import Setting
@@ -19,10 +19,13 @@ _MAX_ROUNDS = 100
 _ROUNDS_FOR_OPTIONAL = 30  # After so many, an optional job that breaks a queue time is left out.
 
 
-def holding_rounds(shop: Shop, empty_floor: Floor, setting: Setting) -> Iterator[Plan | None]:
-    """None for each simulation that must be repeated. Then a plan, if every job that must run does.
+def holding_rounds(
+    shop: Shop, empty_floor: Floor, setting: Setting
+) -> Iterator[tuple[Floor, bool]]:
+    """The floor after each simulation, and whether its plan is final.
 
-    That plan may still break a rule, such as a deadline.
+    In a final plan each job has all its steps or is left out, but a rule such as a deadline may be
+    broken. There is none if holding does not help.
     """
     floor, jobs, since = empty_floor.copy(), first_operations(shop), shop.operations["since"]
     release, is_optional = floor.times["release"], shop.operations["optional"] > 0
@@ -40,9 +43,9 @@ def holding_rounds(shop: Shop, empty_floor: Floor, setting: Setting) -> Iterator
             is_unfinished |= is_broken
         is_given_up = is_unfinished & is_optional
         if not (is_broken.any() or is_stuck.any() or is_given_up.any()):
-            yield run.plan
+            yield run, True
             return
-        yield None
+        yield run, False
         floor.times["is_skipped"][jobs[is_given_up]] = 1
         np.maximum.at(release, since[is_broken], start[since[is_broken]] + excess[is_broken])
         if is_stuck.any():

@@ -35,11 +35,14 @@ _LOOK_AHEADS = (1.0, 3.0, _ENDLESS)
 _MAX_GROUPS = 16  # That have settings of their own.
 
 # No further setting is begun after so many entries in queues have been simulated,
-_MAX_WORK = 400_000
+_MAX_WORK = 450_000
 _MAX_WORK_WITHOUT_SCHEDULE = 4_000_000  # or so many, while none has kept every rule.
+_MAX_WORK_OF_ONE = _MAX_WORK // 2  # So that even the largest shop is simulated three times.
+_LOOKS_PER_ENTRY = 40  # Looking at so many waiting operations takes as long as one entry.
 
-_USUAL_SETTINGS, _USUAL_ROUNDS = 20, 8
-_SECONDS_PER_ENTRY = 3e-6
+# For the estimate of the time.
+_USUAL_SETTINGS, _LARGE_SHOP_SETTINGS, _USUAL_ROUNDS = 20, 3, 8
+_SECONDS_PER_ENTRY = 4e-6
 
 _NO_SCHEDULE = "Dispatching breaks a rule or a bound under each of its settings; try --method auto."
 CUT_SHORT = "Dispatching was stopped before it had tried all its settings."
@@ -72,25 +75,27 @@ def expected_seconds(shop: Shop) -> float:
     is_repeated = any(operations[field].any() for field in ("optional", "min_load"))
     rounds = _USUAL_ROUNDS if is_repeated or (operations["since"] >= 0).any() else 1
     for_setting = rounds * len(operations)
-    return _SECONDS_PER_ENTRY * min(_USUAL_SETTINGS * for_setting, _MAX_WORK + for_setting)
+    most = _MAX_WORK + _LARGE_SHOP_SETTINGS * for_setting
+    return _SECONDS_PER_ENTRY * min(_USUAL_SETTINGS * for_setting, most)
 
 
 def _simulations(shop: Shop, floor: Floor, archive: Archive, work: int) -> Iterator[None]:
     """Fill the archive, and pause after each simulation. That counts as so much `work`."""
     tried: dict[Setting, Solution | None] = {}
-    work_done, keeps_rules = 0, False
+    work_done, keeps_rules = 0.0, False
     for setting in _settings(shop, tried):
         if work_done > (_MAX_WORK if keeps_rules else _MAX_WORK_WITHOUT_SCHEDULE):
             break
         if setting in tried:
             continue
         tried[setting] = None
-        for plan in holding_rounds(shop, floor, setting):
-            work_done += work
-            if plan is not None:
-                totals = plan_totals(shop, plan)
+        for run, is_final in holding_rounds(shop, floor, setting):
+            looking = run.looked[0] / (1 + _LOOKS_PER_ENTRY * len(run.entries))
+            work_done += min(work * (1 + looking), _MAX_WORK_OF_ONE)
+            if is_final:
+                totals = plan_totals(shop, run.plan)
                 keeps_rules |= not totals[measures.VIOLATION]
-                tried[setting] = solution = archive.goal.solution_of(plan, totals)
+                tried[setting] = solution = archive.goal.solution_of(run.plan, totals)
                 archive.add([solution])
             yield
     is_optional = shop.operations["optional"]

@@ -8,7 +8,7 @@ import math
 from typing import Any
 
 from cpbatch.arrays.shop import NEVER, Shop
-from cpbatch.dispatch.batching import fill_batch, rank_candidates
+from cpbatch.dispatch.batching import fill_batch, first_period_with_power, rank_candidates
 from cpbatch.dispatch.floor import Floor
 from cpbatch.dispatch.heaps import least_key, set_key
 from cpbatch.dispatch.queues import Setting, join_queues, leave_queues
@@ -87,6 +87,10 @@ def _start_best_batch(
             continue
         if best_count and looked >= floor.looks:
             break
+        power = shop.machines[machine].added_power + shop.machines[machine].power_per_job
+        status.retry = first_period_with_power(floor, now, power)
+        if status.retry > now:
+            continue
         span = floor.startable.spans[status.line]
         queue_count = min(span.length, max(floor.looks // _FEWEST_LOOKS_IN_QUEUE // 2, 1))
         looks = max(floor.looks // queue_count, _FEWEST_LOOKS_IN_QUEUE * floor.max_batch_size)
@@ -107,6 +111,7 @@ def _start_best_batch(
                     floor.chosen[place] = floor.candidates[place]
         if has_batch:
             status.retry = now
+    floor.looked[0] += looked
     if best_start > now:  # What goes in is decided when the setup ends.
         floor.statuses[best_machine].busy_until = best_start
     elif best_count:

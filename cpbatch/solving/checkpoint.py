@@ -51,6 +51,10 @@ _MIN_SECONDS_TO_FINISH = 2.0  # A front that takes no longer is never thinned fo
 _OVERRUN_SECONDS = 0.5  # The search is stopped if the run would end so long after its time limit.
 _SECONDS_AFTER_INTERRUPT = 0.45  # For checking, and as many for the report.
 
+# Dispatching, for the baseline.
+_BASELINE_SHARE = 0.15  # Of the time limit: the most that is reserved.
+_OVERRUN_SHARE = 0.03  # Of the time limit. It may overrun by this, and by _OVERRUN_SECONDS.
+
 _MIN_POINTS = 2  # Thinning to save time keeps at least so many.
 
 
@@ -85,7 +89,8 @@ class Checkpointer:
             points = (self.options.points or _USUAL_POINTS) if self.goal.is_front else 1
         seconds = self._seconds_to_check(points) + self._seconds_to_save(points)
         if self.needs_baseline:
-            seconds += expected_seconds(self.instance.shop)
+            at_most = _BASELINE_SHARE * self.options.deadline
+            seconds += min(expected_seconds(self.instance.shop), at_most)
         return min(seconds, self._max_reserved_seconds)
 
     def poll(self, budget: Budget) -> None:
@@ -127,9 +132,9 @@ class Checkpointer:
         return self._saved(result, with_report=is_quick)
 
     def _compared(self, result: Result) -> Result:
-        left = self.options.deadline - self._seconds_to_save(len(result.schedules))
-        deadline = max(left, self.stopwatch.seconds()) + _OVERRUN_SECONDS
-        budget = Budget(deadline, stopwatch=self.stopwatch)
+        limit = self.options.deadline
+        end = max(limit - self._seconds_to_save(len(result.schedules)), self.stopwatch.seconds())
+        budget = Budget(end + _OVERRUN_SECONDS + _OVERRUN_SHARE * limit, stopwatch=self.stopwatch)
         result = with_baseline(self.instance, self.goal, result, budget)
         return replace(result, seconds=round(self.stopwatch.seconds(), 3))
 
