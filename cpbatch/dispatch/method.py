@@ -13,20 +13,23 @@ from cpbatch.arrays.shop import Shop
 from cpbatch.dispatch.floor import Floor, build_floor
 from cpbatch.dispatch.holding import holding_rounds
 from cpbatch.dispatch.queues import Setting
+from cpbatch.dispatch.rolling import expecting_more, with_whole_horizon
 from cpbatch.instance.decomposition import decompose
 from cpbatch.instance.evaluation import plan_totals
 from cpbatch.instance.goal import Goal, Outcome, Solution
 from cpbatch.model import measures
+from cpbatch.model.fields import Record
 from cpbatch.pareto.archive import Archive
 from cpbatch.pareto.combine import CombinedArchive, combine_outcomes
-from cpbatch.runtime.budget import Budget
+from cpbatch.runtime.budget import Budget, Status
 
 _ENDLESS = 1e4  # In durations.
 _NEVER_WAITING = Setting(margin=0.0, fill=0.0)
-_PATIENCE = (
+_PATIENCE = (  # Of equally good settings, the first is taken.
+    Setting(margin=0.0),
     Setting(margin=0.5),
     _NEVER_WAITING,
-    *(Setting(margin) for margin in (0.0, 1.0, 0.25, 0.75, 2.0, -0.25, -1.0, -_ENDLESS)),
+    *(Setting(margin) for margin in (1.0, 0.25, 0.75, 2.0, -0.25, -1.0, -_ENDLESS)),
     Setting(margin=0.5, fill=0.5),
 )
 _MARGIN_STEP = 0.125
@@ -48,8 +51,24 @@ _NO_SCHEDULE = "Dispatching breaks a rule or a bound under each of its settings;
 CUT_SHORT = "Dispatching was stopped before it had tried all its settings."
 
 
-def run_dispatch(shop: Shop, goal: Goal, budget: Budget, parameters: object = None) -> Outcome:
+class DispatchParameters(Record):
+    # Whether the problem is one window of a rolling horizon, so that more lots will come.
+    rolling: bool = False
+
+
+def run_dispatch(
+    shop: Shop, goal: Goal, budget: Budget, parameters: DispatchParameters | None = None
+) -> Outcome:
     """The outcome never claims a proof. It depends neither on the seed nor on iterations."""
+    if not (parameters and parameters.rolling):
+        return _best_settings(shop, goal, budget)
+    shop = with_whole_horizon(shop)
+    outcome = _best_settings(expecting_more(shop), goal, replace(budget, status=Status()))
+    solutions = Archive(goal, [goal.evaluate(shop, s.plan) for s in outcome.solutions]).feasible
+    return replace(outcome, solutions=solutions)
+
+
+def _best_settings(shop: Shop, goal: Goal, budget: Budget) -> Outcome:
     groups = decompose(shop, goal, _MAX_GROUPS)
     floors = [build_floor(group.shop) for group in groups]
     archives = [Archive(group.goal_within(replace(goal, known=()))) for group in groups]

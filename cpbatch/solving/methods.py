@@ -11,7 +11,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from cpbatch.arrays.shop import Shop
-from cpbatch.dispatch.method import run_dispatch
+from cpbatch.dispatch.method import DispatchParameters, run_dispatch
 from cpbatch.exact.cpsat.method import CpsatParameters, cpsat_refusal
 from cpbatch.exact.milp.method import MilpParameters, milp_refusal, run_milp
 from cpbatch.instance.goal import Goal, Outcome
@@ -45,7 +45,7 @@ METHODS = {
     "lns": Method(run_lns, LnsParameters),
     "dp": Method(run_dp, DpParameters, dp_refusal_by_group),
     "milp": Method(run_milp, MilpParameters, milp_refusal),
-    "dispatch": Method(run_dispatch, Record),
+    "dispatch": Method(run_dispatch, DispatchParameters),
     # Grouping genetic algorithms (Rocholl, Mönch and Fowler), by their decoder.
     "gga-list": Method(partial(run_gga, representation="list"), GgaParameters, gga_refusal),
     "gga-bd": Method(partial(run_gga, representation="bd"), GgaParameters, gga_refusal),

@@ -11,6 +11,7 @@ from cpbatch.dispatch.heaps import empty_heaps, least_key, set_key
 from cpbatch.dispatch.holding import holding_rounds
 from cpbatch.dispatch.method import run_dispatch
 from cpbatch.dispatch.queues import Setting
+from cpbatch.dispatch.rolling import expecting_more, with_whole_horizon
 from cpbatch.runtime.budget import Budget
 from tests.problems import arrays, constrained_problem, replanned, routed_problem
 
@@ -23,8 +24,9 @@ def lots(*releases, **fields):
 
 
 def starts(setting=PATIENT, machines=(FURNACE,), **fields):
-    """By operation, under one setting. None if it is left out."""
+    """By operation, under one setting, while more lots may come. None if it is left out."""
     shop = arrays(Problem(machines=machines, **fields), ["makespan"])[0].shop
+    shop = expecting_more(with_whole_horizon(shop))
     *_, (run, is_final) = holding_rounds(shop, build_floor(shop), setting)
     assert is_final
     return [None if machine < 0 else start for machine, start in zip(*run.plan)]
@@ -60,9 +62,7 @@ def test_it_waits_for_a_full_batch_until_a_lot_is_urgent():
 )
 def test_what_makes_a_lot_urgent(job, machine, horizon, start):
     jobs = lots(0, **{"due": 30} | job)
-    assert starts(machines=[FURNACE | machine], jobs=jobs, horizon=horizon, prices=[1] * 50) == [
-        start
-    ]
+    assert starts(machines=[FURNACE | machine], jobs=jobs, horizon=horizon) == [start]
 
 
 def test_a_lot_is_held_back_for_its_queue_time():
@@ -112,6 +112,13 @@ def test_the_goal_chooses_the_setting():
     assert (points[0], points[-1], result.status) == ((13, 12), (27, 4), "feasible")
     cheapest = cpbatch.solve(problem, "energy", method="dispatch")
     assert cheapest.schedules[0].objectives["energy"] == 4
+
+
+def test_in_a_rolling_horizon_neither_the_last_lot_nor_a_cheap_hour_ends_the_wait():
+    problem = Problem(machines=[FURNACE], jobs=lots(0, 1, due=12), prices=[1] * 6 + [9] * 9)
+    for rolling, start in ((False, 1), (True, 8)):
+        result = cpbatch.solve(problem, method="dispatch", param={"rolling": rolling})
+        assert [batch.start for batch in result.schedules[0].batches] == [start]
 
 
 def test_a_broken_rule_is_unknown_and_not_infeasible():
