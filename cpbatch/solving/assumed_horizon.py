@@ -138,6 +138,7 @@ def _later_totals(instance: Instance, assumed: AssumedHorizon, horizon: int) -> 
     end = np.maximum(earliest, horizon + 1)
     totals = measure_bounds(shop)
     totals[measures.LEFT_OUT] = later_left_out(instance)
+    totals[measures.CHANGES] = 0  # A step in force may lie after the horizon, and stay there.
     # Those bounds count an optional job with its calendars, and as complete by the horizon.
     counted = np.where(misses_own_limits(shop), horizon, np.minimum(earliest_ends(shop), horizon))
     earliest = np.where(operations["optional"][may_end_later], counted[may_end_later], earliest)

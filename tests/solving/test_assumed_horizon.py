@@ -125,3 +125,14 @@ def test_claims_hold_under_a_far_longer_horizon(seed):
     assert assumed.schedules and all(point in best for point in found)
     assert assumed.status != "optimal" or found == best
     assert all(assumed.lower_bounds[n] <= s.objectives[n] for n in names for s in longer.schedules)
+
+
+def test_step_in_force_after_the_horizon_is_not_proven_to_change():
+    problem = Problem.from_frames(lots(Ready=FRIDAY), ALWAYS, prices=CHEAP_WEEKEND, timezone="UTC")
+    late = cpbatch.Batch("K", problem.end + 5, problem.end + 6, ("L0",))
+    start, minutes = problem.clock.time_of(0).isoformat(), problem.clock.period_minutes
+    initial = cpbatch.Result(
+        schedules=(cpbatch.Schedule((late,)),), start=start, period_minutes=minutes
+    )
+    result = cpbatch.solve(problem, "changes", initial=initial, method="cpsat", workers=1)
+    assert (result.status, result.lower_bounds) == ("feasible", {"changes": 0})
