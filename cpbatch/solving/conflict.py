@@ -6,6 +6,7 @@ optional in the same way. They are not dropped, since fewer can make a minimum l
 """
 
 import copy
+import math
 from collections import defaultdict
 from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import suppress
@@ -45,6 +46,9 @@ _BESIDE_FIELDS = ("bounds", "in_force")
 _Item = TypeVar("_Item")
 
 _MAX_SECONDS = 10
+# A conflict among many lots takes a solve for each, and is no clearer for having a few less.
+_MAX_LOT_SECONDS = 3
+_MAX_LOT_SOLVES = 60
 _MAX_CAUSES = 5  # From the quick tests, in a result's notes.
 _MAX_SHOWN = 12  # Assumptions in the explanation.
 _MAX_NAMED = 8  # Lots of one recipe.
@@ -157,7 +161,8 @@ def _lots_in_conflict(problem: ProblemData, content: _Content, budget: Budget) -
     """A note on a small set of lots of which some must be left out."""
     lots = sorted(_required_lots(problem), key=lambda name: problem.routes[name][0].family or "")
     jobs = list(dict.fromkeys(problem.lots[name].name for name in lots))
-    kept = _deletion_filter(jobs, partial(_with_optional, content), budget)
+    relax = partial(_with_optional, content)
+    kept = _deletion_filter(jobs, relax, budget.share(1, _MAX_LOT_SECONDS), _MAX_LOT_SOLVES)
     if len(kept) == len(jobs) > _MAX_SHOWN:
         return []
     return _naming(problem, [name for name in lots if problem.lots[name].name in kept])
@@ -255,15 +260,19 @@ def _assumptions(problem: ProblemData, content: Mapping[str, Any]) -> list[Assum
 
 
 def _deletion_filter(
-    items: Sequence[_Item], relax: Callable[[set[_Item]], _Content], budget: Budget
+    items: Sequence[_Item],
+    relax: Callable[[set[_Item]], _Content],
+    budget: Budget,
+    max_solves: float = math.inf,
 ) -> list[_Item]:
     """Those that the conflict needs. `relax` gives the problem without some of them."""
     dropped: set[_Item] = set()
     kept, size = list(items), max(1, len(items) // 2)
     while size:
         for chunk in [kept[first : first + size] for first in range(0, len(kept), size)]:
-            if budget.expired():
+            if budget.expired() or max_solves <= 0:
                 break
+            max_solves -= 1
             if _is_proven_infeasible(relax(dropped.union(chunk)), budget.share(_SOLVE_SHARE)):
                 dropped.update(chunk)
         kept, size = [item for item in kept if item not in dropped], size // 2
