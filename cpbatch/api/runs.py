@@ -265,7 +265,8 @@ def optimise(
                 progress=progress,
                 stopwatch=stopwatch,
                 cluster=cluster,
-                needs_baseline=needs_baseline,
+                # A front's recommendation, and the report, need it in any case.
+                needs_baseline=bool(needs_baseline or is_front or out),
             )
         except Interrupted as stop:
             stop.result = derived.recorded_in(stop.result)

@@ -56,17 +56,14 @@ def run(
     cluster: Cluster | None = None,
     needs_baseline: bool = False,
 ) -> Result:
-    """Raises `Interrupted` after Ctrl-C, with the best result so far.
-
-    A front, and a result that is saved, get a baseline in any case.
-    """
+    """Raises `Interrupted` after Ctrl-C, with the best result so far."""
     stopwatch = stopwatch or Stopwatch()
     instance, goal = formulate(problem, objectives, bounds, is_front)
     prepared = prepare(options.method, options.param, instance.shop, goal)
     method: Method = prepared
     if cluster and options.method != "dispatch":  # That takes a moment, and has no seed.
         method = partial(run_on_cluster, cluster, prepared)
-    needs_baseline = options.method != "dispatch" and bool(needs_baseline or is_front or writer)
+    needs_baseline &= options.method != "dispatch"
     checkpointer = Checkpointer(instance, goal, bounds, options, writer, stopwatch, needs_baseline)
     budget = Budget(
         deadline=options.deadline - checkpointer.reserved_seconds(),
