@@ -1,5 +1,6 @@
 """One side's plans: each for what remains of the known lots, and eased until there is one."""
 
+import logging
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -20,6 +21,8 @@ from cpbatch.solving.options import Options
 from cpbatch.solving.progress import Progress
 from cpbatch.solving.run import run
 
+log = logging.getLogger(__name__)
+
 _LONGER = 4  # The factor on a horizon in which no schedule was found.
 
 
@@ -38,16 +41,29 @@ class Planner:
         """`arrivals` holds the known lots that have steps left."""
         stopwatch, old = Stopwatch(), self.floor.pending(self.plan)
         decision = _Decision(self, self.request, now, arrivals, old)
-        plan = decision.plan(stopwatch)
+        try:
+            plan = decision.plan(stopwatch)
+        except InputError as refusal:
+            if not self.changes:
+                raise
+            log.warning("At %s: %s", self.knowledge.stream.when(now), refusal)
+            plan = None
         if plan is None and self.request.options.method != DISPATCH.method:
             self.eased["dispatch"] += 1
             plan = replace(decision, request=self.request.for_dispatch()).plan(Stopwatch())
-        self.is_last_word = decision.horizon(1) == self.knowledge.stream.end
+        stream, new = self.knowledge.stream, by_operation(plan or ())
         if plan is None:
             self.eased["no plan"] += 1
-            self.is_last_word = self.knowledge.stream.end is None  # Or it would try for ever.
+            self.is_last_word = stream.end is None  # Or it would try for ever.
             plan = old if self.changes else []  # An initial plan may break any rule.
-        new = by_operation(plan)
+            new = by_operation(plan)
+        else:
+            # A lot that has to wait may find a place once others are out of the way.
+            required = (
+                name for name in arrivals if not stream.lots[name].optional or (name, 1) in new
+            )
+            is_whole = all((name, len(stream.routes[name])) in new for name in required)
+            self.is_last_word = (is_whole or not plan) and decision.horizon(1) == stream.end
         self.changes[now] = sum(
             (found := new.get(op)) is None or (found.machine, found.start) != (b.machine, b.start)
             for op, b in by_operation(old).items()
@@ -156,10 +172,8 @@ class _Decision:
         if not self.in_force or options.method == DISPATCH.method:
             return options
         running = (batch for batch in self.planner.floor.batches if batch.end > self.now)
-        schedule, clock = (
-            Schedule(tuple(rest.from_whole([*running, *self.in_force]))),
-            problem.clock,
-        )
+        schedule = Schedule(tuple(rest.from_whole([*running, *self.in_force])))
+        clock = problem.clock
         initial = Result(
             schedules=(schedule,),
             start=clock.time_of(0).isoformat() if clock else "",

@@ -15,6 +15,7 @@ from cpbatch.replaying.request import Request
 from cpbatch.replaying.settings import Settings
 from cpbatch.replaying.summary import summarise
 from cpbatch.runtime.budget import Stopwatch
+from cpbatch.runtime.jit import compilation_excluded
 from cpbatch.solving.progress import Interrupted, Progress
 
 log = logging.getLogger(__name__)
@@ -42,14 +43,15 @@ def run_replay(
     dispatch = Planner(knowledge, Floor(stream), request.for_dispatch(), report)
     sides = _Side(planned), _Side(dispatch)
     try:
-        while stream.end is None or now < stream.end:
-            report()
-            known = knowledge.arrivals(now)
-            is_busy = [side.advance(now, known) for side in sides]
-            news = now if any(is_busy) else knowledge.next_news(now)
-            if news is None:
-                break
-            now = max(now + every, news // every * every)
+        with compilation_excluded(stopwatch):
+            while stream.end is None or now < stream.end:
+                report()
+                known = knowledge.arrivals(now)
+                is_busy = [side.advance(now, known) for side in sides]
+                news = now if any(is_busy) else knowledge.next_news(now)
+                if news is None:
+                    break
+                now = max(now + every, news // every * every)
     except KeyboardInterrupt:
         result = summarise(problem, planned, dispatch, stopwatch, now, is_interrupted=True)
         raise Interrupted(result) from None
@@ -79,16 +81,17 @@ class _Side:
             planner.replan(now, arrivals)
             self.expected, self.published = arrivals, published
             log.info("%s: planned %d lots.", stream.when(now), len(arrivals))
+        plan = planner.plan if planner.changes else ()  # An initial one is only a starting point.
         execution = Execution(
             stream,
             floor,
-            planner.plan,
+            plan,
             now,
             expected=self.expected,
             max_delay=settings.arrival_error,
             may_advance=not (planner.request.freeze or planner.request.names("changes")),
         )
-        has_plan = bool(floor.pending(planner.plan))
+        has_plan = bool(floor.pending(plan))
         execution.run(now + settings.every)
         self.is_as_planned = execution.is_as_planned
         is_awaited = any(at > now for at in arrivals.values())
