@@ -12,7 +12,8 @@ def verdict(replay: Replay) -> str:
     planned, dispatch = replay.planned, replay.dispatch
     if not (planned.is_whole and dispatch.is_whole):
         return "Work is unfinished, so a lower figure may only mean that more was put off."
-    name = replay.minimised[0]
+    differing = (n for n in replay.minimised if planned.totals[n] != dispatch.totals[n])
+    name = next(differing, replay.minimised[0])
     ours, theirs = planned.totals[name], dispatch.totals[name]
     sentence = (
         f"{name} came to {format_number(ours)}, against {format_number(theirs)} by dispatching"
