@@ -23,7 +23,8 @@ from cpbatch.solving.step_numbers import renumbered
 
 Terms = Mapping[str, Fraction]  # A weighted sum: the factor of each objective.
 
-DISPATCH = Options(method="dispatch", iterations=1, workers=1)  # So no time limit cuts it short.
+# With iterations and no time limit, nothing cuts it short.
+DISPATCH = Options(method="dispatch", iterations=1, workers=1, param={"rolling": True})
 _METHODS = ("auto", "lns", "cpsat", "dispatch")  # They take every rule.
 
 
@@ -70,6 +71,8 @@ def parse_request(
             f'"fixed". These can: {", ".join(_METHODS)}.'
         )
     validated_parameters(options.method, options.param)
+    if options.method == DISPATCH.method:
+        options = options.model_copy(update={"param": DISPATCH.param | options.param})
     problem = with_in_force(problem, ())
     names = objective_names(problem, objective, is_front=False)
     return Request(

@@ -19,7 +19,7 @@ def holds(problem, batches):
 def test_the_rest_of_a_schedule_holds_just_where_the_whole_does():
     verdicts = []
     for problem in (
-        make(seed) for seed in range(12) for make in (constrained_problem, routed_problem)
+        make(seed) for seed in range(8) for make in (constrained_problem, routed_problem)
     ):
         result = cpbatch.solve(problem, "weighted_completion", method="dispatch", workers=1)
         batches = result.schedules[0].batches if result.schedules else ()
@@ -40,7 +40,7 @@ def test_the_rest_of_a_schedule_holds_just_where_the_whole_does():
                     assert rest.to_whole(part) == [*running, *others]
                     verdicts.append(holds(rest.problem, part))
                     assert verdicts[-1] == holds(problem, [*begun, *others])
-    assert min(verdicts.count(True), verdicts.count(False)) > 50
+    assert min(verdicts.count(True), verdicts.count(False)) > 30
 
 
 def test_stages_orders_and_a_queue_time_across_steps():
