@@ -163,6 +163,7 @@ class _Decision:
             progress=self.planner.progress,
             stopwatch=stopwatch,
             cluster=request.cluster,
+            needs_explanation=False,
         )
         return rest.to_whole(result.schedules[0].batches) if result.schedules else None
 

@@ -55,6 +55,7 @@ def run(
     stopwatch: Stopwatch | None = None,
     cluster: Cluster | None = None,
     needs_baseline: bool = False,
+    needs_explanation: bool = True,
 ) -> Result:
     """Raises `Interrupted` after Ctrl-C, with the best result so far."""
     stopwatch = stopwatch or Stopwatch()
@@ -79,7 +80,10 @@ def run(
             checkpointer.warm_start_notes = notes
             checkpointer.goal = replace(goal, known=known, is_replan=bool(known))
         has_stages = options.method in _OPTIMISING_METHODS
-        return _solve(method, instance, checkpointer.goal, bounds, budget, has_stages)
+        outcome = _solve(method, instance, checkpointer.goal, budget, has_stages)
+        if needs_explanation and not outcome.solutions:
+            return explained(instance, checkpointer.goal, bounds, outcome, budget)
+        return outcome
 
     with compilation_excluded(stopwatch), collecting_failures(checkpointer.failures):
         future = in_background(solve_from_warm_start)
@@ -100,14 +104,9 @@ def run(
 
 
 def _solve(
-    method: Method,
-    instance: Instance,
-    goal: Goal,
-    bounds: Mapping[str, Fraction],
-    budget: Budget,
-    has_stages: bool,
+    method: Method, instance: Instance, goal: Goal, budget: Budget, has_stages: bool
 ) -> Outcome:
-    """The method's outcome, or notes on why there is no schedule."""
+    """The method's outcome, unless a quick test shows that there is no schedule."""
     breaks_ties = has_stages and tie_break.applies(instance, goal)
     if has_stages and goal.leaves_out_least:
         method = partial(leave_out_least, method, single_measure(instance, "left_out"))
@@ -118,9 +117,7 @@ def _solve(
         time_slice = budget.share(1 - tie_break.SHARE) if is_shared else budget
         outcome = method(instance.shop, goal, time_slice)
     outcome = _with_warm_start(outcome, goal)
-    if not outcome.solutions:
-        return explained(instance, goal, bounds, outcome, budget)
-    if breaks_ties and not budget.interrupt.is_set():
+    if breaks_ties and outcome.solutions and not budget.interrupt.is_set():
         with log_and_continue("The tie-break by changes"):
             outcome = tie_break.with_fewest_changes(instance, goal, outcome, budget)
     return outcome

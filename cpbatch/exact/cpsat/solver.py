@@ -47,7 +47,11 @@ def run_solver(solver: cp_model.CpSolver, model: cp_model.CpModel, budget: Budge
     if budget.timed:
         solver.parameters.max_time_in_seconds = budget.remaining()
     with stopped_on_expiry(budget, solver.stop_search):
-        status = solver.solve(model)
+        try:
+            status = solver.solve(model)
+        except IndexError:  # Presolve can fail on a valid hint, in OR-Tools 9.15 (its issue 5288).
+            model.clear_hints()
+            status = solver.solve(model)
     if status == cp_model.MODEL_INVALID:
         fault = model.validate() or solver.solution_info()
         raise (OverflowError if "overflow" in fault else RuntimeError)(f"invalid model: {fault}")
