@@ -265,8 +265,8 @@ def optimise(
                 progress=progress,
                 stopwatch=stopwatch,
                 cluster=cluster,
-                # A front's recommendation, and the report, need it in any case.
-                needs_baseline=bool(needs_baseline or is_front or out),
+                # A front's recommendation, the report and `auto` need it in any case.
+                needs_baseline=bool(needs_baseline or is_front or out or options.method == "auto"),
             )
         except Interrupted as stop:
             stop.result = derived.recorded_in(stop.result)

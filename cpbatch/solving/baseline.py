@@ -25,13 +25,21 @@ from cpbatch.model.result import Result
 from cpbatch.runtime.budget import Budget
 
 
-def baseline_of(
-    instance: Instance, goal: Goal, result: Result, budget: Budget
-) -> dict[str, int | float]:
-    """For `Result.baseline`. It is empty if time runs out, since a weaker one would flatter."""
-    shop, objectives = instance.shop, list(goal.objectives)
+def with_baseline(instance: Instance, goal: Goal, result: Result, plan: Plan | None) -> Result:
+    """The result with the values of `baseline_plan`."""
+    if plan is None:
+        return replace(result, baseline={})
+    objectives, totals = list(goal.objectives), plan_totals(instance.shop, plan)
     if instance.problem.has_optional_jobs:
         objectives.append(single_measure(instance, "left_out"))
+    return replace(
+        result, baseline={o.name: as_number(o.value(totals) * o.unit) for o in objectives}
+    )
+
+
+def baseline_plan(instance: Instance, goal: Goal, result: Result, budget: Budget) -> Plan | None:
+    """None if dispatching finds none; or if time runs out, since a weaker one would flatter."""
+    shop = instance.shop
     # A shop that has no scheduler has no plan to keep to.
     limits = tuple(x for x in goal.limits if measures.CHANGES not in x.objective.used_measures)
     goal = replace(goal, limits=limits, is_front=False, known=())
@@ -43,19 +51,18 @@ def baseline_of(
         for attempt in goals:
             outcome = run_dispatch(with_summary(part), attempt, budget)
             if CUT_SHORT in outcome.notes:
-                return {}
+                return None
             if outcome.solutions:
                 count = len(shop.operations)
                 plan = Plan(np.full(count, LEFT_OUT), np.zeros(count, np.int64))
                 plan.machine[ops], plan.start[ops] = outcome.solutions[0].plan
-                totals = plan_totals(shop, plan)
-                return {o.name: as_number(o.value(totals) * o.unit) for o in objectives}
-    return {}
+                return plan
+    return None
 
 
 def _choices_of_lots(instance: Instance, result: Result) -> Iterator[tuple[Array, bool]]:
     """The operations that dispatching gets, and whether it must run them all."""
-    if instance.problem.has_optional_jobs:
+    if instance.problem.has_optional_jobs and result.schedules:
         left_out = set(result.schedules[0].left_out)
         ops = np.flatnonzero([operation.job not in left_out for operation in instance.operations])
         if len(ops) and len({s.objectives.get("left_out") for s in result.schedules}) == 1:

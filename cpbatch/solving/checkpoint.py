@@ -24,8 +24,9 @@ from cpbatch.model.result import Result
 from cpbatch.pareto.archive import Archive
 from cpbatch.runtime.budget import Budget, Incumbents, Stopwatch
 from cpbatch.runtime.faults import failure_note, log_and_continue
+from cpbatch.solving.baseline import baseline_plan, with_baseline
 from cpbatch.solving.options import Options
-from cpbatch.solving.recommendation import with_baseline, with_recommendation
+from cpbatch.solving.recommendation import with_recommendation
 from cpbatch.solving.result_builder import build_result
 
 log = logging.getLogger(__name__)
@@ -54,6 +55,10 @@ _SECONDS_AFTER_INTERRUPT = 0.45  # For checking, and as many for the report.
 # Dispatching, for the baseline.
 _BASELINE_SHARE = 0.15  # Of the time limit: the most that is reserved.
 _OVERRUN_SHARE = 0.03  # Of the time limit. It may overrun by this, and by _OVERRUN_SECONDS.
+
+_FROM_DISPATCHING = (
+    "The search did not match dispatching, whose schedule is used. Give it more time."
+)
 
 _MIN_POINTS = 2  # Thinning to save time keeps at least so many.
 
@@ -108,19 +113,11 @@ class Checkpointer:
             self._save_interim(self.writer, incumbents, now)
 
     def finish(self, outcome: Outcome) -> Result:
-        """Check and save the final result. A proven front is not thinned, however large."""
-        if self.options.points and not outcome.complete:
-            seconds = max(_MIN_SECONDS_TO_FINISH, self._max_reserved_seconds)
-            if has_routes(self.instance.shop):  # The checks get only their part of that time.
-                for_points = self._seconds_to_save(1) - self._seconds_to_save(0)
-                seconds -= self._seconds_to_save(0)
-                seconds /= 1 + for_points / self._seconds_to_check(1)
-            self._final_result = self._result_within(seconds, outcome)
-        else:
-            self._final_result = self._result(outcome, self.options.points)
-        if self.needs_baseline:
+        """Check and save the final result."""
+        self._final_result = result = self._checked(outcome)
+        if self.needs_baseline and result.status != "infeasible":
             with log_and_continue("The comparison with dispatching"):
-                self._final_result = self._compared(self._final_result)
+                self._final_result = self._compared(outcome, result)
         return self._saved(self._final_result, with_report=True)
 
     def finish_interrupted(self, outcome: Outcome) -> Result:
@@ -131,11 +128,30 @@ class Checkpointer:
         is_quick = self._seconds_to_save(len(result.schedules)) < _SECONDS_AFTER_INTERRUPT
         return self._saved(result, with_report=is_quick)
 
-    def _compared(self, result: Result) -> Result:
-        limit = self.options.deadline
+    def _checked(self, outcome: Outcome) -> Result:
+        """A proven front is not thinned, however large."""
+        if not self.options.points or outcome.complete:
+            return self._result(outcome, self.options.points)
+        seconds = max(_MIN_SECONDS_TO_FINISH, self._max_reserved_seconds)
+        if has_routes(self.instance.shop):  # The checks get only their part of that time.
+            for_points = self._seconds_to_save(1) - self._seconds_to_save(0)
+            seconds -= self._seconds_to_save(0)
+            seconds /= 1 + for_points / self._seconds_to_check(1)
+        return self._result_within(seconds, outcome)
+
+    def _compared(self, outcome: Outcome, result: Result) -> Result:
+        """With its baseline. If `auto` has had too little time to beat that, it takes it."""
+        instance, goal, limit = self.instance, self.goal, self.options.deadline
         end = max(limit - self._seconds_to_save(len(result.schedules)), self.stopwatch.seconds())
         budget = Budget(end + _OVERRUN_SECONDS + _OVERRUN_SHARE * limit, stopwatch=self.stopwatch)
-        result = with_baseline(self.instance, self.goal, result, budget)
+        plan = baseline_plan(instance, goal, result, budget)
+        if plan is not None and self.options.method == "auto" and not outcome.complete:
+            archive = Archive(goal, outcome.solutions)
+            if archive.add([goal.evaluate(instance.shop, plan)]).improved and archive.feasible:
+                notes = [*(outcome.notes if outcome.solutions else ()), _FROM_DISPATCHING]
+                result = self._checked(replace(outcome, solutions=archive.feasible, notes=notes))
+        if result.schedules:
+            result = with_baseline(instance, goal, result, plan)
         return replace(result, seconds=round(self.stopwatch.seconds(), 3))
 
     def _save_interim(self, writer: ResultWriter, incumbents: Incumbents, now: float) -> None:

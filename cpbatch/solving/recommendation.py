@@ -10,14 +10,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from cpbatch.instance.builder import Instance
-from cpbatch.instance.goal import Goal
 from cpbatch.instance.request import formulate
 from cpbatch.model.problem import ProblemData
 from cpbatch.model.result import Result
 from cpbatch.model.schedule import Schedule
 from cpbatch.runtime.budget import Budget
-from cpbatch.solving.baseline import baseline_of
+from cpbatch.solving.baseline import baseline_plan, with_baseline
 
 _EPSILON = 1e-9  # Keeps a gain of 0 from hiding the other gain, and a range of 0 from dividing.
 
@@ -55,16 +53,12 @@ def with_recommendation(result: Result) -> Result:
     return replace(result, recommended=recommend(result)) if len(result.schedules) > 1 else result
 
 
-def with_baseline(instance: Instance, goal: Goal, result: Result, budget: Budget) -> Result:
-    """The result with its baseline. Dispatching itself is not compared with one."""
-    if not result.schedules or result.method == "dispatch":
-        return result
-    return replace(result, baseline=baseline_of(instance, goal, result, budget))
-
-
 def compared(problem: ProblemData, result: Result) -> Result:
     """The result, with a baseline and a recommendation if its run has recorded none."""
-    if result.baseline is None and result.minimised:
+    is_missing = result.baseline is None and result.method != "dispatch"
+    if is_missing and result.minimised and result.schedules:
         instance, goal = formulate(problem, result.minimised, bounds={}, is_front=False)
-        result = with_baseline(instance, goal, result, Budget())
+        result = with_baseline(
+            instance, goal, result, baseline_plan(instance, goal, result, Budget())
+        )
     return with_recommendation(result)

@@ -92,3 +92,14 @@ def test_other_methods_refuse_the_new_rules(method):
         cpbatch.solve(problem, "changes", method=method, initial=in_force)
     with pytest.raises(InputError, match=r'"optional".*These can: auto, cpsat, lns, dispatch'):
         cpbatch.solve(problem, method=method, partial=True)
+
+
+def test_auto_without_time_to_search_is_no_worse_than_dispatching(monkeypatch):
+    """The first plan of the search starts a batch for each lot as it comes."""
+    monkeypatch.setattr("cpbatch.lns.method._search_lexicographically", lambda *_: None)
+    monkeypatch.setattr("cpbatch.lns.seeding._suits_gga", lambda _: False)
+    jobs = [{"name": f"J{j}", "duration": 2, "release": 2 * j} for j in range(32)]
+    machines = [{"name": "M", "max_jobs": 2, "downtime": [[900, 901]]}]
+    result = cpbatch.solve(Problem(machines=machines, jobs=jobs), "energy", **QUICK)
+    assert result.schedules[0].objectives["energy"] == result.baseline["energy"] == 32
+    assert "did not match dispatching" in result.notes[0]
