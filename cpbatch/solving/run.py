@@ -26,7 +26,8 @@ from cpbatch.runtime.jit import compilation_excluded
 from cpbatch.runtime.threads import in_background
 from cpbatch.solving import tie_break
 from cpbatch.solving.checkpoint import Checkpointer, ResultWriter
-from cpbatch.solving.conflict import explained, quick_causes
+from cpbatch.solving.conflict import explained
+from cpbatch.solving.deletion_filter import quick_causes
 from cpbatch.solving.distributed.cluster import Cluster
 from cpbatch.solving.distributed.rounds import run_on_cluster
 from cpbatch.solving.left_out_first import Method, leave_out_least

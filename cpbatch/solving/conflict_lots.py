@@ -1,0 +1,84 @@
+"""Notes on the lots of a problem without a schedule, and on whether `--partial` would help.
+
+The deletion filter makes lots optional. It does not drop them, since fewer can make a minimum load
+harder to reach.
+"""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from fractions import Fraction
+from functools import partial
+
+from cpbatch.io.notes import listed
+from cpbatch.model.batchable import batchable_sets, of_recipes
+from cpbatch.model.problem import ProblemData
+from cpbatch.runtime.budget import Budget
+from cpbatch.solving.deletion_filter import (
+    Content,
+    content_of,
+    deletion_filter,
+    is_proven_infeasible,
+    with_optional,
+)
+from cpbatch.solving.left_out_reasons import LeftOutReasons
+
+# A conflict among many lots takes a solve for each, and is no clearer for having a few less.
+_MAX_LOT_SECONDS = 3
+_MAX_LOT_SOLVES = 60
+_MAX_UNFILTERED = 12  # More lots are not named, unless the filter has cleared some.
+_MAX_RECIPES = 5  # In one note.
+_MAX_NAMED = 8  # Lots of one recipe.
+
+
+def hopeless_lots(problem: ProblemData) -> list[str]:
+    """A note on the lots that quick tests rule out, alone or by their sizes together."""
+    short = (each for each in batchable_sets(problem) if each.rules_out_a_schedule)
+    names = [name for each in short for name, _ in each.required]
+    names += filter(LeftOutReasons(problem).in_any_schedule, _required_lots(problem))
+    return _naming(problem, names)
+
+
+def lots_in_conflict(problem: ProblemData, content: Content, budget: Budget) -> list[str]:
+    """A note on a small set of lots of which some must be left out."""
+    lots = sorted(_required_lots(problem), key=lambda name: problem.routes[name][0].family or "")
+    jobs = list(dict.fromkeys(problem.lots[name].name for name in lots))
+    relax = partial(with_optional, content)
+    kept = deletion_filter(jobs, relax, budget.share(1, _MAX_LOT_SECONDS), _MAX_LOT_SOLVES)
+    if len(kept) == len(jobs) > _MAX_UNFILTERED:
+        return []
+    return _naming(problem, [name for name in lots if problem.lots[name].name in kept])
+
+
+def _naming(problem: ProblemData, lots: Sequence[str]) -> list[str]:
+    """The note that these lots, by recipe, have no schedule."""
+    by_recipes = defaultdict(list)
+    for name in dict.fromkeys(lots):
+        families = dict.fromkeys(step.family for step in problem.routes[name])
+        by_recipes[of_recipes(list(families))].append(f'"{name}"')
+    parts = [f"{listed(names, _MAX_NAMED)}{recipes}" for recipes, names in by_recipes.items()]
+    if (count := len(set(lots))) < 2:
+        return [f"Lot {part} cannot run." for part in parts]
+    others = sum(map(len, list(by_recipes.values())[_MAX_RECIPES:]))
+    more = f"; and {others:,} of other recipes" if others else ""
+    return [f"These {count:,} lots cannot all run: {'; '.join(parts[:_MAX_RECIPES])}{more}."]
+
+
+def offer_of_partial(
+    problem: ProblemData, bounds: Mapping[str, Fraction], budget: Budget
+) -> list[str]:
+    """A note, unless no further lot could be left out, or that is proven not to help."""
+    lots = _required_lots(problem)
+    if not lots:
+        return []
+    # Without these, to run no lot at all would do.
+    if (problem.fixed or bounds or problem.power_limit is not None) and not budget.expired():
+        content = with_optional(content_of(problem, bounds), [job.name for job in problem.jobs])
+        if is_proven_infeasible(content, budget):
+            return []
+    return ["With --partial, the plan runs the lots that it can, and says why others are left out."]
+
+
+def _required_lots(problem: ProblemData) -> list[str]:
+    """Those that `--partial` would make optional. One in a fixed batch stays in the plan."""
+    fixed = {name for batch in problem.fixed for name in batch.jobs}
+    return [name for name, job in problem.lots.items() if not job.optional and name not in fixed]
