@@ -12,8 +12,29 @@ import numpy as np
 from cpbatch.arrays.plan import Timetable
 from cpbatch.arrays.shop import NEVER, Array, Operation, Shop
 from cpbatch.constraints.base import AddedTime, Assumption, Properties, SideConstraint, Source
-from cpbatch.model.problem import ProblemData
+from cpbatch.model.entries import Fixed
+from cpbatch.model.problem import ProblemData, provenance_of
 from cpbatch.model.routes import fixed_batches
+
+
+def is_settled(batch: Fixed) -> bool:
+    """Whether it is running or has a given end."""
+    return batch.start < 0 or batch.end is not None
+
+
+def possibly_frozen(problem: ProblemData) -> set[int]:
+    """The indices of the fixed batches that are as `--freeze` makes them, from those in force."""
+    in_force = provenance_of(problem).in_force or {}
+    return {
+        index
+        for index, batch in enumerate(problem.fixed)
+        if batch.steps
+        and not is_settled(batch)
+        and all(
+            in_force.get(step) == (batch.machine, batch.start)
+            for step in zip(batch.jobs, batch.steps)
+        )
+    }
 
 
 class FixedBatches(SideConstraint):
@@ -41,11 +62,13 @@ class FixedBatches(SideConstraint):
         return shop
 
     def assumptions(self, problem: ProblemData, content: Mapping[str, Any]) -> Iterable[Assumption]:
-        """Not running batches or those with an `end`, whose jobs could take longer without them."""
+        """Not the settled batches, whose jobs could take longer without them."""
+        frozen = possibly_frozen(problem)
         for index, batch in enumerate(problem.fixed):
-            if batch.start >= 0 and batch.end is None:
-                phrase = f'the batch on "{batch.machine}" at {problem.when(batch.start)} is fixed'
-                yield Assumption(phrase, ("fixed", index))
+            if not is_settled(batch):
+                place = f'on "{batch.machine}" at {problem.when(batch.start)}'
+                kind = "frozen or fixed" if index in frozen else "fixed"
+                yield Assumption(f"the batch {place} is {kind}", ("fixed", index))
 
     def properties(self, shop: Shop) -> Properties:
         has_fixed = shop.duration[shop.operations["fixed_batch"] > 0].any(axis=0)

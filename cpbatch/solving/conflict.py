@@ -9,6 +9,8 @@ from dataclasses import replace
 from fractions import Fraction
 from functools import partial
 
+from cpbatch.constraints.base import Assumption
+from cpbatch.constraints.fixed_batches import possibly_frozen
 from cpbatch.exact.formulation import Answer
 from cpbatch.instance.builder import Instance
 from cpbatch.instance.goal import Goal, Outcome
@@ -25,6 +27,7 @@ from cpbatch.solving.deletion_filter import (
     assumptions_of,
     content_of,
     deletion_filter,
+    is_proven_infeasible,
     problem_from,
     quick_causes,
     solve_content,
@@ -37,6 +40,7 @@ _MAX_SHOWN = 12  # Assumptions in the explanation.
 _ASSUMED_SHARE = 0.7  # For solving without an assumed horizon.
 _FILTER_SHARE = 0.55  # For the filter of rules.
 _HORIZON_SHARE = 0.6  # For finding a horizon that would do. The rest is for the filter of lots.
+_FREEZE_SHARE = 0.5  # For solving without the frozen batches.
 
 
 def explained(
@@ -62,7 +66,9 @@ def explained(
             outcome = replace(outcome, notes=[*outcome.notes, *notes])
         else:
             outcome = replace(outcome, notes=[*outcome.notes, *hopeless_lots(problem)])
-    return replace(outcome, notes=[*outcome.notes, *offer_of_partial(problem, bounds, budget)])
+    remedies = _hint_at_freeze(problem, bounds, budget.share(_FREEZE_SHARE))
+    remedies += offer_of_partial(problem, bounds, budget)
+    return replace(outcome, notes=[*outcome.notes, *remedies])
 
 
 def explain_conflict(
@@ -75,7 +81,8 @@ def explain_conflict(
     if conflict and (len(conflict) <= _MAX_SHOWN or len(conflict) < len(assumptions)):
         more = f"; and {len(conflict) - _MAX_SHOWN} more" if len(conflict) > _MAX_SHOWN else ""
         phrases = "; ".join(assumption.phrase for assumption in conflict[:_MAX_SHOWN])
-        notes.append(f"These cannot all hold: {phrases}{more}.")
+        claim = "These cannot all hold" if len(conflict) > 1 else "This cannot hold"
+        notes.append(f"{claim}: {phrases}{more}.")
     if horizon := [assumption for assumption in conflict if assumption.path == HORIZON]:
         unlimited = without(content, horizon)
         answer, makespan = solve_content(unlimited, "makespan", budget.share(_HORIZON_SHARE))
@@ -83,7 +90,25 @@ def explain_conflict(
     if horizon and (hopeless := hopeless_lots(problem)):
         return notes + hopeless
     # Without the other rules, so that the lots are those of this conflict and not of another.
-    return notes + lots_in_conflict(problem, without(content, {*assumptions} - {*conflict}), budget)
+    rest = without(content, {*assumptions} - {*conflict})
+    return notes + lots_in_conflict(problem, rest, conflict, budget)
+
+
+def _hint_at_freeze(
+    problem: ProblemData, bounds: Mapping[str, Fraction], budget: Budget
+) -> list[str]:
+    """A note, unless no batch can be frozen, or to release those is proven not to help."""
+    if not (frozen := possibly_frozen(problem)):
+        return []
+    released = [Assumption("", ("fixed", index)) for index in frozen]
+    if not budget.expired() and is_proven_infeasible(
+        without(content_of(problem, bounds), released), budget
+    ):
+        return []
+    return [
+        "Batches of the schedule in force are held in place. If --freeze holds them, it may be the "
+        "cause: try a shorter one, or none."
+    ]
 
 
 def without_assumed_horizon(

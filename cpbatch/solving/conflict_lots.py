@@ -5,14 +5,16 @@ harder to reach.
 """
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from fractions import Fraction
 from functools import partial
 
+from cpbatch.constraints.base import Assumption
 from cpbatch.io.notes import listed
 from cpbatch.model.batchable import batchable_sets, of_recipes
 from cpbatch.model.problem import ProblemData
 from cpbatch.runtime.budget import Budget
+from cpbatch.solving.blocking_batches import BlockingBatches
 from cpbatch.solving.deletion_filter import (
     Content,
     content_of,
@@ -28,29 +30,46 @@ _MAX_LOT_SOLVES = 60
 _MAX_UNFILTERED = 12  # More lots are not named, unless the filter has cleared some.
 _MAX_RECIPES = 5  # In one note.
 _MAX_NAMED = 8  # Lots of one recipe.
+_NONE_CAN_RUN = "None of these {:,} lots can run, whatever the others do"
+_NOT_ALL_CAN_RUN = "These {:,} lots cannot all run"
 
 
 def hopeless_lots(problem: ProblemData) -> list[str]:
-    """A note on the lots that quick tests rule out, alone or by their sizes together."""
+    """Notes on the lots that quick tests rule out, each by itself or by their sizes together."""
+    reasons = LeftOutReasons(problem)
+    hopeless = dict.fromkeys(filter(reasons.in_any_schedule, _required_lots(problem)))
     short = (each for each in batchable_sets(problem) if each.rules_out_a_schedule)
-    names = [name for each in short for name, _ in each.required]
-    names += filter(LeftOutReasons(problem).in_any_schedule, _required_lots(problem))
-    return _naming(problem, names)
+    sets = ([name for name, _ in each.required] for each in short)
+    together = [name for names in sets if {*names} - hopeless.keys() for name in names]
+    blocking = problem.fixed and reasons.blocking.of(filter(reasons.is_blocked, hopeless))
+    notes = _naming(problem, hopeless, _NONE_CAN_RUN) + ([blocking] if blocking else [])
+    return notes + _naming(problem, together, _NOT_ALL_CAN_RUN)
 
 
-def lots_in_conflict(problem: ProblemData, content: Content, budget: Budget) -> list[str]:
-    """A note on a small set of lots of which some must be left out."""
+def lots_in_conflict(
+    problem: ProblemData, content: Content, rules: Sequence[Assumption], budget: Budget
+) -> list[str]:
+    """Notes on a small set of lots of which some must be left out, and on what is in their way.
+
+    The `rules` are those of the conflict. They include any batch that could be unfixed.
+    """
     lots = sorted(_required_lots(problem), key=lambda name: problem.routes[name][0].family or "")
     jobs = list(dict.fromkeys(problem.lots[name].name for name in lots))
     relax = partial(with_optional, content)
     kept = deletion_filter(jobs, relax, budget.share(1, _MAX_LOT_SECONDS), _MAX_LOT_SOLVES)
     if len(kept) == len(jobs) > _MAX_UNFILTERED:
-        return []
-    return _naming(problem, [name for name in lots if problem.lots[name].name in kept])
+        kept = []
+    # A lot that is running cannot be left out, so only its rules show that it is involved.
+    involved = {*kept, *(content["jobs"][r.path[1]]["name"] for r in rules if r.path[0] == "jobs")}
+    blocking = BlockingBatches(problem).of(
+        (name for name, job in problem.lots.items() if job.name in involved), only_settled=True
+    )
+    names = [name for name in lots if problem.lots[name].name in kept]
+    return ([blocking] if blocking else []) + _naming(problem, names, _NOT_ALL_CAN_RUN)
 
 
-def _naming(problem: ProblemData, lots: Sequence[str]) -> list[str]:
-    """The note that these lots, by recipe, have no schedule."""
+def _naming(problem: ProblemData, lots: Collection[str], claim: str) -> list[str]:
+    """A note with these lots by recipe. The `claim` is for more than one."""
     by_recipes = defaultdict(list)
     for name in dict.fromkeys(lots):
         families = dict.fromkeys(step.family for step in problem.routes[name])
@@ -60,7 +79,7 @@ def _naming(problem: ProblemData, lots: Sequence[str]) -> list[str]:
         return [f"Lot {part} cannot run." for part in parts]
     others = sum(map(len, list(by_recipes.values())[_MAX_RECIPES:]))
     more = f"; and {others:,} of other recipes" if others else ""
-    return [f"These {count:,} lots cannot all run: {'; '.join(parts[:_MAX_RECIPES])}{more}."]
+    return [f"{claim.format(count)}: {'; '.join(parts[:_MAX_RECIPES])}{more}."]
 
 
 def offer_of_partial(

@@ -1,8 +1,8 @@
 """Why each optional lot is left out of a schedule, in a sentence that claims only what is shown.
 
 The first test that a lot fails gives its reason. Some hold for every schedule: it fits no machine,
-cannot keep its times even alone, or has too few others to share a batch with. The rest look at this
-schedule: the sizes leave it over, or there is no room for it unless other batches move.
+cannot keep its times alone or beside the fixed batches, or has too few others to batch with.
+The rest look at this schedule: the sizes leave it over, or it has no room unless batches move.
 """
 
 import math
@@ -24,6 +24,7 @@ from cpbatch.model.entries import Job, Machine, Step
 from cpbatch.model.numbers import as_number, as_written
 from cpbatch.model.problem import ProblemData, provenance_of
 from cpbatch.model.schedule import Batch, Schedule, left_out_jobs
+from cpbatch.solving.blocking_batches import BlockingBatches
 from cpbatch.solving.openings import Opening, Openings
 
 
@@ -45,6 +46,12 @@ class _Place(NamedTuple):
 
 _Search = Callable[[Job, _Visit, bool], list[Opening]]  # The flag: whether setups count.
 
+_LIFT_START_BY = (
+    'To run it anyway, extend or remove the queue time ("max_wait") or the "start_by" that sets '
+    "this limit."
+)
+_LIFT_DEADLINE = "To run it anyway, give it a later deadline, or a due date in its place."
+
 
 def reasons_for(problem: ProblemData, schedule: Schedule) -> dict[str, str]:
     """By name, for each lot that a valid schedule leaves out."""
@@ -62,6 +69,8 @@ class LeftOutReasons:
         self._when = cache(problem.when)
         self._profiles: dict[object, tuple[int, list[tuple[Machine, int]]]] = {}
         self._alone = self._search_in(())
+        self.blocking = BlockingBatches(problem)
+        self._beside_fixed = self._search_in(self.blocking.batches)
 
     def of(self, schedule: Schedule) -> dict[str, str]:
         """By name, for each lot that a valid schedule leaves out."""
@@ -86,31 +95,50 @@ class LeftOutReasons:
         for index in self._loads.get(name, ()):
             if self._batchable[index].has_no_batch:
                 return self._batchable[index].shortfall
-        return self._too_late_alone(name) or self._over_power_limit(name)
+        reason = self._too_late(name, self._alone) or self._over_power_limit(name)
+        if reason or not self.problem.fixed:
+            return reason
+        return self._too_late(name, self._beside_fixed)
 
-    def _too_late_alone(self, name: str) -> str | None:
+    def is_blocked(self, name: str) -> bool:
+        """Whether the lot could keep its times, but for the fixed batches."""
+        fits_alone = not self._too_late(name, self._alone)
+        return fits_alone and bool(self._too_late(name, self._beside_fixed))
+
+    def _too_late(self, name: str, search: _Search) -> str | None:
         """Setups are left out, since another batch could shorten them."""
+        is_alone = search is self._alone
+
+        def reason(fault: str, remedy: str = "") -> str:
+            cause = "" if is_alone else self.blocking.of([name])
+            return " ".join(filter(None, [fault, cause, remedy]))
+
+        subject = "Even alone it" if is_alone else "It"
         job, ready = self.problem.lots[name], max(0, self.problem.lots[name].release)
         for visit in self._visits(name):
             ready, where = ready + visit.step.min_wait, self.problem.where(job, visit.number)
-            if not (places := list(_places(self._alone(job, visit, False), ready))):
+            if not (places := list(_places(search(job, visit, False), ready))):
                 shortest = self.problem.lasting(min(duration for _, duration in visit.machines))
                 has_loading = any(machine.loading is not None for machine, _ in visit.machines)
-                return (
+                return reason(
                     f"It takes {shortest}{where}, and from {self._when(ready)} on it fits no "
                     f"window in which {_named(visit)} is available"
                     f"{' and can be loaded' * has_loading}."
                 )
             start_by = visit.step.start_by
             if start_by is not None and (soonest := min(p.start for p in places)) > start_by:
-                return (
-                    f"Even alone it cannot start{where} before {self._when(soonest)}, and it must "
-                    f"start by {self._when(start_by)}."
+                return reason(
+                    f"{subject} cannot start{where} before {self._when(soonest)}, and it must "
+                    f"start by {self._when(start_by)}.",
+                    _LIFT_START_BY,
                 )
             ready = min(p.end for p in places if start_by is None or p.start <= start_by)
         latest, limit = self._latest_end(job.deadline)
         if ready > latest:
-            return f"Even alone it cannot end before {self._when(ready)}, which is after {limit}."
+            return reason(
+                f"{subject} cannot end before {self._when(ready)}, which is after {limit}.",
+                _LIFT_DEADLINE if latest == job.deadline else "",
+            )
         return None
 
     def _over_power_limit(self, name: str) -> str | None:

@@ -77,3 +77,32 @@ def test_explanation_is_in_clock_time():
         notes(clock=clock, jobs=[{"name": "A", "family": "oxide", "deadline": 3}])[0]
         == 'Job "A" cannot end before 2026-03-02 08:00, and its deadline is 2026-03-02 07:30.'
     )
+
+
+def test_a_single_rule_comes_with_the_running_batch_in_its_way():
+    jobs = [*nitride("A"), *nitride("B", start_by=1), {"name": "C", "family": "oxide"}]
+    fixed = [{"machine": "F1", "start": -1, "end": 3, "jobs": ["A"]}]
+    fixed += [{"machine": "F2", "start": -1, "jobs": ["C"]}]
+    assert notes(jobs=jobs, fixed=fixed)[:3] == [
+        'This cannot hold: job "B" must start by 1.',
+        'This batch cannot move: the one running on "F1" until 3.',
+        'Lot "B" of recipe "nitride" cannot run.',
+    ]
+
+
+def test_freeze_is_named_only_if_a_batch_in_force_may_be_the_cause():
+    def mentions(in_force, deadline):
+        fixed = [{"machine": "F1", "start": 1, "jobs": ["A"], "steps": [1]}]
+        jobs = nitride("A") + nitride("B", deadline=deadline)
+        text = " ".join(notes(in_force=in_force, jobs=jobs, fixed=fixed))
+        return "is frozen or fixed" in text, "--freeze" in text
+
+    assert mentions({("A", 1): ("F1", 1)}, deadline=4) == (True, True)
+    assert mentions({("A", 1): ("F1", 1)}, deadline=1) == (False, False)
+    assert mentions({("A", 1): ("F1", 0)}, deadline=4) == (False, False)
+
+
+def test_lots_that_cannot_run_even_alone_are_no_conflict_between_them():
+    assert notes(jobs=nitride("AB", deadline=1))[-2] == (
+        'None of these 2 lots can run, whatever the others do: "A", "B" of recipe "nitride".'
+    )

@@ -43,6 +43,16 @@ def reason(batches=(), lot=None, machine=None, recipe=None, **fields):
             {"machine": {"available": [[0, 2], [2, 4]]}},
             'It takes 3, and from 0 on it fits no window in which machine "F" is available.',
         ),
+        ({"lot": {"deadline": 2}}, "To run it anyway, give it a later deadline"),
+        (
+            {
+                "lot": {"start_by": 1},
+                "fixed": [{"machine": "F", "start": -1, "jobs": ["B"]}],
+                "batches": (Batch("F", -1, 2, ("B",)),),
+            },
+            "It cannot start before 2, and it must start by 1. This batch cannot move: the one "
+            'running on "F" until 2. To run it anyway, extend or remove the queue time',
+        ),
         ({"power_limit": 0.5}, "draw 1 at least, and the power limit is 0.5"),
         (
             {"recipe": {"min_load": 100}},
