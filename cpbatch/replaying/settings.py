@@ -51,11 +51,19 @@ def parse_length(problem: ProblemData, flag: str, length: Length, least: int = 0
             periods = None if minutes is None else minutes / clock.period_minutes
     if periods is None or periods < 0:
         raise InputError(f'{flag} must be a length such as 4h, or whole periods, not "{text}".')
+    if clock and periods.denominator != 1:
+        shorter, rest = divmod(clock.period_minutes, periods.denominator)
+        remedy = (
+            f'For shorter periods, give tables the setting "period_minutes": {shorter} would do.'
+            if not rest
+            else "A period is a whole number of minutes."
+        )
+        period = problem.lasting(1)
+        raise InputError(
+            f'{flag} must be a multiple of the period of {period}, not "{text}". {remedy}'
+        )
     if not least <= periods <= MAX_TIME:
         raise InputError(f'{flag} must be from {least} to {MAX_TIME:,} periods, not "{text}".')
-    if periods.denominator != 1:
-        period = problem.lasting(1)
-        raise InputError(f'{flag} must be a multiple of the period of {period}, not "{text}".')
     return int(periods)
 
 

@@ -15,6 +15,7 @@ from cpbatch.replaying.request import Request
 from cpbatch.replaying.wording import SIDE_NAMES, describe_limit
 from cpbatch.report.formatting import format_number
 from cpbatch.runtime.budget import Stopwatch
+from cpbatch.solving.left_out_reasons import LeftOutReasons
 
 _MAX_NAMED = 5  # Lots or limits in one note.
 _EASED = {  # By key of `Planner.eased`.
@@ -66,6 +67,10 @@ def summarise(
     while len(names) > 1 and not any(v for s in sides.values() for v in s.days[names[-1]].values()):
         names.pop()
     sides = {key: replace(s, days={day: s.days[day] for day in names}) for key, s in sides.items()}
+    schedules: tuple[Schedule, ...] = ()
+    if sides["planned"].is_whole:
+        schedules = (_schedule(problem, request, sides["planned"]),)
+        notes += _left_out_notes(schedules[0])
     clock = problem.clock
     return Replay(
         status="feasible" if sides["planned"].is_whole else "unknown",
@@ -73,9 +78,7 @@ def summarise(
         seconds=round(stopwatch.seconds(), 3),
         minimised=tuple(request.objectives),
         notes=tuple(notes),
-        schedules=(_schedule(problem, request, sides["planned"]),)
-        if sides["planned"].is_whole
-        else (),
+        schedules=schedules,
         start=clock.time_of(0).isoformat() if clock else "",
         period_minutes=clock.period_minutes if clock else None,
         settings=settings.to_dict(),
@@ -116,8 +119,17 @@ def _schedule(problem: ProblemData, request: Request, side: Side) -> Schedule:
     names = [*Scorer(problem).objectives(schedule), "changes", *request.objectives]
     left_out = left_out_jobs(problem, side.batches)
     objectives = {name: side.totals[name] for name in names}
-    reasons = dict.fromkeys(left_out, _LEFT_OUT)
+    # The other reasons speak of one plan, made with all lots in view.
+    in_any_schedule = LeftOutReasons(problem).in_any_schedule
+    reasons = {name: in_any_schedule(name) or _LEFT_OUT for name in left_out}
     return replace(schedule, objectives=objectives, left_out=left_out, reasons=reasons)
+
+
+def _left_out_notes(schedule: Schedule) -> Iterator[str]:
+    for name in schedule.left_out[:_MAX_NAMED]:
+        yield f'Planning left out lot "{name}". {schedule.reasons[name]}'
+    if (rest := len(schedule.left_out) - _MAX_NAMED) > 0:
+        yield f"It left out {rest:,} more; the result file gives each reason."
 
 
 def _assumptions(problem: ProblemData, planner: Planner) -> Iterator[str]:

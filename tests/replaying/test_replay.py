@@ -233,6 +233,8 @@ def test_the_command(command, tmp_path):
     [
         ({"every": 0}, "--every must be from 1"),
         ({"every": "90min"}, "multiple of the period of 60 min"),
+        ({"every": "30min"}, 'period of 60 min, not "30min".*"period_minutes": 30 would do'),
+        ({"arrival_error": "100min"}, '"period_minutes": 20 would do'),
         ({"look_ahead": "soon"}, "--look-ahead must be a length"),
         ({"arrival_error": timedelta(hours=-1)}, "--arrival-error must be a length"),
         ({"prices_published": "25:00"}, "must be a time of day"),
@@ -245,3 +247,10 @@ def test_the_command(command, tmp_path):
 def test_bad_arguments_are_refused_before_the_first_plan(options, message):
     with pytest.raises(InputError, match=message):
         replay(furnace({}, clock=CLOCK), **options)
+
+
+def test_a_lot_that_can_never_run_is_given_its_reason():
+    result = replay(furnace({}, {"deadline": 1, "optional": True, "weight": 7}, horizon=8))
+    reason = result.schedules[0].reasons["B"]
+    assert reason.startswith("Even alone it cannot end before 2")
+    assert f'Planning left out lot "B". {reason}' in result.notes
