@@ -165,8 +165,8 @@ def _print_front(problem: Problem, result: Result) -> None:
         print(f"({len(shown)} of {len(schedules)} shown)")
     for name, gap in result.gaps.items():
         if gap:
-            bound = format_number(result.lower_bounds[name])
-            print(f"No schedule has {name} under {bound}: a gap of {gap:.1%}.")
+            label, bound = name_with_unit(problem, name), format_number(result.lower_bounds[name])
+            print(f"No schedule has {label} under {bound}: a gap of {gap:.1%}.")
 
 
 def print_table(

@@ -141,4 +141,4 @@ def _print_replay(problem: cpbatch.Problem, result: Replay) -> None:
         print(f"({_MAX_DAYS} of {len(days)} shown)")
     titles, *totals = total_rows(problem, result)
     print_table(titles, totals)
-    print(f"\n{printable(verdict(result))}")
+    print(f"\n{printable(verdict(problem, result))}")

@@ -20,6 +20,8 @@ def print_saving(result: Result, out: Path, written: Sequence[Path], has_summary
         sentence += " The earlier plan there is unchanged."
     elif result.schedules and names == ["result.json"]:
         sentence += " `cpbatch report` makes its report."
+    elif not result.schedules and "schedules.csv" in names:
+        sentence += " With no schedule, the tables have only their titles, and there is no report."
     if has_summary:
         print(f"\n{sentence}")
     elif keeps_earlier_plan:

@@ -34,7 +34,7 @@ def replay_page(problem: ProblemData, replay: Replay) -> str:
         about += f" Times are in {problem.clock.timezone}."
     content = {
         "about": about,
-        "verdict": verdict(replay),
+        "verdict": verdict(problem, replay),
         "notes": replay.notes,
         "inputs": provenance_of(problem).notes,
         "totals": total_rows(problem, replay),

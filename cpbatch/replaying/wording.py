@@ -7,7 +7,7 @@ from cpbatch.report.formatting import format_number, name_with_unit
 SIDE_NAMES = {"planned": "planning", "dispatch": "dispatching"}
 
 
-def verdict(replay: Replay) -> str:
+def verdict(problem: ProblemData, replay: Replay) -> str:
     """A saving is claimed only where both sides have done the same work."""
     planned, dispatch = replay.planned, replay.dispatch
     if not (planned.is_whole and dispatch.is_whole):
@@ -16,7 +16,8 @@ def verdict(replay: Replay) -> str:
     name = next(differing, replay.minimised[0])
     ours, theirs = planned.totals[name], dispatch.totals[name]
     sentence = (
-        f"{name} came to {format_number(ours)}, against {format_number(theirs)} by dispatching"
+        f"{name_with_unit(problem, name)} came to {format_number(ours)}, against "
+        f"{format_number(theirs)} by dispatching"
     )
     if (done := planned.totals["finished_jobs"]) != (others := dispatch.totals["finished_jobs"]):
         return f"{sentence}; but with {done:,} lots finished, against {others:,}."

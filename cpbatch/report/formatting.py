@@ -13,6 +13,7 @@ _UNITS = {  # By objective, if the problem has a clock. Counts and weighted sums
     "peak_power": "kW",
 }
 _COSTS = ("energy_cost", "setup_cost")  # In the problem's currency, if it names one.
+_LEFT_OUT = "left_out"  # A weight, which without a label would pass for a count.
 _NO_DECIMALS_FROM = 1000
 
 
@@ -24,7 +25,7 @@ def format_number(value: float) -> str:
 
 
 def plain_name(objective: str) -> str:
-    return objective.replace("_", " ")
+    return "weight left out" if objective == _LEFT_OUT else objective.replace("_", " ")
 
 
 def value_with_unit(problem: ProblemData, objective: str, value: float) -> str:
@@ -35,7 +36,7 @@ def value_with_unit(problem: ProblemData, objective: str, value: float) -> str:
 
 def name_with_unit(problem: ProblemData, objective: str) -> str:
     """As in "energy (kWh)"."""
-    unit = _unit(problem, objective)
+    unit = "weight" if objective == _LEFT_OUT else _unit(problem, objective)
     return f"{objective} ({unit})" if unit else objective
 
 

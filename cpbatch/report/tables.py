@@ -56,6 +56,8 @@ def write_plan_workbook(problem: ProblemData, result: Result, chosen: int, path:
     ]
     if caption := estimate_caption(problem):
         about.append(["Prices", caption])
+    if "left_out" in schedule.objectives:
+        about.append(["left_out", "In the sheet Front: the weight of the lots, not their number"])
     sheets: dict[str, Iterable[Row]] = {
         "Dispatch": _dispatch_rows(problem, schedule),
         "Lots": _lot_rows(problem, schedule),

@@ -67,6 +67,7 @@ def test_without_an_earlier_plan_each_failed_run_writes_the_result(solve, tmp_pa
     for bound, status in (("makespan=3", "infeasible"), ("energy_cost=50", "unknown")):
         _, out, _ = solve("--bound", bound, "--out", tmp_path / "new")
         assert "Wrote result.json" in out and "earlier plan" not in out
+        assert ("the tables have only their titles" in out) == ("front.csv" in out)
         assert cpbatch.read_result(tmp_path / "new").status == status
     assert {path.name for path in (tmp_path / "new").iterdir()} == {"result.json", *TABLES}
 

@@ -8,6 +8,7 @@ import openpyxl
 import cpbatch
 from cpbatch import Batch, Problem, Result, Schedule
 from cpbatch.model.problem import with_provenance
+from cpbatch.report.formatting import name_with_unit, plain_name
 from cpbatch.report.trade_off import advice
 from cpbatch.solving.recommendation import compared, recommend
 from tests.problems import example
@@ -97,3 +98,8 @@ def test_estimated_prices_are_marked(tmp_path):
     prices = {trace.name: set(trace.y) for trace in figure.data if trace.yaxis == "y3"}
     assert prices == {"price": {10}, "estimated price": {8}}
     assert "from 2026-03-02 10:00 on are estimated" in dict(sheet_of(tmp_path, "About"))["Prices"]
+
+
+def test_left_out_is_labelled_as_a_weight():
+    assert plain_name("left_out") == "weight left out"
+    assert plain_name(name_with_unit(optional_lots(0, 0), "left_out")) == "left out (weight)"
