@@ -22,6 +22,7 @@ def fab(harness: Harness) -> None:
     cheapest = [point for point in front if point[0] <= DISPATCHED_TARDINESS][-1]
     print_row(f"cheapest within {DISPATCHED_TARDINESS} h", *cheapest)
     print_row("least cost", front[-1][1])
+    print_row("dispatch", *(result.baseline or {}).values())
     print_row("lower bounds", *result.lower_bounds.values(), "gaps", *result.gaps.values())
     print_row(
         "seconds, MB", usage.seconds, usage.megabytes, harness.verify(cpbatch.read(path), result)

@@ -32,7 +32,9 @@ def front_of(fields, method):
 
 @pytest.mark.parametrize(("draw", "method"), CASES)
 @pytest.mark.parametrize("seed", range(5))
-def test_names_order_and_scale_change_a_front_only_as_they_should(draw, method, seed):
+def test_names_order_and_scale_change_a_front_only_as_they_should(
+    draw, method, seed, short_iterations
+):
     fields, rng = draw(seed).to_dict(), random.Random(seed)
     before = front_of(fields, method)
     text = re.sub(r'"([JM])(\d)"', lambda m: f'"{9 - int(m[2])} ü{m[1]}"', json.dumps(fields))

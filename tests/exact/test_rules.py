@@ -78,7 +78,7 @@ def test_cpsat_equals_brute_force(seed):
 
 
 @pytest.mark.parametrize("seed", range(FIRST_ROUTED + 48))
-def test_lns_reaches_the_optimum_and_no_bound_exceeds_it(seed):
+def test_lns_reaches_the_optimum_and_no_bound_exceeds_it(seed, short_iterations):
     problem = small_problem(seed)
     names = two_objectives(problem, seed)
     result = cpbatch.solve(problem, names, method="lns", iterations=6, workers=1)
@@ -127,7 +127,7 @@ def annealed(seed):
 
 
 @pytest.mark.parametrize("name", ["window", "machines", "stage", "route"])
-def test_neighbourhood_keeps_the_rules_of_the_frozen_batches(name):
+def test_neighbourhood_keeps_the_rules_of_the_frozen_batches(name, short_iterations):
     kind, tried = NEIGHBOURHOODS[name], 0
     for seed in [*range(24 * (name != "route")), *range(FIRST_ROUTED, FIRST_ROUTED + 20)]:
         instance, goal, starts = annealed(seed)
