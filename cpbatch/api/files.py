@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 from cpbatch.io import json_files
+from cpbatch.io.notes import warn, without_logging
 from cpbatch.io.workbooks import WORKBOOK_SUFFIXES
 from cpbatch.model.errors import InputError
 from cpbatch.model.problem import ProblemData
@@ -130,6 +131,22 @@ def read(
     return as_problem(read_for_run(Path(path), given, advance=advance, partial=partial))
 
 
+def read_to_plan(path: Path, *, partial: bool, **settings: Any) -> Problem:
+    """`read`, for the commands that plan. An error offers `--partial` if that would mend it."""
+    try:
+        return read(path, partial=partial, **settings)
+    except InputError as error:
+        if partial or not (path.is_file() or path.is_dir()):  # A pipe cannot be read twice.
+            raise
+        try:
+            with without_logging():
+                read(path, partial=True, **settings)
+        except InputError:
+            raise error from None
+        advice = "With --partial, the plan leaves out the lots that cannot run."
+        raise InputError(f"{error}\n{advice}") from None
+
+
 def read_result(path: Location, problem: Problem | None = None) -> Result:
     """Read a saved result, or schedules that a planner has edited.
 
@@ -153,6 +170,28 @@ def read_initial(initial: Result | Location | None, problem: Problem) -> Result 
     if initial is None or isinstance(initial, Result):
         return initial
     return _read_result(Path(initial), problem, is_initial=True)
+
+
+def edited_workbook_notes(source: Result | Location | None, problem: Problem) -> list[str]:
+    """Warn if `source` is a folder with an edited workbook, which is unread. It is not public."""
+    if source is None or isinstance(source, Result):
+        return []
+    saved, workbook = Path(source) / "result.json", Path(source) / "plan.xlsx"
+    try:  # Reading a workbook is slow, and a run leaves its result.json the newer of the two.
+        if workbook.stat().st_mtime <= saved.stat().st_mtime:
+            return []
+    except OSError:
+        return []
+    from cpbatch.io.tables.schedules import is_edited
+
+    if not is_edited(problem, workbook):
+        return []
+    text = (
+        f"{workbook} has been edited, but the edits are NOT used: a folder stands for its "
+        f"result.json. To use them, give {workbook} in place of the folder."
+    )
+    warn(text)
+    return [text]
 
 
 def read_record(path: Path) -> Result:

@@ -7,7 +7,7 @@ from datetime import time
 from pathlib import Path
 from typing import Any
 
-from cpbatch.api.files import Location, read_initial
+from cpbatch.api.files import Location, edited_workbook_notes, read_initial
 from cpbatch.model.errors import InputError
 from cpbatch.model.result import Result
 from cpbatch.problem import Problem
@@ -101,6 +101,7 @@ def replay(
     from cpbatch.replaying.run import run_replay
 
     in_force = in_force_at_first(problem, read_initial(initial, problem), schedule)
+    notes = edited_workbook_notes(initial, problem)
     has_no_end = problem.end is None
     if partial:
         problem = with_every_job_optional(problem, settings)
@@ -110,6 +111,7 @@ def replay(
 
     def finished(result: Result) -> Replay:
         assert isinstance(result, Replay)
+        result = replace(result, notes=(*result.notes, *notes))
         if partial and has_no_end:
             result = replace(
                 result, horizon=problem.end, notes=(*result.notes, horizon_note(problem))

@@ -6,7 +6,7 @@ from datetime import timedelta
 from pathlib import Path
 from typing import Any
 
-from cpbatch.api.files import Location, read_initial
+from cpbatch.api.files import Location, edited_workbook_notes, read_initial
 from cpbatch.io.text import prepare_folder
 from cpbatch.model.result import Result
 from cpbatch.problem import Problem
@@ -101,9 +101,8 @@ def solve(
         seed=seed,
         param=dict(param or {}),
     )
-    earlier = read_initial(initial, problem)
-    derived = derive(
-        problem, earlier, schedule=schedule, freeze=freeze, advance=advance, partial=partial
+    derived = read_and_derive(
+        problem, initial, schedule=schedule, freeze=freeze, advance=advance, partial=partial
     )
     return optimise(
         derived,
@@ -207,9 +206,8 @@ def front(
         points=points,
         param=dict(param or {}),
     )
-    earlier = read_initial(initial, problem)
-    derived = derive(
-        problem, earlier, schedule=schedule, freeze=freeze, advance=advance, partial=partial
+    derived = read_and_derive(
+        problem, initial, schedule=schedule, freeze=freeze, advance=advance, partial=partial
     )
     return optimise(
         derived,
@@ -223,6 +221,12 @@ def front(
         executor=executor,
         stopwatch=stopwatch,
     )
+
+
+def read_and_derive(problem: Problem, initial: Result | Location | None, **flags: Any) -> Derived:
+    """`derive`, from an earlier result that may be a path. It is not public."""
+    derived = derive(problem, read_initial(initial, problem), **flags)
+    return derived.then(derived.problem, edited_workbook_notes(initial, problem))
 
 
 def optimise(

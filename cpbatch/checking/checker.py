@@ -79,7 +79,12 @@ def _route_faults(
                 how = f"scheduled {len(found)} times" if found else "in no batch"
                 yield f'job "{name}" is {how}{problem.where(problem.lots[name], number)}.'
                 continue
-            if ends:
+            before = batches_of.get((name, number - 1), ())
+            if len(before) == 1 and found[0].start < before[0].start and not problem.stages:
+                early, late = (problem.when(batch.start) for batch in (found[0], before[0]))
+                previous = f"its step {number - 1} at {late}"
+                yield f'job "{name}" has step {number} at {early}, before {previous}.'
+            elif ends:
                 yield from _wait_faults(problem, name, number, step, found[0].start, ends)
             ends[number] = found[0].end
 

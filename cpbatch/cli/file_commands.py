@@ -12,7 +12,7 @@ import typer
 
 import cpbatch
 from cpbatch.api.checks import result_faults
-from cpbatch.api.files import is_table, read_record
+from cpbatch.api.files import edited_workbook_notes, is_table, read_record
 from cpbatch.checking.scoring import Scorer
 from cpbatch.cli import flags
 from cpbatch.cli.flags import flag, with_read_flags
@@ -100,6 +100,7 @@ def check(
     """List every rule that a result or an edited plan breaks, or else its objectives."""
     record = read_record(result_path)
     given = _read_as_for(record, problem_path, advance=advance, partial=partial, **read_settings)
+    edited_workbook_notes(result_path, given)
     result = cpbatch.read_result(result_path, given) if is_table(result_path) else record
     problem, notes = rederived(given, result, partial=partial)
     result, note = convert_times(problem, result, exactly=True)
@@ -136,6 +137,7 @@ def report(
     given = _read_as_for(
         record, problem_path, advance=advance, partial=may_lack_lots, **read_settings
     )
+    edited_workbook_notes(result_path, given)
     result = cpbatch.read_result(result_path, given) if is_table(result_path) else record
     partial = partial or is_partial(given, record) or is_partial(given, result)
     problem, notes = rederived(given, result, partial=partial)

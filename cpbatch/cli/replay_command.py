@@ -6,6 +6,7 @@ from typing import Annotated, Any
 import typer
 
 import cpbatch
+from cpbatch.api.files import read_to_plan
 from cpbatch.cli import flags
 from cpbatch.cli.flags import flag, parse_pairs, with_read_flags
 from cpbatch.cli.printing import counted, print_table
@@ -72,7 +73,7 @@ def replay(
     **read_settings: Any,
 ) -> None:
     """Live through a stream of lots, plan after plan, and compare that with dispatching."""
-    stream = cpbatch.read(problem, partial=partial, **read_settings)
+    stream = read_to_plan(problem, partial=partial, **read_settings)
 
     def show(result: cpbatch.Result) -> None:
         assert isinstance(result, Replay)

@@ -12,8 +12,8 @@ from typing import Annotated, Any
 import typer
 
 import cpbatch
-from cpbatch.api.files import read_initial
-from cpbatch.api.runs import optimise
+from cpbatch.api.files import read_to_plan
+from cpbatch.api.runs import optimise, read_and_derive
 from cpbatch.cli import flags
 from cpbatch.cli.flags import flag, parse_pairs, with_read_flags
 from cpbatch.cli.printing import print_result
@@ -21,7 +21,6 @@ from cpbatch.cli.progress import live_progress, solver_output_diverted
 from cpbatch.cli.saved_files import print_saving
 from cpbatch.io.json_files import to_json
 from cpbatch.io.text import recording_writes
-from cpbatch.replanning.derivation import derive
 from cpbatch.runtime.budget import Stopwatch
 from cpbatch.solving.options import Options
 from cpbatch.solving.progress import SaveError
@@ -162,11 +161,10 @@ def _solve_and_print(
     quiet: bool,
 ) -> None:
     stopwatch = Stopwatch()  # Reading counts towards the time limit.
-    problem = cpbatch.read(path, advance=advance, partial=partial, **read_settings)
+    problem = read_to_plan(path, advance=advance, partial=partial, **read_settings)
     bounds = parse_pairs("--bound", bound)
-    earlier = read_initial(initial, problem)
-    derived = derive(
-        problem, earlier, schedule=schedule, freeze=freeze, advance=advance, partial=partial
+    derived = read_and_derive(
+        problem, initial, schedule=schedule, freeze=freeze, advance=advance, partial=partial
     )
     has_summary = not (as_json or quiet)
 

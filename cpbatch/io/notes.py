@@ -16,6 +16,7 @@ log = logging.getLogger(__name__)
 _MAX_LISTED = 20  # Names or numbers in one note.
 
 _collected: ContextVar[list[str] | None] = ContextVar("notes", default=None)
+_is_muted: ContextVar[bool | None] = ContextVar("muted", default=None)
 
 
 def note(text: str, level: int = logging.INFO) -> None:
@@ -25,7 +26,8 @@ def note(text: str, level: int = logging.INFO) -> None:
         if text in collected:
             return
         collected.append(text)
-    log.log(level, "%s", text)
+    if not _is_muted.get():
+        log.log(level, "%s", text)
 
 
 def warn(text: str) -> None:
@@ -35,6 +37,11 @@ def warn(text: str) -> None:
 
 def collecting_notes() -> AbstractContextManager[list[str]]:
     return set_within(_collected, [])
+
+
+def without_logging() -> AbstractContextManager[bool]:
+    """For reading a problem again, when its notes have been given."""
+    return set_within(_is_muted, True)
 
 
 def listed(items: Iterable[object], at_most: int = _MAX_LISTED) -> str:

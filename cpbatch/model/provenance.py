@@ -32,3 +32,8 @@ class Provenance:
     has_moved_clock: bool = field(default=False, compare=False)
     # Fixed batches that began before 0, and were set aside for --advance.
     past_batches: tuple[Fixed, ...] = field(default=(), compare=False)
+    # For --advance, by lot and in unrounded periods. Only the reader can tell a release of 0 that
+    # was stated from the default. Without `stated_releases`, all but 0 count as stated.
+    stated_releases: Mapping[str, Fraction] | None = field(default=None, compare=False)
+    # When a step before the lot's current one ended.
+    earlier_step_ends: Mapping[str, Fraction] = field(default_factory=dict, compare=False)

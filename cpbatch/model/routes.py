@@ -1,7 +1,8 @@
 """Which step of each job a batch holds.
 
 A job's batches, in order of time, are its steps. Where some are missing, as among the fixed batches
-or in a faulty schedule, the stated steps and the machines' eligibility decide.
+or in a faulty schedule, the stated steps and the machines' eligibility decide. A job that states
+each of its steps once keeps those numbers, so that the checker can say that they are out of order.
 """
 
 from collections import Counter, defaultdict
@@ -21,6 +22,7 @@ def with_steps(problem: ProblemData, batches: Sequence[Batch]) -> list[Batch]:
     machines = {machine.name: machine for machine in problem.machines}
     counts, routes = Counter(name for batch in batches for name in batch.jobs), problem.routes
     is_whole = {name for name, route in routes.items() if counts[name] == len(route)}
+    is_whole -= jobs_out_of_order(batches)
     held: dict[str, list[int]] = defaultdict(list)  # By job: the steps of its batches so far.
     numbered = []
     for batch in batches:
@@ -38,6 +40,19 @@ def with_steps(problem: ProblemData, batches: Sequence[Batch]) -> list[Batch]:
         is_right = batch.steps == tuple(steps)
         numbered.append(batch if is_right else replace(batch, steps=tuple(steps)))
     return numbered
+
+
+def jobs_out_of_order(batches: Sequence[Batch]) -> set[str]:
+    """Those that state each step from 1 on once, but not in the order of these batches."""
+    stated: dict[str, list[int]] = defaultdict(list)
+    for batch in batches:
+        for name, number in zip(batch.jobs, batch.steps):
+            stated[name].append(number)
+    return {
+        name
+        for name, numbers in stated.items()
+        if numbers != sorted(numbers) == [*range(1, len(numbers) + 1)]
+    }
 
 
 def steps_in(problem: ProblemData, batch: Batch) -> dict[str, Step]:

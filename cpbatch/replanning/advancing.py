@@ -5,15 +5,18 @@ tables may still list what was finished long ago, so each result records every b
 There the steps count from the end of the route, which stays put as a lot's first steps drop out.
 """
 
+import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from fractions import Fraction
 from typing import NamedTuple
 
 from cpbatch.checking.timelines import timelines
 from cpbatch.io.text import prefixing_errors
 from cpbatch.model.entries import Machine
 from cpbatch.model.errors import InputError
+from cpbatch.model.fields import list_faults
 from cpbatch.model.problem import ProblemData, provenance_of, with_provenance
 from cpbatch.model.routes import fixed_batches
 from cpbatch.model.schedule import Batch
@@ -32,12 +35,25 @@ class Advanced(NamedTuple):
     notes: list[str]
 
 
+class _Trust(NamedTuple):
+    """How far a batch may be held against the problem, and against other batches."""
+
+    is_exact: bool = False  # Its times were not rounded to these periods.
+    is_from_table: bool = False  # It may have been typed in, so its machine may never have fitted.
+
+
 def advanced(
-    problem: ProblemData, recorded: Sequence[Batch], plan: Sequence[Batch], now: int = 0
+    problem: ProblemData,
+    recorded: Sequence[Batch],
+    plan: Sequence[Batch],
+    now: int = 0,
+    *,
+    is_exact: bool = False,
+    is_table: bool = False,
 ) -> Advanced:
     """`recorded` is an earlier `Result.begun`, and `plan` has this problem's step numbers.
 
-    Both are in this problem's periods.
+    Both are in this problem's periods. The plan `is_exact` if that took no rounding.
     """
     if provenance_of(problem).has_moved_clock:
         raise InputError(
@@ -46,7 +62,8 @@ def advanced(
         )
     past = provenance_of(problem).past_batches
     problem = with_provenance(with_fields(problem, fixed=(*past, *problem.fixed)), past_batches=())
-    started = [b for b in (*_numbered_from_start(problem, recorded), *plan) if b.start < now]
+    started = [(b, _Trust()) for b in _numbered_from_start(problem, recorded) if b.start < now]
+    started += ((b, _Trust(is_exact, is_table)) for b in plan if b.start < now)
     begun, not_begun = _carried_out(problem, started, now)
     if any(batch.machine not in _machines_of(problem) for batch in begun):
         problem = with_provenance(without_stages(problem), **vars(provenance_of(problem)))
@@ -61,11 +78,30 @@ def advanced(
         f"{running:,} running; {len(remaining.finished):,} of {len(problem.lots):,} lots remain."
     )
     return Advanced(
-        as_problem(remaining.problem),
+        with_provenance(as_problem(remaining.problem), stated_releases=None, earlier_step_ends={}),
         remaining.from_whole(plan),
         tuple(_as_recorded(problem, batch, now) for batch in begun),
         [summary, *notes_by_cause("Not taken as begun", not_begun)],
     )
+
+
+def refuse_steps_out_of_order(problem: ProblemData, planned: Sequence[Batch]) -> None:
+    """A lot's batches are matched to its steps by time, so the steps that they state must agree."""
+    steps = sorted((b.start, n, name) for b in planned for name, n in zip(b.jobs, b.steps) if n > 0)
+    furthest: dict[str, tuple[int, int]] = {}  # By lot: the step and its start, among those begun.
+    faults = {}
+    for start, number, name in steps:
+        later, since = furthest.get(name, (0, 0))
+        if number < later:
+            early, late = problem.when(since), problem.when(start)
+            faults[name] = (
+                f'--advance cannot take the earlier plan as carried out: job "{name}" has step '
+                f"{later} at {early}, before its step {number} at {late}."
+            )
+        elif start < 0 and name in problem.lots:
+            furthest[name] = number, start
+    if faults:
+        raise InputError(list_faults(list(faults.values())))
 
 
 def begun_note(problem: ProblemData, recorded: Sequence[Batch], plan: Sequence[Batch]) -> list[str]:
@@ -109,7 +145,7 @@ def _numbered_from_start(problem: ProblemData, recorded: Sequence[Batch]) -> lis
 
 
 def _carried_out(
-    problem: ProblemData, started: Sequence[Batch], now: int
+    problem: ProblemData, started: Sequence[tuple[Batch, _Trust]], now: int
 ) -> tuple[list[Batch], dict[str, list[str]]]:
     """The batches that can have begun, beside the fixed ones; and the other lots, by cause.
 
@@ -117,14 +153,17 @@ def _carried_out(
     """
     fixed, machines = fixed_batches(problem), _machines_of(problem)
     own = {operation: batch for batch in fixed for operation in operations_of(batch)}
-    first = {op: batch for batch in reversed(started) for op in operations_of(batch)}
+    first = {op: batch for batch, _ in reversed(started) for op in operations_of(batch)}
     in_order = sorted(own.items(), key=lambda entry: entry[0][1])
     reached = {name: (number, b.start) for (name, number), b in in_order if b.start < now}
     ready, by_machine = {operation: b.end for operation, b in own.items()}, timelines(fixed)
     begun, not_begun = [], defaultdict(list)
-    for batch in sorted(started, key=lambda batch: batch.start):
+    busy_until: dict[str, int] = {}  # By machine, from the batches whose times are exact.
+    for batch, trust in sorted(started, key=lambda entry: entry[0].start):
         machine, steps = machines.get(batch.machine), {}
         machine_cause = _why_machine_was_taken(machine, by_machine[batch.machine], batch, now)
+        if not machine_cause and batch.start < busy_until.get(batch.machine, batch.start):
+            machine_cause = f'machine "{batch.machine}" was still running another batch'
         for name, number in operations_of(batch):
             last_number, last_start = reached.get(name, (0, 0))
             is_overtaken = number < last_number and batch.end > last_start
@@ -134,15 +173,18 @@ def _carried_out(
                 if listed.machine != batch.machine or listed.start >= now:
                     not_begun["in a fixed batch elsewhere"].append(name)
             elif cause := machine_cause or _why_lot_was_away(
-                problem, machine, batch, name, ready, now
+                problem, machine, batch, trust, name, ready, now
             ):
                 not_begun[cause].append(name)
             else:
                 steps[name] = number
         if steps:
             begun.append(replace(batch, jobs=(*steps,), steps=(*steps.values(),)))
-            # Not from its end, which may have been rounded past the start of the next step.
-            ready |= dict.fromkeys(steps.items(), batch.start if batch.end <= now else now)
+            # An end that is not exact may have been rounded past the start of the next step.
+            free_at = batch.end if trust.is_exact else batch.start
+            ready |= dict.fromkeys(steps.items(), free_at if batch.end <= now else now)
+            if trust.is_exact:
+                busy_until[batch.machine] = batch.end
     for name, (last_number, start) in reached.items():
         # The steps before a running one are over, even if it is not known when or where.
         missing = (number for number in range(1, last_number) if (name, number) not in ready)
@@ -164,14 +206,36 @@ def _why_machine_was_taken(
 
 
 def _why_lot_was_away(
-    problem: ProblemData, machine: Machine | None, batch: Batch, name: str, ready: _Ready, now: int
+    problem: ProblemData,
+    machine: Machine | None,
+    batch: Batch,
+    trust: _Trust,
+    name: str,
+    ready: _Ready,
+    now: int,
 ) -> str:
     """Empty if the lot can have been in the batch. A machine may have lost a recipe since."""
-    number, release = batch.steps[batch.jobs.index(name)], problem.lots[name].release
+    number = batch.steps[batch.jobs.index(name)]
     step = problem.routes[name][number - 1]
-    if machine and batch.end > now and not problem.eligible_duration(step, machine):
+    must_fit = batch.end > now or trust.is_from_table
+    if machine and must_fit and not problem.eligible_duration(step, machine):
         return f'machine "{machine.name}" cannot run the step'
-    if number == 1:  # A release of 0 is the default, and says nothing of the past.
-        return "released later" if release and batch.start < release else ""
+    if number == 1:
+        return _why_lot_came_later(problem, name, batch.start, trust.is_exact)
     is_ready = ready.get((name, number - 1), now) <= batch.start
     return "" if is_ready else "an earlier step was not finished"
+
+
+def _why_lot_came_later(problem: ProblemData, name: str, start: int, is_exact: bool) -> str:
+    """Empty if its first step can have begun then. A rounded start may be up to a period early."""
+    known = provenance_of(problem)
+    release: Fraction | int | None = problem.lots[name].release or None  # 0 is the default.
+    if known.stated_releases is not None:
+        release = known.stated_releases.get(name)
+    for time, cause in (
+        (known.earlier_step_ends.get(name), "the previous step ended later"),
+        (release, "released later"),
+    ):
+        if time is not None and start < (time if is_exact else math.floor(time)):
+            return cause
+    return ""

@@ -14,7 +14,7 @@ from cpbatch.model.problem import ProblemData, provenance_of
 from cpbatch.model.result import Result
 from cpbatch.model.schedule import Batch, Schedule
 from cpbatch.problem import Problem
-from cpbatch.replanning.advancing import advanced, begun_note
+from cpbatch.replanning.advancing import advanced, begun_note, refuse_steps_out_of_order
 from cpbatch.replanning.freezing import frozen, periods_in
 from cpbatch.replanning.in_force import index_in_force, with_in_force
 from cpbatch.replanning.notes import lot_names, notes_by_cause
@@ -96,7 +96,11 @@ def derive(
         _require_later_start(problem, initial)
         if is_table and earlier.begun is None:
             derived = derived.then(problem, _new_note(problem, earlier.schedules[0]))
-        problem, plan, begun, notes = advanced(problem, earlier.begun or (), plan)
+        refuse_steps_out_of_order(problem, planned)
+        is_exact = _shares_periods(problem, initial)
+        problem, plan, begun, notes = advanced(
+            problem, earlier.begun or (), plan, is_exact=is_exact, is_table=is_table
+        )
         derived = replace(derived.then(problem, notes), begun=begun)
     else:
         derived = derived.then(problem, begun_note(problem, earlier.begun or (), plan))
@@ -124,6 +128,14 @@ def _require_later_start(problem: Problem, earlier: Result) -> None:
             f"--advance needs the time that it is now, as --start. The problem starts at "
             f"{problem.when(0)}, before the earlier plan."
         )
+
+
+def _shares_periods(problem: Problem, earlier: Result) -> bool:
+    """Whether each period of the earlier result begins with one of the problem's."""
+    assert problem.clock
+    minutes = problem.clock.period_minutes
+    is_multiple = (earlier.period_minutes or minutes) % minutes == 0
+    return is_multiple and periods_until(problem.clock, earlier).denominator == 1
 
 
 def _new_note(problem: Problem, table: Schedule) -> list[str]:

@@ -93,7 +93,8 @@ def _read_at_clock_times(path: Path, settings: Settings) -> ProblemData:
         problem = with_settings(moved, others)
     past = provenance_of(moved).past_batches
     notes = [*provenance_of(written).notes, *notes]
-    return with_provenance(problem, notes=tuple(notes), past_batches=past)
+    releases = {name: job.release - now for name, job in written.lots.items() if job.release}
+    return with_provenance(problem, notes=tuple(notes), past_batches=past, stated_releases=releases)
 
 
 def _with_impossible_jobs_optional(problem: ProblemData) -> ProblemData:

@@ -8,6 +8,7 @@ one with a new schedule, and any that could not be replaced is named.
 """
 
 import logging
+import os
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
@@ -73,6 +74,9 @@ class OutputFolder:
         stale = [n for n in writers if n not in self._replaced and (self.path / n).exists()]
         if with_report:
             faults += self._write_derived(writers)
+            if "plan.xlsx" in self._replaced:
+                with suppress(OSError):  # Only a workbook that is newer is searched for edits.
+                    os.utime(result_path)
         elif stale:
             names = ", ".join(stale)
             warnings.append(f"For lack of time, these files are still the earlier plan: {names}.")

@@ -9,6 +9,7 @@ from cpbatch import Batch, InputError, Problem
 from cpbatch.io.tables.schedules import FINGERPRINT_LABEL, fingerprint, read_edited_schedules
 from cpbatch.io.tables.writing import write_workbook
 from cpbatch.model.problem import provenance_of
+from tests.io.route_tables import write_tables
 
 MONDAY = "2026-03-02 00:00"
 LOTS = {"Lot": ["A", "B"], "Recipe": ["foam"] * 2, "Duration (h)": [5, 2]}
@@ -167,3 +168,20 @@ def test_edited_sheet_is_told_from_the_other_under_a_later_start(in_clock_time, 
     new = read(start="2026-03-02 01:10", period_minutes=30) if in_clock_time else old
     (schedule,) = read_edited_schedules(new, path, is_initial=True).schedules
     assert schedule.batches[1].start == (16 if in_clock_time else 9)
+
+
+@pytest.mark.parametrize("title", ["Est. end", "Estimated end", "Estimated end time"])
+def test_everyday_titles_for_the_floor(title, tmp_path):
+    machines = "Tool,Capacity,Operator,Operator hours\nF,1,Kim,08:00-16:00\n"
+    fixed = f"Tool,Start,Lot,{title}\nF,2026-03-02 05:00,A,2026-03-02 09:00\n"
+    tables = {"jobs": "Lot,Duration (h)\nA,2\n", "routes": "", "fixed": fixed}
+    problem = cpbatch.read(write_tables(tmp_path, **tables, machines=machines))
+    assert (problem.fixed[0].end, problem.machines[0].loading[0]) == (3, (2, 10))
+
+
+@pytest.mark.parametrize("title", ["Loading", "Shifts"])
+def test_bare_hours_are_shown_the_form_of_a_shift(title, tmp_path):
+    machines = f"Tool,Capacity,{title}\nF,1,8-16\n"
+    write_tables(tmp_path, jobs="Lot,Duration (h)\nA,2\n", routes="", fixed="", machines=machines)
+    with pytest.raises(InputError, match=r'"8-16" must be like .*"08:00-16:00"'):
+        cpbatch.read(tmp_path)

@@ -61,4 +61,4 @@ def test_edited_plan_with_returns(problem, tmp_path):
     assert "after step 2 to start in step 4" in faults("Lots", E5="2026-03-02 21:00")
     # The two cleaning steps change places, which their rows' steps give away.
     swapped = faults("Lots", E2="2026-03-02 14:00", E4="2026-03-02 06:00")
-    assert "its steps are given as [3], but are [1]" in swapped
+    assert 'job "A" has step 3 at 2026-03-02 06:00, before its step 2' in swapped

@@ -50,11 +50,12 @@ _DURATION = "duration processtime processingtime runtime time"
 _CAPACITY = "wafers maxwafers batchsize maxload maxweight"
 _LOADING = (
     "loadingtimes loadinghours loadingwindow loadingwindows loadingshift loadingshifts loadwindow "
-    "loadwindows startwindow startwindows staffed staffedhours attended attendedhours"
+    "loadwindows startwindow startwindows staffed staffedhours attended attendedhours "
+    "operatorhours operatorshift operatorshifts"
 )
 _END = (
     "ends finish finishes until eta realend actualend expectedend estimatedend plannedend "
-    "expectedfinish estimatedfinish"
+    "expectedfinish estimatedfinish estend estfinish expend expfinish"
 )
 _MIN_LOAD = "minload minimumload minwafers minbatch minbatchsize"
 _GROUP = "toolgroup machinegroup equipmentgroup toolset workcenter workcentre"
@@ -156,6 +157,7 @@ TABLES: dict[str, dict[str, tuple[CellType, str]]] = {
         "jobs": (CellType.RAW, "lots"),
         "job": (CellType.TEXT, "lot"),
         "step": (CellType.RAW, ""),
+        "steps": (CellType.RAW, ""),
         "start": (CellType.RAW, ""),
         "start_time": (CellType.RAW, ""),
     },
@@ -230,6 +232,8 @@ def parse_header(table_name: str, title: object) -> Header | None:
         for field, (_, synonyms) in TABLES[table_name].items():
             if name in (normalise(field), *synonyms.split()):
                 return Header(field, unit, "")
+    if table_name == "machines" and normalise(str(title)) in _LOADING.split():
+        return Header("loading", "", "")  # In "Operator hours", the last word is no unit.
     if match := _ON_MACHINE.fullmatch(words):
         field = (match[1] or match[2]).casefold()
         if _may_be_by_machine(table_name, field):

@@ -5,12 +5,13 @@ the cells and those of the validation are raised together, each with its file, r
 """
 
 from collections.abc import Collection, Mapping
+from fractions import Fraction
 from typing import Any
 
 from cpbatch.io.cells.basic import CellError, parse_kilowatts, parse_names, recording_fault
 from cpbatch.io.cells.datetimes import MINUTES_IN, looks_like_date, parse_minutes
 from cpbatch.io.cells.masses import is_mass
-from cpbatch.io.cells.time_values import TimeParser
+from cpbatch.io.cells.time_values import TimeParser, TimeValue
 from cpbatch.io.notes import warn
 from cpbatch.io.prices.tariffs import Prices, Tariff
 from cpbatch.io.tables.columns import LENGTHS_OF_TIME, POINTS_IN_TIME, TABLES
@@ -28,7 +29,7 @@ from cpbatch.io.tables.table_notes import describe, describe_defaults
 from cpbatch.io.tables.tool_groups import names_for_machines
 from cpbatch.model.errors import InputError
 from cpbatch.model.fields import list_faults
-from cpbatch.model.problem import ProblemData
+from cpbatch.model.problem import ProblemData, with_provenance
 
 _REQUIRED_COLUMNS = {
     "jobs": ("name",),
@@ -63,11 +64,14 @@ def build_problem(
     if faults != cell_faults:  # Validation would fault every lot whose route is in doubt.
         raise InputError(list_faults(faults))
     fields = _problem_fields(entries, settings, faults)
-    if "families" not in fields and (left_out := families_of_left_out_lots(tables["jobs"])):
-        # Machines and setups may name a family whose lots are all left out.
+    if "families" not in fields:
+        # Machines and setups may name a family whose lots are all left out, or past its step.
         steps = (step for job in fields["jobs"] for step in job.get("steps", [job]))
-        names = dict.fromkeys([*(step.get("family") for step in steps), *left_out])
-        fields["families"] = [{"name": name} for name in names if name]
+        used = dict.fromkeys(step.get("family") for step in steps)
+        rows = (row for name in OWNER_FIELDS for row in entries.get(name, {}).values())
+        unused = [row["family"] for row in rows if "family" in row and row["family"] not in used]
+        if others := [*families_of_left_out_lots(tables["jobs"]), *unused]:
+            fields["families"] = [{"name": n} for n in dict.fromkeys([*used, *others]) if n]
     try:
         problem = problem_in_periods(fields, settings, time_parser, prices)
     except InputError as error:
@@ -76,7 +80,27 @@ def build_problem(
     if faults:
         raise InputError(list_faults(faults))
     routes.waits.log_notes()
-    return problem
+    releases = {job["name"]: [job["release"]] for job in fields["jobs"] if "release" in job}
+    return with_provenance(
+        problem,
+        stated_releases=_latest_by_lot(problem, releases),
+        earlier_step_ends=_latest_by_lot(problem, routes.waits.step_ends),
+    )
+
+
+def _latest_by_lot(
+    problem: ProblemData, times_by_job: Mapping[str, list[TimeValue]]
+) -> dict[str, Fraction]:
+    """In unrounded periods. A length of 0 moves with the start, and so says nothing of the past."""
+    clock, latest = problem.clock, {}
+    start, length = (
+        (round(clock.time_of(0).timestamp() / 60), clock.period_minutes) if clock else (0, 1)
+    )
+    for job in problem.jobs:
+        times = times_by_job.get(job.name, ())
+        if minutes := [time.since(start) for time in times if time.is_absolute or time.amount]:
+            latest.update(dict.fromkeys(problem.names_of(job), Fraction(max(minutes), length)))
+    return latest
 
 
 def _faults_of(tables: Mapping[str, Table]) -> list[str]:

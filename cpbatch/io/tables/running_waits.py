@@ -27,6 +27,7 @@ class RunningWaits:
     def __init__(self, jobs: Table) -> None:
         self._table = jobs
         self._lots_by_note: dict[str, list[str]] = defaultdict(list)
+        self.step_ends: dict[str, list[TimeValue]] = {}  # By lot: those of its finished steps.
 
     def apply(self, row_number: int, job: Entry, labels: Sequence[str], is_under_way: bool) -> None:
         """Make the job's steps independent of those that it has finished.
@@ -48,6 +49,7 @@ class RunningWaits:
 
         limits = _take_running_limits(steps, finished)
         ends = _known_ends(job, finished, {opener for opener, _ in limits.values()})
+        self.step_ends[job["name"]] = [end.rounded_down for end in ends.values()]
         for index, (opener, limit) in limits.items():
             if opener in ends:
                 self._tighten(row_number, steps[index], "start_by", ends[opener].after(limit))

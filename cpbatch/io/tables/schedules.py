@@ -12,6 +12,7 @@ matches that fingerprint is the edited one.
 
 import hashlib
 import math
+import re
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
@@ -45,13 +46,13 @@ from cpbatch.model.fields import list_faults
 from cpbatch.model.numbers import as_number
 from cpbatch.model.problem import ProblemData
 from cpbatch.model.result import Result
-from cpbatch.model.routes import steps_in, with_steps
+from cpbatch.model.routes import jobs_out_of_order, steps_in, with_steps
 from cpbatch.model.schedule import Batch, Schedule, left_out_jobs
 
 FINGERPRINT_LABEL = "Fingerprint of the schedule as written"  # The label in the cell to its left.
 
-# By machine and start, which is not yet rounded: each job, and the step that its row states.
-_Members = dict[tuple[str, Fraction], list[tuple[str, int | None]]]
+# By machine and start, which is not yet rounded: each job, and the step that its row states, or 0.
+_Members = dict[tuple[str, Fraction], list[tuple[str, int]]]
 
 _EDITABLE_SHEETS = ("Dispatch", "Lots")
 _PLACE_FIELDS = ("machine", "start", "start_time")
@@ -92,7 +93,30 @@ def read_edited_schedules(problem: ProblemData, path: Path, is_initial: bool) ->
     if path.suffix.lower() not in WORKBOOK_SUFFIXES:
         sheet = read_csv(path, is_known_title=partial(parse_header, "schedule"))
         schedules = _parse_schedules(problem, sheet, is_initial)
-        return Result(schedules=tuple(_to_schedule(problem, members) for members in schedules))
+        return Result(
+            schedules=tuple(_to_schedule(problem, members, is_initial) for members in schedules)
+        )
+    versions, edited = _versions_in_workbook(problem, path, is_initial)
+    if len(edited) > 1:
+        raise InputError(
+            f'{path}: the sheets "Dispatch" and "Lots" disagree; edit only one of them.'
+        )
+    chosen = edited or versions
+    return Result(schedules=tuple(_to_schedule(problem, members, is_initial) for members in chosen))
+
+
+def is_edited(problem: ProblemData, workbook: Path) -> bool:
+    """Whether its schedule is no longer the one that was written, or can no longer be read."""
+    try:
+        return bool(_versions_in_workbook(problem, workbook, is_initial=True)[1])
+    except InputError:
+        return True
+
+
+def _versions_in_workbook(
+    problem: ProblemData, path: Path, is_initial: bool
+) -> tuple[list[_Members], list[_Members]]:
+    """The different schedules on its sheets, and those of them that have been edited."""
     workbook = read_workbook(path)
     sheets = [workbook[title] for title in _EDITABLE_SHEETS if title in workbook]
     by_fingerprints = {
@@ -103,12 +127,7 @@ def read_edited_schedules(problem: ProblemData, path: Path, is_initial: bool) ->
     rows = (row for sheet in workbook.values() for row in sheet.rows)
     as_written = {row.cells[1] for row in rows if row.cells[0] == FINGERPRINT_LABEL}
     edited = [members for digests, members in by_fingerprints.items() if not digests & as_written]
-    if len(edited) > 1:
-        raise InputError(
-            f'{path}: the sheets "Dispatch" and "Lots" disagree; edit only one of them.'
-        )
-    chosen = edited or by_fingerprints.values()
-    return Result(schedules=tuple(_to_schedule(problem, members) for members in chosen))
+    return list(by_fingerprints.values()), edited
 
 
 def _fingerprints(members: _Members, clock: Clock | None) -> frozenset[str]:
@@ -126,8 +145,9 @@ def _parse_schedules(problem: ProblemData, sheet: Sheet, is_initial: bool) -> li
     job_names = _names_by_cell_text(problem.lots)
     machine_names = _names_by_cell_text(machine.name for machine in problem.machines)
     schedules: dict[Any, _Members] = defaultdict(lambda: defaultdict(list))
-    if all(job.optional for job in problem.jobs):  # A schedule may then have no batch.
-        numbers = [table.cell(row, "schedule") for row in table.rows]
+    # A schedule may have no batch. Its rows then only name the jobs that it leaves out.
+    numbers = [table.cell(r, "schedule") for r in table.rows if table.cell(r, "job") is not None]
+    if numbers or all(job.optional for job in problem.jobs):
         for number in [number for number in numbers if number is not None] or [None]:
             schedules[number] = defaultdict(list)
     rows = [row for row in table.rows if any(table.cell(row, f) is not None for f in _PLACE_FIELDS)]
@@ -140,11 +160,33 @@ def _parse_schedules(problem: ProblemData, sheet: Sheet, is_initial: bool) -> li
             machine_text = parse_text(table.cell(row, "machine"))
             machine_name = machine_names.get(machine_text, machine_text)
             batches = schedules[table.cell(row, "schedule")]
-            step = _step_of_row(table, row) if problem.has_routes else None
-            batches[machine_name, start] += ((j, step) for j in _jobs_of_row(table, row, job_names))
+            jobs = _jobs_of_row(table, row, job_names)
+            steps = _steps_of_row(table, row, len(jobs)) if problem.has_routes else [0] * len(jobs)
+            batches[machine_name, start] += zip(jobs, steps)
     if table.faults:
         raise InputError(list_faults(table.faults))
+    if not table.column("step"):
+        return [_without_stale_steps(members) for members in schedules.values()]
     return list(schedules.values())
+
+
+def _without_stale_steps(members: _Members) -> _Members:
+    """A planner who moves a job to another batch need not change the list of steps beside it.
+
+    So such lists count only where they show that a job's batches were moved past each other.
+    """
+    in_order = sorted(members.items(), key=lambda entry: entry[0][1])
+    swapped = jobs_out_of_order([_batch_of(machine, 0, pairs) for (machine, _), pairs in in_order])
+    return {
+        place: [(job, step if job in swapped else 0) for job, step in pairs]
+        for place, pairs in members.items()
+    }
+
+
+def _batch_of(machine: str, start: int, pairs: Sequence[tuple[str, int]]) -> Batch:
+    """It has no length yet."""
+    jobs, steps = tuple(job for job, _ in pairs), tuple(step for _, step in pairs)
+    return Batch(machine, start, start, jobs, steps)
 
 
 def _names_by_cell_text(names: Iterable[str]) -> dict[str, str]:
@@ -208,31 +250,42 @@ def _jobs_of_row(table: Table, row: Row, job_names: Mapping[str, str]) -> list[s
     return [job_names.get(text, text) for text in texts]
 
 
-def _step_of_row(table: Table, row: Row) -> int | None:
+def _steps_of_row(table: Table, row: Row, count: int) -> list[int]:
+    """For each of its jobs; 0 where none is stated."""
     if (cell := table.cell(row, "step")) is not None:
         with recording_fault(table.faults, table.place_of(row.number, "step"), cell):
             if (number := parse_number(cell, ".")).denominator > 1 or number < 1:
                 raise CellError("must be the number of a step, from 1")
-            return int(number)
-    return None
+            return [int(number)] * count
+    listed = re.findall(r"\d{1,9}", parse_text(table.cell(row, "steps") or ""))
+    return [int(text) for text in listed] if len(listed) == count else [0] * count
 
 
-def _to_schedule(problem: ProblemData, members: _Members) -> Schedule:
-    """A batch lasts as long as its longest known step, unless its end is fixed."""
+def _to_schedule(problem: ProblemData, members: _Members, is_initial: bool) -> Schedule:
+    """A batch lasts as long as its longest known step, unless its end is fixed.
+
+    An initial schedule may be for other routes, so it has 0 for each step that is not stated.
+    """
     fixed_ends = {(b.machine, b.start, frozenset(b.jobs)): b.end for b in problem.fixed}
     machines = {machine.name: machine for machine in problem.machines}
-    rounded: dict[tuple[str, int], list[tuple[str, int | None]]] = defaultdict(list)
+    rounded: dict[tuple[str, int], list[tuple[str, int]]] = defaultdict(list)
     for (machine_name, exact_start), pairs in members.items():
         rounded[machine_name, math.ceil(exact_start)] += pairs
+    as_stated = [_batch_of(*place, pairs) for place, pairs in rounded.items()]
+    swapped = jobs_out_of_order(sorted(as_stated, key=lambda batch: batch.start))
     placed = [
-        Batch(machine_name, start, start, tuple(job for job, _ in pairs))
-        for (machine_name, start), pairs in rounded.items()
+        _batch_of(*place, [(job, step if job in swapped else 0) for job, step in pairs])
+        for place, pairs in rounded.items()
     ]
+    numbered = {(batch.machine, batch.start): batch for batch in with_steps(problem, placed)}
     batches = []
-    for batch, pairs in zip(numbered_batches(problem, placed), rounded.values()):
+    for place, pairs in rounded.items():
+        batch = numbered[place]
         machine, steps = machines.get(batch.machine), steps_in(problem, batch).values()
         durations = (problem.duration_of(step, machine) or 0 for step in steps if machine)
-        stated = tuple(step or true for (_, step), true in zip(pairs, batch.steps))
+        stated = tuple(
+            step or (0 if is_initial else true) for (_, step), true in zip(pairs, batch.steps)
+        )
         if (end := fixed_ends.get((batch.machine, batch.start, frozenset(batch.jobs)))) is None:
             end = batch.start + max(durations, default=0)
         batches.append(replace(batch, end=end, steps=stated))

@@ -7,13 +7,16 @@ from typing import Any
 from cpbatch.io.cells.basic import CellError, recording_fault
 from cpbatch.io.cells.datetimes import looks_like_date
 from cpbatch.io.cells.recurring_windows import RecurringWindow
-from cpbatch.io.cells.time_values import TimeParser, TimeValue
+from cpbatch.io.cells.time_values import NO_UNIT, TimeParser, TimeValue
 from cpbatch.io.tables.columns import WINDOW_ROUNDS_UP, CellType
 from cpbatch.io.tables.table import EntriesByRow, Entry, Table
 from cpbatch.model.errors import unknown_name
 
 Window = list[TimeValue] | RecurringWindow  # The list is a start and an end.
 
+_WINDOW_FORMS = (
+    'must be like "2026-03-02 06:00 to 2026-03-02 10:00", "08:00-16:00" or "Mon-Fri 06:00-22:00"'
+)
 _TIME_OF_DAY = r"\d\d?:\d\d"
 # "06:00-22:00" or "Mon-Fri 06:00 to 22:00".
 _SHIFT = re.compile(
@@ -46,9 +49,7 @@ def _parse_window_text(text: str, field: str, time_parser: TimeParser) -> Window
         return _parse_window(None, None, text, field, time_parser)
     ends = _WINDOW_SEPARATOR.split(text, maxsplit=1)
     if len(ends) != 2:
-        raise CellError(
-            'must be like "2026-03-02 06:00 to 2026-03-02 10:00" or "Mon-Fri 06:00-22:00"'
-        )
+        raise CellError(_WINDOW_FORMS)
     return _parse_window(ends[0], ends[1], None, field, time_parser)
 
 
@@ -69,12 +70,17 @@ def _parse_window(start: Any, end: Any, days: Any, field: str, time_parser: Time
         start_type, end_type = CellType.LATEST_TIME, CellType.EARLIEST_TIME
     else:
         start_type, end_type = CellType.EARLIEST_TIME, CellType.LATEST_TIME
-    opens = time_parser.parse(start, start_type)
-    if isinstance(end, TimeValue):  # A length.
-        since = time_parser.parse(start, end_type)
-        closes = since._replace(amount=since.amount + end.amount)
-    else:
-        closes = time_parser.parse(end, end_type)
+    try:
+        opens = time_parser.parse(start, start_type)
+        if isinstance(end, TimeValue):  # A length.
+            since = time_parser.parse(start, end_type)
+            closes = since._replace(amount=since.amount + end.amount)
+        else:
+            closes = time_parser.parse(end, end_type)
+    except CellError as error:
+        if str(error) == NO_UNIT:  # As in "8-16". A unit in the header would not be read.
+            raise CellError(_WINDOW_FORMS) from None
+        raise
     return [t._replace(rounds_up=up) for t, up in zip((opens, closes), WINDOW_ROUNDS_UP[field])]
 
 
