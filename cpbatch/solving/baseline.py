@@ -5,13 +5,13 @@ out, it gets just the others, so that like is compared with like. Only if it can
 those does it choose its own.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from cpbatch.arrays.plan import LEFT_OUT, Plan
-from cpbatch.arrays.shop import Array
+from cpbatch.arrays.shop import Array, Shop, has_optional_jobs
 from cpbatch.dispatch.method import CUT_SHORT, run_dispatch
 from cpbatch.instance.builder import Instance
 from cpbatch.instance.decomposition import restrict, with_summary
@@ -22,7 +22,7 @@ from cpbatch.model import measures
 from cpbatch.model.numbers import as_number
 from cpbatch.model.problem import ProblemData
 from cpbatch.model.result import Result
-from cpbatch.runtime.budget import Budget
+from cpbatch.runtime.budget import Budget, Status
 
 
 def with_baseline(instance: Instance, goal: Goal, result: Result, plan: Plan | None) -> Result:
@@ -37,19 +37,21 @@ def with_baseline(instance: Instance, goal: Goal, result: Result, plan: Plan | N
     )
 
 
-def baseline_plan(instance: Instance, goal: Goal, result: Result, budget: Budget) -> Plan | None:
-    """None if dispatching finds none; or if time runs out, since a weaker one would flatter."""
-    shop = instance.shop
+def baseline_plan(shop: Shop, goal: Goal, is_run: Sequence[Array], budget: Budget) -> Plan | None:
+    """None if dispatching finds none; or if time runs out, since a weaker one would flatter.
+
+    `is_run` says for each schedule to be compared which operations it holds.
+    """
     # A shop that has no scheduler has no plan to keep to.
     limits = tuple(x for x in goal.limits if measures.CHANGES not in x.objective.used_measures)
     goal = replace(goal, limits=limits, is_front=False, known=())
     goals = [goal, replace(goal, limits=())] if limits else [goal]
-    for ops, is_required in _choices_of_lots(instance, result):
+    for ops, is_required in _choices_of_lots(shop, is_run):
         part = restrict(shop, ops, np.arange(len(shop.machines)))
         if is_required:
             part.operations["optional"] = 0
         for attempt in goals:
-            outcome = run_dispatch(with_summary(part), attempt, budget)
+            outcome = run_dispatch(with_summary(part), attempt, replace(budget, status=Status()))
             if CUT_SHORT in outcome.notes:
                 return None
             if outcome.solutions:
@@ -60,14 +62,13 @@ def baseline_plan(instance: Instance, goal: Goal, result: Result, budget: Budget
     return None
 
 
-def _choices_of_lots(instance: Instance, result: Result) -> Iterator[tuple[Array, bool]]:
+def _choices_of_lots(shop: Shop, is_run: Sequence[Array]) -> Iterator[tuple[Array, bool]]:
     """The operations that dispatching gets, and whether it must run them all."""
-    if instance.problem.has_optional_jobs and result.schedules:
-        left_out = set(result.schedules[0].left_out)
-        ops = np.flatnonzero([operation.job not in left_out for operation in instance.operations])
-        if len(ops) and len({s.objectives.get("left_out") for s in result.schedules}) == 1:
-            yield ops, True
-    yield np.arange(len(instance.operations)), False
+    if has_optional_jobs(shop):
+        weights = {int(shop.operations["weight"] @ each) for each in is_run}
+        if len(weights) == 1 and is_run[0].any():
+            yield np.flatnonzero(is_run[0]), True
+    yield np.arange(len(shop.operations)), False
 
 
 def dispatched_makespan(problem: ProblemData, budget: Budget) -> int | None:

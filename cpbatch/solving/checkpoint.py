@@ -15,10 +15,11 @@ from typing import Protocol
 
 import numpy as np
 
+from cpbatch.arrays.plan import LEFT_OUT, Plan
 from cpbatch.arrays.shop import has_routes
 from cpbatch.dispatch.method import expected_seconds
 from cpbatch.instance.builder import Instance
-from cpbatch.instance.goal import Goal, Outcome
+from cpbatch.instance.goal import Goal, Outcome, Solution
 from cpbatch.model.errors import InputError
 from cpbatch.model.result import Result
 from cpbatch.pareto.archive import Archive
@@ -34,6 +35,7 @@ log = logging.getLogger(__name__)
 # Estimates of the time that a result takes.
 _SECONDS_TO_CHECK = 10e-6  # For each operation of each schedule.
 _SECONDS_TO_SAVE = 15e-6  # Likewise.
+_SECONDS_FOR_REASON = 100e-6  # For each job that a schedule leaves out.
 _REPORT_IN_SCHEDULES = 10  # The page and the workbook take as long as saving so many schedules.
 _SHARING_STEP_SIZE = 1.5  # With routes, an operation counts as so many,
 _SINGLE_STEP_SIZE = 4.0  # or as so many if it always has a batch to itself.
@@ -90,9 +92,7 @@ class Checkpointer:
 
     def reserved_seconds(self, points: int = 0) -> float:
         """The time that `finish` needs for so many schedules; by default, for as many as usual."""
-        if not points:
-            points = (self.options.points or _USUAL_POINTS) if self.goal.is_front else 1
-        seconds = self._seconds_to_check(points) + self._seconds_to_save(points)
+        seconds = self._seconds_for_result(points)
         if self.needs_baseline:
             at_most = _BASELINE_SHARE * self.options.deadline
             seconds += min(expected_seconds(self.instance.shop), at_most)
@@ -114,11 +114,19 @@ class Checkpointer:
 
     def finish(self, outcome: Outcome) -> Result:
         """Check and save the final result."""
-        self._final_result = result = self._checked(outcome)
-        if self.needs_baseline and result.status != "infeasible":
+        baseline = None
+        if self.needs_baseline and (outcome.solutions or not outcome.complete):
             with log_and_continue("The comparison with dispatching"):
-                self._final_result = self._compared(outcome, result)
-        return self._saved(self._final_result, with_report=True)
+                baseline = self._baseline(outcome)
+        if baseline is not None and self.options.method == "auto" and not outcome.complete:
+            outcome = _no_worse_than(
+                outcome, self.goal, self.goal.evaluate(self.instance.shop, baseline)
+            )
+        result = self._checked(outcome)
+        if self.needs_baseline and result.schedules:
+            result = with_baseline(self.instance, self.goal, result, baseline)
+        self._final_result = result
+        return self._saved(result, with_report=True)
 
     def finish_interrupted(self, outcome: Outcome) -> Result:
         """Check and save as much as takes a moment, after Ctrl-C."""
@@ -139,20 +147,12 @@ class Checkpointer:
             seconds /= 1 + for_points / self._seconds_to_check(1)
         return self._result_within(seconds, outcome)
 
-    def _compared(self, outcome: Outcome, result: Result) -> Result:
-        """With its baseline. If `auto` has had too little time to beat that, it takes it."""
-        instance, goal, limit = self.instance, self.goal, self.options.deadline
-        end = max(limit - self._seconds_to_save(len(result.schedules)), self.stopwatch.seconds())
+    def _baseline(self, outcome: Outcome) -> Plan | None:
+        limit = self.options.deadline
+        end = max(limit - self._seconds_for_result(), self.stopwatch.seconds())
         budget = Budget(end + _OVERRUN_SECONDS + _OVERRUN_SHARE * limit, stopwatch=self.stopwatch)
-        plan = baseline_plan(instance, goal, result, budget)
-        if plan is not None and self.options.method == "auto" and not outcome.complete:
-            archive = Archive(goal, outcome.solutions)
-            if archive.add([goal.evaluate(instance.shop, plan)]).improved and archive.feasible:
-                notes = [*(outcome.notes if outcome.solutions else ()), _FROM_DISPATCHING]
-                result = self._checked(replace(outcome, solutions=archive.feasible, notes=notes))
-        if result.schedules:
-            result = with_baseline(instance, goal, result, plan)
-        return replace(result, seconds=round(self.stopwatch.seconds(), 3))
+        is_run = [solution.plan.machine != LEFT_OUT for solution in outcome.solutions]
+        return baseline_plan(self.instance.shop, self.goal, is_run, budget)
 
     def _save_interim(self, writer: ResultWriter, incumbents: Incumbents, now: float) -> None:
         points = incumbents.points()
@@ -174,6 +174,8 @@ class Checkpointer:
         if self.options.points and not outcome.complete:
             wanted = min(found, self.options.points)
         affordable = max(_MIN_POINTS, int(min(seconds / self._seconds_to_check(1), found)))
+        if self.options.points and not outcome.complete:
+            affordable = min(affordable, self._points_with_reasons(outcome))
         if wanted <= affordable:
             return self._result(outcome, self.options.points)
         # A proven front is no longer complete once thinned, but each of its points stays proven.
@@ -181,6 +183,16 @@ class Checkpointer:
         notes = [*outcome.notes, f"The front was thinned to {affordable} points to save time."]
         incomplete = replace(outcome, complete=False, proven=proven, notes=notes)
         return self._result(incomplete, affordable)
+
+    def _points_with_reasons(self, outcome: Outcome) -> int:
+        """How many schedules can be given the reasons for the jobs that they leave out."""
+        is_first = self.instance.shop.operations["previous"] < 0
+        left_out = sum(
+            np.count_nonzero(s.plan.machine[is_first] == LEFT_OUT) for s in outcome.solutions
+        )
+        seconds = _OVERRUN_SECONDS + _OVERRUN_SHARE * self.options.deadline  # None is reserved.
+        share = min(1.0, seconds / _SECONDS_FOR_REASON / max(1, left_out))
+        return max(_MIN_POINTS, int(share * len(outcome.solutions)))
 
     def _result(self, outcome: Outcome, max_points: int) -> Result:
         result = build_result(self.instance, self.goal, outcome, self.bounds, max_points)
@@ -208,6 +220,12 @@ class Checkpointer:
         is_slow = has_routes(self.instance.shop)
         return self.options.deadline * (_SLOW_RESERVED_SHARE if is_slow else _MAX_RESERVED_SHARE)
 
+    def _seconds_for_result(self, points: int = 0) -> float:
+        if not points:
+            points = (self.options.points or _USUAL_POINTS) if self.goal.is_front else 1
+        seconds = self._seconds_to_check(points) + self._seconds_to_save(points)
+        return min(seconds, self._max_reserved_seconds)
+
     def _seconds_to_check(self, points: int) -> float:
         return _SECONDS_TO_CHECK * self._schedule_size * points
 
@@ -215,3 +233,12 @@ class Checkpointer:
         if not self.writer:
             return 0.0
         return _SECONDS_TO_SAVE * self._schedule_size * (points + _REPORT_IN_SCHEDULES)
+
+
+def _no_worse_than(outcome: Outcome, goal: Goal, baseline: Solution) -> Outcome:
+    """With very little time, the search may not have caught up with dispatching."""
+    archive = Archive(goal, outcome.solutions)
+    if baseline.excess or not archive.add([baseline]).improved:
+        return outcome
+    notes = outcome.notes if outcome.solutions else []  # Those say why there is no schedule.
+    return replace(outcome, solutions=archive.feasible, notes=[*notes, _FROM_DISPATCHING])

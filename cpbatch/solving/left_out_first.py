@@ -7,16 +7,20 @@ own part of the limit.
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
+from cpbatch.arrays.plan import LEFT_OUT
 from cpbatch.arrays.shop import Shop, last_operations
+from cpbatch.dispatch.method import run_dispatch
 from cpbatch.instance.decomposition import with_summary
 from cpbatch.instance.goal import Goal, Objective, Outcome, Solution
 from cpbatch.model.result import merge_phases
 from cpbatch.pareto.archive import Archive
 from cpbatch.runtime.budget import Budget, Status
+from cpbatch.solving.baseline import baseline_plan
 
 Method = Callable[[Shop, Goal, Budget], Outcome]
 
 _FIRST_SHARE = 0.5  # Of the budget. The first stage ends sooner if it meets its lower bound.
+_DISPATCHING_SHARE = 0.2  # Of each stage, at most.
 
 
 def leave_out_least(
@@ -27,7 +31,11 @@ def leave_out_least(
     first_goal = first_goal.starting_from(first_goal.evaluate(shop, s.plan) for s in goal.known)
     status = Status()
     budget.report("choosing the lots", _Reevaluated(status, shop, goal))
-    first = method(shop, first_goal, replace(budget.share(_FIRST_SHARE), status=status))
+    time_slice = replace(budget.share(_FIRST_SHARE), status=status)
+    # Unlike the search's own first plans, this dispatching keeps minimum loads.
+    dispatched = run_dispatch(shop, first_goal, time_slice.share(_DISPATCHING_SHARE))
+    first_goal = first_goal.starting_from(dispatched.solutions)
+    first = method(shop, first_goal, time_slice)
     if not (first.solutions or first.complete or budget.expired()):
         first = method(shop, first_goal, replace(budget, status=status, seed=budget.seed + 1))
     found = Archive(first_goal, [*first.solutions, *first_goal.known]).feasible
@@ -35,7 +43,11 @@ def leave_out_least(
         return first
 
     (least,), plan = found[0].values, found[0].plan
-    known = [goal.evaluate(shop, plan), *(s for s in goal.known if s.left_out <= least)]
+    # The first stage has ignored the objectives, so dispatching its jobs is often a better start.
+    is_run = [plan.machine != LEFT_OUT]
+    starts = [plan, baseline_plan(shop, goal, is_run, budget.share(_DISPATCHING_SHARE))]
+    known = [*(goal.evaluate(shop, start) for start in starts if start is not None), *goal.known]
+    known = [solution for solution in known if solution.left_out <= least]
     second_goal = replace(goal, known=tuple(known))
     if least:
         second = method(shop, second_goal.holding([left_out], shop, plan), budget)

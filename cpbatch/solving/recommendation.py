@@ -58,7 +58,8 @@ def compared(problem: ProblemData, result: Result) -> Result:
     is_missing = result.baseline is None and result.method != "dispatch"
     if is_missing and result.minimised and result.schedules:
         instance, goal = formulate(problem, result.minimised, bounds={}, is_front=False)
-        result = with_baseline(
-            instance, goal, result, baseline_plan(instance, goal, result, Budget())
-        )
+        jobs = [operation.job for operation in instance.operations]
+        is_run = [~np.isin(jobs, schedule.left_out) for schedule in result.schedules]
+        plan = baseline_plan(instance.shop, goal, is_run, Budget())
+        result = with_baseline(instance, goal, result, plan)
     return with_recommendation(result)
