@@ -1,24 +1,19 @@
 """The command `replay`. It prints its result even after Ctrl-C, or if saving failed."""
 
-import sys
+from collections.abc import Callable
 from typing import Annotated, Any
-
-import typer
 
 import cpbatch
 from cpbatch.api.files import read_to_plan
 from cpbatch.cli import flags
 from cpbatch.cli.flags import flag, parse_pairs, with_read_flags
 from cpbatch.cli.printing import counted, print_table
-from cpbatch.cli.progress import live_progress, solver_output_diverted
-from cpbatch.cli.saved_files import print_saving
-from cpbatch.io.json_files import to_json
-from cpbatch.io.text import recording_writes
+from cpbatch.cli.running import run_and_show
 from cpbatch.model.errors import printable
 from cpbatch.replaying.record import Replay
 from cpbatch.replaying.wording import total_rows, verdict
 from cpbatch.report.formatting import format_number
-from cpbatch.solving.progress import SaveError
+from cpbatch.solving.progress import Progress
 
 _MAX_DAYS = 31  # In the terminal.
 _TITLES = {  # Of the figures that it shows by day.
@@ -75,49 +70,31 @@ def replay(
     """Live through a stream of lots, plan after plan, and compare that with dispatching."""
     stream = read_to_plan(problem, partial=partial, **read_settings)
 
-    def show(result: cpbatch.Result) -> None:
-        assert isinstance(result, Replay)
-        has_summary = not (as_json or quiet)
-        if as_json:
-            sys.stdout.write(to_json(result))
-        elif has_summary:
-            _print_replay(stream, result)
-        if out:
-            print_saving(result, out, written, has_summary)
+    def run(progress: Callable[[Progress], object] | None) -> cpbatch.Result:
+        return cpbatch.replay(
+            stream,
+            objective,
+            every=every,
+            look_ahead=look_ahead,
+            arrival_error=arrival_error,
+            prices_published=prices_published,
+            bound=parse_pairs("--bound", bound),
+            method=method,
+            time_limit=time_limit,
+            iterations=iterations,
+            workers=workers,
+            seed=seed,
+            param=parse_pairs("--param", param),
+            initial=initial,
+            schedule=schedule,
+            freeze=freeze or 0,
+            partial=partial,
+            out=out,
+            progress=progress,
+            scheduler=scheduler,
+        )
 
-    try:
-        with (
-            recording_writes() as written,
-            solver_output_diverted(),
-            live_progress(quiet) as progress,
-        ):
-            result = cpbatch.replay(
-                stream,
-                objective,
-                every=every,
-                look_ahead=look_ahead,
-                arrival_error=arrival_error,
-                prices_published=prices_published,
-                bound=parse_pairs("--bound", bound),
-                method=method,
-                time_limit=time_limit,
-                iterations=iterations,
-                workers=workers,
-                seed=seed,
-                param=parse_pairs("--param", param),
-                initial=initial,
-                schedule=schedule,
-                freeze=freeze or 0,
-                partial=partial,
-                out=out,
-                progress=progress,
-                scheduler=scheduler,
-            )
-    except (cpbatch.Interrupted, SaveError) as stop:
-        show(stop.result)
-        raise
-    show(result)
-    raise typer.Exit(0 if result.schedules else 1)
+    run_and_show(run, lambda result: _print_replay(stream, result), out, as_json, quiet)
 
 
 def _print_replay(problem: cpbatch.Problem, result: Replay) -> None:

@@ -5,11 +5,9 @@ does so even after Ctrl-C, or if saving failed. `--scheduler` is the address of 
 commands' docstrings are their `--help`.
 """
 
-import sys
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
-
-import typer
 
 import cpbatch
 from cpbatch.api.files import read_to_plan
@@ -17,13 +15,10 @@ from cpbatch.api.runs import optimise, read_and_derive
 from cpbatch.cli import flags
 from cpbatch.cli.flags import flag, parse_pairs, with_read_flags
 from cpbatch.cli.printing import print_result
-from cpbatch.cli.progress import live_progress, solver_output_diverted
-from cpbatch.cli.saved_files import print_saving
-from cpbatch.io.json_files import to_json
-from cpbatch.io.text import recording_writes
+from cpbatch.cli.running import run_and_show
 from cpbatch.runtime.budget import Stopwatch
 from cpbatch.solving.options import Options
-from cpbatch.solving.progress import SaveError
+from cpbatch.solving.progress import Progress
 
 
 @with_read_flags
@@ -166,36 +161,19 @@ def _solve_and_print(
     derived = read_and_derive(
         problem, initial, schedule=schedule, freeze=freeze, advance=advance, partial=partial
     )
-    has_summary = not (as_json or quiet)
 
-    def show(result: cpbatch.Result) -> None:
-        if as_json:
-            sys.stdout.write(to_json(result))
-        elif has_summary:
-            print_result(derived.problem, result)
-        if out:
-            print_saving(result, out, written, has_summary)
+    def run(progress: Callable[[Progress], object] | None) -> cpbatch.Result:
+        return optimise(
+            derived,
+            objectives,
+            options,
+            is_front=is_front,
+            bound=bounds,
+            out=out,
+            progress=progress,
+            scheduler=scheduler,
+            stopwatch=stopwatch,
+            needs_baseline=not (as_json or quiet),
+        )
 
-    try:
-        with (
-            recording_writes() as written,
-            solver_output_diverted(),
-            live_progress(quiet) as progress,
-        ):
-            result = optimise(
-                derived,
-                objectives,
-                options,
-                is_front=is_front,
-                bound=bounds,
-                out=out,
-                progress=progress,
-                scheduler=scheduler,
-                stopwatch=stopwatch,
-                needs_baseline=has_summary,
-            )
-    except (cpbatch.Interrupted, SaveError) as stop:
-        show(stop.result)
-        raise
-    show(result)
-    raise typer.Exit(0 if result.schedules else 1)
+    run_and_show(run, lambda result: print_result(derived.problem, result), out, as_json, quiet)

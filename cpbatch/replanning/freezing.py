@@ -10,7 +10,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from datetime import timedelta
 from fractions import Fraction
 
-from cpbatch.checking.checker import machine_faults as machine_faults
+from cpbatch.checking.checker import machine_faults
 from cpbatch.checking.timelines import exact, power_profile, timelines
 from cpbatch.io.cells.basic import CellError
 from cpbatch.io.cells.datetimes import parse_minutes

@@ -12,9 +12,10 @@ from cpbatch.model.problem import ProblemData
 from cpbatch.model.result import Result
 from cpbatch.model.schedule import Batch
 from cpbatch.problem import Problem
+from cpbatch.replanning.freezing import periods_in
 from cpbatch.replanning.in_force import index_in_force, with_in_force
 from cpbatch.replanning.partial import ample_horizon, with_optional_jobs
-from cpbatch.replaying.settings import Length, Settings, parse_length
+from cpbatch.replaying.settings import Length, Settings
 from cpbatch.solving.clock_conversion import convert
 from cpbatch.solving.distributed.cluster import Cluster
 from cpbatch.solving.methods import METHODS, validated_parameters
@@ -79,7 +80,7 @@ def parse_request(
         {name: parse_objective(name, problem) for name in names},
         options,
         {n: (parse_objective(n, problem), most) for n, most in exact_bounds(bound).items()},
-        parse_length(problem, "--freeze", freeze),
+        periods_in(problem, freeze),
     )
 
 
