@@ -1,3 +1,4 @@
+import gc
 import json
 import logging
 import os
@@ -11,6 +12,7 @@ from tests.problems import SHARED_SCORES, example
 
 
 def pytest_configure(config):
+    gc.set_threshold(100_000, 20, 100)  # Compiling makes many objects, which are slow to scan.
     if not hasattr(config, "workerinput"):  # Workers inherit the folder.
         os.environ[SHARED_SCORES] = folder = tempfile.mkdtemp(prefix="cpbatch-scores-")
         config.add_cleanup(lambda: shutil.rmtree(folder, ignore_errors=True))
@@ -18,8 +20,9 @@ def pytest_configure(config):
 
 # One worker begins with the search's tests, which compile most kernels. The other meanwhile takes
 # files that need none of those, so that little is compiled twice. Long files come first.
-FIRST_FILES = """test_lns test_milp test_limits test_prices test_amoead test_tardiness test_rules
-test_against_brute_force test_across_methods test_lagrangian test_any_input test_dask""".split()
+FIRST_FILES = """test_lns test_any_input test_limits test_prices test_exports test_rules test_milp
+test_tardiness test_against_brute_force test_lagrangian test_amoead test_across_methods test_dask
+test_project test_jit test_dp test_report test_replay""".split()
 
 
 def pytest_collection_modifyitems(items):
