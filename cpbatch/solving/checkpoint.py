@@ -96,7 +96,7 @@ class Checkpointer:
         if self.needs_baseline:
             at_most = _BASELINE_SHARE * self.options.deadline
             seconds += min(expected_seconds(self.instance.shop), at_most)
-        return min(seconds, self._max_reserved_seconds)
+        return seconds
 
     def poll(self, budget: Budget) -> None:
         """Stop the method or save an interim result, if either is due. Call this often."""
