@@ -12,18 +12,20 @@ def verdict(problem: ProblemData, replay: Replay) -> str:
     planned, dispatch = replay.planned, replay.dispatch
     if not (planned.is_whole and dispatch.is_whole):
         return "Work is unfinished, so a lower figure may only mean that more was put off."
-    differing = (n for n in replay.minimised if planned.totals[n] != dispatch.totals[n])
-    name = next(differing, replay.minimised[0])
-    ours, theirs = planned.totals[name], dispatch.totals[name]
-    sentence = (
-        f"{name_with_unit(problem, name)} came to {format_number(ours)}, against "
-        f"{format_number(theirs)} by dispatching"
-    )
-    if (done := planned.totals["finished_jobs"]) != (others := dispatch.totals["finished_jobs"]):
-        return f"{sentence}; but with {done:,} lots finished, against {others:,}."
-    if ours != theirs and theirs > 0:
-        sentence += f": {abs(ours / theirs - 1):.1%} {'less' if ours < theirs else 'more'}"
-    return f"{sentence}."
+    done, others = planned.totals["finished_jobs"], dispatch.totals["finished_jobs"]
+    sentences = []
+    for name in replay.minimised:
+        ours, theirs = planned.totals[name], dispatch.totals[name]
+        sentence = (
+            f"{name_with_unit(problem, name)} came to {format_number(ours)}, against "
+            f"{format_number(theirs)} by dispatching"
+        )
+        if done == others and ours != theirs and theirs > 0:
+            sentence += f": {abs(ours / theirs - 1):.1%} {'less' if ours < theirs else 'more'}"
+        sentences.append(f"{sentence}.")
+    if done != others:
+        sentences.append(f"But {done:,} lots were finished, against {others:,}.")
+    return " ".join(sentences)
 
 
 def total_rows(problem: ProblemData, replay: Replay) -> list[list[str]]:

@@ -12,8 +12,10 @@ from cpbatch import InputError, Problem, Schedule
 from cpbatch.model.problem import with_provenance
 from cpbatch.replaying import planner
 from cpbatch.replaying.knowledge import Knowledge
+from cpbatch.replaying.record import Replay, Side
 from cpbatch.replaying.settings import parse_settings
-from tests.problems import constrained_problem, replanned, routed_problem
+from cpbatch.replaying.wording import verdict
+from tests.problems import constrained_problem, example, replanned, routed_problem
 
 CLOCK = {"start": "2026-03-28T06:00", "timezone": "Europe/Berlin", "period_minutes": 60}
 SEARCH = {"method": "lns", "param": {"gga": False, "relaxation": False, "neighbourhoods": False}}
@@ -254,3 +256,15 @@ def test_a_lot_that_can_never_run_is_given_its_reason():
     reason = result.schedules[0].reasons["B"]
     assert reason.startswith("Even alone it cannot end before 2")
     assert f'Planning left out lot "B". {reason}' in result.notes
+
+
+def test_verdict_names_each_objective_and_claims_no_saving_for_less_work():
+    def said(finished):
+        ours = Side(totals={"makespan": 12, "energy": 30, "finished_jobs": finished}, is_whole=True)
+        theirs = Side(totals={"makespan": 10, "energy": 40, "finished_jobs": 3}, is_whole=True)
+        replay = Replay(minimised=("makespan", "energy"), planned=ours, dispatch=theirs)
+        return verdict(example_problem, replay)
+
+    example_problem = cpbatch.Problem(**example())
+    assert "20.0% more" in said(3) and "25.0% less" in said(3)
+    assert "%" not in said(2) and said(2).endswith("But 2 lots were finished, against 3.")
