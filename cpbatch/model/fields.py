@@ -31,6 +31,12 @@ def _refuse_boolean(value: object) -> object:
     return value
 
 
+def _as_numbers(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {name: as_number(number) for name, number in value.items()}
+    return as_number(value)
+
+
 _NUMERIC = BeforeValidator(_refuse_boolean)
 
 Name = Annotated[str, Field(min_length=1)]
@@ -58,6 +64,7 @@ Duration = Annotated[
 Capacity = Annotated[
     Annotated[Positive, Tag("<number>")] | Annotated[dict[Name, Positive], Tag("<map>")],
     _NUMBER_OR_MAP,
+    PlainSerializer(_as_numbers),  # Older pydantic would give a map to the number's serialiser.
 ]
 
 
