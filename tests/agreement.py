@@ -4,21 +4,23 @@ import random
 
 import cpbatch
 from cpbatch.model.numbers import as_number
+from tests.answers import (
+    allowed_scores,
+    best_in_order,
+    planning_objectives,
+    scores_of,
+    true_front,
+    values,
+)
 from tests.exact.brute_force import scores_without_waiting
 from tests.problems import (
     OBJECTIVES,
-    allowed_scores,
-    best_in_order,
     constrained_problem,
     large_numbers_problem,
     paper_problem,
     plain_problem,
-    planning_objectives,
     random_problem,
     replanned,
-    scores_of,
-    true_front,
-    values,
 )
 
 COLD = {"warm_start": False}

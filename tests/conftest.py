@@ -8,7 +8,8 @@ import tempfile
 import pytest
 
 from cpbatch.cli.app import main
-from tests.problems import SHARED_SCORES, example
+from tests.answers import SHARED_SCORES
+from tests.problems import example
 
 
 def pytest_configure(config):

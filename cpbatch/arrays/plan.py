@@ -40,8 +40,8 @@ class Timetable(NamedTuple):
         return np.where(np.diff(self.machine, prepend=-1), 0, np.roll(self.end, 1))
 
     def by_member(self, values: Array) -> Array:
-        """Give each of `ops` its batch's value."""
-        return np.repeat(values, np.diff(self.offsets))
+        """Give each of `ops` its batch's value, or its row of values."""
+        return np.repeat(values, np.diff(self.offsets), axis=0)
 
     def by_operation(self, values: Array, operation_count: int) -> Array:
         """Give each operation its batch's value. One that is in no batch here gets 0."""

@@ -132,6 +132,12 @@ def first_operations(shop: Shop) -> Array:
     return np.flatnonzero(is_first)[np.cumsum(is_first) - 1]
 
 
+def whole_jobs(shop: Shop, ops: Array) -> Array:
+    """By operation: whether its job has one of `ops`, which are indices or a mask."""
+    job_of = first_operations(shop)
+    return np.isin(job_of, job_of[ops])
+
+
 def last_operations(shop: Shop) -> Array:
     """By operation: the last one of its job."""
     last_ops = np.flatnonzero(shop.operations["next"] < 0)

@@ -2,12 +2,7 @@
 
 import numpy as np
 
-from cpbatch.arrays.shop import (
-    Array,
-    Shop,
-    first_operations,
-    shortest_durations,
-)
+from cpbatch.arrays.shop import Array, Shop, shortest_durations, whole_jobs
 from cpbatch.constraints.registry import constraints_in
 from cpbatch.instance.evaluation import operation_terms
 from cpbatch.model import measures
@@ -23,17 +18,17 @@ def least_left_out(shop: Shop, cannot_run: Array) -> int:
 
 def misses_own_limits(shop: Shop) -> Array:
     """By operation: whether its job misses a deadline or a latest start even if it never waits."""
-    operations, job_of = shop.operations, first_operations(shop)
+    operations = shop.operations
     misses = operations["release"] + shortest_durations(shop) > operations["deadline"]
     misses |= operations["release"] > operations["start_by"]
-    return np.isin(job_of, job_of[misses])
+    return whole_jobs(shop, misses)
 
 
 def add_optional_jobs(shop: Shop, totals: Array) -> None:
     """Each is complete at its earliest end or at the horizon."""
-    ends, job_of = earliest_ends(shop), first_operations(shop)
+    ends = earliest_ends(shop)
     is_optional = shop.operations["optional"] > 0
-    cannot_run = misses_own_limits(shop) | np.isin(job_of, job_of[ends > shop.horizon])
+    cannot_run = misses_own_limits(shop) | whole_jobs(shop, ends > shop.horizon)
     operations = shop.operations[is_optional]
     completion = np.where(cannot_run, shop.horizon, ends)[is_optional]
     for measure in measures.BY_OPERATION:

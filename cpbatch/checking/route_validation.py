@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Iterator
 
+from cpbatch.model.batchable import profile_of
 from cpbatch.model.entries import Job, Step
 from cpbatch.model.numbers import as_number
 from cpbatch.model.problem import ProblemData
@@ -66,7 +67,7 @@ def impossible_jobs(problem: ProblemData, jobs: Iterable[Job]) -> Iterator[tuple
         earliest_ends = [0]  # By step number, if the job never waits longer than it must.
         for number, step in enumerate(steps, 1):
             stage = problem.route_of(job)[number - 1] if problem.stages else None
-            profile = (job.size, step.family, step.machines, step.max_duration, str(step.duration))
+            profile = profile_of(job, step)
             if (profile, stage) not in shortest_of:
                 shortest_of[profile, stage] = _shortest_duration(problem, job, step, stage)
             if isinstance(shortest := shortest_of[profile, stage], str):

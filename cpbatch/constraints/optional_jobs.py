@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from cpbatch.arrays.plan import Timetable
-from cpbatch.arrays.shop import Shop, first_operations, has_optional_jobs
+from cpbatch.arrays.shop import Shop, has_optional_jobs, whole_jobs
 from cpbatch.constraints.base import AddedTime, Assumption, Properties, SideConstraint, Source
 from cpbatch.model.problem import ProblemData
 
@@ -22,8 +22,8 @@ class OptionalJobs(SideConstraint):
         return has_optional_jobs(shop)
 
     def fill(self, shop: Shop, source: Source) -> Shop:
-        operations, job_of = shop.operations, first_operations(shop)
-        has_fixed_step = np.isin(job_of, job_of[operations["fixed_batch"] > 0])
+        operations = shop.operations
+        has_fixed_step = whole_jobs(shop, operations["fixed_batch"] > 0)
         operations["optional"] = np.array([job.optional for job in source.jobs]) & ~has_fixed_step
         # Solvers need a machine for every operation. One that has none gets a deadline of 0 too,
         # so that its job is left out of every feasible plan.
@@ -47,6 +47,6 @@ class OptionalJobs(SideConstraint):
 
     def violation(self, shop: Shop, timetable: Timetable) -> int:
         """The missing operations of jobs that are not optional, or that are partly there."""
-        is_run, job_of = timetable.holds(len(shop.operations)), first_operations(shop)
-        must_run = (shop.operations["optional"] == 0) | np.isin(job_of, job_of[is_run])
+        is_run = timetable.holds(len(shop.operations))
+        must_run = (shop.operations["optional"] == 0) | whole_jobs(shop, is_run)
         return int(np.count_nonzero(must_run & ~is_run))

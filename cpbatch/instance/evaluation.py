@@ -32,7 +32,7 @@ def batch_totals(shop: Shop, timetable: Timetable) -> Array:
     """The measures of some batches, without idle power. Only the horizon counts as a rule."""
     counts, durations = np.diff(timetable.offsets), timetable.end - timetable.start
     operations, machines = shop.operations[timetable.ops], shop.machines[timetable.machine]
-    completion = np.repeat(timetable.end, counts)
+    completion = timetable.by_member(timetable.end)
     lateness = completion - operations["due"]
     power = machines["added_power"] + machines["power_per_job"] * counts
     price = price_until(shop, timetable.end) - price_until(shop, timetable.start)
@@ -90,10 +90,10 @@ def operation_terms(measure: int, operations: Array, end: Array | int) -> Array:
 
 def family_finishes(shop: Shop, timetable: Timetable) -> Array:
     """By machine and family: the last end of that family there, or 0."""
-    counts, family = np.diff(timetable.offsets), shop.operations["family"]
+    family = shop.operations["family"]
     finish = np.zeros((len(shop.machines), family.max() + 1), np.int64)
-    cells = (np.repeat(timetable.machine, counts), family[timetable.ops])
-    np.maximum.at(finish, cells, np.repeat(timetable.end, counts))
+    cells = (timetable.by_member(timetable.machine), family[timetable.ops])
+    np.maximum.at(finish, cells, timetable.by_member(timetable.end))
     return finish
 
 

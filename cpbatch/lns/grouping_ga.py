@@ -14,7 +14,7 @@ import moocore
 import numpy as np
 
 from cpbatch.arrays.plan import Plan, to_timetable
-from cpbatch.arrays.shop import Array, Shop, first_operations, shortest_durations
+from cpbatch.arrays.shop import Array, Shop, shortest_durations, whole_jobs
 from cpbatch.instance.goal import Goal, Solution, waiting_can_pay
 from cpbatch.local_search.annealer import Annealer
 from cpbatch.local_search.insertion import NO_REQUEST, Requests, requests_of
@@ -67,9 +67,8 @@ def _breed(
     shop: Shop, rng: np.random.Generator, parent: Plan, donor: Plan
 ) -> tuple[Requests, Array]:
     """The child's requests, and priorities that put the donor's jobs first."""
-    job_of = first_operations(shop)
     first, last = np.sort(rng.choice(donor.start, 2))
-    is_injected = np.isin(job_of, job_of[(first <= donor.start) & (donor.start <= last)])
+    is_injected = whole_jobs(shop, (first <= donor.start) & (donor.start <= last))
     requests = Requests(*np.where(is_injected, requests_of(shop, donor), requests_of(shop, parent)))
     timetable = to_timetable(shop, parent)
     if len(timetable.start):  # The parent may leave out every job.

@@ -16,10 +16,10 @@ from cpbatch.arrays.shop import (
     NEVER,
     Array,
     Shop,
-    first_operations,
     has_optional_jobs,
     last_operations,
     tail_times,
+    whole_jobs,
 )
 from cpbatch.constraints.queue_times import excess_waits
 from cpbatch.instance.decomposition import restrict
@@ -62,8 +62,7 @@ def mended(annealer: Annealer, plan: Plan) -> Solution:
 
 def _whole_optional_jobs(shop: Shop, is_marked: Array) -> Array:
     """By operation: whether its job is optional, and has a marked operation."""
-    job_of = first_operations(shop)
-    return np.isin(job_of, job_of[is_marked]) & (shop.operations["optional"] > 0)
+    return whole_jobs(shop, is_marked) & (shop.operations["optional"] > 0)
 
 
 def _without_offenders(annealer: Annealer, solution: Solution) -> Solution:

@@ -78,16 +78,13 @@ def _costs(
     power = machines["added_power"] + machines["power_per_job"] * counts
     price = price_until(shop, np.maximum(ends, 0)) - price_until(shop, np.maximum(starts, 0))
     costs = weights[measures.COST] * power[:, None] * price
-    operations, op_ends = shop.operations[timetable.ops, None], np.repeat(ends, counts, axis=0)
+    operations, op_ends = shop.operations[timetable.ops, None], timetable.by_member(ends)
     for measure in measures.BY_OPERATION:
         if weights[measure]:
             terms = weights[measure] * operation_terms(measure, operations, op_ends)
             costs += np.add.reduceat(terms, timetable.offsets[:-1])
     if shop.counts_changes:
-        machine, op_starts = (
-            timetable.by_member(timetable.machine),
-            np.repeat(starts, counts, axis=0),
-        )
+        machine, op_starts = timetable.by_member(timetable.machine), timetable.by_member(starts)
         terms = weights[measures.CHANGES] * is_changed(operations, machine[:, None], op_starts)
         costs += np.add.reduceat(terms, timetable.offsets[:-1])
 

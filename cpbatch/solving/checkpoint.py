@@ -171,10 +171,9 @@ class Checkpointer:
     def _result_within(self, seconds: float, outcome: Outcome) -> Result:
         """The result, with a front thinned to what can be checked in that time."""
         found = wanted = len(outcome.solutions)
-        if self.options.points and not outcome.complete:
-            wanted = min(found, self.options.points)
         affordable = max(_MIN_POINTS, int(min(seconds / self._seconds_to_check(1), found)))
         if self.options.points and not outcome.complete:
+            wanted = min(found, self.options.points)
             affordable = min(affordable, self._points_with_reasons(outcome))
         if wanted <= affordable:
             return self._result(outcome, self.options.points)

@@ -53,11 +53,6 @@ _LIFT_START_BY = (
 _LIFT_DEADLINE = "To run it anyway, give it a later deadline, or a due date in its place."
 
 
-def reasons_for(problem: ProblemData, schedule: Schedule) -> dict[str, str]:
-    """By name, for each lot that a valid schedule leaves out."""
-    return LeftOutReasons(problem).of(schedule)
-
-
 class LeftOutReasons:
     """For any number of schedules of one problem. What they have in common is found once."""
 

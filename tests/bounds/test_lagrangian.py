@@ -12,14 +12,8 @@ from cpbatch.lns.relaxation_manager import RelaxationManager
 from cpbatch.local_search.construction import dispatch_solution
 from cpbatch.local_search.scalarisation import Scalarisation
 from cpbatch.runtime.budget import Budget
-from tests.problems import (
-    OBJECTIVES,
-    arrays,
-    constrained_problem,
-    every_score,
-    random_problem,
-    scores_of,
-)
+from tests.answers import every_score, scores_of
+from tests.problems import OBJECTIVES, arrays, constrained_problem, random_problem
 
 
 def lower_bounds(problem):

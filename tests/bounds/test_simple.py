@@ -1,7 +1,8 @@
 import pytest
 
 from cpbatch.bounds.simple import is_infeasible, objective_bounds
-from tests.problems import OBJECTIVES, arrays, every_score, random_problem
+from tests.answers import every_score
+from tests.problems import OBJECTIVES, arrays, random_problem
 
 
 @pytest.mark.parametrize("seed", range(20))

@@ -8,7 +8,8 @@ import pytest
 
 import cpbatch
 from tests.agreement import answers, disagree
-from tests.problems import constrained_problem, random_problem, values
+from tests.answers import values
+from tests.problems import constrained_problem, random_problem
 
 NAMES = ["weighted_tardiness", "energy_cost"]
 ON_THE_EDGE_OF_TOLERANCE = [989, 1789, 3598]  # For HiGHS.

@@ -3,14 +3,8 @@ import random
 import pytest
 
 import cpbatch
-from tests.problems import (
-    OBJECTIVES,
-    best_in_order,
-    every_score,
-    random_problem,
-    true_front,
-    values,
-)
+from tests.answers import best_in_order, every_score, true_front, values
+from tests.problems import OBJECTIVES, random_problem
 
 EXACT = {
     "intervals": {"method": "cpsat", "param": {"model": "intervals", "warm_start": False}},

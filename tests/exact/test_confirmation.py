@@ -9,7 +9,7 @@ import cpbatch
 from cpbatch.exact.cpsat.method import MODELS
 from cpbatch.exact.milp import base
 from cpbatch.exact.milp.solver import Claim
-from tests.problems import values
+from tests.answers import values
 
 COLD = {"warm_start": False}
 ONLY_CPSAT = {"gga": False, "annealing": False, "relaxation": False}  # For `lns`.

@@ -4,7 +4,8 @@ import pytest
 
 import cpbatch
 from cpbatch import InputError, Problem
-from tests.problems import best_in_order, every_score, random_problem, scores_of, true_front, values
+from tests.answers import best_in_order, every_score, scores_of, true_front, values
+from tests.problems import random_problem
 
 ADDITIVE = ["weighted_tardiness", "weighted_completion", "late_jobs", "energy", "busy_time"]
 

@@ -6,7 +6,8 @@ from ortools.linear_solver.python import model_builder
 
 import cpbatch
 from cpbatch import InputError, Problem
-from tests.problems import best_in_order, example, paper_problem, scores_of, true_front, values
+from tests.answers import best_in_order, scores_of, true_front, values
+from tests.problems import example, paper_problem
 
 OVENS = Path(__file__).parents[2] / "data/ovens"
 solvers = pytest.mark.parametrize("solver", ["scip", "highs"])

@@ -9,7 +9,7 @@ import cpbatch
 from cpbatch.exact.milp import base
 from cpbatch.exact.milp.sums import IntegerSum, add_at_most
 from tests.agreement import makes_false_claim, milp_claims
-from tests.problems import values
+from tests.answers import values
 
 solvers = pytest.mark.parametrize("solver", ["scip", "highs"])
 

@@ -19,19 +19,15 @@ from cpbatch.local_search.construction import dispatch_with_holds, mended
 from cpbatch.local_search.scalarisation import Scalarisation
 from cpbatch.pareto.archive import Archive
 from cpbatch.runtime.budget import Budget
-from tests.problems import (
-    OBJECTIVES,
+from tests.answers import (
     allowed_scores,
-    arrays,
     best_in_order,
-    constrained_problem,
     planning_objectives,
-    replanned,
-    routed_problem,
     scores_of,
     true_front,
     values,
 )
+from tests.problems import OBJECTIVES, arrays, constrained_problem, replanned, routed_problem
 
 ALL = [*OBJECTIVES, "setup_cost", "peak_power"]
 COLD = {"method": "cpsat", "workers": 1, "param": {"warm_start": False}}

@@ -10,17 +10,8 @@ from cpbatch.lns.operator_selection import OperatorSelection
 from cpbatch.local_search.dispatching import dispatch
 from cpbatch.pareto.archive import Gain
 from cpbatch.runtime.budget import Budget
-from tests.problems import (
-    OBJECTIVES,
-    arrays,
-    best_in_order,
-    every_score,
-    example,
-    random_problem,
-    scores_of,
-    true_front,
-    values,
-)
+from tests.answers import best_in_order, every_score, scores_of, true_front, values
+from tests.problems import OBJECTIVES, arrays, example, random_problem
 
 QUICK = {"method": "lns", "iterations": 12, "workers": 1}
 

@@ -36,7 +36,8 @@ from cpbatch.papers.amoead.local_search import (
     update_graph,
 )
 from cpbatch.papers.amoead.q_learning import learn, new_learner
-from tests.problems import arrays, constrained_problem, scores_of, true_front, values
+from tests.answers import scores_of, true_front, values
+from tests.problems import arrays, constrained_problem
 
 NAMES = ["makespan", "energy"]
 

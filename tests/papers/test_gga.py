@@ -3,7 +3,8 @@
 import pytest
 
 import cpbatch
-from tests.problems import OBJECTIVES, every_score, random_problem, true_front, values
+from tests.answers import every_score, true_front, values
+from tests.problems import OBJECTIVES, random_problem
 
 METHODS = ["gga-list", "gga-bd", "gga-hyb"]
 

@@ -7,7 +7,8 @@ from cpbatch import InputError, Problem
 from cpbatch.arrays.plan import empty_plan
 from cpbatch.instance.goal import Outcome, Solution
 from cpbatch.solving import methods
-from tests.problems import example, random_problem, values
+from tests.answers import values
+from tests.problems import example, random_problem
 
 PROBLEM = Problem(**example())
 

@@ -8,15 +8,8 @@ from cpbatch.instance.decomposition import decompose
 from cpbatch.runtime.budget import Budget
 from cpbatch.solving.distributed.partitioning import GroupState
 from cpbatch.solving.methods import prepare
-from tests.problems import (
-    arrays,
-    best_in_order,
-    every_score,
-    example,
-    random_problem,
-    true_front,
-    values,
-)
+from tests.answers import best_in_order, every_score, true_front, values
+from tests.problems import arrays, example, random_problem
 
 NAMES = ["weighted_completion", "energy_cost"]
 

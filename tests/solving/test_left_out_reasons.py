@@ -7,7 +7,7 @@ import pytest
 from cpbatch import Batch, Problem, Schedule
 from cpbatch.checking.checker import broken_rules
 from cpbatch.model.batchable import batchable_sets
-from cpbatch.solving.left_out_reasons import LeftOutReasons, reasons_for
+from cpbatch.solving.left_out_reasons import LeftOutReasons
 from tests.exact.brute_force import placements
 from tests.problems import constrained_problem, replanned, routed_problem
 
@@ -25,7 +25,7 @@ def reason(batches=(), lot=None, machine=None, recipe=None, **fields):
         **{"horizon": 8} | fields,
     )
     assert broken_rules(problem, Schedule(batches)) == []
-    return reasons_for(problem, Schedule(batches))["A"]
+    return LeftOutReasons(problem).of(Schedule(batches))["A"]
 
 
 @pytest.mark.parametrize(

@@ -3,7 +3,8 @@ import pytest
 import cpbatch
 from cpbatch import Problem
 from cpbatch.pareto.indicators import indicators
-from tests.problems import constrained_problem, example, random_problem, values
+from tests.answers import values
+from tests.problems import constrained_problem, example, random_problem
 
 QUICK = {"method": "lns", "iterations": 1, "workers": 1}
 

@@ -8,7 +8,7 @@ import cpbatch
 from cpbatch import Batch, Problem, Result, Schedule
 from cpbatch.instance.goal import Outcome
 from cpbatch.solving import methods
-from tests.problems import values
+from tests.answers import values
 
 NAMES = ["makespan", "energy_cost"]
 

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cpbatch.arrays.plan import LEFT_OUT, Plan, Timetable, empty_plan, to_timetable
-from cpbatch.arrays.shop import Array, Shop, first_operations
+from cpbatch.arrays.shop import Array, Shop, first_operations, whole_jobs
 from cpbatch.instance.decomposition import machine_pools
 from cpbatch.model import measures
 
@@ -59,7 +59,7 @@ class Fragment:
         """The first operation of each free one's job, if that is optional and wholly free."""
         job_of = first_operations(self.shop)
         ops = self.ops[self.shop.operations["optional"][self.ops] > 0]
-        ops = ops[~np.isin(job_of[ops], job_of[self.frozen.ops])]
+        ops = ops[~whole_jobs(self.shop, self.frozen.ops)[ops]]
         return dict(zip(ops.tolist(), job_of[ops].tolist()))
 
     @cached_property
