@@ -27,6 +27,7 @@ from cpbatch.instance.goal import Goal
 from cpbatch.model import measures
 
 _MAX_THRESHOLDS = 20  # How many of the smallest sizes the bin-packing bound tries.
+_ROUNDING_ERROR = 1e-12  # Relative. It is taken off a sum of floats.
 
 
 def measure_bounds(shop: Shop) -> Array:
@@ -72,16 +73,16 @@ def _bounds_of_required(shop: Shop) -> Array:
     return totals
 
 
-def remainder_bound(shop: Shop, factors: Array) -> int:
+def remainder_bound(shop: Shop, weights: Array) -> float:
     """A lower bound on the part of an objective that the Lagrangian relaxation leaves out.
 
     That is all but the terms of single operations and batches: maxima and idle power, for example.
     """
     totals = measure_bounds(shop)
-    totals[measures.BY_OPERATION] = 0
+    totals[[*measures.BY_OPERATION, measures.LEFT_OUT]] = 0
     totals[measures.BUSY_TIME] = shop.elapsed
     PowerBounds(shop, int(totals[measures.MAKESPAN])).fill_without_batches(totals)
-    return int(totals @ factors)
+    return float(totals @ weights - _ROUNDING_ERROR * np.abs(totals) @ weights)
 
 
 def objective_bounds(shop: Shop, goal: Goal) -> dict[str, int]:

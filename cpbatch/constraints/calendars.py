@@ -149,6 +149,15 @@ def time_outside(shop: Shop, timetable: Timetable, setups: Array, starts: Array)
     return outside
 
 
+def room_around(shop: Shop, machine: int, starts: Array) -> tuple[Array, Array]:
+    """For each start: the longest setup before it, and the longest batch from it; or else 0."""
+    opens, closes = _windows_of(shop, machine).T
+    window = np.searchsorted(opens, starts, side="right") - 1
+    is_open = (window >= 0) & (starts < closes[window])
+    is_open &= _next_loading(shop, machine, starts) == starts
+    return is_open * (starts - opens[window]), is_open * (closes[window] - starts)
+
+
 def _windows_of(shop: Shop, machine: int) -> Array:
     machine_row = shop.machines[machine]
     return shop.windows[machine_row["first_window"] : machine_row["stop_window"]]

@@ -7,7 +7,7 @@ violation more finely, but agrees on whether there is one.
 import numpy as np
 
 from cpbatch.arrays.draw import batch_pieces, energy_totals, required_rests, rest_pieces
-from cpbatch.arrays.meter import machines_draw, meter_totals
+from cpbatch.arrays.meter import by_interval, machines_draw, meter_totals
 from cpbatch.arrays.plan import LEFT_OUT, Plan, Timetable, to_timetable
 from cpbatch.arrays.shop import (
     NEVER,
@@ -46,6 +46,14 @@ def _rest_and_meter_totals(shop: Shop, plan: Plan, timetable: Timetable) -> Arra
         power = machines_draw(shop, [*parts, batch_pieces(shop, timetable)], makespan)
         totals += meter_totals(shop, power, makespan)
     return totals
+
+
+def site_readings(shop: Shop, plan: Plan) -> Array:
+    """By metering interval: the site's energy."""
+    timetable = to_timetable(shop, plan)
+    parts = [batch_pieces(shop, timetable), rest_pieces(shop, rests_of(shop, plan))]
+    power = machines_draw(shop, parts, timetable.end.max(initial=0))
+    return by_interval(shop.meter, shop.meter.base_load + power)
 
 
 def rests_of(shop: Shop, plan: Plan) -> Array:

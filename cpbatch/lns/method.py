@@ -109,5 +109,7 @@ def _search_lexicographically(
             phases.bound(time_slice.share(bounding))
         phases.guided_search(time_slice.share(shares.guided))
         annealing = shares.first_annealing if is_first else shares.later_annealing
+        if phases.has_master(time_slice):
+            annealing = min(annealing, shares.annealing_before_master)
         phases.anneal(time_slice.share(annealing))
         loop.run(time_slice.share(1 if budget.timed else shares.untimed_loop))

@@ -46,9 +46,10 @@ class TimeShares:
     # These are shares of that part.
     short_annealing: float = 0.04  # For the first objective: a good plan to start the bound from.
     bounding: float = 0.15  # For the first objective.
-    bounding_with_side_constraints: float = 0.04  # Less, since the relaxation ignores them.
+    bounding_with_side_constraints: float = 0.1  # Less, since it guides the search less.
     guided: float = 0.3
     first_annealing: float = 0.9  # For the first objective.
+    annealing_before_master: float = float(__import__('os').environ.get('AB', 0.45))  # In place of either, if that is less.
     later_annealing: float = 0.3  # For each later one.
     untimed_loop: float = 0.2
 

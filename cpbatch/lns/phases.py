@@ -76,6 +76,13 @@ class Phases:
             tasks += [annealing] * (budget.workers - len(tasks))
         self.worker_pool.run_tasks(tasks, budget)
 
+    def has_master(self, budget: Budget) -> bool:
+        """Whether the restricted master suits most operations."""
+        if (master := self.operators.get("master")) is None:
+            return False
+        suited = [each for each in self.worker_pool.subproblems if master.suits(each, budget)]
+        return sum(map(self.worker_pool.weight, suited)) > 1 / 2
+
     def guided_search(self, budget: Budget) -> None:
         """Where a relaxation or known batches can guide the search, see if that beats annealing."""
         if not self.parameters.relaxation:
@@ -137,9 +144,9 @@ def _raise_bound(objective_index: int, subproblem: Subproblem, budget: Budget) -
     objective = subproblem.goal.objectives[objective_index]
     best = min(subproblem.archive.solutions, key=lambda solution: solution.values[objective_index])
     seconds = nominal_seconds(budget)
-    bound = subproblem.relaxations.lower_bound(objective, best.plan, seconds, budget)
-    lower_bounds = subproblem.lower_bounds
-    lower_bounds[objective.name] = int(max(lower_bounds[objective.name], bound))
+    guide = subproblem.relaxations.tighten(np.array(objective.factors, float), best.plan, seconds, budget)
+    lower_bounds, bound = subproblem.lower_bounds, guide.bound if guide else -math.inf
+    lower_bounds[objective.name] = math.ceil(max(lower_bounds[objective.name], bound))
     if not subproblem.goal.is_front:
         subproblem.focus_on(0)  # Hands the new bound to the archive, which may then be finished.
     return Gain()

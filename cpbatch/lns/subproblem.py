@@ -71,7 +71,7 @@ class Subproblem:
             and suits_single_periods(self.shop)
             and not goal.limits
             and objective.used_measures <= ADDITIVE_MEASURES
-            and self.relaxations.cell_length(weights, plan, seconds) == 1
+            and self.relaxations.can_guide(weights, plan, seconds)
         )
         self.prefers_guidance = False
 

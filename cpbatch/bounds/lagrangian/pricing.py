@@ -1,177 +1,191 @@
 """Pricing for the Lagrangian relaxation: each machine's shortest path, for given multipliers.
 
-A path earns an operation's multiplier each time that it runs the operation. The operation's profit
-in a batch is that multiplier less its cost there. Pricing has three parts:
-
-1. For each column (a type of batch) and start cell, a fractional knapsack chooses the most
-   profitable members. The batch's cost less their profit is its reduced cost.
+1. `knapsacks.py` gives the reduced cost of each column (a type of batch) at each start.
 2. For each pool of machines, dynamic programming backwards in time gives the cost-to-go.
-3. Following the shortest paths counts how often each operation runs, for the subgradient.
+3. Following the shortest paths counts how often each operation runs, and how far each cut is
+   broken. That is the subgradient. The paths are logged too, and their mean is nearly a solution of
+   the linear program that the relaxation stands for.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from cpbatch.arrays.shop import Array
+from cpbatch.arrays.shop import Array, record_type
+from cpbatch.bounds.lagrangian.cuts import PackedCuts
+from cpbatch.bounds.lagrangian.knapsacks import Duals, Knapsacks, choose_members, price_column
 from cpbatch.bounds.lagrangian.network import Network, completion_cost
-from cpbatch.runtime.jit import by_reference, inner, kernel
+from cpbatch.runtime.jit import inner
 
-_WAIT = -1  # In place of a column: the machine stays idle for one cell.
+BATCHES = -1  # In the log, in place of an operation class: the entry counts the batches themselves.
+LOG_ENTRY = record_type(column=int, cell=int, op_class=int, amount=float)
 
 
 class Pricing(NamedTuple):
     """The results of pricing, and its working memory. Costs are in the objective's integers."""
 
     reduced_cost: Array  # By column and start cell: that of the best batch.
-    capacity_dual: Array  # Likewise: the unit profit of the best item that did not fit whole.
-    cost_to_go: Array  # By pool and cell: the reduced cost of the shortest path from there on.
-    best_column: Array  # By pool and cell: the column that this path begins with, or _WAIT.
-    coverage: Array  # By operation class: how many of its operations the shortest paths run.
-    usage: Array  # By column and start cell: how often a shortest path took it, over many calls.
-    queue: Array  # Working memory: the indices of one column's items, by falling unit profit.
-    unit_profit: Array  # By position in `queue`: the profit for each unit of load.
+    # By setup state and cell, with zeros past the last cell: the reduced cost of the shortest path.
+    cost_to_go: Array
+    with_batch: Array  # Likewise, of the shortest that starts a batch of that state there and then.
+    coverage: Array  # By operation class: how many of its operations the shortest paths run,
+    own_cost: Array  # and the sum of their `completion_cost`.
+    excess: Array  # By cut: how far the paths break it.
+    in_batch: Array  # Working memory, by operation class: its load in one batch.
+    log: Array  # LOG_ENTRY records of the paths of many calls.
+    log_length: Array  # One number: how many there are. A full log takes no more.
 
 
-def new_pricing(network: Network, class_count: int) -> Pricing:
-    column_count, cell_count = network.batch_cost.shape
+def new_pricing(network: Network, class_count: int, cut_count: int, log_size: int) -> Pricing:
+    state_count, cell_count = network.pools["stop_state"].max(), network.batch_cost.shape[1]
+    padding = network.columns["span"].max() + 1
     return Pricing(
-        reduced_cost=np.zeros((column_count, cell_count)),
-        capacity_dual=np.zeros((column_count, cell_count)),
-        cost_to_go=np.zeros((len(network.pools), cell_count + 1)),
-        best_column=np.zeros((len(network.pools), cell_count), int),
+        reduced_cost=np.empty(network.batch_cost.shape),
+        cost_to_go=np.zeros((state_count, cell_count + padding)),
+        with_batch=np.empty((state_count, cell_count)),
         coverage=np.zeros(class_count),
-        usage=np.zeros((column_count, cell_count)),
-        queue=np.zeros(class_count, int),
-        unit_profit=np.zeros(class_count),
+        own_cost=np.zeros(class_count),
+        excess=np.zeros(cut_count),
+        in_batch=np.zeros(class_count),
+        log=np.empty(log_size, LOG_ENTRY),
+        log_length=np.zeros(1, np.int64),
     )
 
 
-@kernel
-def solve_pricing(network: Network, multipliers: Array, pricing: Pricing) -> float:
+@inner
+def solve_pricing(
+    network: Network, cuts: PackedCuts, duals: Duals, sacks: Knapsacks, pricing: Pricing
+) -> float:
     """Fill `pricing`, and return the reduced cost of all machines' shortest paths together."""
-    network, pricing = by_reference(network), by_reference(pricing)
     for column in range(len(network.columns)):
-        column_row = network.columns[column]
-        next_item, queued = column_row.first_item, 0
-        for cell in range(column_row.start_cells):
-            next_item, queued = _update_queue(
-                network, multipliers, pricing, column, cell, next_item, queued
-            )
-            _solve_knapsack(network, pricing, column, cell, queued, 0)
+        price_column(network, cuts, duals, sacks, column, pricing.reduced_cost[column])
     for op_class in range(len(pricing.coverage)):
-        pricing.coverage[op_class] = 0
+        pricing.coverage[op_class] = pricing.own_cost[op_class] = 0.0
+    for cut in range(len(cuts.rows)):
+        pricing.excess[cut] = -cuts.rows[cut].at_most
     total = 0.0
     for pool in range(len(network.pools)):
+        pool_row = network.pools[pool]
         _compute_cost_to_go(network, pricing, pool)
-        _follow_shortest_path(network, multipliers, pricing, pool)
-        total += network.pools[pool].machine_count * pricing.cost_to_go[pool, 0]
+        _follow_shortest_path(network, cuts, duals, sacks, pricing, pool)
+        total += pool_row.machine_count * pricing.cost_to_go[pool_row.first_state, 0]
     return total
 
 
 @inner
-def _update_queue(
-    network: Network,
-    multipliers: Array,
-    pricing: Pricing,
-    column: int,
-    cell: int,
-    next_item: int,
-    queued: int,
-) -> tuple[int, int]:
-    """Bring the queue, which has `queued` items from an earlier cell, up to this cell.
-
-    Items from `next_item` on join it once they are released. Returns both numbers, updated.
-    """
-    column_row, start = network.columns[column], cell * network.cell_length
-    cell_end = start + network.cell_length
-    while next_item < column_row.stop_item and network.items[next_item].release < cell_end:
-        pricing.queue[queued] = next_item
-        next_item += 1
-        queued += 1
-    kept, member_cost = 0, network.member_cost[column, cell]
-    for old_position in range(queued):
-        item_index = pricing.queue[old_position]
-        item = network.items[item_index]
-        end = max(start, item.release) + column_row.duration
-        profit = multipliers[item.op_class] - completion_cost(item, end)
-        # Completion costs only rise with time, so an item without profit is dropped for good,
-        # unless a negative member cost could bring it back.
-        if profit > 0 or network.has_member_cost:
-            profit -= member_cost
-            if item.load != 1:
-                profit /= item.load
-            position = kept  # Insertion sort, since the queue is nearly in order already.
-            while position and pricing.unit_profit[position - 1] < profit:
-                pricing.unit_profit[position] = pricing.unit_profit[position - 1]
-                pricing.queue[position] = pricing.queue[position - 1]
-                position -= 1
-            pricing.unit_profit[position] = profit
-            pricing.queue[position] = item_index
-            kept += 1
-    return next_item, kept
-
-
-@inner
-def _solve_knapsack(
-    network: Network, pricing: Pricing, column: int, cell: int, queued: int, machine_count: int
-) -> None:
-    """Fill a batch greedily from the head of the queue. Its last member may fit only in part.
-
-    The members count towards `coverage` once for each of the `machine_count` machines that run it.
-    """
-    room = network.columns[column].capacity
-    reduced_cost = network.batch_cost[column, cell]
-    capacity_dual = 0.0
-    for position in range(queued):
-        unit_profit = pricing.unit_profit[position]
-        if room == 0 or unit_profit <= 0:
-            capacity_dual = max(capacity_dual, unit_profit)
-            break
-        item = network.items[pricing.queue[position]]
-        load = min(room, item.load * item.count)
-        room -= load
-        reduced_cost -= load * unit_profit
-        if load < item.load * item.count:
-            capacity_dual = unit_profit
-        if machine_count:
-            pricing.coverage[item.op_class] += machine_count * load / item.load
-    pricing.reduced_cost[column, cell] = reduced_cost
-    pricing.capacity_dual[column, cell] = capacity_dual
-
-
-@inner
 def _compute_cost_to_go(network: Network, pricing: Pricing, pool: int) -> None:
-    pool_row, cell_count = network.pools[pool], pricing.best_column.shape[1]
-    for cell in range(cell_count - 1, -1, -1):
-        best_cost, best_column = pricing.cost_to_go[pool, cell + 1], _WAIT
+    """In blocks of cells that no batch fits into, so that the loops over a block are vectorised."""
+    pool_row, cell_count = network.pools[pool], pricing.with_batch.shape[1]
+    stop = cell_count
+    while stop > 0:
+        first = max(0, stop - pool_row.min_span)
+        for state in range(pool_row.first_state, pool_row.stop_state):
+            for cell in range(first, stop):
+                pricing.with_batch[state, cell] = pricing.cost_to_go[state, cell] = np.inf
         for column in range(pool_row.first_column, pool_row.stop_column):
-            column_row = network.columns[column]
-            end_cell = min(cell_count, cell + column_row.span)
-            cost = pricing.reduced_cost[column, cell] + pricing.cost_to_go[pool, end_cell]
-            if cost < best_cost and cell < column_row.start_cells:
-                best_cost, best_column = cost, column
-        pricing.cost_to_go[pool, cell] = best_cost
-        pricing.best_column[pool, cell] = best_column
+            state, span = network.columns[column].state, network.columns[column].span
+            best, own = pricing.with_batch[state, first:stop], pricing.reduced_cost[column, first:]
+            after = pricing.cost_to_go[state, first + span :]
+            for step in range(len(best)):
+                cost = own[step] + after[step]
+                best[step] = cost if cost < best[step] else best[step]
+        for setup in range(pool_row.first_setup, pool_row.stop_setup):
+            setup_row = network.setups[setup]
+            last = max(first, min(stop, cell_count - setup_row.span))
+            best = pricing.cost_to_go[setup_row.before, first:last]
+            after = pricing.with_batch[setup_row.after, first + setup_row.span :]
+            room = network.setup_room[pool, first + setup_row.span :]
+            duration, own_cost = setup_row.duration, setup_row.cost
+            for step in range(len(best)):
+                cost = own_cost + after[step] if duration <= room[step] else np.inf
+                best[step] = cost if cost < best[step] else best[step]
+        for state in range(pool_row.first_state, pool_row.stop_state):
+            costs = pricing.cost_to_go[state]
+            least = costs[stop]
+            for cell in range(stop - 1, first - 1, -1):  # The machine may also wait.
+                least = costs[cell] if costs[cell] < least else least
+                costs[cell] = least
+        stop = first
 
 
 @inner
 def _follow_shortest_path(
-    network: Network, multipliers: Array, pricing: Pricing, pool: int
+    network: Network, cuts: PackedCuts, duals: Duals, sacks: Knapsacks, pricing: Pricing, pool: int
 ) -> None:
-    """Add the path, which every machine of the pool takes, to `coverage` and `usage`."""
-    machine_count = network.pools[pool].machine_count
-    cell = 0
-    while cell < pricing.best_column.shape[1]:
-        column = pricing.best_column[pool, cell]
-        if column == _WAIT:
+    """Count the batches of the path, which every machine of the pool takes."""
+    pool_row, cell_count = network.pools[pool], pricing.with_batch.shape[1]
+    state, cell = pool_row.first_state, 0
+    while cell < cell_count:
+        cost = pricing.cost_to_go[state, cell]
+        if cost == pricing.cost_to_go[state, cell + 1]:
             cell += 1
             continue
-        # Members are not stored, so the batch's knapsack is solved again.
-        column_row = network.columns[column]
-        _, queued = _update_queue(
-            network, multipliers, pricing, column, cell, column_row.first_item, 0
-        )
-        _solve_knapsack(network, pricing, column, cell, queued, machine_count)
-        pricing.usage[column, cell] += 1
-        cell += column_row.span
+        for setup in range(pool_row.first_setup, pool_row.stop_setup):
+            setup_row = network.setups[setup]
+            start = cell + setup_row.span
+            if (
+                setup_row.before == state
+                and start < cell_count
+                and setup_row.duration <= network.setup_room[pool, start]
+                and setup_row.cost + pricing.with_batch[setup_row.after, start] == cost
+            ):
+                state, cell = setup_row.after, start
+                break
+        for column in range(pool_row.first_column, pool_row.stop_column):
+            end = cell + network.columns[column].span
+            cost = pricing.reduced_cost[column, cell] + pricing.cost_to_go[state, end]
+            if network.columns[column].state == state and cost == pricing.with_batch[state, cell]:
+                break
+        _count_batch(network, cuts, duals, sacks, pricing, column, cell)
+        cell = end
+
+
+@inner
+def _count_batch(
+    network: Network,
+    cuts: PackedCuts,
+    duals: Duals,
+    sacks: Knapsacks,
+    pricing: Pricing,
+    column: int,
+    cell: int,
+) -> None:
+    """Between two knots, its members are a blend of those at each."""
+    column_row, knot = network.columns[column], sacks.knot_offsets[column]
+    machine_count = float(network.pools[column_row.pool].machine_count)
+    while sacks.knots[knot] < cell:
+        knot += 1
+    later = earlier = sacks.knots[knot]
+    later_share = 1.0
+    if later > cell:
+        earlier = sacks.knots[knot - 1]
+        later_share = (cell - earlier) / (later - earlier)
+    _log(pricing, column, cell, BATCHES, machine_count)
+    for side in range(1 + (later > cell)):
+        at, share = (earlier, 1 - later_share) if side else (later, later_share)
+        for position in range(choose_members(network, cuts, duals, sacks, column, at)):
+            item = network.items[sacks.queue[position]]
+            amount = machine_count * share * sacks.taken[position]
+            end = max(at * network.cell_length, item.release) + column_row.duration
+            pricing.coverage[item.op_class] += amount
+            pricing.own_cost[item.op_class] += amount * completion_cost(item, end)
+            pricing.in_batch[item.op_class] += amount * cuts.loads[item.op_class]
+            _log(pricing, column, cell, item.op_class, amount)
+    for event in range(cuts.event_offsets[column], cuts.event_offsets[column + 1]):
+        event_row = cuts.events[event]
+        cut_row = cuts.rows[event_row.cut]
+        if event_row.sign > 0 and event_row.cell <= cell < cut_row.stop_cell:
+            load = 0.0
+            for member in range(cut_row.first_member, cut_row.stop_member):
+                load += pricing.in_batch[cuts.members[member]]
+            pricing.excess[event_row.cut] += load - machine_count * cut_row.residual
+    for item_index in range(column_row.first_item, column_row.stop_item):
+        pricing.in_batch[network.items[item_index].op_class] = 0.0
+
+
+@inner
+def _log(pricing: Pricing, column: int, cell: int, op_class: int, amount: float) -> None:
+    if pricing.log_length[0] < len(pricing.log):
+        entry = pricing.log[pricing.log_length[0]]
+        entry.column, entry.cell, entry.op_class, entry.amount = column, cell, op_class, amount
+        pricing.log_length[0] += 1

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cpbatch.arrays.shop import Array, Shop
-from cpbatch.bounds.lagrangian.subgradient import Relaxation
+from cpbatch.bounds.lagrangian.relaxation import Relaxation
 from cpbatch.instance.decomposition import machine_pools
 
 _LOOK_AHEAD_RANGE = (0.5, 1.5)  # Of the second look-ahead, in mean batch durations.
@@ -39,22 +39,26 @@ class Estimates(NamedTuple):
 
 def build_estimates(shop: Shop, relaxation: Relaxation, rng: np.random.Generator) -> Estimates:
     """No setting is best on all problems, so each call draws its look-ahead and detour share."""
-    network, cost_to_go = relaxation.network, relaxation.pricing.cost_to_go
+    network = relaxation.network
+    # Without setups, each pool has one state.
+    cost_to_go = relaxation.pricing.cost_to_go[:, : network.batch_cost.shape[1] + 1].copy()
     pool_of = np.zeros(len(shop.machines), np.int64)
     for pool, machines in enumerate(machine_pools(shop)):
         pool_of[machines] = pool
     mean_duration = network.columns["duration"].mean()
     look_aheads = np.array([0, rng.uniform(*_LOOK_AHEAD_RANGE)]) * mean_duration
     detour_share = _MIN_DETOUR_SHARE * _DETOUR_SHARE_SPREAD ** rng.random()
+    varies = network.batch_cost != network.batch_cost[:, :1]
+    varies |= network.member_cost != network.member_cost[:, :1]
     return Estimates(
         deferral_cost=_deferral_costs(relaxation, detour_share),
         cost_to_go=cost_to_go,
         pool_of=pool_of,
-        class_hash=rng.integers(_HASH_RANGE, size=len(relaxation.multipliers)),
+        class_hash=rng.integers(_HASH_RANGE, size=len(relaxation.duals.multipliers)),
         free_hash=rng.integers(_HASH_RANGE, size=cost_to_go.shape),
         look_aheads=look_aheads.astype(np.int64),
         class_offsets=relaxation.column_set.class_offsets,
-        may_wait=bool(np.ptp([network.batch_cost, network.member_cost], axis=2).any()),
+        may_wait=bool(varies[np.isfinite(network.batch_cost)].any()),
     )
 
 
@@ -65,7 +69,8 @@ def _deferral_costs(relaxation: Relaxation, detour_share: float) -> Array:
     least its multiplier. It also pays `detour_share` of the batch's detour: how much more the best
     path through that batch costs than the shortest path.
     """
-    network, pricing, multipliers = relaxation.network, relaxation.pricing, relaxation.multipliers
+    network, pricing = relaxation.network, relaxation.pricing
+    multipliers, capacity_dual = relaxation.duals.multipliers, relaxation.knapsacks.capacity_dual
     period_count = pricing.reduced_cost.shape[1]
     start = np.arange(period_count)
     cost_by_start = np.full((len(multipliers), period_count + 1), np.inf)  # By class and period.
@@ -73,14 +78,14 @@ def _deferral_costs(relaxation: Relaxation, detour_share: float) -> Array:
         end = start + column_row["duration"]
         cost_to_go = pricing.cost_to_go[column_row["pool"]]
         path_cost = pricing.reduced_cost[column] + cost_to_go[np.minimum(end, period_count)]
-        detour = path_cost - cost_to_go[:-1]
+        detour = path_cost - cost_to_go[:period_count]
 
         # The arrays below are by item (an operation class that may join the column) and start.
         items = network.items[column_row["first_item"] : column_row["stop_item"]][:, None]
         lateness = end - items["due"]
         cost_if_late = items["tardiness_rate"] * lateness + items["late_cost"]
         cost = items["completion_rate"] * end + (lateness > 0) * cost_if_late
-        cost += network.member_cost[column] + items["load"] * pricing.capacity_dual[column]
+        cost += network.member_cost[column] + items["load"] * capacity_dual[column]
         cost = np.maximum(cost, multipliers[items["op_class"]]) + detour_share * detour
         cost[(start < items["release"]) | (start >= column_row["start_cells"])] = np.inf
         classes = items["op_class"][:, 0]

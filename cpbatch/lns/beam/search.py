@@ -9,7 +9,7 @@ import numpy as np
 
 from cpbatch.arrays.plan import Plan
 from cpbatch.arrays.shop import Shop
-from cpbatch.bounds.lagrangian.subgradient import Relaxation
+from cpbatch.bounds.lagrangian.relaxation import Relaxation
 from cpbatch.lns.beam.estimates import build_estimates
 from cpbatch.lns.beam.expansion import advance_beam
 from cpbatch.lns.beam.nodes import NO_NODE, UNSCHEDULED, new_beam

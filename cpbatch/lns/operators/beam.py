@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from cpbatch.bounds.lagrangian.subgradient import Relaxation
+from cpbatch.bounds.lagrangian.relaxation import Relaxation
 from cpbatch.lns.beam.search import beam_search
 from cpbatch.lns.operators.base import budget_for_moves
 from cpbatch.lns.subproblem import Subproblem

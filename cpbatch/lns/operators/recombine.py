@@ -16,7 +16,7 @@ import numpy as np
 from cpbatch.arrays.plan import Plan
 from cpbatch.arrays.shop import Array, max_batch_size
 from cpbatch.bounds.lagrangian.columns import batching_key
-from cpbatch.bounds.lagrangian.subgradient import Relaxation
+from cpbatch.bounds.lagrangian.relaxation import Relaxation
 from cpbatch.exact.cpsat.fragment import Fragment
 from cpbatch.exact.cpsat.patterns import PatternModel
 from cpbatch.exact.cpsat.slots import SlotModel
@@ -106,7 +106,7 @@ def _restrict_starts(
         return relaxation.column_set.column_index[pool, key, duration]
 
     starts_by_column = defaultdict(set)
-    usage = relaxation.pricing.usage  # By column and start.
+    usage = relaxation.usage()
     by_falling_usage = np.argsort(-usage, axis=None, kind="stable")
     most_used = by_falling_usage[: min(start_count, np.count_nonzero(usage))]
     for column, start in zip(*np.unravel_index(most_used, usage.shape)):

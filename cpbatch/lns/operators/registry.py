@@ -3,6 +3,7 @@
 from cpbatch.lns.neighbourhoods.registry import NEIGHBOURHOODS
 from cpbatch.lns.operators.base import Operator
 from cpbatch.lns.operators.beam import BeamSearch
+from cpbatch.lns.operators.master import Master
 from cpbatch.lns.operators.recombine import Recombine
 from cpbatch.lns.operators.reheat import REHEATS
 from cpbatch.lns.operators.reoptimise import Reoptimise
@@ -22,6 +23,7 @@ def build_operators(parameters: LnsParameters) -> dict[str, Operator]:
         operators["beam"] = BeamSearch()
     if parameters.relaxation and parameters.neighbourhoods:
         operators["recombine"] = Recombine()
+        operators["master"] = Master()
     if parameters.neighbourhoods:
         operators["rescue"] = Rescue()
         operators["resequence"] = Resequence()

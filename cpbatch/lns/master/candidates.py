@@ -1,0 +1,93 @@
+"""The candidates of the restricted master: batches with a start, and who may join each.
+
+They are the batches of the incumbent, those of other good plans, and a sample of those that the
+relaxation runs. An operation may join one if it costs little more there than its multiplier.
+"""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from cpbatch.arrays.plan import Plan, to_timetable
+from cpbatch.arrays.shop import Array, Shop
+from cpbatch.bounds.lagrangian.columns import ColumnSet, batching_key
+from cpbatch.bounds.lagrangian.network import build_items, completion_costs
+from cpbatch.bounds.lagrangian.relaxation import Guide
+from cpbatch.constraints.calendars import room_around
+import os
+P = lambda n, d: float(os.environ.get(n, d))
+
+_STARTS_PER_BATCH = P("K", 5)  # From the relaxation, for each free batch of the incumbent.
+_COST_MARGIN = P("SL", 0.3)  # In mean multipliers.
+
+
+class Candidate(NamedTuple):
+    column: int
+    start: int  # Period.
+    classes: Array  # The operation classes that may join it. None may if it is frozen.
+    members: Array  # The operations that it has in the incumbent, which may not run it.
+
+
+def batches_of(shop: Shop, column_set: ColumnSet, plan: Plan) -> Iterator[tuple[int, int, Array]]:
+    """Each batch's column, start and operations. One that fits no column is left out."""
+    timetable = to_timetable(shop, plan)
+    rows = zip(timetable.machine.tolist(), timetable.start.tolist(), timetable.end.tolist())
+    keys = {m: batching_key(shop, m, timetable.first_ops) for m in set(timetable.machine.tolist())}
+    for batch, (machine, start, end) in enumerate(rows):
+        key = column_set.machine_pool[machine], keys[machine][batch], end - start
+        yield column_set.column_index[key], start, timetable.members(batch)
+
+
+def choose_candidates(
+    shop: Shop,
+    column_set: ColumnSet,
+    guide: Guide,
+    plans: Sequence[Plan],
+    window: tuple[int, int],
+    rng: np.random.Generator,
+) -> list[Candidate]:
+    """The first plan is the incumbent. Its batches that start outside the window are frozen."""
+    (first, stop), class_of, nobody = window, column_set.class_of, np.zeros(0, np.int64)
+    candidates, incumbent = [], defaultdict(list)
+    is_free = np.zeros(len(column_set.class_counts), bool)
+    is_free[class_of[plans[0].machine < 0]] = True
+    for column, start, ops in batches_of(shop, column_set, plans[0]):
+        if first <= start < stop and not shop.operations["fixed_batch"][ops[0]]:
+            incumbent[column, start].append(ops)
+            is_free[class_of[ops]] = True
+        else:
+            candidates.append(Candidate(column, start, nobody, ops))
+
+    copies = Counter({place: len(batches) for place, batches in incumbent.items()})
+    wanted = int(_STARTS_PER_BATCH * copies.total())
+    known: dict[tuple[int, int], list[int]] = defaultdict(list)  # Members in any of the plans.
+    for plan in plans:
+        own = [b for b in batches_of(shop, column_set, plan) if first <= b[1] < stop]
+        copies |= Counter(batch[:2] for batch in own)
+        for column, start, ops in own:
+            known[column, start] += class_of[ops].tolist()
+    starts = guide.starts[(first <= guide.starts["start"]) & (guide.starts["start"] < stop)]
+    # Weighted sampling without replacement, by exponential keys.
+    drawn = np.argsort(rng.exponential(size=len(starts)) / starts["amount"] ** P("PW", 1))[:wanted]
+    for column, start, amount in starts[drawn].tolist():
+        copies[column, start] = max(copies[column, start], int(np.ceil(amount - 0.1)), 1)
+
+    items = build_items(shop, column_set, guide.weights)
+    affordable = guide.duals.multipliers + _COST_MARGIN * np.abs(guide.duals.multipliers).mean()
+    for (column, start), count in copies.items():
+        column_row, machine = column_set.columns[column], column_set.column_machine[column]
+        if shop.machines["first_window"][machine]:
+            if room_around(shop, machine, np.array([start]))[1][0] < column_row["duration"]:
+                continue
+        own = items[column_row["first_item"] : column_row["stop_item"]]
+        own = own[(own["release"] <= start) & (start <= own["last_start"])]
+        classes = own["op_class"]
+        is_cheap = completion_costs(own, start + column_row["duration"]) <= affordable[classes]
+        if (column, start) in known:
+            is_cheap |= np.isin(classes, known[column, start])
+        if len(classes := classes[is_cheap & is_free[classes]]):
+            members = [*incumbent[column, start], *[nobody] * count][:count]
+            candidates += [Candidate(column, start, classes, ops) for ops in members]
+    return candidates

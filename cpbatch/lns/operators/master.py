@@ -1,0 +1,248 @@
+"""The LNS operator `master`: CP-SAT recombines batches on one part of the shop (`lns/master/`).
+
+A call takes a part where the bound leaves much to gain. It relaxes that part, unless a relaxation
+with similar weights is at hand, and solves the restricted master problem. A moment of cold annealing
+then lets the other parts follow. If CP-SAT runs out of time, the next call frees fewer batches,
+around one whose lots cost more than they do in the relaxation.
+
+A limit on an objective is also priced into the weights, so that one part gives up what another can
+use better. That price rises while the limit is tight, and falls while it has room.
+"""
+
+import threading
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from cpbatch.arrays.plan import LEFT_OUT, Plan
+from cpbatch.arrays.shop import Array, Shop, has_routes, max_batch_size
+from cpbatch.bounds.lagrangian.network import job_costs
+from cpbatch.bounds.lagrangian.relaxation import Guide
+from cpbatch.instance.decomposition import Group
+from cpbatch.instance.evaluation import plan_totals
+from cpbatch.instance.goal import Solution, follows_makespan
+from cpbatch.lns.master.candidates import choose_candidates, P
+from cpbatch.lns.master.model import MasterModel
+from cpbatch.lns.master.parts import headroom, machine_sets, part_of, with_part
+from cpbatch.lns.operators.base import budget_for_moves, budget_for_solve
+from cpbatch.lns.relaxation_manager import ADDITIVE_MEASURES, RelaxationManager
+from cpbatch.lns.subproblem import Subproblem
+from cpbatch.local_search.annealer import Cooling
+from cpbatch.local_search.scalarisation import Scalarisation, measure_scales
+from cpbatch.model import measures
+from cpbatch.pareto.archive import Gain
+from cpbatch.runtime.budget import Budget
+
+_PRIOR = P("MP", 15)  # Its weight in operator selection.
+_KNOWN_MEASURES = {*ADDITIVE_MEASURES, measures.LEFT_OUT, measures.DEMAND_COST}
+_MAX_OPERATIONS = 1500  # In a part.
+_MIN_SECONDS = 0.3  # A call begins only if so much time remains.
+
+# For each operation of the part.
+_COLD_SECONDS = P("CS", 0.004)  # For its first relaxation,
+_WARM_SECONDS = P("WS", 0.0015)  # for one that starts from an earlier one,
+_SOLVE_SECONDS = P("SS", 0.004)  # and for CP-SAT.
+_EFFORT_PER_SECOND = 0.1  # As `Budget.effort`, which limits CP-SAT if there is no deadline.
+_POLISH = Cooling(P("PT", 0.01), 0.001)
+_POLISH_MOVES = P("PM", 100)
+
+_SIMILAR_WEIGHTS = P("SW", 0.1)  # As `RelaxationManager.distance`.
+_OTHER_PLANS = 2  # From the archive, whose batches are candidates too.
+_INITIAL_SIZE, _MIN_SIZE = 300.0, 20.0  # Free operations.
+_GROWTH, _SHRINKAGE = 1.2, 0.7  # The factors on it after a solve that ended, or did not.
+_PROMISE_DECAY = 0.5  # After a call that gained nothing.
+
+# The price of a limit, in scales of the objective for each scale of what is limited.
+_PRICE_RANGE = (0.01, 10.0)
+_PRICE_STEP = P("PS", 1.2)
+_WANTED_ROOM = P("WR", 0.01)  # As a share of the limit.
+
+
+@dataclass
+class _Part:
+    machines: Array
+    op_count: int
+    relaxations: RelaxationManager | None = None  # The latest.
+    size: float = _INITIAL_SIZE
+    promise: float = np.inf  # What its bound leaves to gain, less for each call in vain.
+    calls_in_vain: int = 0
+    is_busy: bool = False
+
+
+@dataclass
+class _State:
+    """What the operator has learnt of one subproblem."""
+
+    parts: list[_Part]
+    prices: dict[str, float] = field(default_factory=dict)  # By the name of a limited objective.
+    latest: list[Solution] = field(default_factory=list)  # Feasible, and good at those prices.
+
+
+class Master:
+    def __init__(self) -> None:
+        self._states: dict[Subproblem, _State] = {}
+        self._lock = threading.Lock()
+
+    def prior(self, subproblem: Subproblem) -> float:
+        return _PRIOR / (10 if subproblem.prefers_guidance else 1)
+
+    def suits(self, subproblem: Subproblem, budget: Budget) -> bool:
+        has_parts = bool(self._state_of(subproblem).parts and subproblem.archive.feasible)
+        return has_parts and budget.remaining() >= _MIN_SECONDS
+
+    def time_slice(self, subproblem: Subproblem, budget: Budget) -> Budget:
+        largest = max(part.op_count for part in self._state_of(subproblem).parts)
+        return budget_for_solve(budget, _MIN_SECONDS + largest * (_COLD_SECONDS + _SOLVE_SECONDS))
+
+    def __call__(self, subproblem: Subproblem, rng: np.random.Generator, budget: Budget) -> Gain:
+        return self.improve(subproblem, subproblem.weight_selection.random_weighted_sum(rng).scalarisation, rng, budget)
+
+    def improve(
+        self, subproblem: Subproblem, scalarisation: Scalarisation, rng: np.random.Generator, budget: Budget
+    ) -> Gain:
+        shop, goal, state = subproblem.shop, subproblem.goal, self._state_of(subproblem)
+        weights = _priced(shop, scalarisation, state.prices)
+        plans = _best_plans(subproblem, state, scalarisation, weights)
+        part = self._claim_part(state, rng)
+        try:
+            group, found = _solve(shop, part, plans, weights, scalarisation, rng, budget)
+        finally:
+            part.is_busy = False
+        part.calls_in_vain = part.calls_in_vain + 1 if found is None else 0
+        # Another worker may have improved another part meanwhile.
+        best = _best_plans(subproblem, state, scalarisation, weights)[0]
+        gain = Gain()
+        if found is not None:
+            solutions = [goal.evaluate(shop, with_part(p, group, found)) for p in (best, plans[0])[: 1 + (best is not plans[0])]]
+            solution = min(solutions, key=lambda each: each.excess)
+            gain, best = subproblem.archive.add(solutions), solution.plan
+            if scalarisation.limits and not solution.excess:
+                state.latest = [solution]
+            time_slice = budget_for_moves(subproblem, budget, _POLISH_MOVES * len(group.ops))
+            gain += subproblem.anneal(best, scalarisation, _POLISH, time_slice)
+        _adapt_prices(state.prices, scalarisation, plan_totals(shop, best))
+        if P("DBG", 0): print(f"{budget.stopwatch.seconds():.1f}", len(shop.operations), part.op_count, int(part.size), f"{part.promise:.3g}", found is not None, found is not None and solution.excess, state.prices, f"{gain.share:.5f}", float(subproblem.archive.solutions[0].values[0]*goal.objectives[0].unit), file=__import__("sys").stderr)
+        return gain
+
+    def _state_of(self, subproblem: Subproblem) -> _State:
+        with self._lock:
+            if subproblem not in self._states:
+                self._states[subproblem] = _State(_suitable_parts(subproblem))
+            return self._states[subproblem]
+
+    def _claim_part(self, state: _State, rng: np.random.Generator) -> _Part:
+        """Each part once, and then at random by the square root of its promise for its size."""
+        with self._lock:
+            parts = [part for part in state.parts if not part.is_busy] or state.parts
+            odds = np.sqrt([p.promise * _PROMISE_DECAY**p.calls_in_vain / p.op_count for p in parts])
+            part = parts[np.argmax(odds / rng.exponential(size=len(parts)))]
+            part.is_busy = True
+            return part
+
+
+def _suitable_parts(subproblem: Subproblem) -> list[_Part]:
+    shop, used_measures = subproblem.shop, subproblem.goal.used_measures
+    if not used_measures <= _KNOWN_MEASURES or follows_makespan(shop, used_measures):
+        return []
+    parts = []
+    for machines in machine_sets(shop):
+        op_count = np.count_nonzero(shop.duration[:, machines].any(axis=1))
+        has_batches = max_batch_size(shop._replace(machines=shop.machines[machines])) > 1
+        if has_batches and op_count <= _MAX_OPERATIONS and not shop.machines["setup_table"][machines].any():
+            parts.append(_Part(machines, op_count))
+    if len(parts) == 1 and len(parts[0].machines) == len(shop.machines) and not shop.is_metered and not has_routes(shop):
+        parts[0].relaxations = subproblem.relaxations
+    return parts
+
+
+def _solve(
+    shop: Shop,
+    part: _Part,
+    plans: Sequence[Plan],
+    weights: Array,
+    scalarisation: Scalarisation,
+    rng: np.random.Generator,
+    budget: Budget,
+) -> tuple[Group, Plan | None]:
+    """The part as a group, and a plan for it that is better than the first of `plans`."""
+    group = part_of(shop, plans[0], part.machines)
+    own = [group.part_of(plan.copy()) for plan in plans]
+    if not len(group.ops) or (own[0].machine == LEFT_OUT).all():
+        part.promise = 0
+        return group, None
+    relaxations = part.relaxations
+    if relaxations is None or has_routes(shop):  # With routes, its releases and deadlines change.
+        relaxations = RelaxationManager(group.shop, relaxations.guides[-1:] if relaxations else [])
+    part.relaxations = relaxations
+    guide = relaxations.nearest_guide(weights)
+    is_stale = has_routes(shop) or part.calls_in_vain > 1
+    if guide is None or is_stale or relaxations.distance(guide.weights, weights) > _SIMILAR_WEIGHTS:
+        seconds = len(group.ops) * (_WARM_SECONDS if guide else _COLD_SECONDS)
+        seconds = min(seconds, budget.remaining() / 2)
+        guide = relaxations.tighten(weights, own[0], seconds, budget.share(1, seconds))
+    if guide is None or relaxations.column_set is None:
+        part.promise = 0
+        return group, None
+    part.promise = max(0.0, guide.gap)
+
+    window = _window(group.shop, guide, own[0], int(part.size), rng)
+    candidates = choose_candidates(group.shop, relaxations.column_set, guide, own, window, rng)
+    if not any(len(candidate.classes) for candidate in candidates):
+        return group, None
+    model = MasterModel(group.shop, relaxations.column_set, candidates, guide)
+    totals = plan_totals(shop, plans[0])
+    for objective, at_most in scalarisation.limits:
+        model.limit_rise(np.array(objective.factors, float), at_most - objective.value(totals))
+    if shop.is_metered:
+        model.limit_draw(shop.meter.span, headroom(shop, plans[0], weights))
+    seconds = _MIN_SECONDS / 2 + _SOLVE_SECONDS * min(part.size, len(group.ops))
+    answer = model.minimise(weights, budget_for_solve(budget, seconds, seconds * _EFFORT_PER_SECOND))
+    size = min(part.size, len(group.ops)) * (_GROWTH if answer.proven else _SHRINKAGE)
+    part.size = max(_MIN_SIZE, size)
+    return group, answer.plan
+
+
+def _window(shop: Shop, guide: Guide, plan: Plan, size: int, rng: np.random.Generator) -> tuple[int, int]:
+    """The starts of about `size` operations, around one that is drawn by its loss."""
+    ops = np.flatnonzero(plan.machine != LEFT_OUT)
+    ops = ops[np.argsort(plan.start[ops], kind="stable")]
+    ends = plan.start + shop.duration[np.arange(len(plan.start)), plan.machine]
+    loss = np.abs(job_costs(shop, guide.weights, ends) - guide.costs[guide.class_of])[ops]
+    centre = int(np.argmax((loss + loss.mean() + 1) / rng.exponential(size=len(ops))))
+    first = max(0, min(centre - size // 2, len(ops) - size))
+    starts = [0, *plan.start[ops[1:]].tolist(), *[shop.horizon] * (size + 1)]
+    return starts[first], starts[first + size] + 1
+
+
+def _priced(shop: Shop, scalarisation: Scalarisation, prices: dict[str, float]) -> Array:
+    """The weights by measure, with the limited objectives at their prices."""
+    weights, scales = scalarisation.weights(), measure_scales(shop)
+    scale = weights @ scales
+    for objective, _ in scalarisation.limits:
+        factors = np.array(objective.factors, float)
+        weights = weights + prices.get(objective.name, 1.0) * scale / (factors @ scales) * factors
+    return weights
+
+
+def _adapt_prices(prices: dict[str, float], scalarisation: Scalarisation, totals: Array) -> None:
+    for objective, at_most in scalarisation.limits:
+        room = (at_most - objective.value(totals)) / (_WANTED_ROOM * abs(at_most) + 1)
+        price = prices.get(objective.name, 1.0) * _PRICE_STEP ** np.clip(1 - room, -1, 1)
+        prices[objective.name] = float(np.clip(price, *_PRICE_RANGE))
+
+
+def _best_plans(subproblem: Subproblem, state: _State, scalarisation: Scalarisation, weights: Array) -> list[Plan]:
+    """The best for these weights, and some others."""
+    solutions = subproblem.archive.feasible
+    if subproblem.goal.is_front:
+        by_objective = [sum(w for w, o in scalarisation.terms if o == each) for each in subproblem.goal.objectives]
+        order = np.argsort(np.array([each.values for each in solutions]) @ by_objective, kind="stable")
+        picks = np.unique([0, *(len(order) // (10 * n) for n in range(1, _OTHER_PLANS + 1))])
+        return [solutions[index].plan for index in order[picks]]
+    rated = []
+    for solution in [*solutions, *state.latest]:
+        totals = plan_totals(subproblem.shop, solution.plan)
+        if all(objective.value(totals) <= at_most for objective, at_most in scalarisation.limits):
+            rated.append((weights @ totals, len(rated), solution.plan))
+    return [plan for *_, plan in sorted(rated)] or [solutions[0].plan]
