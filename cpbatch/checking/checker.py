@@ -19,12 +19,18 @@ from cpbatch.model.routes import fixed_batches, steps_in, with_steps
 from cpbatch.model.schedule import Batch, Schedule, left_out_jobs
 
 
-def broken_rules(problem: ProblemData, schedule: Schedule) -> list[str]:
-    """A sentence for each rule that the schedule breaks."""
+def broken_rules(
+    problem: ProblemData, schedule: Schedule, sound: set[object] | None = None
+) -> list[str]:
+    """A sentence for each rule that the schedule breaks.
+
+    The schedules of a front share many batches. `sound` remembers, from call to call with the same
+    problem, those that break no rule by themselves.
+    """
     batches = with_steps(problem, schedule.batches)
     left_out = {*left_out_jobs(problem, batches)}
     faults = list(_route_faults(problem, batches, left_out))
-    faults += machine_faults(problem, batches, with_setups=True)
+    faults += machine_faults(problem, batches, True, sound)
     placed_jobs = {name for batch in batches for name in batch.jobs} if schedule.left_out else ()
     for name in schedule.left_out:
         if name in placed_jobs:
@@ -112,14 +118,16 @@ def _wait_faults(
         yield f'job "{name}" waits {waited}{after} to start{where}, over a limit of {most}.'
 
 
-def machine_faults(problem: ProblemData, batches: Sequence[Batch], with_setups: bool) -> list[str]:
+def machine_faults(
+    problem: ProblemData, batches: Sequence[Batch], with_setups: bool, sound: set[object] | None = None
+) -> list[str]:
     """The rules that some batches, which have their `steps`, break whatever the others do."""
     with localcontext(EXACT):
-        return _faults_by_machine(problem, batches, with_setups)
+        return _faults_by_machine(problem, batches, with_setups, set() if sound is None else sound)
 
 
 def _faults_by_machine(
-    problem: ProblemData, batches: Sequence[Batch], with_setups: bool
+    problem: ProblemData, batches: Sequence[Batch], with_setups: bool, sound: set[object]
 ) -> list[str]:
     machines, faults = {machine.name: machine for machine in problem.machines}, []
     stated_ends = {
@@ -134,9 +142,12 @@ def _faults_by_machine(
         running, machine = None, machines[name]
         for batch, setup in with_their_setups(problem, machine, timeline):
             setup_time = setup.duration if setup and with_setups else 0
-            stated_end = stated_ends.get(_identity(batch)) if stated_ends else None
-            for cause in _batch_faults(problem, machine, batch, stated_end):
-                faults.append(f"{_place(problem, batch)}: {cause}")
+            if (key := (name, batch.start, batch.end, *batch.jobs, *batch.steps)) not in sound:
+                stated_end = stated_ends.get(_identity(batch)) if stated_ends else None
+                if causes := list(_batch_faults(problem, machine, batch, stated_end)):
+                    faults += [f"{_place(problem, batch)}: {cause}" for cause in causes]
+                else:
+                    sound.add(key)
             for cause in _timing_faults(problem, machine, running, batch, setup_time):
                 faults.append(f"{_place(problem, batch)}: {cause}")
             running = batch if running is None or batch.end > running.end else running

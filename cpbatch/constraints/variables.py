@@ -4,21 +4,22 @@
 are in frozen batches, whose times are constants.
 """
 
+from __future__ import annotations
+
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple, Protocol, TypeAlias
 
-from ortools.sat.python import cp_model
-
 from cpbatch.arrays.draw import Pieces
 from cpbatch.arrays.plan import Timetable
 from cpbatch.arrays.shop import Array, Shop
 from cpbatch.model import measures
+from cpbatch.runtime.solvers import cp_model
 
-Model: TypeAlias = cp_model.CpModel
-Literal: TypeAlias = cp_model.IntVar  # A Boolean variable.
+Model: TypeAlias = "cp_model.CpModel"
+Literal: TypeAlias = "cp_model.IntVar"  # A Boolean variable.
 Expression = Any  # A linear expression of CP-SAT's, or an integer.
 Profile = tuple[tuple[int, int, int], ...]  # Rows (from, to, power), counted from a batch's start.
 

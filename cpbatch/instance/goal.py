@@ -67,6 +67,7 @@ class Goal:
     known: tuple[Solution, ...] = field(default=(), compare=False)  # The warm start.
     is_replan: bool = False  # Whether `known` comes from an earlier result, and so is good already.
     leaves_out_least: bool = False  # Whether LEFT_OUT comes before the objectives, on a front too.
+    focus: int | None = None  # On a front, as in `pareto.fronts`. With None it is covered evenly.
     # If set, the limits are this plan's values, and each independent group may keep its own part.
     held_at: Plan | None = field(default=None, compare=False)
 
@@ -79,6 +80,11 @@ class Goal:
     @cached_property
     def _factors(self) -> Array:
         return np.array([objective.factors for objective in self.objectives])
+
+    def focused(self) -> "Goal":
+        """If it is a front of lateness and something else: with its focus on the punctual end."""
+        is_late = [objective.used_measures <= {*measures.OF_LATENESS} for objective in self.objectives]
+        return replace(self, focus=is_late.index(True)) if self.is_front and sum(is_late) == 1 else self
 
     def starting_from(self, solutions: Iterable[Solution]) -> "Goal":
         return replace(self, known=(*solutions, *self.known))
@@ -149,6 +155,8 @@ class Outcome:
     phases: Sequence[Phase] = ()
     notes: Sequence[str] = ()  # Sentences for the user.
     method: str = ""  # The one that `auto` chose.
+    # On a front, by rate: a lower bound on the first objective + rate x the second.
+    sum_bounds: dict[float, float] = field(default_factory=dict)
 
     def after(self, earlier: "Outcome") -> "Outcome":
         """With the lower bounds and the phases of an earlier search for the same goal."""
@@ -156,7 +164,8 @@ class Outcome:
         for name, bound in earlier.lower_bounds.items():
             lower_bounds[name] = max(bound, lower_bounds.get(name, bound))
         phases = merge_phases([*earlier.phases, *self.phases])
-        return replace(self, lower_bounds=lower_bounds, phases=phases)
+        sum_bounds = earlier.sum_bounds | self.sum_bounds
+        return replace(self, lower_bounds=lower_bounds, sum_bounds=sum_bounds, phases=phases)
 
 
 def follows_makespan(shop: Shop, used_measures: set[int]) -> bool:

@@ -1,7 +1,7 @@
 """The adaptive loop of the LNS, which is its last phase.
 
 Every worker repeats the same thing until the budget is spent. It takes the open subproblem that has
-had the least effort for its size, asks operator selection for an operator, calls that, and reports
+had the least effort for its priority, asks operator selection for an operator, calls that, and reports
 the gain back. Operators put what they find into the subproblem's archive, so there is no acceptance
 criterion here. Effort is in seconds, or in iterations if the budget has no deadline.
 """
@@ -34,10 +34,12 @@ class AdaptiveLoop:
         self._lock = threading.Lock()  # Guards the two below, which count within one `run`.
         self._effort: dict[Subproblem, float] = {}  # Infinite once no operator can run on it.
         self._iterations_done = 0
+        self._priorities: dict[Subproblem, float] = {}
 
     def run(self, budget: Budget) -> None:
         budget.report("improving")
         self._effort = dict.fromkeys(self._worker_pool.subproblems, 0.0)
+        self._priorities = self._worker_pool.priorities()
         self._iterations_done = 0
         rngs = self._worker_pool.rng.spawn(budget.workers)
         in_parallel(partial(self._run_worker, budget), rngs, budget.workers)
@@ -48,7 +50,7 @@ class AdaptiveLoop:
             if not subproblems:
                 return
             with self._lock:
-                subproblem = min(subproblems, key=self._effort_for_size)
+                subproblem = min(subproblems, key=self._effort_for_priority)
                 self._effort[subproblem] += _CLAIM_EFFORT
             iterations_left = budget.iterations and budget.iterations - self._iterations_done
             seed = int(rng.integers(SEED_RANGE))
@@ -60,8 +62,8 @@ class AdaptiveLoop:
                 if all(self._effort[other] == math.inf for other in subproblems):
                     return
 
-    def _effort_for_size(self, subproblem: Subproblem) -> float:
-        return self._effort[subproblem] / self._worker_pool.weight(subproblem)
+    def _effort_for_priority(self, subproblem: Subproblem) -> float:
+        return self._effort[subproblem] / self._priorities[subproblem]
 
     def _call_operator(
         self, subproblem: Subproblem, rng: np.random.Generator, budget: Budget

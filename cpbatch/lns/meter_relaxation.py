@@ -83,9 +83,9 @@ def relax_and_repair(shop: Shop, goal: Goal, budget: Budget, search: Search) -> 
         if not hardly_binds or budget.expired():
             break
     # Demand charges only add to an objective, but a surplus can make energy cheaper.
-    lower_bounds = relaxed.lower_bounds if shop.meter.base_load.min() >= 0 else {}
+    bounds = relaxed if shop.meter.base_load.min() >= 0 else Outcome()
     phases = merge_phases([*phases, *worker_pool.statistics.values()])
-    outcome = Outcome(whole.archive.solutions, lower_bounds=lower_bounds, phases=phases)
+    outcome = Outcome(whole.archive.solutions, phases=phases).after(replace(bounds, phases=()))
     return Repaired(outcome, hardly_binds)
 
 
@@ -108,7 +108,8 @@ def _directions(
 ) -> list[SearchDirection]:
     if not selection.has_front:
         return [selection.lexicographic()] if solutions else []
-    return [selection.around_point(index) for index in thin(points_of(solutions), points)]
+    kept = thin(points_of(solutions), points, selection.goal.focus)
+    return [selection.around_point(index) for index in kept]
 
 
 def _repair(direction: SearchDirection, whole: Subproblem, budget: Budget) -> Gain:

@@ -11,10 +11,13 @@ A meter makes one group of the whole shop. `meter_relaxation.py` may then come f
 from dataclasses import replace
 from functools import partial
 
+import numpy as np
+
 from cpbatch.arrays.shop import Shop
 from cpbatch.instance.decomposition import decompose
 from cpbatch.instance.goal import Goal, Outcome
 from cpbatch.lns.loop import AdaptiveLoop
+from cpbatch.lns.master.candidates import P
 from cpbatch.lns.meter_relaxation import relax_and_repair, suits_relaxation
 from cpbatch.lns.operators.registry import build_operators
 from cpbatch.lns.parameters import TIME_SHARES, LnsParameters
@@ -23,11 +26,14 @@ from cpbatch.lns.seeding import seed_archives
 from cpbatch.lns.subproblem import Subproblem
 from cpbatch.lns.weight_selection import END_SLOPES
 from cpbatch.lns.worker_pool import WorkerPool
+from cpbatch.local_search.scalarisation import measure_scales
 from cpbatch.pareto.combine import CombinedArchive, combine_outcomes
+from cpbatch.pareto.fronts import near_part
 from cpbatch.runtime.budget import Budget
 
 # The weighted sums that are annealed between a front's ends, as multiples of its mean slope.
 _MIDDLE_SLOPES = (1.0, 0.25, 4.0, 1 / 16)
+_FAR_SHARE = 0.3  # With a focus: the time for a run on the far part, over that for another.
 _END_MOVES = 500  # For each operation: what annealing needs for a good end of a front.
 _SECONDS_TO_COMBINE = 0.05  # Kept back for each group's front.
 
@@ -47,7 +53,8 @@ def _search_groups(shop: Shop, goal: Goal, budget: Budget, parameters: LnsParame
     groups = decompose(shop, goal)
     subproblems = [Subproblem(group.shop, group.goal_within(goal)) for group in groups]
     archives = [subproblem.archive for subproblem in subproblems]
-    budget.report("seeding", CombinedArchive(shop, goal, groups, archives))
+    combined = CombinedArchive(shop, goal, groups, archives)
+    budget.report("seeding", combined)
     if goal.is_front and len(groups) > 1:
         reserve = min(TIME_SHARES.combining * budget.remaining(), _SECONDS_TO_COMBINE * len(groups))
         budget = replace(budget, deadline=budget.deadline - reserve)
@@ -58,7 +65,7 @@ def _search_groups(shop: Shop, goal: Goal, budget: Budget, parameters: LnsParame
     loop = AdaptiveLoop(worker_pool, operators)
     seed_archives(worker_pool, parameters, budget)
     if goal.is_front:
-        _search_front(phases, loop, budget)
+        _search_front(shop, combined, phases, loop, budget)
     else:
         _search_lexicographically(shop, goal, phases, loop, budget)
 
@@ -67,13 +74,39 @@ def _search_groups(shop: Shop, goal: Goal, budget: Budget, parameters: LnsParame
     return replace(outcome, phases=list(worker_pool.statistics.values()))
 
 
-def _search_front(phases: Phases, loop: AdaptiveLoop, budget: Budget) -> None:
+def _search_front(
+    shop: Shop, combined: CombinedArchive, phases: Phases, loop: AdaptiveLoop, budget: Budget
+) -> None:
     """Find the two ends of the front first, and then fill in between them."""
-    phases.anneal(budget.share(_share_for_ends(phases, budget)), lambda _: END_SLOPES)
-    phases.bound(budget.share(TIME_SHARES.front_bounding))
-    phases.guided_search(budget.share(TIME_SHARES.front_guided))
-    phases.anneal(budget.share(TIME_SHARES.front_middle_annealing), _middle_slopes)
-    loop.run(budget.share(1 if budget.timed else TIME_SHARES.front_untimed_loop))
+    shares, focus = TIME_SHARES, combined.goal.focus
+    ends = dict.fromkeys(END_SLOPES, 1.0)
+    if focus is not None:  # A run in between shows where the near part ends.
+        ends |= {END_SLOPES[1 - focus]: _FAR_SHARE, 1.0: P("E1", 1.0)}
+    phases.anneal(budget.share(_share_for_ends(phases, budget)), lambda _: ends)
+    phases.guided_search(budget.share(shares.front_guided))
+    mean_rate = _mean_rate(shop, combined)
+    rates = {mean_rate * multiple ** (-1 if focus == 1 else 1): 1.0 for multiple in _MIDDLE_SLOPES}
+    if focus is not None:
+        rates[max(rates) if focus == 0 else min(rates)] = _FAR_SHARE
+
+    def slopes_of(subproblem: Subproblem) -> dict[float, float]:
+        return {subproblem.weight_selection.slope_of(rate): share for rate, share in rates.items()}
+
+    phases.anneal(budget.share(shares.front_middle_annealing), slopes_of)
+    has_master = phases.has_master(budget)
+    phases.bound(budget.share(shares.front_bounding_for_master if has_master else shares.front_bounding), list(rates))
+    phases.solve_masters(budget.share(shares.masters), [r for r in rates if rates[r] == 1])
+    loop.run(budget.share(1 if budget.timed else shares.front_untimed_loop))
+
+
+def _mean_rate(shop: Shop, combined: CombinedArchive) -> float:
+    """What a unit of the second objective is worth in the first, over the front or its near part."""
+    points, goal = np.array(combined.points()), combined.goal
+    if len(points) > 1:
+        spans = np.abs(np.diff(near_part(points, goal.focus), axis=0))[0]
+    else:
+        spans = np.array([measure_scales(shop) @ objective.factors for objective in goal.objectives])
+    return float(max(1, spans[0]) / max(1, spans[1]))
 
 
 def _share_for_ends(phases: Phases, budget: Budget) -> float:
@@ -84,11 +117,6 @@ def _share_for_ends(phases: Phases, budget: Budget) -> float:
     )
     needed = seconds / budget.workers / max(budget.remaining(), seconds / budget.workers)
     return min(max(needed, TIME_SHARES.front_end_annealing), TIME_SHARES.slow_front_end_annealing)
-
-
-def _middle_slopes(subproblem: Subproblem) -> list[float]:
-    mean_slope = subproblem.weight_selection.mean_slope()
-    return [mean_slope * multiple for multiple in _MIDDLE_SLOPES]
 
 
 def _search_lexicographically(
@@ -112,4 +140,5 @@ def _search_lexicographically(
         if phases.has_master(time_slice):
             annealing = min(annealing, shares.annealing_before_master)
         phases.anneal(time_slice.share(annealing))
+        phases.solve_masters(time_slice.share(shares.masters))
         loop.run(time_slice.share(1 if budget.timed else shares.untimed_loop))

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from cpbatch.lns.master.candidates import P
 from cpbatch.model.fields import Record
 
 
@@ -34,11 +35,12 @@ class TimeShares:
     measuring: float = 0.02  # Annealing, to learn how fast its moves are.
 
     # For a front.
-    front_end_annealing: float = 0.12  # Towards each objective alone.
+    front_end_annealing: float = P('FE',0.12)  # Towards each objective alone.
     slow_front_end_annealing: float = 0.45  # The most that this grows to if moves are slow.
-    front_bounding: float = 0.04
     front_guided: float = 0.85
-    front_middle_annealing: float = 0.2  # Towards weighted sums of the two.
+    front_middle_annealing: float = P('FM',0.2)  # Towards weighted sums of the two.
+    front_bounding: float = 0.06
+    front_bounding_for_master: float = P('FB',0.3)  # In its place, where the bounds guide that too.
     front_untimed_loop: float = 0.5
 
     # For objectives in lexicographic order.
@@ -53,6 +55,7 @@ class TimeShares:
     later_annealing: float = 0.3  # For each later one.
     untimed_loop: float = 0.2
 
+    masters: float = P('MS',0.5)  # The most that the first call on each part takes, on a front too.
     guided_trial: float = 0.3  # Of a guided phase: how long beam search may try without a gain.
 
 

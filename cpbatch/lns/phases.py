@@ -13,9 +13,12 @@ import numpy as np
 
 from cpbatch.lns.operators import reorder
 from cpbatch.lns.operators.base import Operator, budget_for_moves, nominal_seconds
+from cpbatch.lns.operators.master import Master
 from cpbatch.lns.operators.reheat import initial_cooling, max_useful_moves
 from cpbatch.lns.parameters import TIME_SHARES, LnsParameters
+from cpbatch.lns.relaxation_manager import ADDITIVE_MEASURES
 from cpbatch.lns.subproblem import Subproblem
+from cpbatch.lns.weight_selection import SearchDirection
 from cpbatch.lns.worker_pool import Task, WorkerPool
 from cpbatch.pareto.archive import Gain
 from cpbatch.runtime.budget import Budget
@@ -32,12 +35,15 @@ class Phases:
         self.parameters = parameters
 
     def anneal(
-        self, budget: Budget, slopes_of: Callable[[Subproblem], Sequence[float]] | None = None
+        self,
+        budget: Budget,
+        slopes_of: Callable[[Subproblem], Mapping[float, float]] | None = None,
     ) -> None:
         """Long runs of annealing, except where guided search has done better.
 
-        On a front there is one run for each slope (a weighted sum of the two objectives). Otherwise
-        there are enough runs on the current objective to keep the workers busy.
+        On a front there is one run for each slope (a weighted sum of the two objectives), whose
+        value in the mapping is its share of time. Otherwise there are enough runs on the current
+        objective to keep the workers busy.
         """
         budget.report("annealing")
         if not self.parameters.annealing:
@@ -47,11 +53,11 @@ class Phases:
             for subproblem in self.worker_pool.open_subproblems()
             if not subproblem.prefers_guidance
         ]
-        no_slopes = [None] * _runs_per_subproblem(subproblems, budget)
+        no_slopes = [(None, 1.0)] * _runs_per_subproblem(subproblems, budget)
         tasks = [
-            self._annealing_task(subproblem, slope)
+            self._annealing_task(subproblem, slope)._replace(weight=share)
             for subproblem in subproblems
-            for slope in (slopes_of(subproblem) if slopes_of else no_slopes)
+            for slope, share in (slopes_of(subproblem).items() if slopes_of else no_slopes)
         ]
         self.worker_pool.run_tasks(tasks, budget)
 
@@ -60,28 +66,50 @@ class Phases:
             return self.worker_pool.task("reorder", subproblem, reorder.anneal_lists)
         return self.worker_pool.task("anneal", subproblem, partial(_anneal, slope))
 
-    def bound(self, budget: Budget) -> None:
-        """Raise the lower bound of every objective. Unless it is a front, spare workers anneal."""
+    def bound(self, budget: Budget, rates: Sequence[float] = ()) -> None:
+        """Raise the lower bound of every objective, and on a front those of some weighted sums.
+
+        Each is the first objective + rate x the second. Spare workers anneal.
+        """
         budget.report("bounding")
         if not self.parameters.relaxation:
             return
         subproblems = self.worker_pool.open_subproblems()
         tasks = [
-            self.worker_pool.task("bound", subproblem, partial(_raise_bound, objective_index))
+            self.worker_pool.task("bound", subproblem, partial(_raise_bounds, rates))
             for subproblem in subproblems
-            for objective_index in range(len(subproblem.goal.objectives))
         ]
-        if subproblems and self.parameters.annealing and not subproblems[0].goal.is_front:
-            annealing = self._annealing_task(subproblems[0], None)
-            tasks += [annealing] * (budget.workers - len(tasks))
+        if subproblems and self.parameters.annealing:
+            first = subproblems[0]
+            slope = first.weight_selection.mean_slope() if first.goal.is_front else None
+            tasks += [self._annealing_task(first, slope)] * (budget.workers - len(tasks))
         self.worker_pool.run_tasks(tasks, budget)
 
     def has_master(self, budget: Budget) -> bool:
         """Whether the restricted master suits most operations."""
-        if (master := self.operators.get("master")) is None:
-            return False
-        suited = [each for each in self.worker_pool.subproblems if master.suits(each, budget)]
-        return sum(map(self.worker_pool.weight, suited)) > 1 / 2
+        return sum(map(self.worker_pool.weight, self._suiting_master(budget))) > 1 / 2
+
+    def solve_masters(self, budget: Budget, rates: Sequence[float] = ()) -> None:
+        """Call the restricted master once on each part, and on a front once for each rate."""
+        budget.report("recombining")
+        master, tasks = self.operators.get("master"), []
+        for subproblem in self._suiting_master(budget):
+            assert isinstance(master, Master)
+            slopes = [subproblem.weight_selection.slope_of(rate) for rate in rates]
+            for slope in [*slopes] or [None]:
+                work = partial(_solve_master, master, slope)
+                tasks += [self.worker_pool.task("master", subproblem, work)] * master.part_count(subproblem)
+        # The largest first. A call takes the time that it needs, and not a share.
+        tasks.sort(key=lambda task: -self.worker_pool.weight(task.subproblem))
+        self.worker_pool.run_in_order(tasks, budget)
+
+    def _suiting_master(self, budget: Budget) -> list[Subproblem]:
+        master, subproblems = self.operators.get("master"), self.worker_pool.open_subproblems()
+        return [
+            subproblem
+            for subproblem in subproblems
+            if master and master.suits(subproblem, budget) and not subproblem.prefers_guidance
+        ]
 
     def guided_search(self, budget: Budget) -> None:
         """Where a relaxation or known batches can guide the search, see if that beats annealing."""
@@ -131,22 +159,43 @@ def _runs_per_subproblem(subproblems: Sequence[Subproblem], budget: Budget) -> i
     return math.ceil(budget.workers / max(1, len(subproblems)))
 
 
-def _anneal(slope: float | None, subproblem: Subproblem, budget: Budget) -> Gain:
-    """One long run on the weighted sum of that slope, or without one on the current objective."""
+def _direction(subproblem: Subproblem, slope: float | None) -> SearchDirection:
+    """The weighted sum of that slope, or without one the current objective."""
     selection = subproblem.weight_selection
-    direction = selection.lexicographic() if slope is None else selection.weighted_sum(slope)
+    return selection.lexicographic() if slope is None else selection.weighted_sum(slope)
+
+
+def _anneal(slope: float | None, subproblem: Subproblem, budget: Budget) -> Gain:
+    start, scalarisation = _direction(subproblem, slope)
     cooling = initial_cooling(subproblem, budget)
     time_slice = budget_for_moves(subproblem, budget, max_useful_moves(subproblem))
-    return subproblem.anneal(direction.start.plan, direction.scalarisation, cooling, time_slice)
+    return subproblem.anneal(start.plan, scalarisation, cooling, time_slice)
 
 
-def _raise_bound(objective_index: int, subproblem: Subproblem, budget: Budget) -> Gain:
-    objective = subproblem.goal.objectives[objective_index]
-    best = min(subproblem.archive.solutions, key=lambda solution: solution.values[objective_index])
-    seconds = nominal_seconds(budget)
-    guide = subproblem.relaxations.tighten(np.array(objective.factors, float), best.plan, seconds, budget)
-    lower_bounds, bound = subproblem.lower_bounds, guide.bound if guide else -math.inf
-    lower_bounds[objective.name] = math.ceil(max(lower_bounds[objective.name], bound))
-    if not subproblem.goal.is_front:
+def _solve_master(master: Master, slope: float | None, subproblem: Subproblem, budget: Budget) -> Gain:
+    rng, scalarisation = np.random.default_rng(budget.seed), _direction(subproblem, slope).scalarisation
+    return master.improve(subproblem, scalarisation, rng, master.time_slice(subproblem, budget))
+
+
+def _raise_bounds(rates: Sequence[float], subproblem: Subproblem, budget: Budget) -> Gain:
+    """From the first objective by way of the sums to the last, so that each warm-starts the next."""
+    goal, lower_bounds = subproblem.goal, subproblem.lower_bounds
+    factors = np.array([objective.factors for objective in goal.objectives], float)
+    units = np.eye(len(factors))
+    sums = [units[0], *(np.array([1, rate]) for rate in sorted(rates)), *units[1:]]
+    sums = [each for each in sums if (each @ factors)[list(ADDITIVE_MEASURES)].any()]
+    for position, by_objective in enumerate(sums):
+        best = min(subproblem.archive.solutions, key=lambda each: by_objective @ each.values)
+        time_slice = budget.share(1 / (len(sums) - position * budget.timed))
+        seconds = nominal_seconds(time_slice)
+        guide = subproblem.relaxations.tighten(by_objective @ factors, best.plan, seconds, time_slice)
+        if guide is None:
+            continue
+        if np.count_nonzero(by_objective) > 1:
+            subproblem.sum_bounds[float(by_objective[1])] = guide.bound
+        else:
+            name = goal.objectives[by_objective.argmax()].name
+            lower_bounds[name] = math.ceil(max(lower_bounds[name], guide.bound))
+    if not goal.is_front:
         subproblem.focus_on(0)  # Hands the new bound to the archive, which may then be finished.
     return Gain()

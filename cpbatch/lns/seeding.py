@@ -13,12 +13,14 @@ from functools import partial
 
 from cpbatch.arrays.shop import Shop
 from cpbatch.dispatch.method import run_dispatch
+from cpbatch.instance.goal import Goal
 from cpbatch.lns.grouping_ga import evolve_by_insertion
 from cpbatch.lns.operators.reheat import COOL
 from cpbatch.lns.parameters import TIME_SHARES, LnsParameters
 from cpbatch.lns.subproblem import Subproblem
 from cpbatch.lns.trial_limits import with_trial_limits
 from cpbatch.lns.worker_pool import WorkerPool
+from cpbatch.local_search.annealer import Annealer
 from cpbatch.local_search.construction import dispatch_solution
 from cpbatch.papers.gga.method import GgaParameters, evolve_population
 from cpbatch.pareto.archive import Gain
@@ -32,6 +34,11 @@ _GGA_POPULATION = 30
 _GGA_MAX_GENERATIONS = 100
 _GGA_GENERATIONS_PER_ITERATION = 10  # If the budget is in iterations.
 _GGA_MAX_OPERATIONS = 20_000  # With more, one offspring takes seconds and cannot be stopped.
+
+
+def load_kernels(shop: Shop, goal: Goal) -> None:
+    """Before a short search, which would spend its time on that."""
+    Annealer(shop, goal).repair(dispatch_solution(shop, goal).plan)
 
 
 def seed_archives(worker_pool: WorkerPool, parameters: LnsParameters, budget: Budget) -> None:

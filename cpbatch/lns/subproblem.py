@@ -5,6 +5,7 @@ also holds the group's lower bounds, its Lagrangian relaxations and working memo
 Several threads may work on one subproblem at once.
 """
 
+import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -37,6 +38,7 @@ class Subproblem:
         self.weight_selection = WeightSelection(shop, self.archive)
         self.relaxations = RelaxationManager(shop)
         self.lower_bounds = objective_bounds(shop, goal)  # By the name of each objective.
+        self.sum_bounds: dict[float, float] = {}  # As in an `Outcome`.
         self.is_infeasible = False  # Proven to have no schedule.
         self.can_be_guided = False  # A relaxation by single periods suits the current objective.
         self.prefers_guidance = False  # The guided phase has improved on annealing.
@@ -52,6 +54,12 @@ class Subproblem:
         earlier_values = self.archive.solutions[0].values[:level]
         lower_bound = self.lower_bounds[self.goal.objectives[level].name]
         self.archive.lower_bounds = (*earlier_values, lower_bound)
+
+    def gap(self) -> float:
+        """Between the first objective of a lexicographic goal and its bound; otherwise not known."""
+        if self.goal.is_front or self.weight_selection.level or not self.archive.feasible:
+            return math.nan
+        return self.archive.solutions[0].values[0] - self.lower_bounds[self.goal.objectives[0].name]
 
     def reset_guidance(self, seconds: float) -> None:
         """Decide anew whether relaxations can guide the search, if each may take so long.
@@ -109,4 +117,4 @@ class Subproblem:
         ideal_point = tuple(self.lower_bounds[objective.name] for objective in self.goal.objectives)
         is_optimal = self.archive.points() == [ideal_point]
         complete = is_optimal or (self.is_infeasible and not solutions)
-        return Outcome(solutions, complete, lower_bounds=self.lower_bounds)
+        return Outcome(solutions, complete, lower_bounds=self.lower_bounds, sum_bounds=self.sum_bounds)

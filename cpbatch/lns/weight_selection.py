@@ -10,6 +10,7 @@ after each is divided by its scale, which is the change that a typical move make
 archive's front is in order of rising first objective.
 """
 
+import itertools
 import math
 from typing import NamedTuple
 
@@ -20,7 +21,7 @@ from cpbatch.instance.goal import Limit, Solution
 from cpbatch.local_search.scalarisation import Scalarisation, measure_scales
 from cpbatch.model.measures import MAKESPAN
 from cpbatch.pareto.archive import Archive, points_of
-from cpbatch.pareto.fronts import distances_along
+from cpbatch.pareto.fronts import distances_along, near_part
 
 END_SLOPES = (1e-4, 1e4)  # For the two ends of a front: the other objective only breaks ties.
 _RANDOM_SLOPE_PROBABILITY = 0.5  # That a weighted sum is drawn by its slope, and not by a point.
@@ -31,6 +32,9 @@ _NEAR_REACH_DIVISOR = 10  # The slope at a given point spans so many times fewer
 _LIMITED_WEIGHT = 0.3  # The share of its weight that an objective keeps when it has a limit.
 _UNIFORM_POINT_PROBABILITY = 0.5  # That a point is drawn by index, and not by distance.
 _DISTANCE_RANGE = (-0.05, 1.05)  # Along a front of length 1. The overhang favours its ends.
+_GOLDEN_RATIO = 0.618034
+# By the goal's focus: a range of slopes, as multiples of the mean one.
+_SLOPE_RANGES = {None: (1 / 16, 8), 0: (1 / 16, 2), 1: (1 / 2, 16)}
 
 
 class SearchDirection(NamedTuple):
@@ -54,6 +58,7 @@ class WeightSelection:
         if self.goal.is_front and any(is_makespan):
             self.makespan_index = is_makespan.index(True)
         self._tried_makespans: list[int] = []
+        self._positions = itertools.count(1)
 
     @property
     def has_front(self) -> bool:
@@ -89,7 +94,7 @@ class WeightSelection:
             return self.weighted_sum(self.mean_slope() * math.exp(rng.normal(0, _SLOPE_SPREAD)))
         front = self.archive.feasible
         points = points_of(front)
-        index = _random_point(points, rng)
+        index = self._random_point(points, rng)
         if index in (0, len(points) - 1) and rng.random() < _END_SLOPE_PROBABILITY:
             # A front of one point is both ends, each as likely.
             is_last_end = index > 0 if len(points) > 1 else rng.random() < 0.5
@@ -98,6 +103,14 @@ class WeightSelection:
             slope = self._local_slope(points, index, rng)
         return SearchDirection(front[index], self.weighted_sum(slope).scalarisation)
 
+    def next_weighted_sum(self) -> SearchDirection:
+        """From one call to the next, slopes that cover their range evenly, by the golden ratio."""
+        if not self.has_front:
+            return self.lexicographic()
+        position = next(self._positions) * _GOLDEN_RATIO % 1
+        low, high = _SLOPE_RANGES[self.goal.focus]
+        return self.weighted_sum(self.mean_slope() * low * (high / low) ** position)
+
     def random_gap(self, rng: np.random.Generator) -> SearchDirection:
         """From a random point, a weighted sum with one objective limited between its neighbours."""
         if not self.has_front:
@@ -105,7 +118,7 @@ class WeightSelection:
         front, objectives = self.archive.feasible, self.goal.objectives
         points = points_of(front)
         limited = int(rng.integers(2))
-        index = _random_point(points, rng)
+        index = self._random_point(points, rng)
         weights = self._weights(self._local_slope(points, index, rng))
         weights[limited] *= _LIMITED_WEIGHT
         neighbours = [max(0, index - 1), min(len(points) - 1, index + 1)]
@@ -122,7 +135,7 @@ class WeightSelection:
         if not self.has_front:
             return self.lexicographic()
         front, objectives = self.archive.feasible, self.goal.objectives
-        index = _random_point(points_of(front), rng)
+        index = self._random_point(points_of(front), rng)
         limited = int(rng.integers(2))
         limits = list(self.goal.limits)
         neighbour = index - 1 if limited else index + 1
@@ -160,9 +173,13 @@ class WeightSelection:
         return SearchDirection(front[last_within_limit], scalarisation)
 
     def mean_slope(self) -> float:
-        """The slope at which the two ends of the front are equally good."""
+        """The slope at which the two ends of the front, or of its near part, are equally good."""
         points = points_of(self.archive.feasible)
-        return self._slope_between(points[0], points[-1]) if len(points) > 1 else 1.0
+        return self._slope_between(*near_part(points, self.goal.focus)) if len(points) > 1 else 1.0
+
+    def slope_of(self, rate: float) -> float:
+        """That of the sum first + rate x second. Unlike a slope, a rate means the same in all groups."""
+        return float(rate * self._scales[1] / self._scales[0])
 
     def _weights(self, slope: float) -> Array:
         return np.array([1, np.clip(slope, *END_SLOPES)]) / self._scales
@@ -177,9 +194,9 @@ class WeightSelection:
         span = (np.abs(first - second) + 1) / self._scales
         return float(span[0] / span[1])
 
-
-def _random_point(points: Array, rng: np.random.Generator) -> int:
-    """An index: uniform, or by distance along the front, which favours points beside wide gaps."""
-    if rng.random() < _UNIFORM_POINT_PROBABILITY:
-        return int(rng.integers(len(points)))
-    return int(np.abs(distances_along(points) - rng.uniform(*_DISTANCE_RANGE)).argmin())
+    def _random_point(self, points: Array, rng: np.random.Generator) -> int:
+        """An index: uniform, or by distance along the front, which favours points beside wide gaps."""
+        if self.goal.focus is None and rng.random() < _UNIFORM_POINT_PROBABILITY:
+            return int(rng.integers(len(points)))
+        distances = distances_along(points, self.goal.focus)
+        return int(np.abs(distances - rng.uniform(*_DISTANCE_RANGE)).argmin())

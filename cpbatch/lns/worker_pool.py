@@ -1,7 +1,7 @@
 """The worker threads of the LNS: how they share a phase's budget, and the record of their calls.
 
 A phase hands over a list of tasks, each on one subproblem. They are spread over the workers,
-largest first, and each gets time in proportion to its subproblem's operations. Every call is timed,
+largest first, and each gets time by its subproblem's size and gap. Every call is timed,
 and its gain is added up by name for the result. A guarded call that raises is logged and counted,
 so that one faulty operator does not end the search.
 """
@@ -23,13 +23,15 @@ from cpbatch.runtime.threads import balance_loads, in_parallel
 
 SEED_RANGE = 1 << 31  # The seeds of tasks and calls are drawn below this.
 _MAX_FAILURES = 3  # Of one operator on one subproblem. The adaptive loop then leaves it out.
+_EVEN_SHARE = 0.2  # Added to the priorities, in equal parts.
 
 Work = Callable[[Budget], Gain]
 
 
 class Task(NamedTuple):
-    subproblem: Subproblem  # Its size sets the task's share of the time.
+    subproblem: Subproblem  # Its priority sets the task's share of the time.
     run: Callable[[Budget], object]  # Does the work, within the task's time slice.
+    weight: float = 1.0  # A factor on that share.
 
 
 class WorkerPool:
@@ -51,6 +53,14 @@ class WorkerPool:
         """Its share of all operations."""
         return len(subproblem.shop.operations) / self._operation_count
 
+    def priorities(self) -> dict[Subproblem, float]:
+        """Their shares of time: by their operations and, where all are known, by their gaps."""
+        shares = np.array([self.weight(subproblem) for subproblem in self.subproblems])
+        gaps = np.array([subproblem.gap() for subproblem in self.subproblems], float).clip(0)
+        if gaps.sum() > 0:
+            shares = np.sqrt(shares * gaps / gaps.sum()) + _EVEN_SHARE / len(shares)
+        return dict(zip(self.subproblems, shares.tolist()))
+
     def task(
         self, name: str, subproblem: Subproblem, work: Callable[[Subproblem, Budget], Gain]
     ) -> Task:
@@ -59,7 +69,8 @@ class WorkerPool:
         return Task(subproblem, run)
 
     def run_tasks(self, tasks: Sequence[Task], budget: Budget) -> None:
-        weights = [self.weight(task.subproblem) for task in tasks]
+        priorities = self.priorities()
+        weights = [priorities[task.subproblem] * task.weight for task in tasks]
         seeds = self.rng.integers(SEED_RANGE, size=len(tasks)).tolist()
 
         def run_worker(assigned: Sequence[int]) -> None:
@@ -71,6 +82,16 @@ class WorkerPool:
                     tasks[task].run(budget.for_worker(seeds[task]).share(share))
 
         in_parallel(run_worker, balance_loads(weights, budget.workers), budget.workers)
+
+    def run_in_order(self, tasks: Sequence[Task], budget: Budget) -> None:
+        """Each may take all the time that remains, and the next goes to the first free worker."""
+        seeds = self.rng.integers(SEED_RANGE, size=len(tasks)).tolist()
+
+        def run(index: int) -> None:
+            if budget.allows(index):
+                tasks[index].run(budget.for_worker(seeds[index]))
+
+        in_parallel(run, range(len(tasks)), budget.workers)
 
     def call(self, name: str, subproblem: Subproblem, work: Work, budget: Budget) -> Phase:
         """Do the work and add it to the statistics. Returns the figures of this one call."""

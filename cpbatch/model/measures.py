@@ -23,6 +23,7 @@ VIOLATION = 15  # About how many periods the rules are broken by; 0 in a feasibl
 MEASURES = 16  # How many there are.
 
 BY_OPERATION = [TARDINESS, COMPLETION, LATE_JOBS]  # Each operation adds a term, by when it ends.
+OF_LATENESS = [TARDINESS, MAX_LATENESS]  # They can grow far beyond what anyone would accept.
 BY_BATCH = [BUSY_TIME, ENERGY, COST]  # Each batch adds a term, by when it runs.
 OF_SIDE_CONSTRAINTS = [SETUP_COST, LEFT_OUT, CHANGES]  # These are 0 in a textbook problem.
 # Maxima, or sums of them.

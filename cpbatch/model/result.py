@@ -80,6 +80,8 @@ class Result:
             Otherwise None.
         peaks: After `advance`, the peak that counted as paid in each demand charge.
         currency: The problem's label for amounts of money, if it has one.
+        bound_curve: On a front that is not proven, the corners of a convex line that no schedule
+            lies under, as pairs of the two objectives. Empty if `lower_bounds` says as much.
     """
 
     status: ResultStatus = "unknown"
@@ -99,6 +101,7 @@ class Result:
     resting: tuple[Rest, ...] | None = None
     peaks: tuple[float, ...] = ()
     currency: str = ""
+    bound_curve: tuple[tuple[float, float], ...] = ()
 
     @property
     def gaps(self) -> dict[str, float]:
@@ -122,6 +125,7 @@ class Result:
             "minimised": list(self.minimised),
             "lower_bounds": dict(self.lower_bounds),
             "gaps": self.gaps,
+            **({"bound_curve": [*map(list, self.bound_curve)]} if self.bound_curve else {}),
             "notes": list(self.notes),
             "phases": [asdict(phase) for phase in self.phases],
             **({} if self.recommended is None else {"recommended": self.recommended}),

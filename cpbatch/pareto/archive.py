@@ -12,7 +12,7 @@ import numpy as np
 
 from cpbatch.arrays.shop import Array
 from cpbatch.instance.goal import Goal, Solution
-from cpbatch.pareto.fronts import non_dominated, thin
+from cpbatch.pareto.fronts import in_focus, non_dominated, thin
 
 _KEPT_PERCENT = 90  # Of the capacity, after thinning, so that the next addition need not thin.
 _REFERENCE_MARGIN = 0.1  # The hypervolume's reference point lies this share of the range outside.
@@ -79,10 +79,8 @@ class Archive:
                 return Gain()
             gain = self._gain(before, after)
             if self.capacity and len(after) > self.capacity:
-                after = [
-                    after[index]
-                    for index in thin(points_of(after), self.capacity * _KEPT_PERCENT // 100)
-                ]
+                count = self.capacity * _KEPT_PERCENT // 100
+                after = [after[index] for index in thin(points_of(after), count, self.goal.focus)]
             self.solutions = after
             return Gain(True, gain)
 
@@ -94,7 +92,8 @@ class Archive:
         if not self.goal.is_front:
             old, new = next(p for p in zip(before[0].values, after[0].values) if p[0] != p[1])
             return (old - new) / max(abs(old), abs(new))
-        old_points, new_points = points_of(before), points_of(after)
+        front = points_of(after)
+        old_points, new_points = (in_focus(p, front, self.goal.focus) for p in (points_of(before), front))
         both = np.concatenate([old_points, new_points])
         reference = both.max(axis=0) + _REFERENCE_MARGIN * np.ptp(both, axis=0) + 1
         volumes = [moocore.hypervolume(p - reference, ref=[0, 0]) for p in (old_points, new_points)]

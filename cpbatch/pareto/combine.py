@@ -56,7 +56,9 @@ def combine_outcomes(
     names = outcomes[0].lower_bounds
     bounds = {name: sum(outcome.lower_bounds[name] for outcome in outcomes) for name in names}
     notes = list(dict.fromkeys(note for outcome in outcomes for note in outcome.notes))
-    return Outcome(solutions, complete, lower_bounds=bounds, notes=notes)
+    rates = set.intersection(*(set(outcome.sum_bounds) for outcome in outcomes))
+    sums = {rate: sum(outcome.sum_bounds[rate] for outcome in outcomes) for rate in rates}
+    return Outcome(solutions, complete, lower_bounds=bounds, sum_bounds=sums, notes=notes)
 
 
 def _joined(
@@ -67,7 +69,7 @@ def _joined(
     max_points: int,
 ) -> list[Solution]:
     (points, choices), solutions = _sums(goal, by_group, max_points), []
-    for index in thin(points, max_points):
+    for index in thin(points, max_points, goal.focus):
         parts = [options[choice] for options, choice in zip(by_group, choices[index])]
         plan = merge_plans(shop, groups, [part.plan for part in parts])
         left_out = sum(part.left_out for part in parts)
@@ -82,6 +84,6 @@ def _sums(
     if not all(by_group):
         return np.empty((0, len(goal.objectives)), np.int64), np.empty((0, len(by_group)), np.int64)
     if goal.is_front:
-        return add_fronts([points_of(options) for options in by_group], max_points)
+        return add_fronts([points_of(options) for options in by_group], max_points, goal.focus)
     total = np.sum([options[0].values for options in by_group], axis=0)
     return total[None, :], np.zeros((1, len(by_group)), np.int64)

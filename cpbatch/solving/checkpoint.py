@@ -7,6 +7,8 @@ front to as many points as can be checked.
 """
 
 import logging
+import math
+import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
@@ -40,7 +42,7 @@ _SECONDS_FOR_REASON = 100e-6  # For each job that a schedule leaves out.
 _REPORT_IN_SCHEDULES = 10  # The page and the workbook take as long as saving so many schedules.
 _SHARING_STEP_SIZE = 1.5  # With routes, an operation counts as so many,
 _SINGLE_STEP_SIZE = 4.0  # or as so many if it always has a batch to itself.
-_USUAL_POINTS = 150  # In a front that is not thinned.
+_USUAL_POINTS = 400  # In a front that is not thinned.
 
 # Interim saves. The interval is the time that has passed, so it doubles from one to the next.
 _MIN_INTERVAL = 2.0  # Seconds.
@@ -51,7 +53,8 @@ _MIN_SECONDS_LEFT = 1  # With less, the final save is near enough.
 # The final save.
 _MAX_RESERVED_SHARE = 0.5  # Of the time limit.
 _SLOW_RESERVED_SHARE = 0.3  # With routes, whose search has more need of the time.
-_MIN_SECONDS_TO_FINISH = 2.0  # A front that takes no longer is never thinned for time.
+_QUICK_SECONDS = 0.4  # A front that takes no longer is never thinned for time.
+_SHARED_BATCHES = 0.75  # A check in a front, whose schedules share batches, over one alone.
 _OVERRUN_SECONDS = 0.5  # The search is stopped if the run would end so long after its time limit.
 _SECONDS_AFTER_INTERRUPT = 0.45  # For checking, and as many for the report.
 
@@ -152,14 +155,22 @@ class Checkpointer:
 
     def _checked(self, outcome: Outcome) -> Result:
         """A proven front is not thinned, however large."""
-        if not self.options.points or outcome.complete:
-            return self._result(outcome, self.options.points)
-        seconds = max(_MIN_SECONDS_TO_FINISH, self._max_reserved_seconds)
-        if has_routes(self.instance.shop):  # The checks get only their part of that time.
-            for_points = self._seconds_to_save(1) - self._seconds_to_save(0)
-            seconds -= self._seconds_to_save(0)
-            seconds /= 1 + for_points / self._seconds_to_check(1)
-        return self._result_within(seconds, outcome)
+        wanted = min(len(outcome.solutions), self.options.points or len(outcome.solutions))
+        seconds = self._seconds_to_check(wanted) + self._seconds_to_save(wanted)
+        if outcome.complete or wanted <= _MIN_POINTS or seconds < _QUICK_SECONDS:
+            return self._result_within(math.inf, outcome)
+        # Computers differ, so the estimates are scaled by the time that one check takes.
+        times = [self._time_of(replace(outcome, solutions=outcome.solutions[:1])) for _ in range(2)]
+        slowness = min(times) / self._seconds_to_check(1) * _SHARED_BATCHES
+        end = (1 + _OVERRUN_SHARE) * self.options.deadline + _OVERRUN_SECONDS
+        left = max(_QUICK_SECONDS, (end - self.stopwatch.seconds()) / slowness - self._seconds_to_save(0))
+        for_saving = self._seconds_to_save(1) - self._seconds_to_save(0)
+        return self._result_within(left / (1 + for_saving / self._seconds_to_check(1)), outcome)
+
+    def _time_of(self, outcome: Outcome) -> float:
+        began = time.perf_counter()
+        self._result(outcome, 0)
+        return time.perf_counter() - began
 
     def _baseline(self, outcome: Outcome) -> Plan | None:
         limit = self.options.deadline

@@ -63,6 +63,7 @@ def convert(problem: ProblemData, result: Result, *, exactly: bool) -> Conversio
         result,
         status="feasible",
         lower_bounds={},
+        bound_curve=(),
         schedules=schedules,
         start=clock.time_of(0).isoformat(),
         period_minutes=clock.period_minutes,

@@ -25,6 +25,7 @@ from cpbatch.model.problem import provenance_of
 from cpbatch.model.result import Result, ResultStatus
 from cpbatch.model.schedule import Schedule, left_out_jobs
 from cpbatch.pareto.archive import points_of
+from cpbatch.pareto.bound_curve import bound_curve
 from cpbatch.pareto.fronts import non_dominated, thin
 from cpbatch.solving.assumed_horizon import Bound, later_bounds, later_left_out, qualified
 from cpbatch.solving.left_out_reasons import LeftOutReasons
@@ -43,6 +44,7 @@ def build_result(
     if later := later_bounds(instance, goal, bounds, outcome):
         outcome = qualified(instance.problem, goal, outcome, later)
         lower_bounds = [min(bound, other) for bound, other in zip(lower_bounds, later)]
+    curve = () if later else _bound_curve(goal, outcome, lower_bounds)
     bounded = list(zip(goal.objectives, lower_bounds))
     if goal.leaves_out_least:
         left_out = single_measure(instance, "left_out")
@@ -60,8 +62,9 @@ def build_result(
 
     scorer = Scorer(instance.problem, [*names, *bounds])
     schedules, reasons = [], LeftOutReasons(instance.problem)
+    sound: set[object] = set()
     for solution in solutions:
-        schedule = _checked_schedule(instance, goal, scorer, solution)
+        schedule = _checked_schedule(instance, goal, scorer, solution, sound)
         is_proven = is_complete or (solution.values in outcome.proven and not goal.rounded)
         schedule = replace(schedule, proven=is_proven)
         schedules.append(replace(schedule, reasons=reasons.of(schedule)))
@@ -86,6 +89,7 @@ def build_result(
             for objective, bound in bounded
             if has_lower_bounds and bound > -math.inf
         },
+        bound_curve=curve if has_lower_bounds else (),
         notes=tuple(notes),
         phases=tuple(
             replace(phase, seconds=round(phase.seconds, 3), gain=round(phase.gain, 6))
@@ -112,10 +116,12 @@ def kept_by_thinning(goal: Goal, front: Sequence[Solution], max_points: int) -> 
     known_points = points_of(_rivals(front, goal.known))
     covering = _covering(points, known_points)
     for spaced in range(max_points, 1, -1):
-        kept = np.union1d(thin(points, spaced), covering).astype(int)
+        kept = np.union1d(thin(points, spaced, goal.focus), covering).astype(int)
         if len(kept) <= max_points:
             return kept.tolist()
-    return covering if 0 < len(covering) <= max_points else thin(points, max_points).tolist()
+    if 0 < len(covering) <= max_points:
+        return covering
+    return thin(points, max_points, goal.focus).tolist()
 
 
 def _rivals(front: Sequence[Solution], known: Sequence[Solution]) -> list[Solution]:
@@ -140,12 +146,12 @@ def _count_uncovered(front: Sequence[Solution], known: Sequence[Solution]) -> in
 
 
 def _checked_schedule(
-    instance: Instance, goal: Goal, scorer: Scorer, solution: Solution
+    instance: Instance, goal: Goal, scorer: Scorer, solution: Solution, sound: set[object]
 ) -> Schedule:
     schedule = Schedule(
         to_batches(instance, solution.plan), rests=to_rests(instance, solution.plan)
     )
-    faults = broken_rules(instance.problem, schedule)
+    faults = broken_rules(instance.problem, schedule, sound)
     values = {} if faults else scorer.objectives(schedule)
     if values and not goal.rounded:
         for objective, value in zip(goal.objectives, solution.values):
@@ -174,6 +180,17 @@ def _lower_bounds(instance: Instance, goal: Goal, outcome: Outcome) -> list[Boun
         if goal.is_front:
             lower_bounds[goal.objectives[1].name] = outcome.solutions[-1].values[1]
     return [lower_bounds[objective.name] for objective in goal.objectives]
+
+
+def _bound_curve(
+    goal: Goal, outcome: Outcome, lower_bounds: Sequence[Bound]
+) -> tuple[tuple[float, float], ...]:
+    """In the user's units. A proven front needs none."""
+    if not goal.is_front or outcome.complete or goal.leaves_out_least:
+        return ()
+    first, second = (float(objective.unit) for objective in goal.objectives)
+    corners = bound_curve(float(lower_bounds[0]), float(lower_bounds[1]), outcome.sum_bounds)
+    return tuple((x * first, y * second) for x, y in corners) if len(corners) > 1 else ()
 
 
 def _filter_by_true_values(

@@ -64,6 +64,7 @@ def run(
     """Raises `Interrupted` after Ctrl-C, with the best result so far."""
     stopwatch = stopwatch or Stopwatch()
     instance, goal = formulate(problem, objectives, bounds, is_front)
+    goal = goal.focused() if options.points else goal
     prepared = prepare(options.method, options.param, instance.shop, goal)
     method: Method = prepared
     if cluster and options.method != "dispatch":  # That takes a moment, and has no seed.

@@ -19,6 +19,7 @@ from cpbatch.instance.goal import Goal, Outcome
 from cpbatch.instance.special_cases import why_batches_vary
 from cpbatch.lns.method import run_lns
 from cpbatch.lns.parameters import LnsParameters
+from cpbatch.lns.seeding import load_kernels
 from cpbatch.model.fields import Record
 from cpbatch.model.result import Phase, merge_phases
 from cpbatch.pareto.archive import Archive
@@ -138,6 +139,7 @@ def _search_then_prove(
     """The search takes `search_seconds` at most. With 0 it is left out."""
     search = Outcome()
     if search_seconds:
+        load_kernels(shop, goal)
         search = _anneal_until_stalled(shop, goal, budget.share(_SEARCH_SHARE, search_seconds))
     if search.complete:
         return search

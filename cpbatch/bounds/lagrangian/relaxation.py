@@ -56,6 +56,8 @@ class Guide(NamedTuple):
     gap: float  # What that leaves to gain on the plan that it was given.
     starts: Array  # START records of its solution.
     class_of: Array  # By operation: its class.
+    mean_start: Array  # By operation class: the mean of its starts in that solution,
+    start_spread: Array  # and their standard deviation.
     duals: Duals
     costs: Array  # By operation class: its job's cost in the relaxation.
     cuts: list[Cut]
@@ -171,12 +173,20 @@ class Relaxation:
         usage, length = self.usage(), self.network.cell_length
         columns, cells = np.nonzero(usage)
         starts = np.rec.fromarrays([columns, cells * length, usage[columns, cells]], START)
+        members = self.solution[self.solution["op_class"] != BATCHES]
+        total, mean, mean_square = (
+            np.bincount(members["op_class"], members["amount"] * (members["cell"] * float(length)) ** power, len(self._counts))
+            for power in range(3)
+        )
+        mean, mean_square = mean / (total + _TINY), mean_square / (total + _TINY)
         return Guide(
             weights=self._weights,
             bound=self.bound + remainder,
             gap=self.plan_cost - self.bound,
             starts=starts,
             class_of=self.column_set.class_of,
+            mean_start=mean,
+            start_spread=np.sqrt(np.maximum(0, mean_square - mean**2)),
             duals=self.duals,
             costs=self._typical_cost,
             cuts=self.cuts,

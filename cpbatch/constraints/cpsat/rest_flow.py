@@ -5,12 +5,13 @@ may hold any number of rests, and whatever they draw is linear in the arcs. Batc
 only periods in which the path stays warm.
 """
 
+from __future__ import annotations
+
 from collections import defaultdict
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from ortools.sat.python import cp_model
 
 from cpbatch.arrays.draw import Pieces, energy_totals, rest_pieces
 from cpbatch.arrays.plan import REST
@@ -19,6 +20,7 @@ from cpbatch.constraints.cpsat.batch_draw import rates_until, running_literals, 
 from cpbatch.constraints.setups import setups_before
 from cpbatch.constraints.variables import Arc, Expression, IntervalVariables, Literal
 from cpbatch.model import measures
+from cpbatch.runtime.solvers import cp_model
 
 
 def add_rests(variables: IntervalVariables) -> None:

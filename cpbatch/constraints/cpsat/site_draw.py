@@ -6,12 +6,13 @@ literals do, but give the draw as a linear expression with a far tighter LP. A s
 and rests and short tariffs have them in any case.
 """
 
+from __future__ import annotations
+
 from collections import defaultdict
 from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
-from ortools.sat.python import cp_model
 
 from cpbatch.arrays.draw import batch_pieces
 from cpbatch.arrays.meter import by_interval, machines_draw
@@ -24,6 +25,7 @@ from cpbatch.constraints.cpsat.batch_draw import (
     running_size,
 )
 from cpbatch.constraints.variables import Expression, IntervalVariables, Literal
+from cpbatch.runtime.solvers import cp_model
 
 _TERMS_PER_VARIABLE = 8  # So many terms of a sum take as long to build as a variable.
 

@@ -5,12 +5,13 @@ lateness. Each batch is named after its leader, its most urgent operation. The o
 is then known, so only their members and durations are variables, and no start is.
 """
 
+from __future__ import annotations
+
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import accumulate
 from typing import Any
 
 import numpy as np
-from ortools.sat.python import cp_model
 
 from cpbatch.arrays.shop import NEVER, Shop
 from cpbatch.constraints.variables import Expression, Literal
@@ -20,6 +21,7 @@ from cpbatch.exact.cpsat.packing import limit_load, possible_mates
 from cpbatch.exact.cpsat.solver import choose_subsolvers
 from cpbatch.instance.special_cases import enumerate_batches
 from cpbatch.model import measures
+from cpbatch.runtime.solvers import cp_model
 
 _MAX_PATTERNS = 300  # Ways to fill one batch. With more, its duration is stated by levels.
 _MAX_OPERATIONS_FOR_PATTERNS = 30  # With more, CP-SAT searches better on the smaller form.

@@ -1,9 +1,11 @@
 """Element expressions: a table, such as a batch's time-of-use price, looked up at a variable."""
 
+from __future__ import annotations
+
 import numpy as np
-from ortools.sat.python import cp_model
 
 from cpbatch.arrays.shop import Array
+from cpbatch.runtime.solvers import cp_model
 
 MAX_ELEMENT_ENTRIES = 256  # CP-SAT's element constraint takes a literal for each entry.
 

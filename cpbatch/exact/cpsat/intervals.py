@@ -7,6 +7,8 @@ duration is then a constant, and its cost is an element of a table over its star
 This is the only model that takes every side constraint. Each adds itself, from `constraints/`.
 """
 
+from __future__ import annotations
+
 import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -14,7 +16,6 @@ from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
-from ortools.sat.python import cp_model
 
 from cpbatch.arrays.plan import REST, Plan
 from cpbatch.arrays.shop import (
@@ -44,6 +45,7 @@ from cpbatch.exact.cpsat.solver import choose_subsolvers
 from cpbatch.exact.formulation import TooLargeError
 from cpbatch.instance.evaluation import rests_of
 from cpbatch.model import measures
+from cpbatch.runtime.solvers import cp_model
 
 # The most variables by period or by metering interval, for rests and for the meter.
 _ALLOWANCE = 100_000

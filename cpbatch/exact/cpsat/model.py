@@ -4,28 +4,29 @@ A model is built once for a fragment. Each solve works on a copy with its own ob
 so that the drivers can ask many times, and from several threads.
 """
 
+from __future__ import annotations
+
 import logging
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from ortools.sat.python import cp_model
-
 from cpbatch.arrays.plan import Plan
 from cpbatch.arrays.shop import UNTIL_MAKESPAN, price_until
 from cpbatch.constraints.variables import Expression
 from cpbatch.exact.cpsat.fragment import Fragment, PoolBatch
-from cpbatch.exact.cpsat.solver import new_solver, run_solver
+from cpbatch.exact.cpsat.solver import new_solver, run_solver, set_parameters
 from cpbatch.exact.formulation import UNCONFIRMED, Answer, TooLargeError
 from cpbatch.instance.evaluation import batch_totals, family_finishes, with_left_out
 from cpbatch.instance.goal import Limit, Objective
 from cpbatch.model import measures
 from cpbatch.runtime.budget import Budget
+from cpbatch.runtime.solvers import cp_model
 
 log = logging.getLogger(__name__)
 
-Assignments = Iterable[tuple[cp_model.IntVar, int]]  # Variables with their values.
+Assignments = Iterable[tuple["cp_model.IntVar", int]]  # Variables with their values.
 
 MAX_VARIABLES = 1_000_000
 _ABSOLUTE_TOLERANCE, _RELATIVE_TOLERANCE = 1e-6, 1e-12  # CP-SAT gives its bound as a float.
@@ -100,8 +101,7 @@ class BatchModel(ABC):
             model.add(self._value(limited) <= at_most)
         solver = new_solver(budget)
         self.tune(solver.parameters)
-        for name, value in solver_parameters.items():
-            setattr(solver.parameters, name, value)
+        set_parameters(solver.parameters, solver_parameters)
         try:
             if hint is not None and (values := self.complete_hint(hint, budget)):
                 model.proto.solution_hint.vars.extend(range(len(values)))

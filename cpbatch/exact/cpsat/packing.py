@@ -1,11 +1,13 @@
 """Family and capacity constraints for a batch that is named after its leading operation."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 
 import numpy as np
-from ortools.sat.python import cp_model
 
 from cpbatch.arrays.shop import Array, Shop
+from cpbatch.runtime.solvers import cp_model
 
 
 def possible_mates(shop: Shop, machine: int, leader: int, others: Array) -> Array:

@@ -5,11 +5,11 @@ if the best batches are known beforehand, a whole batch. Interchangeable items f
 chosen patterns must cover each class exactly. The LP is tight, but there can be many patterns.
 """
 
+from __future__ import annotations
+
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
-
-from ortools.sat.python import cp_model
 
 from cpbatch.exact.cpsat.fragment import Fragment, PoolBatch
 from cpbatch.exact.cpsat.model import MAX_VARIABLES, Assignments
@@ -21,6 +21,7 @@ from cpbatch.exact.cpsat.time_indexed import (
 )
 from cpbatch.exact.formulation import TooLargeError
 from cpbatch.instance.special_cases import enumerate_batches, full_batches, why_batches_vary
+from cpbatch.runtime.solvers import cp_model
 
 _MAX_PATTERNS = 5000  # Over all pools.
 

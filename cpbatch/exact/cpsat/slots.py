@@ -5,12 +5,12 @@ count for each class of interchangeable operations that may join them. There are
 than in the pattern model, and the LP is weaker.
 """
 
+from __future__ import annotations
+
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from typing import NamedTuple
-
-from ortools.sat.python import cp_model
 
 from cpbatch.exact.cpsat.fragment import Fragment, PoolBatch
 from cpbatch.exact.cpsat.model import Assignments
@@ -20,6 +20,7 @@ from cpbatch.exact.cpsat.time_indexed import (
     start_times,
     weighted_sum,
 )
+from cpbatch.runtime.solvers import cp_model
 
 _ANY_FAMILY = -1
 

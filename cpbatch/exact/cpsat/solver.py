@@ -1,11 +1,12 @@
 """CP-SAT's parameters and time limit: one solve within a budget, stopped on Ctrl-C."""
 
-from collections.abc import Sequence
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
 from typing import Any
 
-from ortools.sat.python import cp_model
-
 from cpbatch.runtime.budget import Budget
+from cpbatch.runtime.solvers import cp_model
 from cpbatch.runtime.threads import stopped_on_expiry
 
 _WORK_PER_SOLVE = 5.0  # Without a deadline, in CP-SAT's deterministic seconds.
@@ -14,7 +15,7 @@ _WORKERS_FOR_PORTFOLIO = 8  # From so many on, CP-SAT's own choice of subsolvers
 # Parameters for LP-guided diving. Where a time-indexed model's LP is nearly integral, CP-SAT finds
 # the optimum several times sooner with these and no hint.
 DIVING = {
-    "search_branching": cp_model.LP_SEARCH,
+    "search_branching": "LP_SEARCH",
     "add_lp_constraints_lazily": False,
     "max_num_cuts": 0,
     "symmetry_level": 0,
@@ -31,6 +32,12 @@ def new_solver(budget: Budget) -> cp_model.CpSolver:
     if not budget.timed:
         parameters.max_deterministic_time = _WORK_PER_SOLVE * budget.effort
     return solver
+
+
+def set_parameters(parameters: Any, values: Mapping[str, Any]) -> None:
+    """A string names a constant of `cp_model`."""
+    for name, value in values.items():
+        setattr(parameters, name, getattr(cp_model, value) if isinstance(value, str) else value)
 
 
 def choose_subsolvers(parameters: Any, names: Sequence[str]) -> None:

@@ -4,6 +4,8 @@ Every variable counts batches or operations with a known start and end. So a mea
 a weighted sum of the counts, and machine capacity is one linear constraint for each start.
 """
 
+from __future__ import annotations
+
 from bisect import bisect_left, bisect_right
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
@@ -12,7 +14,6 @@ from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
-from ortools.sat.python import cp_model
 
 from cpbatch.arrays.shop import NEVER, price_until
 from cpbatch.bounds.simple import min_batch_counts
@@ -23,8 +24,11 @@ from cpbatch.exact.cpsat.solver import choose_subsolvers
 from cpbatch.instance.evaluation import operation_terms
 from cpbatch.instance.goal import follows_makespan
 from cpbatch.model import measures
+from cpbatch.runtime.solvers import cp_model
 
-weighted_sum = cp_model.LinearExpr.weighted_sum
+
+def weighted_sum(terms: Sequence[Any], factors: Sequence[int]) -> Expression:
+    return cp_model.LinearExpr.weighted_sum(terms, factors)
 
 
 class Count(NamedTuple):

@@ -5,13 +5,13 @@ is built once, with no objective. The lexicographic and epsilon-constraint drive
 call `minimise` many times, perhaps from several threads, and each call solves its own copy.
 """
 
+from __future__ import annotations
+
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from typing import Any, ClassVar
-
-from ortools.math_opt.python import mathopt
 
 from cpbatch.arrays.plan import Plan
 from cpbatch.arrays.shop import Shop
@@ -24,10 +24,15 @@ from cpbatch.exact.milp.time_grid import TimeGrid
 from cpbatch.instance.goal import Limit, Objective
 from cpbatch.model import measures
 from cpbatch.runtime.budget import Budget
+from cpbatch.runtime.solvers import mathopt
 
 Expression = Any  # A linear expression of MathOpt, or a number.
-ValueOf = Callable[[mathopt.Variable], int]  # A variable's value in a solution, rounded.
-total = mathopt.fast_sum
+ValueOf = Callable[["mathopt.Variable"], int]  # A variable's value in a solution, rounded.
+
+
+def total(terms: Iterable[Any]) -> Any:
+    return mathopt.fast_sum(terms)
+
 
 COEFFICIENTS_PER_VARIABLE = 30  # A variable takes as much memory as so many coefficients.
 _MAX_COEFFICIENTS = 10_000_000

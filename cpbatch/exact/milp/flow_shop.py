@@ -5,11 +5,12 @@ at one position form a batch. Big-M constraints tie an operation's times to thos
 The model is rebuilt from the paper's prose, and the numbers are those of its constraints.
 """
 
+from __future__ import annotations
+
 from collections import defaultdict
 from typing import ClassVar
 
 import numpy as np
-from ortools.math_opt.python import mathopt
 
 from cpbatch.arrays.plan import Plan, empty_plan
 from cpbatch.arrays.shop import UNTIL_MAKESPAN, Shop
@@ -18,6 +19,7 @@ from cpbatch.exact.milp.base import COEFFICIENTS_PER_VARIABLE, Milp, ValueOf, to
 from cpbatch.exact.milp.sums import IntegerSum
 from cpbatch.exact.milp.time_grid import TimeGrid
 from cpbatch.model import measures
+from cpbatch.runtime.solvers import mathopt
 
 _SIZE_PER_ASSIGNMENT = 4 * COEFFICIENTS_PER_VARIABLE  # One x, with its constraints.
 

@@ -4,12 +4,12 @@ Each model takes only the features that its paper has. The drivers in `exact/` s
 for objectives in order or for a front. It can also be written to an LP or MPS file.
 """
 
+from __future__ import annotations
+
 from dataclasses import replace
 from pathlib import Path
 from typing import Literal
 
-from ortools.linear_solver.python import model_builder
-from ortools.math_opt.python import mathopt
 from pydantic import field_validator
 
 from cpbatch.arrays.shop import Shop
@@ -24,6 +24,7 @@ from cpbatch.io.text import write_text
 from cpbatch.model.fields import Record
 from cpbatch.pareto.archive import Archive
 from cpbatch.runtime.budget import Budget
+from cpbatch.runtime.solvers import mathopt, model_builder
 
 # "auto" takes the first that fits.
 MODELS: dict[str, type[Milp]] = {

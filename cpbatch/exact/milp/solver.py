@@ -1,17 +1,18 @@
 """One run of SCIP or HiGHS within a budget, with its lower bound made safe against rounding."""
 
+from __future__ import annotations
+
 import math
 from concurrent.futures import wait
 from datetime import timedelta
 from typing import NamedTuple
 
-from ortools.math_opt.python import mathopt
-
 from cpbatch.exact.milp.sums import IntegerSum
 from cpbatch.runtime.budget import Budget
+from cpbatch.runtime.solvers import mathopt
 from cpbatch.runtime.threads import in_background
 
-_SOLVERS = {"scip": mathopt.SolverType.GSCIP, "highs": mathopt.SolverType.HIGHS}
+_SOLVERS = {"scip": "GSCIP", "highs": "HIGHS"}  # As `mathopt.SolverType`.
 _NODE_LIMIT = 10_000  # Branch-and-bound nodes in one solve, when there is no time limit.
 _MAX_SECONDS = 1e8  # The longest time limit that a solver is given.
 _SEED_RANGE = 10**9  # The solvers take 32-bit seeds.
@@ -28,10 +29,7 @@ _MIN_MARGIN = 1e-3
 _HIGHS_KKT_TOLERANCE = 1e-5
 
 _FAILED = "The MILP solver failed on these numbers, so what it found on a second try is unproven."
-_INFEASIBLE = (
-    mathopt.TerminationReason.INFEASIBLE,
-    mathopt.TerminationReason.INFEASIBLE_OR_UNBOUNDED,
-)
+_INFEASIBLE = ("INFEASIBLE", "INFEASIBLE_OR_UNBOUNDED")  # As `mathopt.TerminationReason`.
 
 
 class Claim(NamedTuple):
@@ -70,7 +68,7 @@ def run_solver(
     if result is None:
         return Claim()
     if not result.has_primal_feasible_solution():
-        return Claim(result.termination.reason in _INFEASIBLE)
+        return Claim(result.termination.reason.name in _INFEASIBLE)
     values = {variable.id: round(value) for variable, value in result.variable_values().items()}
     is_finished = result.termination.reason == mathopt.TerminationReason.OPTIMAL
     dual_bound = result.termination.objective_bounds.dual_bound * scale
@@ -95,7 +93,8 @@ def _solve(
     HiGHS cannot be interrupted, and SCIP prints errors if it may be. So the solver runs in
     another thread, and if it is abandoned it goes on until its own limit.
     """
-    future = in_background(lambda: mathopt.solve(model, _SOLVERS[solver], params=parameters))
+    solver_type = mathopt.SolverType[_SOLVERS[solver]]
+    future = in_background(lambda: mathopt.solve(model, solver_type, params=parameters))
     while not wait([future], _POLL_SECONDS).done:
         if budget.expired() and not wait([future], _GRACE_SECONDS).done:
             return None

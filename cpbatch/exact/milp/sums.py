@@ -6,12 +6,14 @@ place, with small coefficients, and an integer carry from each to the next. Toge
 the same integer solutions.
 """
 
+from __future__ import annotations
+
 import math
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
-from ortools.math_opt.python import mathopt
+from cpbatch.runtime.solvers import mathopt
 
 MAX_TERM = 100_000  # Of a plain row. Times the solvers' tolerance, this is a tenth of a unit.
 _BASE_RANGE = (10, 100)  # Of the digits. Larger ones strain the solvers again.

@@ -6,12 +6,13 @@ periods is a constant coefficient. `General` also decides which operations share
 identical, and a family has one duration. The numbers are those of the 2020 paper's equations.
 """
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from itertools import product
 from typing import ClassVar
 
 import numpy as np
-from ortools.math_opt.python import mathopt
 
 from cpbatch.arrays.plan import Plan, empty_plan
 from cpbatch.arrays.shop import NEVER, Shop, price_until
@@ -27,6 +28,7 @@ from cpbatch.instance.special_cases import (
     why_batches_vary,
 )
 from cpbatch.model import measures
+from cpbatch.runtime.solvers import mathopt
 
 _OPERATION_MEASURES = (measures.TARDINESS, measures.COMPLETION)
 _POWER_MEASURES = {measures.ENERGY, measures.COST}

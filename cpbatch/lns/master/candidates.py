@@ -1,9 +1,11 @@
 """The candidates of the restricted master: batches with a start, and who may join each.
 
 They are the batches of the incumbent, those of other good plans, and a sample of those that the
-relaxation runs. An operation may join one if it costs little more there than its multiplier.
+relaxation runs. An operation may join one if it runs at about that time in the relaxation, and
+costs little more there than its multiplier. The breadth is a factor on the sample and on that time.
 """
 
+import os
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
@@ -16,11 +18,15 @@ from cpbatch.bounds.lagrangian.columns import ColumnSet, batching_key
 from cpbatch.bounds.lagrangian.network import build_items, completion_costs
 from cpbatch.bounds.lagrangian.relaxation import Guide
 from cpbatch.constraints.calendars import room_around
-import os
+
 P = lambda n, d: float(os.environ.get(n, d))
 
-_STARTS_PER_BATCH = P("K", 5)  # From the relaxation, for each free batch of the incumbent.
-_COST_MARGIN = P("SL", 0.3)  # In mean multipliers.
+# At a breadth of 1.
+_STARTS_PER_BATCH = 3  # From the relaxation, for each free batch of the incumbent.
+_SPREADS = 1.5  # An operation may start so many standard deviations from its mean in the relaxation,
+_REACH = 0.25  # and so many durations more.
+_COST_MARGIN = 0.3  # In mean multipliers.
+_SLIGHT_AMOUNT = 0.1  # Of a batch: too little for a further copy of a candidate.
 
 
 class Candidate(NamedTuple):
@@ -46,6 +52,7 @@ def choose_candidates(
     guide: Guide,
     plans: Sequence[Plan],
     window: tuple[int, int],
+    breadth: float,
     rng: np.random.Generator,
 ) -> list[Candidate]:
     """The first plan is the incumbent. Its batches that start outside the window are frozen."""
@@ -61,7 +68,7 @@ def choose_candidates(
             candidates.append(Candidate(column, start, nobody, ops))
 
     copies = Counter({place: len(batches) for place, batches in incumbent.items()})
-    wanted = int(_STARTS_PER_BATCH * copies.total())
+    wanted = int(breadth * _STARTS_PER_BATCH * copies.total())
     known: dict[tuple[int, int], list[int]] = defaultdict(list)  # Members in any of the plans.
     for plan in plans:
         own = [b for b in batches_of(shop, column_set, plan) if first <= b[1] < stop]
@@ -70,9 +77,9 @@ def choose_candidates(
             known[column, start] += class_of[ops].tolist()
     starts = guide.starts[(first <= guide.starts["start"]) & (guide.starts["start"] < stop)]
     # Weighted sampling without replacement, by exponential keys.
-    drawn = np.argsort(rng.exponential(size=len(starts)) / starts["amount"] ** P("PW", 1))[:wanted]
+    drawn = np.argsort(rng.exponential(size=len(starts)) / starts["amount"])[:wanted]
     for column, start, amount in starts[drawn].tolist():
-        copies[column, start] = max(copies[column, start], int(np.ceil(amount - 0.1)), 1)
+        copies[column, start] = max(copies[column, start], int(np.ceil(amount - _SLIGHT_AMOUNT)), 1)
 
     items = build_items(shop, column_set, guide.weights)
     affordable = guide.duals.multipliers + _COST_MARGIN * np.abs(guide.duals.multipliers).mean()
@@ -85,6 +92,8 @@ def choose_candidates(
         own = own[(own["release"] <= start) & (start <= own["last_start"])]
         classes = own["op_class"]
         is_cheap = completion_costs(own, start + column_row["duration"]) <= affordable[classes]
+        reach = _SPREADS * guide.start_spread[classes] + _REACH * column_row["duration"]
+        is_cheap &= np.abs(start - guide.mean_start[classes]) <= breadth * reach
         if (column, start) in known:
             is_cheap |= np.isin(classes, known[column, start])
         if len(classes := classes[is_cheap & is_free[classes]]):

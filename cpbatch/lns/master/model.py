@@ -5,11 +5,12 @@ That makes it small and its LP tight. It knows no routes, setups or meter, and t
 batch as the relaxation does, so its plans are evaluated like any others.
 """
 
+from __future__ import annotations
+
 from collections import defaultdict
 from collections.abc import Sequence
 
 import numpy as np
-from ortools.sat.python import cp_model
 
 from cpbatch.arrays.plan import LEFT_OUT, Plan
 from cpbatch.arrays.shop import Array, Shop, family_capacities
@@ -17,26 +18,23 @@ from cpbatch.bounds.draw import resting_range
 from cpbatch.bounds.lagrangian.columns import ColumnSet
 from cpbatch.bounds.lagrangian.network import batch_costs, left_out_costs
 from cpbatch.bounds.lagrangian.relaxation import Guide
-from cpbatch.exact.cpsat.solver import new_solver, run_solver
+from cpbatch.exact.cpsat.solver import DIVING, new_solver, run_solver, set_parameters
 from cpbatch.exact.formulation import Answer
 from cpbatch.instance.evaluation import operation_terms
-from cpbatch.lns.master.candidates import Candidate, P
+from cpbatch.lns.master.candidates import Candidate
 from cpbatch.model.measures import BY_OPERATION
 from cpbatch.runtime.budget import Budget
+from cpbatch.runtime.solvers import cp_model
 
 _LARGEST_COST = 1e8  # The objective is scaled to integers up to this.
-_RELATIVE_GAP = P("RG", 1e-4)
-_PARAMETERS = {
+_NO_LIMIT = 1 << 62
+_PARAMETERS = DIVING | {
     "linearization_level": 2,
-    "add_lp_constraints_lazily": False,
+    "max_num_cuts": 10_000,
     "cp_model_probing_level": 0,
-    "symmetry_level": 0,
     "root_lp_iterations": 100_000,
-    "relative_gap_limit": _RELATIVE_GAP,
-    "cp_model_presolve": bool(P("PRE", 0)),
+    "relative_gap_limit": 1e-4,
 }
-if P("DV", 0): _PARAMETERS |= {"search_branching": cp_model.LP_SEARCH}
-if P("NC", -1) >= 0: _PARAMETERS |= {"max_num_cuts": int(P("NC", 0))}
 
 
 class MasterModel:
@@ -99,27 +97,25 @@ class MasterModel:
 
     def minimise(self, weights: Array, budget: Budget) -> Answer:
         """The weights are by measure. The answer has a plan only if that beats the incumbent."""
-        model, everything = self._model, np.arange(len(self._variables))
+        model = self._model
         costs = self._costs(weights)
         costs = np.rint(costs * _LARGEST_COST / (np.abs(costs).max() or 1)).astype(np.int64)
         model.minimize(cp_model.LinearExpr.weighted_sum(self._variables, costs.tolist()))
-        model.proto.solution_hint.vars.extend(everything.tolist())
-        model.proto.solution_hint.values.extend(self._incumbent.tolist())
+        # Diving on the LP is faster without a hint, so it is only asked to do better.
+        self._add_relative(np.flatnonzero(costs), costs[costs != 0], -1)
         solver = new_solver(budget)
-        for name, value in _PARAMETERS.items():
-            setattr(solver.parameters, name, value)
+        set_parameters(solver.parameters, _PARAMETERS)
         status = run_solver(solver, model, budget)
         if status not in (cp_model.OPTIMAL, cp_model.FEASIBLE):
             return Answer(proven=status == cp_model.INFEASIBLE)
         values = np.array(solver.response_proto.solution)
-        is_better = costs @ values < costs @ self._incumbent
-        return Answer(status == cp_model.OPTIMAL, self._plan(values) if is_better else None)
+        return Answer(status == cp_model.OPTIMAL, self._plan(values))
 
     def _add_relative(self, indices: Array, factors: Array, room: int) -> None:
         self._add(indices, factors, at_most=int(factors @ self._incumbent[indices]) + int(room))
 
     def _add(
-        self, indices: Array, factors: Array, at_least: int = cp_model.INT_MIN, at_most: int = cp_model.INT_MAX
+        self, indices: Array, factors: Array, at_least: int = -_NO_LIMIT, at_most: int = _NO_LIMIT
     ) -> None:
         """A linear constraint, written straight into the model, which is several times faster."""
         linear = self._model.proto.constraints.add().linear

@@ -11,7 +11,7 @@ use better. That price rises while the limit is tight, and falls while it has ro
 
 import threading
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -22,7 +22,7 @@ from cpbatch.bounds.lagrangian.relaxation import Guide
 from cpbatch.instance.decomposition import Group
 from cpbatch.instance.evaluation import plan_totals
 from cpbatch.instance.goal import Solution, follows_makespan
-from cpbatch.lns.master.candidates import choose_candidates, P
+from cpbatch.lns.master.candidates import P, choose_candidates
 from cpbatch.lns.master.model import MasterModel
 from cpbatch.lns.master.parts import headroom, machine_sets, part_of, with_part
 from cpbatch.lns.operators.base import budget_for_moves, budget_for_solve
@@ -40,22 +40,24 @@ _MAX_OPERATIONS = 1500  # In a part.
 _MIN_SECONDS = 0.3  # A call begins only if so much time remains.
 
 # For each operation of the part.
-_COLD_SECONDS = P("CS", 0.004)  # For its first relaxation,
-_WARM_SECONDS = P("WS", 0.0015)  # for one that starts from an earlier one,
+_COLD_SECONDS = P("CS", 0.003)  # For its first relaxation,
+_WARM_SECONDS = P("WS", 0.0012)  # for one that starts from an earlier one,
 _SOLVE_SECONDS = P("SS", 0.004)  # and for CP-SAT.
+_FIXED_OPERATIONS = 100  # What a relaxation's work by period counts as.
 _EFFORT_PER_SECOND = 0.1  # As `Budget.effort`, which limits CP-SAT if there is no deadline.
 _POLISH = Cooling(P("PT", 0.01), 0.001)
 _POLISH_MOVES = P("PM", 100)
 
 _SIMILAR_WEIGHTS = P("SW", 0.1)  # As `RelaxationManager.distance`.
 _OTHER_PLANS = 2  # From the archive, whose batches are candidates too.
-_INITIAL_SIZE, _MIN_SIZE = 300.0, 20.0  # Free operations.
-_GROWTH, _SHRINKAGE = 1.2, 0.7  # The factors on it after a solve that ended, or did not.
+_INITIAL_SIZE, _MIN_SIZE = 400.0, 20.0  # Free operations.
+_MAX_BREADTH = 6
+_GROWTH, _SHRINKAGE = 1.4, 0.7  # The factors on it after a solve that ended, or did not.
 _PROMISE_DECAY = 0.5  # After a call that gained nothing.
 
 # The price of a limit, in scales of the objective for each scale of what is limited.
 _PRICE_RANGE = (0.01, 10.0)
-_PRICE_STEP = P("PS", 1.2)
+_PRICE_STEP = P("PS", 1.12)
 _WANTED_ROOM = P("WR", 0.01)  # As a share of the limit.
 
 
@@ -65,9 +67,18 @@ class _Part:
     op_count: int
     relaxations: RelaxationManager | None = None  # The latest.
     size: float = _INITIAL_SIZE
+    breadth: float = 1.0
     promise: float = np.inf  # What its bound leaves to gain, less for each call in vain.
     calls_in_vain: int = 0
     is_busy: bool = False
+
+    def adapt(self, is_solved: bool) -> None:
+        """Freeing all batches comes before more candidates for each."""
+        factor = _GROWTH if is_solved else _SHRINKAGE
+        if self.breadth > 1 or (is_solved and self.size >= self.op_count):
+            self.breadth = float(np.clip(factor * self.breadth, 1, _MAX_BREADTH))
+        else:
+            self.size = max(_MIN_SIZE, factor * min(self.size, self.op_count))
 
 
 @dataclass
@@ -95,8 +106,12 @@ class Master:
         largest = max(part.op_count for part in self._state_of(subproblem).parts)
         return budget_for_solve(budget, _MIN_SECONDS + largest * (_COLD_SECONDS + _SOLVE_SECONDS))
 
+    def part_count(self, subproblem: Subproblem) -> int:
+        return len(self._state_of(subproblem).parts)
+
     def __call__(self, subproblem: Subproblem, rng: np.random.Generator, budget: Budget) -> Gain:
-        return self.improve(subproblem, subproblem.weight_selection.random_weighted_sum(rng).scalarisation, rng, budget)
+        scalarisation = subproblem.weight_selection.next_weighted_sum().scalarisation
+        return self.improve(subproblem, scalarisation, rng, budget)
 
     def improve(
         self, subproblem: Subproblem, scalarisation: Scalarisation, rng: np.random.Generator, budget: Budget
@@ -178,7 +193,7 @@ def _solve(
     guide = relaxations.nearest_guide(weights)
     is_stale = has_routes(shop) or part.calls_in_vain > 1
     if guide is None or is_stale or relaxations.distance(guide.weights, weights) > _SIMILAR_WEIGHTS:
-        seconds = len(group.ops) * (_WARM_SECONDS if guide else _COLD_SECONDS)
+        seconds = (len(group.ops) + _FIXED_OPERATIONS) * (_WARM_SECONDS if guide else _COLD_SECONDS)
         seconds = min(seconds, budget.remaining() / 2)
         guide = relaxations.tighten(weights, own[0], seconds, budget.share(1, seconds))
     if guide is None or relaxations.column_set is None:
@@ -187,7 +202,7 @@ def _solve(
     part.promise = max(0.0, guide.gap)
 
     window = _window(group.shop, guide, own[0], int(part.size), rng)
-    candidates = choose_candidates(group.shop, relaxations.column_set, guide, own, window, rng)
+    candidates = choose_candidates(group.shop, relaxations.column_set, guide, own, window, part.breadth, rng)
     if not any(len(candidate.classes) for candidate in candidates):
         return group, None
     model = MasterModel(group.shop, relaxations.column_set, candidates, guide)
@@ -198,8 +213,7 @@ def _solve(
         model.limit_draw(shop.meter.span, headroom(shop, plans[0], weights))
     seconds = _MIN_SECONDS / 2 + _SOLVE_SECONDS * min(part.size, len(group.ops))
     answer = model.minimise(weights, budget_for_solve(budget, seconds, seconds * _EFFORT_PER_SECOND))
-    size = min(part.size, len(group.ops)) * (_GROWTH if answer.proven else _SHRINKAGE)
-    part.size = max(_MIN_SIZE, size)
+    part.adapt(answer.proven)
     return group, answer.plan
 
 

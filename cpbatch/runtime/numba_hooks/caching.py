@@ -36,7 +36,7 @@ class _KernelCache(NullCache):
         self.function = function
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        context.refresh()
+        # Numba's own cache first loads all that compiling needs, which takes a third of a second.
         content = read_entry(self._path(signature, context.codegen()))
         return content and CompileResult._rebuild(context, *pickle.loads(content))
 

@@ -69,6 +69,7 @@ class GroupState:
                 merged.proven |= {solution.values for solution in outcome.solutions}
             merged.notes = list(dict.fromkeys([*merged.notes, *outcome.notes]))
             if not is_sliced:  # A slice's lower bounds hold only inside it.
+                merged.sum_bounds |= outcome.sum_bounds
                 for name, bound in outcome.lower_bounds.items():
                     merged.lower_bounds[name] = max(merged.lower_bounds[name], bound)
         merged.solutions = self.archive.feasible

@@ -6,27 +6,34 @@ model is proven, or more arcs are added. A makespan or a maximum lateness is min
 since a limit on it only removes arcs.
 """
 
+from __future__ import annotations
+
 import math
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from ortools.sat.python import cp_model
 
 from cpbatch.arrays.plan import Plan
 from cpbatch.arrays.shop import Array
 from cpbatch.exact.cpsat.flow.network import LEVEL_MEASURES, Network, build_network, plan_of
 from cpbatch.exact.cpsat.flow.relaxation import Row, relax
 from cpbatch.exact.cpsat.fragment import Fragment
-from cpbatch.exact.cpsat.solver import DIVING, choose_subsolvers, new_solver, run_solver
+from cpbatch.exact.cpsat.solver import (
+    DIVING,
+    choose_subsolvers,
+    new_solver,
+    run_solver,
+    set_parameters,
+)
+from cpbatch.exact.cpsat.time_indexed import weighted_sum
 from cpbatch.exact.formulation import Answer
 from cpbatch.instance.evaluation import plan_totals, with_idle_draw
 from cpbatch.instance.goal import Limit, Objective
 from cpbatch.instance.request import LARGEST_VALUE
 from cpbatch.model import measures
 from cpbatch.runtime.budget import Budget
-
-weighted_sum = cp_model.LinearExpr.weighted_sum
+from cpbatch.runtime.solvers import cp_model
 
 _RELAXATION_SHARE = 0.3  # Of a solve's time, at most.
 _ROUND_SHARE = 0.5  # Of the time left, for a model that lacks some useful arcs.
@@ -179,6 +186,5 @@ def _tune(parameters: Any, takes_any: bool) -> None:
     parameters.cp_model_presolve = False
     parameters.linearization_level = 2
     parameters.cp_model_probing_level = 0
-    for name, value in DIVING.items():
-        setattr(parameters, name, value)
+    set_parameters(parameters, DIVING)
     choose_subsolvers(parameters, ["max_lp", "no_lp", "core", "reduced_costs"])

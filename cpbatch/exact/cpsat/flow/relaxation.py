@@ -10,17 +10,19 @@ many short jobs this is nearly always the optimum, and a greedy dive along the s
 a schedule that meets it.
 """
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
-from ortools.linear_solver import pywraplp
 
 from cpbatch.arrays.shop import Array
 from cpbatch.exact.cpsat.flow.network import Network
 from cpbatch.runtime.budget import Budget
 from cpbatch.runtime.jit import kernel
+from cpbatch.runtime.solvers import pywraplp
 
 _MAX_ROUNDS = 500  # Of one stage.
 _MAX_CELLS = 12_000_000  # Nodes x amounts of work.
