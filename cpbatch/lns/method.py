@@ -24,7 +24,7 @@ from cpbatch.lns.parameters import TIME_SHARES, LnsParameters
 from cpbatch.lns.phases import Phases
 from cpbatch.lns.seeding import seed_archives
 from cpbatch.lns.subproblem import Subproblem
-from cpbatch.lns.weight_selection import END_SLOPES
+from cpbatch.lns.weight_selection import END_SLOPES, even_multiples
 from cpbatch.lns.worker_pool import WorkerPool
 from cpbatch.local_search.scalarisation import measure_scales
 from cpbatch.pareto.combine import CombinedArchive, combine_outcomes
@@ -34,6 +34,7 @@ from cpbatch.runtime.budget import Budget
 # The weighted sums that are annealed between a front's ends, as multiples of its mean slope.
 _MIDDLE_SLOPES = (1.0, 0.25, 4.0, 1 / 16)
 _FAR_SHARE = 0.3  # With a focus: the time for a run on the far part, over that for another.
+_MASTER_RATES = 16  # The most for which the restricted master is solved before the loop.
 _END_MOVES = 500  # For each operation: what annealing needs for a good end of a front.
 _SECONDS_TO_COMBINE = 0.05  # Kept back for each group's front.
 
@@ -95,7 +96,7 @@ def _search_front(
     phases.anneal(budget.share(shares.front_middle_annealing), slopes_of)
     has_master = phases.has_master(budget)
     phases.bound(budget.share(shares.front_bounding_for_master if has_master else shares.front_bounding), list(rates))
-    phases.solve_masters(budget.share(shares.masters), [r for r in rates if rates[r] == 1])
+    phases.solve_masters(budget.share(shares.masters), [mean_rate * m for m in even_multiples(focus, _MASTER_RATES)])
     loop.run(budget.share(1 if budget.timed else shares.front_untimed_loop))
 
 
@@ -115,6 +116,7 @@ def _share_for_ends(phases: Phases, budget: Budget) -> float:
         len(END_SLOPES) * _END_MOVES * len(subproblem.shop.operations) / subproblem.moves_per_second
         for subproblem in phases.worker_pool.subproblems
     )
+    if P("DBG2",0): print(seconds,[s.moves_per_second for s in phases.worker_pool.subproblems],file=__import__("sys").stderr)
     needed = seconds / budget.workers / max(budget.remaining(), seconds / budget.workers)
     return min(max(needed, TIME_SHARES.front_end_annealing), TIME_SHARES.slow_front_end_annealing)
 

@@ -8,10 +8,11 @@ has the worker pool share its budget among them.
 import math
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
+from itertools import product
 
 import numpy as np
 
-from cpbatch.lns.operators import reorder
+from cpbatch.lns.operators import reorder, segments
 from cpbatch.lns.operators.base import Operator, budget_for_moves, nominal_seconds
 from cpbatch.lns.operators.master import Master
 from cpbatch.lns.operators.reheat import initial_cooling, max_useful_moves
@@ -46,7 +47,7 @@ class Phases:
         objective to keep the workers busy.
         """
         budget.report("annealing")
-        if not self.parameters.annealing:
+        if not (self.parameters.annealing and self.worker_pool.open_subproblems()):
             return
         subproblems = [
             subproblem
@@ -59,9 +60,15 @@ class Phases:
             for subproblem in subproblems
             for slope, share in (slopes_of(subproblem).items() if slopes_of else no_slopes)
         ]
-        self.worker_pool.run_tasks(tasks, budget)
+        if len(subproblems) < budget.workers and all(map(segments.leads, subproblems)):
+            # Each task keeps all workers busy by itself.
+            self.worker_pool.run_in_turn(tasks if slopes_of else tasks[:: len(no_slopes)], budget)
+        else:
+            self.worker_pool.run_tasks(tasks, budget)
 
     def _annealing_task(self, subproblem: Subproblem, slope: float | None) -> Task:
+        if segments.leads(subproblem):
+            return self.worker_pool.task("segments", subproblem, partial(segments.anneal_segments, slope))
         if reorder.leads(subproblem):
             return self.worker_pool.task("reorder", subproblem, reorder.anneal_lists)
         return self.worker_pool.task("anneal", subproblem, partial(_anneal, slope))
@@ -75,6 +82,7 @@ class Phases:
         if not self.parameters.relaxation:
             return
         subproblems = self.worker_pool.open_subproblems()
+        subproblems = [each for each in subproblems if each.relaxations.is_small_enough]
         tasks = [
             self.worker_pool.task("bound", subproblem, partial(_raise_bounds, rates))
             for subproblem in subproblems
@@ -93,14 +101,12 @@ class Phases:
         """Call the restricted master once on each part, and on a front once for each rate."""
         budget.report("recombining")
         master, tasks = self.operators.get("master"), []
-        for subproblem in self._suiting_master(budget):
+        subproblems = sorted(self._suiting_master(budget), key=self.worker_pool.weight, reverse=True)
+        for rate, subproblem in product([*rates] or [None], subproblems):
             assert isinstance(master, Master)
-            slopes = [subproblem.weight_selection.slope_of(rate) for rate in rates]
-            for slope in [*slopes] or [None]:
-                work = partial(_solve_master, master, slope)
-                tasks += [self.worker_pool.task("master", subproblem, work)] * master.part_count(subproblem)
-        # The largest first. A call takes the time that it needs, and not a share.
-        tasks.sort(key=lambda task: -self.worker_pool.weight(task.subproblem))
+            slope = rate and subproblem.weight_selection.slope_of(rate)
+            task = self.worker_pool.task("master", subproblem, partial(_solve_master, master, slope))
+            tasks += [task] * master.part_count(subproblem)
         self.worker_pool.run_in_order(tasks, budget)
 
     def _suiting_master(self, budget: Budget) -> list[Subproblem]:
@@ -159,21 +165,15 @@ def _runs_per_subproblem(subproblems: Sequence[Subproblem], budget: Budget) -> i
     return math.ceil(budget.workers / max(1, len(subproblems)))
 
 
-def _direction(subproblem: Subproblem, slope: float | None) -> SearchDirection:
-    """The weighted sum of that slope, or without one the current objective."""
-    selection = subproblem.weight_selection
-    return selection.lexicographic() if slope is None else selection.weighted_sum(slope)
-
-
 def _anneal(slope: float | None, subproblem: Subproblem, budget: Budget) -> Gain:
-    start, scalarisation = _direction(subproblem, slope)
+    start, scalarisation = subproblem.weight_selection.direction(slope)
     cooling = initial_cooling(subproblem, budget)
     time_slice = budget_for_moves(subproblem, budget, max_useful_moves(subproblem))
     return subproblem.anneal(start.plan, scalarisation, cooling, time_slice)
 
 
 def _solve_master(master: Master, slope: float | None, subproblem: Subproblem, budget: Budget) -> Gain:
-    rng, scalarisation = np.random.default_rng(budget.seed), _direction(subproblem, slope).scalarisation
+    rng, scalarisation = np.random.default_rng(budget.seed), subproblem.weight_selection.direction(slope).scalarisation
     return master.improve(subproblem, scalarisation, rng, master.time_slice(subproblem, budget))
 
 

@@ -27,6 +27,7 @@ from cpbatch.runtime.budget import Budget
 
 ADDITIVE_MEASURES = {*BY_OPERATION, *BATCH_MEASURES}  # The only ones that the relaxation models.
 
+_MAX_OPERATIONS = 10_000
 _MAX_ITEMS = 50_000  # An item is a column and an operation class that may join it.
 _MAX_CELLS = 4_000_000  # Of all columns together.
 # Fixed estimates of an iteration's time: they are not measured during the run.
@@ -71,7 +72,12 @@ class RelaxationManager:
     @cached_property
     def column_set(self) -> ColumnSet | None:
         """None if the shop is too large to relax."""
-        return build_columns(self.shop, _MAX_ITEMS)
+        return build_columns(self.shop, _MAX_ITEMS) if self.is_small_enough else None
+
+    @property
+    def is_small_enough(self) -> bool:
+        """By a quick test. It may still have too many items."""
+        return len(self.shop.operations) <= _MAX_OPERATIONS
 
     @cached_property
     def _separator(self) -> Separator:

@@ -15,6 +15,7 @@ from cpbatch.arrays.shop import Shop
 from cpbatch.dispatch.method import run_dispatch
 from cpbatch.instance.goal import Goal
 from cpbatch.lns.grouping_ga import evolve_by_insertion
+from cpbatch.lns.operators import segments
 from cpbatch.lns.operators.reheat import COOL
 from cpbatch.lns.parameters import TIME_SHARES, LnsParameters
 from cpbatch.lns.subproblem import Subproblem
@@ -29,6 +30,7 @@ from cpbatch.runtime.budget import Budget
 _OTHER_LOOK_AHEADS = (0.5, 0.25, 1.0)  # Values of the dispatching rule's parameter.
 _LIMITED_SHARE = 0.08  # Of the time, at most, for dispatching under limits.
 _FEW_OPERATIONS = 100
+_MANY_OPERATIONS = 10_000
 _MEASURING_SECONDS = 0.03
 _GGA_POPULATION = 30
 _GGA_MAX_GENERATIONS = 100
@@ -38,7 +40,7 @@ _GGA_MAX_OPERATIONS = 20_000  # With more, one offspring takes seconds and canno
 
 def load_kernels(shop: Shop, goal: Goal) -> None:
     """Before a short search, which would spend its time on that."""
-    Annealer(shop, goal).repair(dispatch_solution(shop, goal).plan)
+    Annealer(shop, goal).load_kernels(dispatch_solution(shop, goal).plan)
 
 
 def seed_archives(worker_pool: WorkerPool, parameters: LnsParameters, budget: Budget) -> None:
@@ -60,10 +62,12 @@ def seed_archives(worker_pool: WorkerPool, parameters: LnsParameters, budget: Bu
         suitable = filter(_suits_gga, subproblems)
         tasks = [worker_pool.task("gga", subproblem, _run_gga) for subproblem in suitable]
         worker_pool.run_tasks(tasks, budget.share(TIME_SHARES.gga))
+    whole = [subproblem for subproblem in subproblems if not segments.leads(subproblem)]
     if parameters.annealing and budget.timed:
-        tasks = [
-            worker_pool.task("anneal", subproblem, _measure_rate) for subproblem in subproblems
-        ]
+        for subproblem in {each.shop.has_side_constraints: each for each in whole}.values():
+            with subproblem.annealer() as annealer:
+                annealer.load_kernels(subproblem.archive.solutions[0].plan)
+        tasks = [worker_pool.task("anneal", subproblem, _measure_rate) for subproblem in whole]
         worker_pool.run_tasks(tasks, budget.share(TIME_SHARES.measuring))
 
 
@@ -74,6 +78,8 @@ def _dispatch(subproblem: Subproblem, _: Budget) -> Gain:
 def _dispatch_again(subproblem: Subproblem, budget: Budget) -> Gain:
     """The best look-ahead matters on large shops, where annealing has few moves per operation."""
     gain = Gain()
+    if len(subproblem.shop.operations) > _GGA_MAX_OPERATIONS:
+        return gain
     for look_ahead in _OTHER_LOOK_AHEADS:
         if not budget.expired():
             solution = dispatch_solution(subproblem.shop, subproblem.goal, look_ahead)
@@ -84,6 +90,8 @@ def _dispatch_again(subproblem: Subproblem, budget: Budget) -> Gain:
 def _limited_shops(subproblem: Subproblem) -> list[Shop]:
     """The search soon does better in a small shop, once it has a feasible plan."""
     shop, archive = subproblem.shop, subproblem.archive
+    if not shop.is_metered and len(shop.operations) >= _MANY_OPERATIONS:
+        return [shop]  # It has too few moves for each operation to catch up with dispatching.
     if not shop.is_metered or (archive.feasible and len(shop.operations) <= _FEW_OPERATIONS):
         return []
     trials = with_trial_limits(shop, subproblem.goal, archive.solutions[0].plan)

@@ -33,6 +33,7 @@ _LIMITED_WEIGHT = 0.3  # The share of its weight that an objective keeps when it
 _UNIFORM_POINT_PROBABILITY = 0.5  # That a point is drawn by index, and not by distance.
 _DISTANCE_RANGE = (-0.05, 1.05)  # Along a front of length 1. The overhang favours its ends.
 _GOLDEN_RATIO = 0.618034
+_SLOPES_IN_CYCLE = 55
 # By the goal's focus: a range of slopes, as multiples of the mean one.
 _SLOPE_RANGES = {None: (1 / 16, 8), 0: (1 / 16, 2), 1: (1 / 2, 16)}
 
@@ -40,6 +41,12 @@ _SLOPE_RANGES = {None: (1 / 16, 8), 0: (1 / 16, 2), 1: (1 / 2, 16)}
 class SearchDirection(NamedTuple):
     start: Solution  # From the archive.
     scalarisation: Scalarisation  # What to minimise from there.
+
+
+def even_multiples(focus: int | None, count: int) -> list[float]:
+    """Of the mean slope. By the golden ratio, any first few cover their range evenly."""
+    low, high = _SLOPE_RANGES[focus]
+    return [low * (high / low) ** ((0.4 + n * _GOLDEN_RATIO) % 1) for n in range(count)]
 
 
 class WeightSelection:
@@ -58,7 +65,7 @@ class WeightSelection:
         if self.goal.is_front and any(is_makespan):
             self.makespan_index = is_makespan.index(True)
         self._tried_makespans: list[int] = []
-        self._positions = itertools.count(1)
+        self._multiples = itertools.cycle(even_multiples(self.goal.focus, _SLOPES_IN_CYCLE))
 
     @property
     def has_front(self) -> bool:
@@ -77,6 +84,10 @@ class WeightSelection:
         start = min(self.archive.solutions, key=lambda solution: np.dot(weights, solution.values))
         terms = list(zip(weights, self.goal.objectives))
         return SearchDirection(start, Scalarisation(terms, self.goal.limits))
+
+    def direction(self, slope: float | None) -> SearchDirection:
+        """The weighted sum of that slope, or without one the current objective."""
+        return self.lexicographic() if slope is None else self.weighted_sum(slope)
 
     def around_point(self, index: int) -> SearchDirection:
         """From a point of the front, the weighted sum with the slope near it."""
@@ -104,12 +115,10 @@ class WeightSelection:
         return SearchDirection(front[index], self.weighted_sum(slope).scalarisation)
 
     def next_weighted_sum(self) -> SearchDirection:
-        """From one call to the next, slopes that cover their range evenly, by the golden ratio."""
+        """From one call to the next, slopes that cover their range evenly."""
         if not self.has_front:
             return self.lexicographic()
-        position = next(self._positions) * _GOLDEN_RATIO % 1
-        low, high = _SLOPE_RANGES[self.goal.focus]
-        return self.weighted_sum(self.mean_slope() * low * (high / low) ** position)
+        return self.weighted_sum(self.mean_slope() * next(self._multiples))
 
     def random_gap(self, rng: np.random.Generator) -> SearchDirection:
         """From a random point, a weighted sum with one objective limited between its neighbours."""

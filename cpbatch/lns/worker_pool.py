@@ -9,6 +9,7 @@ so that one faulty operator does not end the search.
 import threading
 from collections import Counter
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -82,6 +83,13 @@ class WorkerPool:
                     tasks[task].run(budget.for_worker(seeds[task]).share(share))
 
         in_parallel(run_worker, balance_loads(weights, budget.workers), budget.workers)
+
+    def run_in_turn(self, tasks: Sequence[Task], budget: Budget) -> None:
+        """One after another, each with all the workers."""
+        for position, task in enumerate(tasks):
+            sharing = tasks[position:] if budget.timed else tasks
+            time_slice = budget.share(task.weight / sum(other.weight for other in sharing))
+            task.run(replace(time_slice, seed=int(self.rng.integers(SEED_RANGE))))
 
     def run_in_order(self, tasks: Sequence[Task], budget: Budget) -> None:
         """Each may take all the time that remains, and the next goes to the first free worker."""

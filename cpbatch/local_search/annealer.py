@@ -168,6 +168,10 @@ class Annealer:
         self.moves_per_second = sizer.units_per_second
         return gain + archive.add([*self._solutions_in(buffer), last])
 
+    def load_kernels(self, plan: Plan) -> None:
+        """So that a short run, or a measurement of the rate, does not spend its time on that."""
+        self.repair(plan)
+
     def insert(self, requests: Requests, priorities: Array, may_wait: bool = True) -> Solution:
         """The plan that `insertion.insert_jobs` builds, repaired."""
         return self.repair(insert_jobs(self.shop, self._state, requests, priorities), may_wait)

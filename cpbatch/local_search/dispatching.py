@@ -20,6 +20,8 @@ from cpbatch.runtime.jit import by_reference, inner, kernel
 _MAX_SLACK = 1 << 29  # Periods: beyond any due date, yet few enough to leave the weights digits.
 _MIN_WEIGHT = 1e-9  # Added to each weight, so that a weight of 0 has a logarithm.
 
+_MAX_QUEUE = 2500  # Further operations wait outside it, or the time would grow with their square.
+
 _UNSCHEDULED = -1  # As an operation's machine.
 
 # The batch that one family would start on the free machine.
@@ -46,7 +48,8 @@ def dispatch(shop: Shop, look_ahead: float, free: Array | int = 0) -> Plan:
     statuses["free"] = free
     first_ops = np.flatnonzero(shop.operations["previous"] < 0)
     arrivals = np.zeros(op_count, np.int64)
-    by_release = np.argsort(shop.operations["release"][first_ops], kind="stable")
+    due = shop.operations["due"][first_ops] * (op_count > _MAX_QUEUE)
+    by_release = np.lexsort((due, shop.operations["release"][first_ops]))
     arrivals[: len(first_ops)] = first_ops[by_release]
     _dispatch(
         shop._replace(operations=shop.operations.copy()),  # The kernel changes their times.
@@ -100,17 +103,21 @@ def _dispatch(
     for duration in shortest:
         work_left += duration
     while ops_left:
-        while released < known and shop.operations[arrivals[released]].release <= time:
+        if queued == _MAX_QUEUE:
+            queued = _drop_scheduled(queue, queued, plan)
+        while (
+            released < known
+            and queued < _MAX_QUEUE
+            and shop.operations[arrivals[released]].release <= time
+        ):
             queue[queued] = arrivals[released]
             _count_waiting(shop, statuses, arrivals[released], 1)
             released += 1
             queued += 1
         machine, start = _first_free_machine(statuses, time)
         if start > time:
-            next_release = (
-                shop.operations[arrivals[released]].release if released < known else NEVER
-            )
-            time = min(start, next_release)
+            has_next = released < known and queued < _MAX_QUEUE
+            time = min(start, shop.operations[arrivals[released]].release if has_next else NEVER)
             continue
         queued = _drop_scheduled(queue, queued, plan)
 

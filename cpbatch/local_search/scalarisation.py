@@ -23,7 +23,7 @@ from cpbatch.arrays.shop import (
     last_operations,
     shortest_durations,
 )
-from cpbatch.instance.goal import Limit, Objective
+from cpbatch.instance.goal import Goal, Limit, Objective, Solution
 from cpbatch.local_search.state import COLUMNS, LATENESS_EXCESS, MAKESPAN_EXCESS
 from cpbatch.model import measures
 from cpbatch.runtime.jit import inner
@@ -58,6 +58,12 @@ class Scalarisation:
         """The measures in the sum or in any limit."""
         limited = (limit.objective.used_measures for limit in self.limits)
         return set(np.flatnonzero(self.weights()).tolist()).union(*limited)
+
+    def ranked(self, solutions: Sequence[Solution], goal: Goal) -> list[Solution]:
+        """Solutions of the goal whose objectives these are, by rising weighted sum."""
+        weights = [sum(w for w, own in self.terms if own == each) for each in goal.objectives]
+        sums = np.array([solution.values for solution in solutions], float) @ weights
+        return [solutions[index] for index in np.argsort(sums, kind="stable")]
 
     def cap(self, measure: int, otherwise: int) -> int:
         """The most that a measure may be by the limits on it alone, and at most `otherwise`."""

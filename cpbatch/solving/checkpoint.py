@@ -54,7 +54,7 @@ _MIN_SECONDS_LEFT = 1  # With less, the final save is near enough.
 _MAX_RESERVED_SHARE = 0.5  # Of the time limit.
 _SLOW_RESERVED_SHARE = 0.3  # With routes, whose search has more need of the time.
 _QUICK_SECONDS = 0.4  # A front that takes no longer is never thinned for time.
-_SHARED_BATCHES = 0.75  # A check in a front, whose schedules share batches, over one alone.
+_SHARED_BATCHES = 0.7  # A check in a front, whose schedules share batches, over one alone.
 _OVERRUN_SECONDS = 0.5  # The search is stopped if the run would end so long after its time limit.
 _SECONDS_AFTER_INTERRUPT = 0.45  # For checking, and as many for the report.
 
@@ -92,6 +92,7 @@ class Checkpointer:
     failures: dict[str, str] = field(default_factory=dict)  # By step, as the run collects them.
     _next_save: float = field(default=_MIN_INTERVAL, init=False)  # Seconds on the stopwatch.
     _saved_points: object = ()  # Those of the last interim save.
+    _interim_result: Result | None = None  # The last one.
     _final_result: Result | None = None  # Kept in case Ctrl-C comes while it is being saved.
 
     def reserved_seconds(self, points: int = 0) -> float:
@@ -113,8 +114,9 @@ class Checkpointer:
             expected_end = now + self.reserved_seconds(len(incumbents.points()))
             if expected_end > self.options.deadline + _OVERRUN_SECONDS:
                 budget.interrupt.set()
-        if self.writer and now >= self._next_save and budget.remaining() >= _MIN_SECONDS_LEFT:
-            self._save_interim(self.writer, incumbents, now)
+        has_time = budget.remaining() >= _MIN_SECONDS_LEFT + 2 * self._seconds_to_check(1)
+        if (self.writer or self._checks_slowly) and now >= self._next_save and has_time:
+            self._save_interim(incumbents, now)
 
     def finish(self, outcome: Outcome) -> Result:
         """Check and save the final result."""
@@ -132,7 +134,11 @@ class Checkpointer:
 
     def finish_interrupted(self, outcome: Outcome) -> Result:
         """Check and save as much as takes a moment, after Ctrl-C."""
-        result = self._final_result or self._result_within(_SECONDS_AFTER_INTERRUPT, outcome)
+        result = self._final_result
+        if result is None and self._checks_slowly and self._interim_result:
+            note = f"A check takes too long, so this is what was found by {self._interim_result.seconds:.0f} s."
+            result = replace(self._interim_result, notes=(note,))
+        result = result or self._result_within(_SECONDS_AFTER_INTERRUPT, outcome)
         if not result.schedules:
             return result
         is_quick = self._seconds_to_save(len(result.schedules)) < _SECONDS_AFTER_INTERRUPT
@@ -160,7 +166,7 @@ class Checkpointer:
         if outcome.complete or wanted <= _MIN_POINTS or seconds < _QUICK_SECONDS:
             return self._result_within(math.inf, outcome)
         # Computers differ, so the estimates are scaled by the time that one check takes.
-        times = [self._time_of(replace(outcome, solutions=outcome.solutions[:1])) for _ in range(2)]
+        times = [self._time_of(replace(outcome, solutions=outcome.solutions[:1])) for _ in range(3)]
         slowness = min(times) / self._seconds_to_check(1) * _SHARED_BATCHES
         end = (1 + _OVERRUN_SHARE) * self.options.deadline + _OVERRUN_SECONDS
         left = max(_QUICK_SECONDS, (end - self.stopwatch.seconds()) / slowness - self._seconds_to_save(0))
@@ -179,7 +185,7 @@ class Checkpointer:
         is_run = [solution.plan.machine != LEFT_OUT for solution in outcome.solutions]
         return baseline_plan(self.instance.shop, self.goal, is_run, budget)
 
-    def _save_interim(self, writer: ResultWriter, incumbents: Incumbents, now: float) -> None:
+    def _save_interim(self, incumbents: Incumbents, now: float) -> None:
         points = incumbents.points()
         if not points or points == self._saved_points:
             return
@@ -188,8 +194,10 @@ class Checkpointer:
         self._next_save = now + interval
         solutions = Archive(self.goal, [*incumbents.feasible, *self.goal.known]).feasible
         outcome = Outcome(solutions, notes=["This was saved before the run had ended."])
+        self._interim_result = self._result_within(_INTERIM_SHARE * interval, outcome)
         try:
-            writer.save_interim(self._result_within(_INTERIM_SHARE * interval, outcome))
+            if self.writer:
+                self.writer.save_interim(self._interim_result)
         except InputError as error:
             log.warning("%s The run goes on.", error)
 
@@ -238,6 +246,11 @@ class Checkpointer:
             return len(shop.operations)
         may_share = shop.duration[:, shop.machines["max_jobs"] > 1].any(axis=1)
         return float(np.where(may_share, _SHARING_STEP_SIZE, _SINGLE_STEP_SIZE).sum())
+
+    @property
+    def _checks_slowly(self) -> bool:
+        """Whether even one schedule takes too long after Ctrl-C."""
+        return self._seconds_to_check(1) > _SECONDS_AFTER_INTERRUPT
 
     @property
     def _max_reserved_seconds(self) -> float:

@@ -2,6 +2,8 @@
 
 import csv
 import io
+import re
+from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from datetime import datetime
@@ -11,6 +13,7 @@ from typing import Any
 from cpbatch.io.cells.datetimes import drop_zone_if_unambiguous
 from cpbatch.io.tables.sheets import ERROR_TEXT
 from cpbatch.io.text import for_excel, write_bytes, write_text
+from cpbatch.model.errors import InputError
 from cpbatch.model.problem import ProblemData
 
 Rows = Iterable[Sequence[Any]]  # The header, and then the data.
@@ -21,6 +24,8 @@ _WIDTH_PADDING = 3
 _MAX_WIDTH = 70
 _WIDTH_SAMPLE_ROWS = 200  # A column is fitted to this many first rows.
 
+_OUT_OF_RANGE = -1
+_CONTROL_CHARACTERS = re.compile(r"[\000-\010\013\014\016-\037]")  # XML cannot hold them.
 _FORMULA_PREFIXES = ("=", "+", "-", "@", "\t", "\r")
 
 
@@ -46,47 +51,35 @@ def write_csv(path: Path, rows: Rows) -> None:
 
 
 def write_workbook(path: Path, tables: Mapping[str, Rows]) -> None:
-    """A worksheet for each table, titled with its key."""
-    import openpyxl
+    """A worksheet for each table, titled with its key. Its header is bold, and stays in view."""
+    import xlsxwriter
 
-    workbook = openpyxl.Workbook()
-    workbook.remove(workbook.worksheets[0])
-    for title, rows in tables.items():
-        worksheet = workbook.create_sheet(title)
-        _fill_worksheet(worksheet, rows)
-        _format_worksheet(worksheet)
     content = io.BytesIO()
-    workbook.save(content)
+    workbook = xlsxwriter.Workbook(content, {"in_memory": True, "nan_inf_to_errors": True})
+    bold = workbook.add_format({"bold": True})
+    of_date = workbook.add_format({"num_format": "yyyy-mm-dd hh:mm"})
+    for title, rows in tables.items():
+        worksheet, widths = workbook.add_worksheet(title), defaultdict(int)
+        for row_index, row in enumerate(rows):
+            for column, value in enumerate(row):
+                style = of_date if isinstance(value, datetime) else None if row_index else bold
+                if _write_cell(worksheet, (row_index, column), value, style) == _OUT_OF_RANGE:
+                    raise InputError(f'{path}: the sheet "{title}" is too large for a workbook.')
+                if row_index < _WIDTH_SAMPLE_ROWS:
+                    width = _DATE_WIDTH if style is of_date else len(str(value or ""))
+                    widths[column] = max(widths[column], width)
+        for column, width in widths.items():
+            worksheet.set_column(column, column, min(_MAX_WIDTH, _WIDTH_PADDING + width))
+        worksheet.freeze_panes(1, 0)
+    workbook.close()
     write_bytes(path, content.getvalue())
 
 
-def _fill_worksheet(worksheet: Any, rows: Rows) -> None:
-    """Empty cells are not made at all, since each costs as much time as a full one."""
-    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
-
-    for row_number, row in enumerate(rows, 1):
-        for column_number, value in enumerate(row, 1):
-            if isinstance(value, str):
-                text = ILLEGAL_CHARACTERS_RE.sub(" ", value)
-                # Without the type, text that begins with = would be a formula.
-                worksheet.cell(row_number, column_number, text).data_type = "s"
-            elif isinstance(value, datetime):
-                cell = worksheet.cell(row_number, column_number)
-                cell.number_format, cell.value = "yyyy-mm-dd hh:mm", value
-            elif value is not None:
-                worksheet.cell(row_number, column_number, value)
-
-
-def _format_worksheet(worksheet: Any) -> None:
-    """Fit the columns' widths, and make the header bold and keep it in view."""
-    from openpyxl.styles import Font
-
-    for cells in worksheet.iter_cols(max_row=min(worksheet.max_row, _WIDTH_SAMPLE_ROWS)):
-        widest = max(_DATE_WIDTH if cell.is_date else len(str(cell.value or "")) for cell in cells)
-        dimensions = worksheet.column_dimensions[cells[0].column_letter]
-        dimensions.width = min(_MAX_WIDTH, _WIDTH_PADDING + widest)
-        cells[0].font = Font(bold=True)
-    worksheet.freeze_panes = "A2"
+def _write_cell(worksheet: Any, place: tuple[int, int], value: Any, style: Any) -> int:
+    """By its type, or text that begins with = would be a formula. Returns XlsxWriter's status."""
+    if isinstance(value, str):
+        return worksheet.write_string(*place, _CONTROL_CHARACTERS.sub(" ", value), style)
+    return worksheet.write(*place, value, style)
 
 
 def clock_time(problem: ProblemData, period: int) -> datetime | str | int:

@@ -250,10 +250,9 @@ def _best_plans(subproblem: Subproblem, state: _State, scalarisation: Scalarisat
     """The best for these weights, and some others."""
     solutions = subproblem.archive.feasible
     if subproblem.goal.is_front:
-        by_objective = [sum(w for w, o in scalarisation.terms if o == each) for each in subproblem.goal.objectives]
-        order = np.argsort(np.array([each.values for each in solutions]) @ by_objective, kind="stable")
-        picks = np.unique([0, *(len(order) // (10 * n) for n in range(1, _OTHER_PLANS + 1))])
-        return [solutions[index].plan for index in order[picks]]
+        ranked = scalarisation.ranked(solutions, subproblem.goal)
+        picks = np.unique([0, *(len(ranked) // (10 * n) for n in range(1, _OTHER_PLANS + 1))])
+        return [ranked[index].plan for index in picks]
     rated = []
     for solution in [*solutions, *state.latest]:
         totals = plan_totals(subproblem.shop, solution.plan)

@@ -10,6 +10,7 @@ from cpbatch.lns.operators.reoptimise import Reoptimise
 from cpbatch.lns.operators.reorder import Reorder
 from cpbatch.lns.operators.rescue import Rescue
 from cpbatch.lns.operators.resequence import Resequence
+from cpbatch.lns.operators.segments import Segments
 from cpbatch.lns.parameters import LnsParameters
 
 
@@ -19,6 +20,7 @@ def build_operators(parameters: LnsParameters) -> dict[str, Operator]:
     if parameters.annealing:
         operators.update(REHEATS)
         operators["reorder"] = Reorder()
+        operators["segments"] = Segments()
     if parameters.relaxation:
         operators["beam"] = BeamSearch()
     if parameters.relaxation and parameters.neighbourhoods:

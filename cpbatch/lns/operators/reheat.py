@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cpbatch.arrays.shop import has_routes
+from cpbatch.arrays.shop import Shop, has_routes
 from cpbatch.lns.operators.base import budget_for_moves, nominal_seconds
 from cpbatch.lns.subproblem import Subproblem
 from cpbatch.local_search.annealer import Cooling
@@ -103,13 +103,16 @@ REHEATS = {
 
 def initial_cooling(subproblem: Subproblem, budget: Budget) -> Cooling:
     """For the annealing phase: hot, unless time is short or the start is a good earlier plan."""
-    moves = nominal_seconds(budget) * subproblem.moves_per_second
-    moves /= len(subproblem.shop.operations)
     if subproblem.goal.is_replan:
         return COOL
+    return cooling_for(subproblem.shop, subproblem.moves_per_second, budget)
+
+
+def cooling_for(shop: Shop, moves_per_second: float, budget: Budget) -> Cooling:
+    moves = nominal_seconds(budget) * moves_per_second / len(shop.operations)
     if moves >= _MIN_HOT_MOVES:
         return _HOT
-    return _MILD if moves >= _MIN_MILD_MOVES and has_routes(subproblem.shop) else COOL
+    return _MILD if moves >= _MIN_MILD_MOVES and has_routes(shop) else COOL
 
 
 def max_useful_moves(subproblem: Subproblem) -> int:
