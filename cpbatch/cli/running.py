@@ -24,6 +24,8 @@ def run_and_show(
 ) -> NoReturn:
     """`run` takes the callback for progress. Ctrl-C or a failed save still shows the result."""
 
+    from cpbatch.solving.precompile import precompiling
+
     def show(result: Result) -> None:
         has_summary = not (as_json or quiet)
         if as_json:
@@ -36,6 +38,7 @@ def run_and_show(
     try:
         with (
             recording_writes() as written,
+            precompiling(),
             solver_output_diverted(),
             live_progress(quiet) as progress,
         ):

@@ -35,6 +35,7 @@ from cpbatch.runtime.budget import Budget
 _MIDDLE_SLOPES = (1.0, 0.25, 4.0, 1 / 16)
 _FAR_SHARE = 0.3  # With a focus: the time for a run on the far part, over that for another.
 _MASTER_RATES = 16  # The most for which the restricted master is solved before the loop.
+_BOUNDED_RATES = 4  # The most weighted sums that the bounding phase takes.
 _END_MOVES = 500  # For each operation: what annealing needs for a good end of a front.
 _SECONDS_TO_COMBINE = 0.05  # Kept back for each group's front.
 
@@ -94,9 +95,11 @@ def _search_front(
         return {subproblem.weight_selection.slope_of(rate): share for rate, share in rates.items()}
 
     phases.anneal(budget.share(shares.front_middle_annealing), slopes_of)
-    has_master = phases.has_master(budget)
-    phases.bound(budget.share(shares.front_bounding_for_master if has_master else shares.front_bounding), list(rates))
-    phases.solve_masters(budget.share(shares.masters), [mean_rate * m for m in even_multiples(focus, _MASTER_RATES)])
+    even_rates = [mean_rate * multiple for multiple in even_multiples(focus, _MASTER_RATES)]
+    phases.bound(budget.share(shares.front_bounding), even_rates[:_BOUNDED_RATES])
+    if focus is not None:  # The punctual end comes first.
+        even_rates.insert(0, mean_rate * END_SLOPES[focus])
+    phases.solve_masters(budget.share(shares.front_masters), even_rates)
     loop.run(budget.share(1 if budget.timed else shares.front_untimed_loop))
 
 

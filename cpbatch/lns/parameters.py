@@ -35,12 +35,12 @@ class TimeShares:
     measuring: float = 0.02  # Annealing, to learn how fast its moves are.
 
     # For a front.
-    front_end_annealing: float = P('FE',0.12)  # Towards each objective alone.
+    front_end_annealing: float = P('FE',0.09)  # Towards each objective alone.
     slow_front_end_annealing: float = 0.45  # The most that this grows to if moves are slow.
     front_guided: float = 0.85
-    front_middle_annealing: float = P('FM',0.2)  # Towards weighted sums of the two.
-    front_bounding: float = 0.06
-    front_bounding_for_master: float = P('FB',0.3)  # In its place, where the bounds guide that too.
+    front_middle_annealing: float = P('FM',0.16)  # Towards weighted sums of the two.
+    front_bounding: float = P("FB",0.12)
+    front_masters: float = P("MS",0.75)
     front_untimed_loop: float = 0.5
 
     # For objectives in lexicographic order.
@@ -55,7 +55,7 @@ class TimeShares:
     later_annealing: float = 0.3  # For each later one.
     untimed_loop: float = 0.2
 
-    masters: float = P('MS',0.5)  # The most that the first call on each part takes, on a front too.
+    masters: float = 0.6  # The most that the first call on each part takes.
     guided_trial: float = 0.3  # Of a guided phase: how long beam search may try without a gain.
 
 

@@ -24,6 +24,7 @@ from cpbatch.lns.worker_pool import Task, WorkerPool
 from cpbatch.pareto.archive import Gain
 from cpbatch.runtime.budget import Budget
 
+_LAST_SHARE = 0.4  # The time to bound a later objective, over that for the first.
 _MAX_CALLS_WITHOUT_GAIN = 4  # In a row. They end the guided phase on a front.
 
 
@@ -76,13 +77,17 @@ class Phases:
     def bound(self, budget: Budget, rates: Sequence[float] = ()) -> None:
         """Raise the lower bound of every objective, and on a front those of some weighted sums.
 
-        Each is the first objective + rate x the second. Spare workers anneal.
+        Each is the first objective + rate x the second, for as many of the rates as time allows.
+        Spare workers anneal.
         """
         budget.report("bounding")
         if not self.parameters.relaxation:
             return
         subproblems = self.worker_pool.open_subproblems()
         subproblems = [each for each in subproblems if each.relaxations.is_small_enough]
+        for_one = sum(each.relaxations.usual_seconds(is_warm=False) for each in subproblems)
+        affordable = nominal_seconds(budget) * min(budget.workers, len(subproblems)) / (for_one or 1)
+        rates = rates[: max(0, int(affordable) - 1)]
         tasks = [
             self.worker_pool.task("bound", subproblem, partial(_raise_bounds, rates))
             for subproblem in subproblems
@@ -179,23 +184,18 @@ def _solve_master(master: Master, slope: float | None, subproblem: Subproblem, b
 
 def _raise_bounds(rates: Sequence[float], subproblem: Subproblem, budget: Budget) -> Gain:
     """From the first objective by way of the sums to the last, so that each warm-starts the next."""
-    goal, lower_bounds = subproblem.goal, subproblem.lower_bounds
+    goal = subproblem.goal
     factors = np.array([objective.factors for objective in goal.objectives], float)
     units = np.eye(len(factors))
     sums = [units[0], *(np.array([1, rate]) for rate in sorted(rates)), *units[1:]]
     sums = [each for each in sums if (each @ factors)[list(ADDITIVE_MEASURES)].any()]
+    shares = [_LAST_SHARE if goal.objectives[1:] and not each[0] else 1.0 for each in sums]
     for position, by_objective in enumerate(sums):
         best = min(subproblem.archive.solutions, key=lambda each: by_objective @ each.values)
-        time_slice = budget.share(1 / (len(sums) - position * budget.timed))
+        sharing = shares[position:] if budget.timed else shares
+        time_slice = budget.share(shares[position] / sum(sharing))
         seconds = nominal_seconds(time_slice)
         guide = subproblem.relaxations.tighten(by_objective @ factors, best.plan, seconds, time_slice)
-        if guide is None:
-            continue
-        if np.count_nonzero(by_objective) > 1:
-            subproblem.sum_bounds[float(by_objective[1])] = guide.bound
-        else:
-            name = goal.objectives[by_objective.argmax()].name
-            lower_bounds[name] = math.ceil(max(lower_bounds[name], guide.bound))
-    if not goal.is_front:
-        subproblem.focus_on(0)  # Hands the new bound to the archive, which may then be finished.
+        if guide:
+            subproblem.record_bound(by_objective, guide.bound)
     return Gain()

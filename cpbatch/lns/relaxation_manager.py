@@ -38,7 +38,7 @@ _KNOTS_PER_BATCH = 8  # Evenly spaced, in the time of a mean batch,
 _MAX_EVEN_KNOTS = 300  # but at most so many in a column.
 _MAX_ITERATION_SECONDS = 0.03  # It cannot be interrupted.
 
-_WANTED_ITERATIONS = 2000  # The grid is made coarser until this many fit in the time,
+_WANTED_ITERATIONS = 400  # The grid is made coarser until this many fit in the time,
 _LEAST_SAVING = 0.15  # or until that saves less than this share of an iteration.
 _MIN_ITERATIONS = 30  # If fewer fit on the coarsest grid, there is no relaxation.
 _MAX_ITERATIONS = 8000  # For one bound.
@@ -47,6 +47,9 @@ _NEGLIGIBLE_GAP = 1e-3  # Relative. A bound is left there, unless that is a few 
 _FEW_UNITS = 3
 _MAX_GUIDES = 30
 _WARM_START_DISTANCE = 0.45
+
+_COLD_SECONDS, _WARM_SECONDS = 0.003, 0.0012  # For each operation.
+_FIXED_OPERATIONS = 100  # What the work by period counts as.
 
 _GUIDED_ITERATIONS = 300  # A relaxation can guide the search if so many fit in the time.
 _COLD_START = StepRule(iterations=1000, first_step_size=0.1)
@@ -103,6 +106,11 @@ class RelaxationManager:
             grid = coarser
         fits = grid.seconds <= min(_MAX_ITERATION_SECONDS, seconds / _MIN_ITERATIONS)
         return grid if fits else None
+
+    def usual_seconds(self, is_warm: bool) -> float:
+        """For a useful run of `tighten`, from nothing or from an earlier one."""
+        size = len(self.shop.operations) + _FIXED_OPERATIONS
+        return size * (_WARM_SECONDS if is_warm else _COLD_SECONDS)
 
     def can_guide(self, weights: Array, plan: Plan, seconds: float) -> bool:
         """Whether `relax` can do its work in that time."""

@@ -32,6 +32,7 @@ _LIMITED_SHARE = 0.08  # Of the time, at most, for dispatching under limits.
 _FEW_OPERATIONS = 100
 _MANY_OPERATIONS = 10_000
 _MEASURING_SECONDS = 0.03
+_GGA_MAX_SECONDS = 1.0
 _GGA_POPULATION = 30
 _GGA_MAX_GENERATIONS = 100
 _GGA_GENERATIONS_PER_ITERATION = 10  # If the budget is in iterations.
@@ -61,7 +62,7 @@ def seed_archives(worker_pool: WorkerPool, parameters: LnsParameters, budget: Bu
     if parameters.gga:
         suitable = filter(_suits_gga, subproblems)
         tasks = [worker_pool.task("gga", subproblem, _run_gga) for subproblem in suitable]
-        worker_pool.run_tasks(tasks, budget.share(TIME_SHARES.gga))
+        worker_pool.run_tasks(tasks, budget.share(TIME_SHARES.gga, _GGA_MAX_SECONDS))
     whole = [subproblem for subproblem in subproblems if not segments.leads(subproblem)]
     if parameters.annealing and budget.timed:
         for subproblem in {each.shop.has_side_constraints: each for each in whole}.values():

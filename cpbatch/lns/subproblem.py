@@ -12,7 +12,7 @@ from contextlib import contextmanager
 import numpy as np
 
 from cpbatch.arrays.plan import Plan
-from cpbatch.arrays.shop import Shop
+from cpbatch.arrays.shop import Array, Shop
 from cpbatch.bounds.simple import objective_bounds
 from cpbatch.instance.goal import Goal, Outcome
 from cpbatch.instance.special_cases import suits_single_periods
@@ -54,6 +54,17 @@ class Subproblem:
         earlier_values = self.archive.solutions[0].values[:level]
         lower_bound = self.lower_bounds[self.goal.objectives[level].name]
         self.archive.lower_bounds = (*earlier_values, lower_bound)
+
+    def record_bound(self, by_objective: Array, bound: float) -> None:
+        """Keep a lower bound on this weighted sum of the objectives."""
+        if np.count_nonzero(by_objective) == 1:
+            name, least = self.goal.objectives[by_objective.argmax()].name, bound / by_objective.max()
+            self.lower_bounds[name] = math.ceil(max(self.lower_bounds[name], least))
+        elif self.goal.is_front:
+            rate = float(by_objective[1] / by_objective[0])
+            self.sum_bounds[rate] = max(bound / by_objective[0], self.sum_bounds.get(rate, -math.inf))
+        if not self.goal.is_front:
+            self.focus_on(self.weight_selection.level)  # The archive may now be finished.
 
     def gap(self) -> float:
         """Between the first objective of a lexicographic goal and its bound; otherwise not known."""

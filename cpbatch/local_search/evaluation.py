@@ -5,7 +5,8 @@
 
 With routes they are not, and `graph/` times them together.
 
-`evaluate` and `commit` are compiled in one version with side constraints and one without.
+`evaluate` and `commit` are compiled in three versions: with routes, with other side constraints
+only, and with none.
 """
 
 from cpbatch.arrays.shop import UNTIL_MAKESPAN, Shop
@@ -25,6 +26,7 @@ from cpbatch.local_search.state import (
     CURRENT,
     NO_BATCH,
     ConstrainedScope,
+    RouteScope,
     Scope,
     State,
 )
@@ -64,30 +66,23 @@ def _evaluate_unconstrained(
 def _evaluate_constrained(
     scope: Scope, shop: Shop, state: State, policy: int, weights: CostWeights, max_cost: float
 ) -> bool:
-    if scope.has_routes:
-        return evaluate_graph(scope, shop, state, policy, weights, max_cost)
     _evaluate_constrained_sequences(scope, shop, state, policy)
     return True
 
 
+def _evaluate_routes(
+    scope: Scope, shop: Shop, state: State, policy: int, weights: CostWeights, max_cost: float
+) -> bool:
+    return evaluate_graph(scope, shop, state, policy, weights, max_cost)
+
+
 # Fills the candidate's starts and totals under a timing policy, except for what `power/` adds. With
 # routes it may give up and return False: if there is a cycle, or the cost will pass `max_cost`.
-evaluate = specialise(ConstrainedScope, _evaluate_constrained, _evaluate_unconstrained)
-
-
-def _evaluate_whole_unconstrained(scope: Scope, shop: Shop, state: State, policy: int) -> None:
-    _evaluate_sequences(scope, shop, state, policy)
-
-
-def _evaluate_whole_constrained(scope: Scope, shop: Shop, state: State, policy: int) -> None:
-    if scope.has_routes:
-        evaluate_whole_graph(scope, shop, state, policy)
-    else:
-        _evaluate_constrained_sequences(scope, shop, state, policy)
+evaluate = specialise(RouteScope, _evaluate_routes, specialise(ConstrainedScope, _evaluate_constrained, _evaluate_unconstrained))
 
 
 _evaluate_whole = specialise(
-    ConstrainedScope, _evaluate_whole_constrained, _evaluate_whole_unconstrained
+    RouteScope, evaluate_whole_graph, specialise(ConstrainedScope, _evaluate_constrained_sequences, _evaluate_sequences)
 )
 
 
@@ -145,6 +140,7 @@ def _commit_unconstrained(scope: Scope, shop: Shop, state: State) -> None:
         counters.spare_batches += 1
 
 
+@inner
 def _commit_constrained(scope: Scope, shop: Shop, state: State) -> None:
     for entry in range(state.counters[0].changed_machines):
         machine = state.changed_machines[entry]
@@ -160,9 +156,13 @@ def _commit_constrained(scope: Scope, shop: Shop, state: State) -> None:
         if state.destination[state.moved_ops[entry]] == NO_BATCH:
             state.batch_of[state.moved_ops[entry]] = NO_BATCH
     _commit_unconstrained(scope, shop, state)
-    if scope.has_routes and scope.maxima:
+
+
+def _commit_routes(scope: Scope, shop: Shop, state: State) -> None:
+    _commit_constrained(scope, shop, state)
+    if scope.maxima:
         update_tails(shop, state)
 
 
 # Makes the evaluated candidate the current schedule.
-commit = specialise(ConstrainedScope, _commit_constrained, _commit_unconstrained)
+commit = specialise(RouteScope, _commit_routes, specialise(ConstrainedScope, _commit_constrained, _commit_unconstrained))

@@ -59,10 +59,13 @@ class Scalarisation:
         limited = (limit.objective.used_measures for limit in self.limits)
         return set(np.flatnonzero(self.weights()).tolist()).union(*limited)
 
+    def by_objective(self, goal: Goal) -> Array:
+        """The weights of the goal's objectives."""
+        return np.array([sum(w for w, own in self.terms if own == each) for each in goal.objectives], float)
+
     def ranked(self, solutions: Sequence[Solution], goal: Goal) -> list[Solution]:
-        """Solutions of the goal whose objectives these are, by rising weighted sum."""
-        weights = [sum(w for w, own in self.terms if own == each) for each in goal.objectives]
-        sums = np.array([solution.values for solution in solutions], float) @ weights
+        """The goal's solutions by rising weighted sum."""
+        sums = np.array([solution.values for solution in solutions], float) @ self.by_objective(goal)
         return [solutions[index] for index in np.argsort(sums, kind="stable")]
 
     def cap(self, measure: int, otherwise: int) -> int:

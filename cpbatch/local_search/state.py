@@ -183,6 +183,10 @@ class ConstrainedScope(Scope):
     """For a shop with side constraints. Kernels are compiled separately for this type."""
 
 
+class RouteScope(ConstrainedScope):
+    """Likewise for one with routes."""
+
+
 def new_state(shop: Shop) -> State:
     op_count, machine_count = shop.duration.shape
     fresh_count, is_routed = _FRESH_BATCHES, has_routes(shop)
@@ -234,7 +238,7 @@ def scope_for(shop: Shop, used_measures: set[int]) -> Scope:
     family_finish = FAMILY_FINISH in used_measures
     idles_at_meter = shop.is_metered and shop.idle_end == UNTIL_MAKESPAN and shop.idle_power > 0
     scope_type = ConstrainedScope if shop.has_side_constraints else Scope
-    return scope_type(
+    return (RouteScope if has_routes(shop) else scope_type)(
         costs=COST in used_measures,
         maxima=follows_makespan(shop, used_measures) or lateness or family_finish or idles_at_meter,
         lateness=lateness,

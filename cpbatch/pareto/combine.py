@@ -13,6 +13,7 @@ from cpbatch.arrays.shop import Array, Shop
 from cpbatch.instance.decomposition import Group, merge_plans
 from cpbatch.instance.goal import Goal, Outcome, Solution
 from cpbatch.pareto.archive import Archive, points_of
+from cpbatch.pareto.bound_curve import bound_curve
 from cpbatch.pareto.fronts import add_fronts, thin
 
 # The most points of a combined front. One that is proven has no limit.
@@ -56,8 +57,11 @@ def combine_outcomes(
     names = outcomes[0].lower_bounds
     bounds = {name: sum(outcome.lower_bounds[name] for outcome in outcomes) for name in names}
     notes = list(dict.fromkeys(note for outcome in outcomes for note in outcome.notes))
-    rates = set.intersection(*(set(outcome.sum_bounds) for outcome in outcomes))
-    sums = {rate: sum(outcome.sum_bounds[rate] for outcome in outcomes) for rate in rates}
+    sums = {}
+    if rates := sorted(set().union(*(outcome.sum_bounds for outcome in outcomes))):
+        first, second = (objective.name for objective in goal.objectives)
+        curves = [bound_curve(o.lower_bounds[first], o.lower_bounds[second], o.sum_bounds) for o in outcomes]
+        sums = {r: sum(min(x + r * y for x, y in curve) for curve in curves) for r in rates}
     return Outcome(solutions, complete, lower_bounds=bounds, sum_bounds=sums, notes=notes)
 
 

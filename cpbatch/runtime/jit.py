@@ -9,7 +9,7 @@ The modules of `numba_hooks/` make compiling and running faster. Each has a fall
 
 import logging
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from typing import Any, TypeVar, cast
 
 import numba
@@ -88,6 +88,7 @@ def specialise(kind: type, special: Function, otherwise: Function) -> Function:
     """An inner function that is `special` where its first argument is a named tuple of that kind.
 
     The choice is made when compiling, so a kernel never pays for the variant that it does not use.
+    `otherwise` may be a further choice.
     """
     source_hash(special)
     source_hash(otherwise)
@@ -95,31 +96,43 @@ def specialise(kind: type, special: Function, otherwise: Function) -> Function:
     def chosen(*arguments: Any) -> Any:
         return (special if isinstance(arguments[0], kind) else otherwise)(*arguments)
 
+    def variant_for(tuple_class: type) -> Any:
+        if issubclass(tuple_class, kind):
+            return special
+        return getattr(otherwise, "variant_for", lambda _: otherwise)(tuple_class)
+
     @overload(chosen, jit_options=_OPTIONS | INNER_OPTIONS, strict=False)
     def _(*argument_types: Any) -> Any:
         tuple_type = getattr(argument_types[0], "target", argument_types[0])  # If by reference.
-        return special if tuple_type.instance_class is kind else otherwise
+        return variant_for(tuple_type.instance_class)
 
+    vars(chosen)["variant_for"] = variant_for
     return cast(Function, chosen)
 
 
 class _CompilationListener(event.Listener):
-    def __init__(self, stopwatch: Stopwatch) -> None:
-        self.stopwatch = stopwatch
+    def __init__(self, begin: Callable[[], object], end: Callable[[], object]) -> None:
+        self.begin, self.end = begin, end
         self.depth = 0  # Of nested compilations. Numba's compiler lock guards it.
 
     def on_start(self, _: object) -> None:
         self.depth += 1
-        self.stopwatch.pause()
+        self.begin()
 
     def on_end(self, _: object) -> None:
         self.depth = max(0, self.depth - 1)
         if self.depth == 0:
-            self.stopwatch.resume()
+            self.end()
 
 
 @contextmanager
-def compilation_excluded(stopwatch: Stopwatch) -> Iterator[None]:
-    """Pause the stopwatch whenever numba compiles. Loading from the cache still counts."""
-    with event.install_listener("numba:compile", _CompilationListener(stopwatch)):
+def on_compilation(
+    begin: Callable[[], object], end: Callable[[], object] = lambda: None
+) -> Iterator[None]:
+    """Call these whenever numba compiles, but not when it loads from the cache."""
+    with event.install_listener("numba:compile", _CompilationListener(begin, end)):
         yield
+
+
+def compilation_excluded(stopwatch: Stopwatch) -> AbstractContextManager[None]:
+    return on_compilation(stopwatch.pause, stopwatch.resume)

@@ -21,7 +21,7 @@ from cpbatch.arrays.plan import LEFT_OUT, Plan
 from cpbatch.arrays.shop import has_routes, has_standby
 from cpbatch.dispatch.method import expected_seconds
 from cpbatch.instance.builder import Instance
-from cpbatch.instance.goal import Goal, Outcome
+from cpbatch.instance.goal import Goal, Outcome, Solution
 from cpbatch.model.errors import InputError
 from cpbatch.model.result import Result
 from cpbatch.pareto.archive import Archive
@@ -54,7 +54,9 @@ _MIN_SECONDS_LEFT = 1  # With less, the final save is near enough.
 _MAX_RESERVED_SHARE = 0.5  # Of the time limit.
 _SLOW_RESERVED_SHARE = 0.3  # With routes, whose search has more need of the time.
 _QUICK_SECONDS = 0.4  # A front that takes no longer is never thinned for time.
-_SHARED_BATCHES = 0.7  # A check in a front, whose schedules share batches, over one alone.
+_SAMPLE_POINTS = 3  # Whose checks are timed.
+_MIN_SLOWNESS = 0.7
+_MAX_SAMPLE_SECONDS = 0.1  # For one check. With more, the estimates are taken as they are.
 _OVERRUN_SECONDS = 0.5  # The search is stopped if the run would end so long after its time limit.
 _SECONDS_AFTER_INTERRUPT = 0.45  # For checking, and as many for the report.
 
@@ -165,17 +167,23 @@ class Checkpointer:
         seconds = self._seconds_to_check(wanted) + self._seconds_to_save(wanted)
         if outcome.complete or wanted <= _MIN_POINTS or seconds < _QUICK_SECONDS:
             return self._result_within(math.inf, outcome)
-        # Computers differ, so the estimates are scaled by the time that one check takes.
-        times = [self._time_of(replace(outcome, solutions=outcome.solutions[:1])) for _ in range(3)]
-        slowness = min(times) / self._seconds_to_check(1) * _SHARED_BATCHES
+        slowness = self._slowness(outcome)
         end = (1 + _OVERRUN_SHARE) * self.options.deadline + _OVERRUN_SECONDS
         left = max(_QUICK_SECONDS, (end - self.stopwatch.seconds()) / slowness - self._seconds_to_save(0))
         for_saving = self._seconds_to_save(1) - self._seconds_to_save(0)
         return self._result_within(left / (1 + for_saving / self._seconds_to_check(1)), outcome)
 
-    def _time_of(self, outcome: Outcome) -> float:
+    def _slowness(self, outcome: Outcome) -> float:
+        """The time that a further check takes on this computer, over its estimate."""
+        if self._seconds_to_check(1) > _MAX_SAMPLE_SECONDS:
+            return 1.0
+        sample = outcome.solutions[:_SAMPLE_POINTS]
+        one, more = (min(self._time_of(outcome, some) for _ in range(2)) for some in (sample[:1], sample))
+        return max(_MIN_SLOWNESS, (more - one) / self._seconds_to_check(len(sample) - 1))
+
+    def _time_of(self, outcome: Outcome, solutions: Sequence[Solution]) -> float:
         began = time.perf_counter()
-        self._result(outcome, 0)
+        self._result(replace(outcome, solutions=solutions), 0)
         return time.perf_counter() - began
 
     def _baseline(self, outcome: Outcome) -> Plan | None:

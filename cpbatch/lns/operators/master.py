@@ -39,11 +39,8 @@ _KNOWN_MEASURES = {*ADDITIVE_MEASURES, measures.LEFT_OUT, measures.DEMAND_COST}
 _MAX_OPERATIONS = 1500  # In a part.
 _MIN_SECONDS = 0.3  # A call begins only if so much time remains.
 
-# For each operation of the part.
-_COLD_SECONDS = P("CS", 0.003)  # For its first relaxation,
-_WARM_SECONDS = P("WS", 0.0012)  # for one that starts from an earlier one,
-_SOLVE_SECONDS = P("SS", 0.004)  # and for CP-SAT.
-_FIXED_OPERATIONS = 100  # What a relaxation's work by period counts as.
+_SOLVE_SECONDS = P("SS", 0.004)  # For each free operation.
+_CALL_SECONDS = 0.008  # For each operation of the largest part: the most that a call takes.
 _EFFORT_PER_SECOND = 0.1  # As `Budget.effort`, which limits CP-SAT if there is no deadline.
 _POLISH = Cooling(P("PT", 0.01), 0.001)
 _POLISH_MOVES = P("PM", 100)
@@ -104,7 +101,7 @@ class Master:
 
     def time_slice(self, subproblem: Subproblem, budget: Budget) -> Budget:
         largest = max(part.op_count for part in self._state_of(subproblem).parts)
-        return budget_for_solve(budget, _MIN_SECONDS + largest * (_COLD_SECONDS + _SOLVE_SECONDS))
+        return budget_for_solve(budget, _MIN_SECONDS + largest * _CALL_SECONDS)
 
     def part_count(self, subproblem: Subproblem) -> int:
         return len(self._state_of(subproblem).parts)
@@ -124,6 +121,9 @@ class Master:
             group, found = _solve(shop, part, plans, weights, scalarisation, rng, budget)
         finally:
             part.is_busy = False
+        guide = subproblem.relaxations.nearest_guide(weights)
+        if guide and not scalarisation.limits and np.array_equal(guide.weights, weights):
+            subproblem.record_bound(scalarisation.by_objective(goal), guide.bound)
         part.calls_in_vain = part.calls_in_vain + 1 if found is None else 0
         # Another worker may have improved another part meanwhile.
         best = _best_plans(subproblem, state, scalarisation, weights)[0]
@@ -193,8 +193,7 @@ def _solve(
     guide = relaxations.nearest_guide(weights)
     is_stale = has_routes(shop) or part.calls_in_vain > 1
     if guide is None or is_stale or relaxations.distance(guide.weights, weights) > _SIMILAR_WEIGHTS:
-        seconds = (len(group.ops) + _FIXED_OPERATIONS) * (_WARM_SECONDS if guide else _COLD_SECONDS)
-        seconds = min(seconds, budget.remaining() / 2)
+        seconds = min(relaxations.usual_seconds(is_warm=bool(guide)), budget.remaining() / 2)
         guide = relaxations.tighten(weights, own[0], seconds, budget.share(1, seconds))
     if guide is None or relaxations.column_set is None:
         part.promise = 0

@@ -35,7 +35,7 @@ from cpbatch.local_search.moves.optional_moves import exclude_job, include_job
 from cpbatch.local_search.moves.restoring_moves import restore_operation
 from cpbatch.local_search.moves.route_moves import move_route
 from cpbatch.local_search.rng import uniform
-from cpbatch.local_search.state import NO_BATCH, ConstrainedScope, Scope, State
+from cpbatch.local_search.state import NO_BATCH, ConstrainedScope, RouteScope, Scope, State
 from cpbatch.model.measures import CHANGES
 from cpbatch.runtime.jit import inner, specialise
 
@@ -101,8 +101,20 @@ def _propose_constrained(
 ) -> bool:
     if move_type >= RESTORE:
         return _propose_for_rule(shop, state, neighbours, rng, move_type)
-    if not scope.has_routes:
-        return _propose_single_step(shop, state, neighbours, rng, move_type, may_wait)
+    return _propose_single_step(shop, state, neighbours, rng, move_type, may_wait)
+
+
+def _propose_on_routes(
+    scope: Scope,
+    shop: Shop,
+    state: State,
+    neighbours: NeighbourLists,
+    rng: Array,
+    move_type: int,
+    may_wait: bool,
+) -> bool:
+    if move_type >= RESTORE:
+        return _propose_for_rule(shop, state, neighbours, rng, move_type)
     state.counters[0].steps_follow = move_type != CRITICAL and uniform(rng) < _FOLLOW_PROBABILITY
     if move_type == CRITICAL:
         is_proposed = reinsert_critical(shop, state, neighbours, rng)
@@ -114,7 +126,7 @@ def _propose_constrained(
 
 
 # Writes the candidate of a random move of this type. False if the move is impossible.
-propose_move = specialise(ConstrainedScope, _propose_constrained, _propose_unconstrained)
+propose_move = specialise(RouteScope, _propose_on_routes, specialise(ConstrainedScope, _propose_constrained, _propose_unconstrained))
 
 
 @inner

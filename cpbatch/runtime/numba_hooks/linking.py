@@ -17,6 +17,7 @@ require(CPUTargetOptions, "_nrt", "no_cfunc_wrapper")
 require(Compiler, "compile_extra")
 require(
     JITCodeLibrary,
+    "_optimize_functions",
     "_optimize_final_module",
     "_finalize_final_module",
     "_ensure_finalized",
@@ -26,6 +27,9 @@ require(
 
 class _LinkOnlyLibrary(JITCodeLibrary):
     """LLVM code that is neither optimised nor turned into machine code by itself."""
+
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self._codegen._data_layout
 
     def _optimize_final_module(self) -> None:
         pass
@@ -39,6 +43,22 @@ class _LinkOnlyLibrary(JITCodeLibrary):
         return 0
 
 
+class _KernelCompiler(Compiler):
+    def compile_extra(self, function: Any) -> Any:
+        return _with_room_on_the_stack(super().compile_extra, function)
+
+
+def _with_room_on_the_stack(call: Any, argument: Any) -> Any:
+    """CPython maps and unmaps memory whenever its stack crosses the end of a chunk.
+
+    Numba's deep calls do that all the time. A large frame gets a chunk with room for them all.
+    """
+    return call(argument)
+
+
+_with_room_on_the_stack.__code__ = _with_room_on_the_stack.__code__.replace(co_stacksize=70_000)
+
+
 class _LinkOnlyCompiler(Compiler):
     def compile_extra(self, function: Any) -> Any:
         self.state.library = _LinkOnlyLibrary(self.state.targetctx.codegen(), function.__qualname__)
@@ -47,5 +67,5 @@ class _LinkOnlyCompiler(Compiler):
 
 # Without its runtime (`_nrt`), numba cannot allocate, and in return counts no references to arrays.
 # The counting would cost more than most inner functions do.
-KERNEL_OPTIONS: dict[str, Any] = {"_nrt": False, "no_cfunc_wrapper": True}
+KERNEL_OPTIONS: dict[str, Any] = {"_nrt": False, "no_cfunc_wrapper": True, "pipeline_class": _KernelCompiler}
 INNER_OPTIONS: dict[str, Any] = {"_nrt": False, "pipeline_class": _LinkOnlyCompiler}
