@@ -59,7 +59,6 @@ def choose_candidates(
     (first, stop), class_of, nobody = window, column_set.class_of, np.zeros(0, np.int64)
     candidates, incumbent = [], defaultdict(list)
     is_free = np.zeros(len(column_set.class_counts), bool)
-    is_free[class_of[plans[0].machine < 0]] = True
     for column, start, ops in batches_of(shop, column_set, plans[0]):
         if first <= start < stop and not shop.operations["fixed_batch"][ops[0]]:
             incumbent[column, start].append(ops)

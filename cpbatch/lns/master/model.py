@@ -12,11 +12,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from cpbatch.arrays.plan import LEFT_OUT, Plan
+from cpbatch.arrays.plan import Plan, empty_plan
 from cpbatch.arrays.shop import Array, Shop, family_capacities
 from cpbatch.bounds.draw import resting_range
 from cpbatch.bounds.lagrangian.columns import ColumnSet
-from cpbatch.bounds.lagrangian.network import batch_costs, left_out_costs
+from cpbatch.bounds.lagrangian.network import batch_costs
 from cpbatch.bounds.lagrangian.relaxation import Guide
 from cpbatch.exact.cpsat.solver import DIVING, new_solver, run_solver, set_parameters
 from cpbatch.exact.formulation import Answer
@@ -38,8 +38,9 @@ _PARAMETERS = DIVING | {
 
 
 class MasterModel:
-    """Its variables are, in order: whether each free candidate runs; how many operations of each
-    class join it, which is an entry; and how many of each class are left out.
+    """Its variables are, in order: whether each free candidate runs, and then its entries.
+
+    An entry is how many operations of one class join one candidate.
     """
 
     def __init__(
@@ -52,7 +53,7 @@ class MasterModel:
         lengths = [len(candidate.classes) for candidate in self._free]
         self._entry_batch = np.repeat(np.arange(len(self._free)), lengths)
         self._entry_class = np.concatenate([candidate.classes for candidate in self._free])
-        self._first_entry, self._first_left_out = len(lengths), len(lengths) + sum(lengths)
+        self._first_entry = len(lengths)
 
         class_of, class_count = column_set.class_of, len(column_set.class_counts)
         self._is_frozen = np.zeros(len(class_of), bool)
@@ -60,11 +61,9 @@ class MasterModel:
             self._is_frozen[candidate.members] = True
         self._needed = np.bincount(class_of[~self._is_frozen], minlength=class_count)
         joined = [(class_of[c.members] == c.classes[:, None]).sum(axis=1) for c in self._free]
-        placed = np.bincount(self._entry_class, np.concatenate(joined), class_count).astype(int)
         runs = [len(candidate.members) > 0 for candidate in self._free]
-        self._incumbent = np.concatenate([runs, *joined, self._needed - placed])
-        is_optional = shop.operations["optional"][column_set.representatives]
-        upper_bounds = [1] * len(runs), self._needed[self._entry_class], self._needed * is_optional
+        self._incumbent = np.concatenate([runs, *joined])
+        upper_bounds = [1] * len(runs), self._needed[self._entry_class]
         self._variables = [
             self._model.new_int_var(0, most, "") for most in np.concatenate(upper_bounds).tolist()
         ]
@@ -124,7 +123,7 @@ class MasterModel:
         linear.domain.extend([int(at_least), int(at_most)])
 
     def _assign_each_operation_once(self) -> None:
-        classes = np.append(self._entry_class, np.arange(len(self._needed)))
+        classes = self._entry_class
         by_class = self._first_entry + np.argsort(classes, kind="stable")
         for indices, needed in zip(np.split(by_class, np.cumsum(np.bincount(classes))), self._needed):
             self._add(indices, np.ones_like(indices), needed, needed)
@@ -187,9 +186,8 @@ class MasterModel:
         ends = (self._start + column_set.columns["duration"][self._column])[self._entry_batch]
         operations = shop.operations[column_set.representatives[self._entry_class]]
         of_entry = sum(weights[m] * operation_terms(m, operations, ends) for m in BY_OPERATION)
-        left_out = left_out_costs(shop, weights) * shop.operations["optional"]
         of_entry += of_member[self._entry_batch]
-        return np.concatenate([of_batch, of_entry, left_out[column_set.representatives]])
+        return np.concatenate([of_batch, of_entry])
 
     def _plan(self, values: Array) -> Plan:
         """By start, each batch takes the machine of its pool that has been free for the least time."""
@@ -197,12 +195,12 @@ class MasterModel:
         unplaced, members = defaultdict(list), defaultdict(list)
         for op in np.flatnonzero(~self._is_frozen).tolist():
             unplaced[column_set.class_of[op]].append(op)
-        counts = values[self._first_entry : self._first_left_out]
+        counts = values[self._first_entry :]
         for entry in np.repeat(np.arange(len(counts)), counts):
             members[self._entry_batch[entry]].append(unplaced[self._entry_class[entry]].pop())
         batches = [(self._start[b], self._column[b], ops) for b, ops in members.items()]
         batches += [(each.start, each.column, each.members.tolist()) for each in self._frozen]
-        plan = Plan(np.full(len(shop.operations), LEFT_OUT), np.zeros(len(shop.operations), np.int64))
+        plan = empty_plan(shop)
         free_at = np.zeros(len(shop.machines), np.int64)
         for start, column, ops in sorted(batches):
             is_own = column_set.machine_pool == column_set.columns["pool"][column]

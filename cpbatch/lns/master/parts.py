@@ -23,15 +23,12 @@ def machine_sets(shop: Shop) -> Sequence[Array]:
 
 
 def part_of(shop: Shop, plan: Plan, machines: Array) -> Group:
-    """A job with several steps is neither left out nor taken in."""
-    shop = shop._replace(meter=Meter(carbon_sum=shop.meter.carbon_sum), is_metered=False)
-    is_inside = shop.duration[:, machines].any(axis=1)
-    if has_routes(shop):
-        operations = shop.operations
-        is_step = (operations["previous"] >= 0) | (operations["next"] >= 0)
-        is_inside &= ~is_step | (plan.machine != LEFT_OUT)
-        shop = shop._replace(operations=_without_routes(shop, plan, is_inside))
-        shop.operations["optional"] *= ~is_step
+    """It has just the operations that the plan runs there, and all of them must run."""
+    is_inside = np.isin(plan.machine, machines)
+    operations = _without_routes(shop, plan, is_inside)
+    operations["optional"] = operations["is_surplus"] = 0
+    meter = Meter(carbon_sum=shop.meter.carbon_sum)
+    shop = shop._replace(operations=operations, meter=meter, is_metered=False)
     ops = np.flatnonzero(is_inside)
     return Group(restrict(shop, ops, machines), ops, machines)
 
@@ -39,7 +36,7 @@ def part_of(shop: Shop, plan: Plan, machines: Array) -> Group:
 def with_part(plan: Plan, part: Group, own: Plan) -> Plan:
     """The plan with another for that part."""
     whole = plan.copy()
-    whole.machine[part.ops] = np.append(part.machines, LEFT_OUT)[own.machine]
+    whole.machine[part.ops] = part.machines[own.machine]
     whole.start[part.ops] = own.start
     return whole
 

@@ -21,10 +21,11 @@ from cpbatch.bounds.lagrangian.network import job_costs
 from cpbatch.bounds.lagrangian.relaxation import Guide
 from cpbatch.instance.decomposition import Group
 from cpbatch.instance.evaluation import plan_totals
-from cpbatch.instance.goal import Solution, follows_makespan
+from cpbatch.instance.goal import Limit, Solution, follows_makespan
 from cpbatch.lns.master.candidates import P, choose_candidates
 from cpbatch.lns.master.model import MasterModel
 from cpbatch.lns.master.parts import headroom, machine_sets, part_of, with_part
+from cpbatch.lns.master.prices import LimitPrices, priced_limits
 from cpbatch.lns.operators.base import budget_for_moves, budget_for_solve
 from cpbatch.lns.relaxation_manager import ADDITIVE_MEASURES, RelaxationManager
 from cpbatch.lns.subproblem import Subproblem
@@ -39,11 +40,11 @@ _KNOWN_MEASURES = {*ADDITIVE_MEASURES, measures.LEFT_OUT, measures.DEMAND_COST}
 _MAX_OPERATIONS = 1500  # In a part.
 _MIN_SECONDS = 0.3  # A call begins only if so much time remains.
 
-_SOLVE_SECONDS = P("SS", 0.004)  # For each free operation.
+_SOLVE_SECONDS = P("SS", 0.003)  # For each free operation.
 _CALL_SECONDS = 0.008  # For each operation of the largest part: the most that a call takes.
 _EFFORT_PER_SECOND = 0.1  # As `Budget.effort`, which limits CP-SAT if there is no deadline.
-_POLISH = Cooling(P("PT", 0.01), 0.001)
-_POLISH_MOVES = P("PM", 100)
+_POLISH = Cooling(P("PT", 0.004), 0.001)
+_POLISH_MOVES = P("PM", 60)
 
 _SIMILAR_WEIGHTS = P("SW", 0.1)  # As `RelaxationManager.distance`.
 _OTHER_PLANS = 2  # From the archive, whose batches are candidates too.
@@ -52,17 +53,13 @@ _MAX_BREADTH = 6
 _GROWTH, _SHRINKAGE = 1.4, 0.7  # The factors on it after a solve that ended, or did not.
 _PROMISE_DECAY = 0.5  # After a call that gained nothing.
 
-# The price of a limit, in scales of the objective for each scale of what is limited.
-_PRICE_RANGE = (0.01, 10.0)
-_PRICE_STEP = P("PS", 1.12)
-_WANTED_ROOM = P("WR", 0.01)  # As a share of the limit.
-
 
 @dataclass
 class _Part:
     machines: Array
     op_count: int
     relaxations: RelaxationManager | None = None  # The latest.
+    ops: Array | None = None  # Those of that relaxation.
     size: float = _INITIAL_SIZE
     breadth: float = 1.0
     promise: float = np.inf  # What its bound leaves to gain, less for each call in vain.
@@ -83,7 +80,7 @@ class _State:
     """What the operator has learnt of one subproblem."""
 
     parts: list[_Part]
-    prices: dict[str, float] = field(default_factory=dict)  # By the name of a limited objective.
+    prices: LimitPrices
     latest: list[Solution] = field(default_factory=list)  # Feasible, and good at those prices.
 
 
@@ -114,7 +111,7 @@ class Master:
         self, subproblem: Subproblem, scalarisation: Scalarisation, rng: np.random.Generator, budget: Budget
     ) -> Gain:
         shop, goal, state = subproblem.shop, subproblem.goal, self._state_of(subproblem)
-        weights = _priced(shop, scalarisation, state.prices)
+        weights = state.prices.weights(scalarisation)
         plans = _best_plans(subproblem, state, scalarisation, weights)
         part = self._claim_part(state, rng)
         try:
@@ -132,18 +129,17 @@ class Master:
             solutions = [goal.evaluate(shop, with_part(p, group, found)) for p in (best, plans[0])[: 1 + (best is not plans[0])]]
             solution = min(solutions, key=lambda each: each.excess)
             gain, best = subproblem.archive.add(solutions), solution.plan
-            if scalarisation.limits and not solution.excess:
-                state.latest = [solution]
+            is_near = state.prices.adapt(scalarisation, plan_totals(shop, best))
+            state.latest = [solution] if scalarisation.limits and is_near and not solution.excess else []
             time_slice = budget_for_moves(subproblem, budget, _POLISH_MOVES * len(group.ops))
             gain += subproblem.anneal(best, scalarisation, _POLISH, time_slice)
-        _adapt_prices(state.prices, scalarisation, plan_totals(shop, best))
-        if P("DBG", 0): print(f"{budget.stopwatch.seconds():.1f}", len(shop.operations), part.op_count, int(part.size), f"{part.promise:.3g}", found is not None, found is not None and solution.excess, state.prices, f"{gain.share:.5f}", float(subproblem.archive.solutions[0].values[0]*goal.objectives[0].unit), file=__import__("sys").stderr)
+        if P("DBG", 0): print(f"{budget.stopwatch.seconds():.1f}", len(shop.operations), part.op_count, int(part.size), f"{part.promise:.3g}", found is not None, found is not None and (solution.excess, round(solution.values[0]*goal.objectives[0].unit), plan_totals(shop,solution.plan)[0]//60, plan_totals(shop,plans[0])[0]//60), state.prices._prices, f"{gain.share:.5f}", float(subproblem.archive.solutions[0].values[0]*goal.objectives[0].unit), file=__import__("sys").stderr)
         return gain
 
     def _state_of(self, subproblem: Subproblem) -> _State:
         with self._lock:
             if subproblem not in self._states:
-                self._states[subproblem] = _State(_suitable_parts(subproblem))
+                self._states[subproblem] = _State(_suitable_parts(subproblem), LimitPrices(subproblem.shop))
             return self._states[subproblem]
 
     def _claim_part(self, state: _State, rng: np.random.Generator) -> _Part:
@@ -166,7 +162,7 @@ def _suitable_parts(subproblem: Subproblem) -> list[_Part]:
         has_batches = max_batch_size(shop._replace(machines=shop.machines[machines])) > 1
         if has_batches and op_count <= _MAX_OPERATIONS and not shop.machines["setup_table"][machines].any():
             parts.append(_Part(machines, op_count))
-    if len(parts) == 1 and len(parts[0].machines) == len(shop.machines) and not shop.is_metered and not has_routes(shop):
+    if len(parts) == 1 and len(parts[0].machines) == len(shop.machines) and not shop.is_metered:
         parts[0].relaxations = subproblem.relaxations
     return parts
 
@@ -183,15 +179,17 @@ def _solve(
     """The part as a group, and a plan for it that is better than the first of `plans`."""
     group = part_of(shop, plans[0], part.machines)
     own = [group.part_of(plan.copy()) for plan in plans]
-    if not len(group.ops) or (own[0].machine == LEFT_OUT).all():
+    if not len(group.ops):
         part.promise = 0
         return group, None
-    relaxations = part.relaxations
-    if relaxations is None or has_routes(shop):  # With routes, its releases and deadlines change.
-        relaxations = RelaxationManager(group.shop, relaxations.guides[-1:] if relaxations else [])
-    part.relaxations = relaxations
+    own = [each for each in own if (each.machine != LEFT_OUT).all()]
+    relaxations, is_stale = part.relaxations, part.calls_in_vain > 1
+    if relaxations is None or not np.array_equal(relaxations.shop.operations, group.shop.operations):
+        # Its releases and deadlines follow the other parts, and its lots those that are left out.
+        guides = relaxations.guides[-1:] if relaxations and np.array_equal(part.ops, group.ops) else []
+        relaxations, is_stale = RelaxationManager(group.shop, guides), True
+    part.relaxations, part.ops = relaxations, group.ops
     guide = relaxations.nearest_guide(weights)
-    is_stale = has_routes(shop) or part.calls_in_vain > 1
     if guide is None or is_stale or relaxations.distance(guide.weights, weights) > _SIMILAR_WEIGHTS:
         seconds = min(relaxations.usual_seconds(is_warm=bool(guide)), budget.remaining() / 2)
         guide = relaxations.tighten(weights, own[0], seconds, budget.share(1, seconds))
@@ -206,7 +204,7 @@ def _solve(
         return group, None
     model = MasterModel(group.shop, relaxations.column_set, candidates, guide)
     totals = plan_totals(shop, plans[0])
-    for objective, at_most in scalarisation.limits:
+    for objective, at_most in priced_limits(scalarisation):
         model.limit_rise(np.array(objective.factors, float), at_most - objective.value(totals))
     if shop.is_metered:
         model.limit_draw(shop.meter.span, headroom(shop, plans[0], weights))
@@ -218,31 +216,13 @@ def _solve(
 
 def _window(shop: Shop, guide: Guide, plan: Plan, size: int, rng: np.random.Generator) -> tuple[int, int]:
     """The starts of about `size` operations, around one that is drawn by its loss."""
-    ops = np.flatnonzero(plan.machine != LEFT_OUT)
-    ops = ops[np.argsort(plan.start[ops], kind="stable")]
+    ops = np.argsort(plan.start, kind="stable")
     ends = plan.start + shop.duration[np.arange(len(plan.start)), plan.machine]
     loss = np.abs(job_costs(shop, guide.weights, ends) - guide.costs[guide.class_of])[ops]
     centre = int(np.argmax((loss + loss.mean() + 1) / rng.exponential(size=len(ops))))
     first = max(0, min(centre - size // 2, len(ops) - size))
     starts = [0, *plan.start[ops[1:]].tolist(), *[shop.horizon] * (size + 1)]
     return starts[first], starts[first + size] + 1
-
-
-def _priced(shop: Shop, scalarisation: Scalarisation, prices: dict[str, float]) -> Array:
-    """The weights by measure, with the limited objectives at their prices."""
-    weights, scales = scalarisation.weights(), measure_scales(shop)
-    scale = weights @ scales
-    for objective, _ in scalarisation.limits:
-        factors = np.array(objective.factors, float)
-        weights = weights + prices.get(objective.name, 1.0) * scale / (factors @ scales) * factors
-    return weights
-
-
-def _adapt_prices(prices: dict[str, float], scalarisation: Scalarisation, totals: Array) -> None:
-    for objective, at_most in scalarisation.limits:
-        room = (at_most - objective.value(totals)) / (_WANTED_ROOM * abs(at_most) + 1)
-        price = prices.get(objective.name, 1.0) * _PRICE_STEP ** np.clip(1 - room, -1, 1)
-        prices[objective.name] = float(np.clip(price, *_PRICE_RANGE))
 
 
 def _best_plans(subproblem: Subproblem, state: _State, scalarisation: Scalarisation, weights: Array) -> list[Plan]:
