@@ -44,7 +44,7 @@ def no_hidden_failure(caplog, request):
 def short_iterations(monkeypatch):
     """A tenth of the usual work in each iteration, for small problems."""
     import cpbatch.solving.methods  # noqa: F401  It loads every kernel, before a constant is patched.
-    from cpbatch.bounds.lagrangian.subgradient import StepRule
+    from cpbatch.bounds.lagrangian.relaxation import StepRule
 
     monkeypatch.setattr("cpbatch.local_search.annealer.MOVES_PER_ITERATION", 5000)
     monkeypatch.setattr("cpbatch.lns.relaxation_manager._COLD_START", StepRule(100, 0.1))

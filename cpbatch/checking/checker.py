@@ -119,7 +119,10 @@ def _wait_faults(
 
 
 def machine_faults(
-    problem: ProblemData, batches: Sequence[Batch], with_setups: bool, sound: set[object] | None = None
+    problem: ProblemData,
+    batches: Sequence[Batch],
+    with_setups: bool,
+    sound: set[object] | None = None,
 ) -> list[str]:
     """The rules that some batches, which have their `steps`, break whatever the others do."""
     with localcontext(EXACT):

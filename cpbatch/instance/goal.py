@@ -83,8 +83,14 @@ class Goal:
 
     def focused(self) -> "Goal":
         """If it is a front of lateness and something else: with its focus on the punctual end."""
-        is_late = [objective.used_measures <= {*measures.OF_LATENESS} for objective in self.objectives]
-        return replace(self, focus=is_late.index(True)) if self.is_front and sum(is_late) == 1 else self
+        is_late = [
+            objective.used_measures <= {*measures.OF_LATENESS} for objective in self.objectives
+        ]
+        return (
+            replace(self, focus=is_late.index(True))
+            if self.is_front and sum(is_late) == 1
+            else self
+        )
 
     def starting_from(self, solutions: Iterable[Solution]) -> "Goal":
         return replace(self, known=(*solutions, *self.known))

@@ -1,9 +1,9 @@
 """The adaptive loop of the LNS, which is its last phase.
 
 Every worker repeats the same thing until the budget is spent. It takes the open subproblem that has
-had the least effort for its priority, asks operator selection for an operator, calls that, and reports
-the gain back. Operators put what they find into the subproblem's archive, so there is no acceptance
-criterion here. Effort is in seconds, or in iterations if the budget has no deadline.
+had the least effort for its priority, asks operator selection for an operator, calls that, and
+reports the gain back. Operators put what they find into the subproblem's archive, so there is no
+acceptance criterion here. Effort is in seconds, or in iterations if the budget has no deadline.
 """
 
 import math

@@ -17,7 +17,6 @@ from cpbatch.arrays.shop import Shop
 from cpbatch.instance.decomposition import decompose
 from cpbatch.instance.goal import Goal, Outcome
 from cpbatch.lns.loop import AdaptiveLoop
-from cpbatch.lns.master.candidates import P
 from cpbatch.lns.meter_relaxation import relax_and_repair, suits_relaxation
 from cpbatch.lns.operators.registry import build_operators
 from cpbatch.lns.parameters import TIME_SHARES, LnsParameters
@@ -83,33 +82,41 @@ def _search_front(
     shares, focus = TIME_SHARES, combined.goal.focus
     ends = dict.fromkeys(END_SLOPES, 1.0)
     if focus is not None:  # A run in between shows where the near part ends.
-        ends |= {END_SLOPES[1 - focus]: _FAR_SHARE, 1.0: P("E1", 1.0)}
-    phases.anneal(budget.share(_share_for_ends(phases, budget)), lambda _: ends)
+        ends |= {END_SLOPES[1 - focus]: _FAR_SHARE, 1.0: 1.0}
+    share_for_ends = _share_for_ends(phases, budget)
+    phases.anneal(budget.share(share_for_ends), lambda _: ends)
     phases.guided_search(budget.share(shares.front_guided))
+
     mean_rate = _mean_rate(shop, combined)
-    rates = {mean_rate * multiple ** (-1 if focus == 1 else 1): 1.0 for multiple in _MIDDLE_SLOPES}
+    multiples = dict.fromkeys(_MIDDLE_SLOPES, 1.0)
     if focus is not None:
-        rates[max(rates) if focus == 0 else min(rates)] = _FAR_SHARE
+        multiples[max(multiples)] = _FAR_SHARE
+    rates = {mean_rate * (1 / m if focus == 1 else m): share for m, share in multiples.items()}
 
     def slopes_of(subproblem: Subproblem) -> dict[float, float]:
         return {subproblem.weight_selection.slope_of(rate): share for rate, share in rates.items()}
 
     phases.anneal(budget.share(shares.front_middle_annealing), slopes_of)
     even_rates = [mean_rate * multiple for multiple in even_multiples(focus, _MASTER_RATES)]
-    phases.bound(budget.share(shares.front_bounding), even_rates[:_BOUNDED_RATES])
-    if focus is not None:  # The punctual end comes first.
-        even_rates.insert(0, mean_rate * END_SLOPES[focus])
-    phases.solve_masters(budget.share(shares.front_masters), even_rates)
+    # Where moves are slow, annealing has more use for the time.
+    has_masters = share_for_ends == shares.front_end_annealing and phases.has_master(budget)
+    bounding = shares.front_bounding_for_masters if has_masters else shares.front_bounding
+    phases.bound(budget.share(bounding), even_rates[:_BOUNDED_RATES])
+    if has_masters:
+        punctual_end = [] if focus is None else [mean_rate * END_SLOPES[focus]]
+        phases.solve_masters(budget.share(shares.front_masters), [*punctual_end, *even_rates])
     loop.run(budget.share(1 if budget.timed else shares.front_untimed_loop))
 
 
 def _mean_rate(shop: Shop, combined: CombinedArchive) -> float:
-    """What a unit of the second objective is worth in the first, over the front or its near part."""
+    """What a unit of the second objective is worth in the first, on the front's near part."""
     points, goal = np.array(combined.points()), combined.goal
     if len(points) > 1:
         spans = np.abs(np.diff(near_part(points, goal.focus), axis=0))[0]
     else:
-        spans = np.array([measure_scales(shop) @ objective.factors for objective in goal.objectives])
+        spans = np.array(
+            [measure_scales(shop) @ objective.factors for objective in goal.objectives]
+        )
     return float(max(1, spans[0]) / max(1, spans[1]))
 
 
@@ -119,7 +126,6 @@ def _share_for_ends(phases: Phases, budget: Budget) -> float:
         len(END_SLOPES) * _END_MOVES * len(subproblem.shop.operations) / subproblem.moves_per_second
         for subproblem in phases.worker_pool.subproblems
     )
-    if P("DBG2",0): print(seconds,[s.moves_per_second for s in phases.worker_pool.subproblems],file=__import__("sys").stderr)
     needed = seconds / budget.workers / max(budget.remaining(), seconds / budget.workers)
     return min(max(needed, TIME_SHARES.front_end_annealing), TIME_SHARES.slow_front_end_annealing)
 
@@ -143,7 +149,7 @@ def _search_lexicographically(
         phases.guided_search(time_slice.share(shares.guided))
         annealing = shares.first_annealing if is_first else shares.later_annealing
         if phases.has_master(time_slice):
-            annealing = min(annealing, shares.annealing_before_master)
+            annealing = min(annealing, shares.annealing_before_masters)
         phases.anneal(time_slice.share(annealing))
         phases.solve_masters(time_slice.share(shares.masters))
         loop.run(time_slice.share(1 if budget.timed else shares.untimed_loop))

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 
-from cpbatch.lns.master.candidates import P
 from cpbatch.model.fields import Record
 
 
@@ -35,12 +34,13 @@ class TimeShares:
     measuring: float = 0.02  # Annealing, to learn how fast its moves are.
 
     # For a front.
-    front_end_annealing: float = P('FE',0.09)  # Towards each objective alone.
+    front_end_annealing: float = 0.09  # Towards each objective alone.
     slow_front_end_annealing: float = 0.45  # The most that this grows to if moves are slow.
     front_guided: float = 0.85
-    front_middle_annealing: float = P('FM',0.16)  # Towards weighted sums of the two.
-    front_bounding: float = P("FB",0.12)
-    front_masters: float = P("MS",0.75)
+    front_middle_annealing: float = 0.16  # Towards weighted sums of the two.
+    front_bounding: float = 0.06
+    front_bounding_for_masters: float = 0.12  # In its place, where the bounds guide those too.
+    front_masters: float = 0.75
     front_untimed_loop: float = 0.5
 
     # For objectives in lexicographic order.
@@ -51,11 +51,11 @@ class TimeShares:
     bounding_with_side_constraints: float = 0.1  # Less, since it guides the search less.
     guided: float = 0.3
     first_annealing: float = 0.9  # For the first objective.
-    annealing_before_master: float = float(__import__('os').environ.get('AB', 0.45))  # In place of either, if that is less.
     later_annealing: float = 0.3  # For each later one.
+    annealing_before_masters: float = 0.55  # In place of either, if that is less.
+    masters: float = 0.6  # The most that the first call on each part takes.
     untimed_loop: float = 0.2
 
-    masters: float = 0.6  # The most that the first call on each part takes.
     guided_trial: float = 0.3  # Of a guided phase: how long beam search may try without a gain.
 
 

@@ -1,8 +1,8 @@
 """The phases of the LNS between seeding and the adaptive loop. `method.py` sets their order.
 
-There are three: long runs of simulated annealing, Lagrangian lower bounds, and a trial of the
-operators that the relaxation guides. Each makes tasks for the subproblems that are still open, and
-has the worker pool share its budget among them.
+There are four: long runs of simulated annealing, Lagrangian lower bounds, a trial of the operators
+that the relaxation guides, and the restricted master problems. Each makes tasks for the subproblems
+that are still open, and has the worker pool share its budget among them.
 """
 
 import math
@@ -12,19 +12,20 @@ from itertools import product
 
 import numpy as np
 
+from cpbatch.instance.evaluation import plan_totals
+from cpbatch.lns.limit_prices import LimitPrices
 from cpbatch.lns.operators import reorder, segments
 from cpbatch.lns.operators.base import Operator, budget_for_moves, nominal_seconds
 from cpbatch.lns.operators.master import Master
 from cpbatch.lns.operators.reheat import initial_cooling, max_useful_moves
 from cpbatch.lns.parameters import TIME_SHARES, LnsParameters
-from cpbatch.lns.relaxation_manager import ADDITIVE_MEASURES
 from cpbatch.lns.subproblem import Subproblem
-from cpbatch.lns.weight_selection import SearchDirection
 from cpbatch.lns.worker_pool import Task, WorkerPool
+from cpbatch.local_search.scalarisation import Scalarisation
 from cpbatch.pareto.archive import Gain
 from cpbatch.runtime.budget import Budget
 
-_LAST_SHARE = 0.4  # The time to bound a later objective, over that for the first.
+_LATER_SHARE = 0.4  # The time to bound a later objective, over that for the first.
 _MAX_CALLS_WITHOUT_GAIN = 4  # In a row. They end the guided phase on a front.
 
 
@@ -69,7 +70,9 @@ class Phases:
 
     def _annealing_task(self, subproblem: Subproblem, slope: float | None) -> Task:
         if segments.leads(subproblem):
-            return self.worker_pool.task("segments", subproblem, partial(segments.anneal_segments, slope))
+            return self.worker_pool.task(
+                "segments", subproblem, partial(segments.anneal_segments, slope)
+            )
         if reorder.leads(subproblem):
             return self.worker_pool.task("reorder", subproblem, reorder.anneal_lists)
         return self.worker_pool.task("anneal", subproblem, partial(_anneal, slope))
@@ -85,8 +88,10 @@ class Phases:
             return
         subproblems = self.worker_pool.open_subproblems()
         subproblems = [each for each in subproblems if each.relaxations.is_small_enough]
-        for_one = sum(each.relaxations.usual_seconds(is_warm=False) for each in subproblems)
-        affordable = nominal_seconds(budget) * min(budget.workers, len(subproblems)) / (for_one or 1)
+        for_one = sum(each.relaxations.usual_seconds() for each in subproblems)
+        affordable = (
+            nominal_seconds(budget) * min(budget.workers, len(subproblems)) / (for_one or 1)
+        )
         rates = rates[: max(0, int(affordable) - 1)]
         tasks = [
             self.worker_pool.task("bound", subproblem, partial(_raise_bounds, rates))
@@ -106,11 +111,15 @@ class Phases:
         """Call the restricted master once on each part, and on a front once for each rate."""
         budget.report("recombining")
         master, tasks = self.operators.get("master"), []
-        subproblems = sorted(self._suiting_master(budget), key=self.worker_pool.weight, reverse=True)
-        for rate, subproblem in product([*rates] or [None], subproblems):
+        subproblems = sorted(
+            self._suiting_master(budget), key=self.worker_pool.weight, reverse=True
+        )
+        for rate, subproblem in product(rates or [0.0], subproblems):
             assert isinstance(master, Master)
-            slope = rate and subproblem.weight_selection.slope_of(rate)
-            task = self.worker_pool.task("master", subproblem, partial(_solve_master, master, slope))
+            slope = subproblem.weight_selection.slope_of(rate) if rates else None
+            task = self.worker_pool.task(
+                "master", subproblem, partial(_solve_master, master, slope)
+            )
             tasks += [task] * master.part_count(subproblem)
         self.worker_pool.run_in_order(tasks, budget)
 
@@ -177,25 +186,32 @@ def _anneal(slope: float | None, subproblem: Subproblem, budget: Budget) -> Gain
     return subproblem.anneal(start.plan, scalarisation, cooling, time_slice)
 
 
-def _solve_master(master: Master, slope: float | None, subproblem: Subproblem, budget: Budget) -> Gain:
-    rng, scalarisation = np.random.default_rng(budget.seed), subproblem.weight_selection.direction(slope).scalarisation
+def _solve_master(
+    master: Master, slope: float | None, subproblem: Subproblem, budget: Budget
+) -> Gain:
+    rng, scalarisation = (
+        np.random.default_rng(budget.seed),
+        subproblem.weight_selection.direction(slope).scalarisation,
+    )
     return master.improve(subproblem, scalarisation, rng, master.time_slice(subproblem, budget))
 
 
 def _raise_bounds(rates: Sequence[float], subproblem: Subproblem, budget: Budget) -> Gain:
-    """From the first objective by way of the sums to the last, so that each warm-starts the next."""
-    goal = subproblem.goal
-    factors = np.array([objective.factors for objective in goal.objectives], float)
-    units = np.eye(len(factors))
-    sums = [units[0], *(np.array([1, rate]) for rate in sorted(rates)), *units[1:]]
-    sums = [each for each in sums if (each @ factors)[list(ADDITIVE_MEASURES)].any()]
-    shares = [_LAST_SHARE if goal.objectives[1:] and not each[0] else 1.0 for each in sums]
-    for position, by_objective in enumerate(sums):
-        best = min(subproblem.archive.solutions, key=lambda each: by_objective @ each.values)
-        sharing = shares[position:] if budget.timed else shares
-        time_slice = budget.share(shares[position] / sum(sharing))
-        seconds = nominal_seconds(time_slice)
-        guide = subproblem.relaxations.tighten(by_objective @ factors, best.plan, seconds, time_slice)
-        if guide:
-            subproblem.record_bound(by_objective, guide.bound)
+    """From the first objective by way of the sums to the last, so that each warm-starts the next.
+
+    A limit that the best plan comes near is relaxed too, at a price.
+    """
+    shop, goal, prices = subproblem.shop, subproblem.goal, LimitPrices(subproblem.shop)
+    first, *later = np.eye(len(goal.objectives))
+    sums = [(first, 1.0), *((np.array([1, rate]), 1.0) for rate in sorted(rates))]
+    sums += [(by_objective, _LATER_SHARE) for by_objective in later]
+    for position, (by_objective, share) in enumerate(sums):
+        plan = min(subproblem.archive.solutions, key=lambda each: by_objective @ each.values).plan
+        limits = prices.binding(goal.limits, plan_totals(shop, plan))
+        scalarisation = Scalarisation(list(zip(by_objective, goal.objectives)), limits)
+        sharing = sums[position:] if budget.timed else sums
+        time_slice = budget.share(share / sum(each for _, each in sharing))
+        weights, seconds = prices.weights(scalarisation), nominal_seconds(time_slice)
+        if guide := subproblem.relaxations.tighten(weights, plan, seconds, time_slice):
+            subproblem.record_bound(by_objective, guide.bound - prices.allowance(scalarisation))
     return Gain()

@@ -7,7 +7,6 @@ kept, and warm-start a later one that has the same weights and a similar limit o
 """
 
 import math
-from collections.abc import Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -17,10 +16,10 @@ from cpbatch.arrays.plan import Plan
 from cpbatch.arrays.shop import Array, Shop
 from cpbatch.bounds.lagrangian.columns import ColumnSet, build_columns
 from cpbatch.bounds.lagrangian.cuts import Separator
+from cpbatch.bounds.lagrangian.guide import Guide
 from cpbatch.bounds.lagrangian.knapsacks import Duals
 from cpbatch.bounds.lagrangian.network import BATCH_MEASURES
-from cpbatch.bounds.lagrangian.relaxation import Guide, Relaxation, StepRule, network_length
-from cpbatch.bounds.simple import remainder_bound
+from cpbatch.bounds.lagrangian.relaxation import Relaxation, StepRule, network_length
 from cpbatch.local_search.scalarisation import Scalarisation, measure_scales
 from cpbatch.model.measures import BY_OPERATION, MAKESPAN
 from cpbatch.runtime.budget import Budget
@@ -33,6 +32,7 @@ _MAX_CELLS = 4_000_000  # Of all columns together.
 # Fixed estimates of an iteration's time: they are not measured during the run.
 _SECONDS_PER_CELL = 2e-9  # For each column.
 _SECONDS_PER_KNOT = 2.5e-9  # For each item of its column.
+_ITEMS_PER_KNOT = 20  # What a knot's own work counts as.
 _KNOTS_PER_ITEM = 4
 _KNOTS_PER_BATCH = 8  # Evenly spaced, in the time of a mean batch,
 _MAX_EVEN_KNOTS = 300  # but at most so many in a column.
@@ -45,13 +45,14 @@ _MAX_ITERATIONS = 8000  # For one bound.
 _MAX_ITERATIONS_PER_OPERATION = 100
 _NEGLIGIBLE_GAP = 1e-3  # Relative. A bound is left there, unless that is a few units.
 _FEW_UNITS = 3
-_MAX_GUIDES = 30
-_WARM_START_DISTANCE = 0.45
+_MAX_GUIDES = 30  # That are kept.
+_WARM_START_DISTANCE = 0.45  # The most between the weights of a guide and of a run from it.
 
 _COLD_SECONDS, _WARM_SECONDS = 0.003, 0.0012  # For each operation.
 _FIXED_OPERATIONS = 100  # What the work by period counts as.
 
 _GUIDED_ITERATIONS = 300  # A relaxation can guide the search if so many fit in the time.
+_MAX_GUIDED_SECONDS = 0.005  # Of one of them.
 _COLD_START = StepRule(iterations=1000, first_step_size=0.1)
 _WARM_START = StepRule(iterations=200, first_step_size=0.03)
 _WARM_START_REACH = 1 / 8  # The most that two makespan limits differ by, as a share of the new one.
@@ -66,9 +67,11 @@ class Grid(NamedTuple):
 class RelaxationManager:
     """In each method, `weights` are by measure, and `plan` is a good plan for them."""
 
-    def __init__(self, shop: Shop, guides: Sequence[Guide] = ()) -> None:
+    def __init__(self, shop: Shop, earlier: Guide | None = None) -> None:
+        """`earlier` is a guide to start from, for the same operations with other time windows."""
         self.shop = shop
-        self.guides = list(guides)  # Of its operations. The latest come last.
+        self.guides: list[Guide] = []  # The latest come last.
+        self._earlier = earlier
         self._scales = measure_scales(shop)
         self._duals: dict[tuple[bytes, int], Duals] = {}  # By weights and makespan limit.
 
@@ -107,10 +110,10 @@ class RelaxationManager:
         fits = grid.seconds <= min(_MAX_ITERATION_SECONDS, seconds / _MIN_ITERATIONS)
         return grid if fits else None
 
-    def usual_seconds(self, is_warm: bool) -> float:
-        """For a useful run of `tighten`, from nothing or from an earlier one."""
+    def usual_seconds(self) -> float:
+        """For a useful run of `tighten`, which is less if an earlier one is at hand."""
         size = len(self.shop.operations) + _FIXED_OPERATIONS
-        return size * (_WARM_SECONDS if is_warm else _COLD_SECONDS)
+        return size * (_WARM_SECONDS if self.guides or self._earlier else _COLD_SECONDS)
 
     def can_guide(self, weights: Array, plan: Plan, seconds: float) -> bool:
         """Whether `relax` can do its work in that time."""
@@ -118,7 +121,7 @@ class RelaxationManager:
             return False
         periods = network_length(self.shop, weights, plan, self.shop.horizon)
         iteration = _SECONDS_PER_KNOT * len(self.column_set.item_class) * periods
-        return iteration <= min(_MAX_ITERATION_SECONDS / 6, seconds / _GUIDED_ITERATIONS)
+        return iteration <= min(_MAX_GUIDED_SECONDS, seconds / _GUIDED_ITERATIONS)
 
     def tighten(self, weights: Array, plan: Plan, seconds: float, budget: Budget) -> Guide | None:
         """Optimise a relaxation with cuts, and add it to `guides`. None if no grid fits.
@@ -128,18 +131,19 @@ class RelaxationManager:
         if (grid := self.grid(weights, plan, seconds)) is None:
             return None
         relaxation = self._new_relaxation(weights, plan, self.shop.horizon, grid)
-        nearest = self.nearest_guide(weights)
+        nearest = self.nearest_guide(weights) or self._earlier
         if nearest and self.distance(nearest.weights, weights) <= _WARM_START_DISTANCE:
-            relaxation.start_from(nearest, self.shop, plan)
+            relaxation.start_from(nearest)
         negligible = _NEGLIGIBLE_GAP * abs(relaxation.plan_cost)
         unit = weights[weights > 0].min()  # About the least by which two plans differ.
-        enough = relaxation.plan_cost - (negligible if negligible > _FEW_UNITS * unit else 0.999 * unit)
+        enough = relaxation.plan_cost - (
+            negligible if negligible > _FEW_UNITS * unit else 0.999 * unit
+        )
         iterations = min(_MAX_ITERATIONS, _MAX_ITERATIONS_PER_OPERATION * len(self.shop.operations))
         if not budget.timed:
             iterations = min(iterations, int(seconds / grid.seconds))
         relaxation.tighten(budget, iterations, enough)
-        # The measures that the relaxation omits add their simple bounds.
-        guide = relaxation.guide(remainder_bound(self.shop, weights))
+        guide = relaxation.guide()
         self.guides = [*self.guides[-_MAX_GUIDES:], guide]
         return guide
 
@@ -186,5 +190,8 @@ class RelaxationManager:
             spacing = 1  # The cost of a member is not linear in time.
         items = columns["stop_item"] - columns["first_item"]
         knots = np.minimum(cells, cells / spacing + _KNOTS_PER_ITEM * items)
-        seconds = _SECONDS_PER_CELL * cells * len(columns) + _SECONDS_PER_KNOT * knots @ (items + 20)
-        return Grid(cell_length, spacing, seconds if cells * len(columns) <= _MAX_CELLS else math.inf)
+        for_knots = _SECONDS_PER_KNOT * knots @ (items + _ITEMS_PER_KNOT)
+        seconds = _SECONDS_PER_CELL * cells * len(columns) + for_knots
+        return Grid(
+            cell_length, spacing, seconds if cells * len(columns) <= _MAX_CELLS else math.inf
+        )

@@ -58,16 +58,21 @@ class Subproblem:
     def record_bound(self, by_objective: Array, bound: float) -> None:
         """Keep a lower bound on this weighted sum of the objectives."""
         if np.count_nonzero(by_objective) == 1:
-            name, least = self.goal.objectives[by_objective.argmax()].name, bound / by_objective.max()
+            name, least = (
+                self.goal.objectives[by_objective.argmax()].name,
+                bound / by_objective.max(),
+            )
             self.lower_bounds[name] = math.ceil(max(self.lower_bounds[name], least))
         elif self.goal.is_front:
             rate = float(by_objective[1] / by_objective[0])
-            self.sum_bounds[rate] = max(bound / by_objective[0], self.sum_bounds.get(rate, -math.inf))
+            self.sum_bounds[rate] = max(
+                bound / by_objective[0], self.sum_bounds.get(rate, -math.inf)
+            )
         if not self.goal.is_front:
             self.focus_on(self.weight_selection.level)  # The archive may now be finished.
 
     def gap(self) -> float:
-        """Between the first objective of a lexicographic goal and its bound; otherwise not known."""
+        """Between the first objective of a lexicographic goal and its bound. Otherwise NaN."""
         if self.goal.is_front or self.weight_selection.level or not self.archive.feasible:
             return math.nan
         return self.archive.solutions[0].values[0] - self.lower_bounds[self.goal.objectives[0].name]
@@ -128,4 +133,6 @@ class Subproblem:
         ideal_point = tuple(self.lower_bounds[objective.name] for objective in self.goal.objectives)
         is_optimal = self.archive.points() == [ideal_point]
         complete = is_optimal or (self.is_infeasible and not solutions)
-        return Outcome(solutions, complete, lower_bounds=self.lower_bounds, sum_bounds=self.sum_bounds)
+        return Outcome(
+            solutions, complete, lower_bounds=self.lower_bounds, sum_bounds=self.sum_bounds
+        )

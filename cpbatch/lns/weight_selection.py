@@ -187,7 +187,7 @@ class WeightSelection:
         return self._slope_between(*near_part(points, self.goal.focus)) if len(points) > 1 else 1.0
 
     def slope_of(self, rate: float) -> float:
-        """That of the sum first + rate x second. Unlike a slope, a rate means the same in all groups."""
+        """That of the sum first + rate x second. A rate means the same in all groups."""
         return float(rate * self._scales[1] / self._scales[0])
 
     def _weights(self, slope: float) -> Array:
@@ -204,7 +204,7 @@ class WeightSelection:
         return float(span[0] / span[1])
 
     def _random_point(self, points: Array, rng: np.random.Generator) -> int:
-        """An index: uniform, or by distance along the front, which favours points beside wide gaps."""
+        """An index: uniform, or by distance along the front, which favours wide gaps."""
         if self.goal.focus is None and rng.random() < _UNIFORM_POINT_PROBABILITY:
             return int(rng.integers(len(points)))
         distances = distances_along(points, self.goal.focus)

@@ -78,11 +78,17 @@ def _evaluate_routes(
 
 # Fills the candidate's starts and totals under a timing policy, except for what `power/` adds. With
 # routes it may give up and return False: if there is a cycle, or the cost will pass `max_cost`.
-evaluate = specialise(RouteScope, _evaluate_routes, specialise(ConstrainedScope, _evaluate_constrained, _evaluate_unconstrained))
+evaluate = specialise(
+    RouteScope,
+    _evaluate_routes,
+    specialise(ConstrainedScope, _evaluate_constrained, _evaluate_unconstrained),
+)
 
 
 _evaluate_whole = specialise(
-    RouteScope, evaluate_whole_graph, specialise(ConstrainedScope, _evaluate_constrained_sequences, _evaluate_sequences)
+    RouteScope,
+    evaluate_whole_graph,
+    specialise(ConstrainedScope, _evaluate_constrained_sequences, _evaluate_sequences),
 )
 
 
@@ -165,4 +171,8 @@ def _commit_routes(scope: Scope, shop: Shop, state: State) -> None:
 
 
 # Makes the evaluated candidate the current schedule.
-commit = specialise(RouteScope, _commit_routes, specialise(ConstrainedScope, _commit_constrained, _commit_unconstrained))
+commit = specialise(
+    RouteScope,
+    _commit_routes,
+    specialise(ConstrainedScope, _commit_constrained, _commit_unconstrained),
+)

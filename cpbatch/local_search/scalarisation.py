@@ -61,11 +61,15 @@ class Scalarisation:
 
     def by_objective(self, goal: Goal) -> Array:
         """The weights of the goal's objectives."""
-        return np.array([sum(w for w, own in self.terms if own == each) for each in goal.objectives], float)
+        return np.array(
+            [sum(w for w, own in self.terms if own == each) for each in goal.objectives], float
+        )
 
     def ranked(self, solutions: Sequence[Solution], goal: Goal) -> list[Solution]:
         """The goal's solutions by rising weighted sum."""
-        sums = np.array([solution.values for solution in solutions], float) @ self.by_objective(goal)
+        sums = np.array([solution.values for solution in solutions], float) @ self.by_objective(
+            goal
+        )
         return [solutions[index] for index in np.argsort(sums, kind="stable")]
 
     def cap(self, measure: int, otherwise: int) -> int:

@@ -93,7 +93,9 @@ class Archive:
             old, new = next(p for p in zip(before[0].values, after[0].values) if p[0] != p[1])
             return (old - new) / max(abs(old), abs(new))
         front = points_of(after)
-        old_points, new_points = (in_focus(p, front, self.goal.focus) for p in (points_of(before), front))
+        old_points, new_points = (
+            in_focus(p, front, self.goal.focus) for p in (points_of(before), front)
+        )
         both = np.concatenate([old_points, new_points])
         reference = both.max(axis=0) + _REFERENCE_MARGIN * np.ptp(both, axis=0) + 1
         volumes = [moocore.hypervolume(p - reference, ref=[0, 0]) for p in (old_points, new_points)]

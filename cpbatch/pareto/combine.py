@@ -60,7 +60,10 @@ def combine_outcomes(
     sums = {}
     if rates := sorted(set().union(*(outcome.sum_bounds for outcome in outcomes))):
         first, second = (objective.name for objective in goal.objectives)
-        curves = [bound_curve(o.lower_bounds[first], o.lower_bounds[second], o.sum_bounds) for o in outcomes]
+        curves = [
+            bound_curve(o.lower_bounds[first], o.lower_bounds[second], o.sum_bounds)
+            for o in outcomes
+        ]
         sums = {r: sum(min(x + r * y for x, y in curve) for curve in curves) for r in rates}
     return Outcome(solutions, complete, lower_bounds=bounds, sum_bounds=sums, notes=notes)
 

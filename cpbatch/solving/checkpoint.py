@@ -138,7 +138,8 @@ class Checkpointer:
         """Check and save as much as takes a moment, after Ctrl-C."""
         result = self._final_result
         if result is None and self._checks_slowly and self._interim_result:
-            note = f"A check takes too long, so this is what was found by {self._interim_result.seconds:.0f} s."
+            seconds = self._interim_result.seconds
+            note = f"A new check would take too long, so this is the plan of {seconds:.0f} s."
             result = replace(self._interim_result, notes=(note,))
         result = result or self._result_within(_SECONDS_AFTER_INTERRUPT, outcome)
         if not result.schedules:
@@ -169,7 +170,9 @@ class Checkpointer:
             return self._result_within(math.inf, outcome)
         slowness = self._slowness(outcome)
         end = (1 + _OVERRUN_SHARE) * self.options.deadline + _OVERRUN_SECONDS
-        left = max(_QUICK_SECONDS, (end - self.stopwatch.seconds()) / slowness - self._seconds_to_save(0))
+        left = max(
+            _QUICK_SECONDS, (end - self.stopwatch.seconds()) / slowness - self._seconds_to_save(0)
+        )
         for_saving = self._seconds_to_save(1) - self._seconds_to_save(0)
         return self._result_within(left / (1 + for_saving / self._seconds_to_check(1)), outcome)
 
@@ -178,7 +181,9 @@ class Checkpointer:
         if self._seconds_to_check(1) > _MAX_SAMPLE_SECONDS:
             return 1.0
         sample = outcome.solutions[:_SAMPLE_POINTS]
-        one, more = (min(self._time_of(outcome, some) for _ in range(2)) for some in (sample[:1], sample))
+        one, more = (
+            min(self._time_of(outcome, some) for _ in range(2)) for some in (sample[:1], sample)
+        )
         return max(_MIN_SLOWNESS, (more - one) / self._seconds_to_check(len(sample) - 1))
 
     def _time_of(self, outcome: Outcome, solutions: Sequence[Solution]) -> float:

@@ -50,8 +50,8 @@ def precompiling() -> Iterator[None]:
 
 def _call_kernels() -> None:
     """In the order in which a run needs them."""
-    machines, jobs = [Machine(name="M", max_jobs=1)], [Job(name="J", duration=1, due=1)]
-    problem = Problem(machines=machines, jobs=jobs, prices=[2, 1])
+    machines, jobs = (Machine(name="M", max_jobs=1),), (Job(name="J", duration=1, due=1),)
+    problem = Problem(machines=machines, jobs=jobs, prices=(2, 1))
     instance, goal = formulate(problem, ["weighted_tardiness+energy_cost"], {}, is_front=False)
     shop, scalarisation = instance.shop, Scalarisation([(1, goal.objectives[0])])
     plan = Plan(shop.operations["release"].copy(), shop.operations["release"].copy())

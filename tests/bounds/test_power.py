@@ -7,10 +7,8 @@ import pytest
 from cpbatch import Problem
 from cpbatch.bounds.infeasibility import infeasibility_causes
 from cpbatch.bounds.simple import is_infeasible, objective_bounds
-from cpbatch.lns.relaxation_manager import RelaxationManager
-from cpbatch.local_search.construction import dispatch_solution
-from cpbatch.runtime.budget import Budget
 from tests.answers import scores_of
+from tests.bounds.test_lagrangian import relaxed_bound
 from tests.power_problems import power_objectives, powered_problem
 from tests.problems import arrays
 
@@ -24,13 +22,13 @@ def excessive_bounds(seed):
     scores = scores_of(problem, tuple(names))
     for named in (names, [random.Random(seed).choice(names)]) if scores else ():
         instance, goal = arrays(problem, named)
-        shop, relaxations = instance.shop, RelaxationManager(instance.shop)
+        shop = instance.shop
         yield from infeasibility_causes(instance, goal)
         yield from ["infeasible"] * is_infeasible(shop, goal)
-        simple, plan = objective_bounds(shop, goal), dispatch_solution(shop, goal).plan
+        simple = objective_bounds(shop, goal)
         for objective in goal.objectives:
-            relaxed = relaxations.lower_bound(objective, plan, 1, Budget())
-            bound = float(max(simple[objective.name], relaxed) * objective.unit)
+            relaxed = relaxed_bound(shop, goal, objective, iterations=200)
+            bound = max(float(simple[objective.name] * objective.unit), relaxed)
             if bound > min(score[objective.name] for score in scores):
                 yield objective.name, simple[objective.name], relaxed
 
@@ -73,10 +71,9 @@ def test_relaxation_sees_curves_standby_and_the_surplus():
     site = {"base_load": [0] * 6 + [-9] * 2, "export_prices": 1}
     problem = furnace(machine, prices=[7, 2, 9, 3, 3, 8, 8, 8], **site)
     instance, goal = arrays(problem, ["energy_cost"])
-    (objective,), plan = goal.objectives, dispatch_solution(instance.shop, goal).plan
-    bound = RelaxationManager(instance.shop).lower_bound(objective, plan, 1, Budget())
+    bound = relaxed_bound(instance.shop, goal, goal.objectives[0])
     (best,) = scores_of(problem, ("energy_cost",))
-    assert bound * objective.unit == best["energy_cost"]
+    assert bound == best["energy_cost"]
 
 
 @pytest.mark.parametrize(

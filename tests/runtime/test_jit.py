@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 import cpbatch.solving.methods  # Loads every kernel, before any constant is patched.
-from cpbatch.bounds.lagrangian.subgradient import StepRule
+from cpbatch.bounds.lagrangian.relaxation import StepRule
 from cpbatch.lns import relaxation_manager
 from cpbatch.local_search import annealer
 from tests.bounds.test_lagrangian import beam_plan, busy_furnaces

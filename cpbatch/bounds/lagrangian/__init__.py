@@ -10,4 +10,5 @@ is left splits into one shortest path through time for each machine. In the orde
 - `subgradient` and `routes`: the steps towards the multipliers that give the highest bound.
 - `cuts`: inequalities that the mean of the paths breaks.
 - `relaxation`: the rounds of all that.
+- `guide`: what a search keeps of it.
 """

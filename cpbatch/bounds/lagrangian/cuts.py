@@ -30,7 +30,9 @@ EVENT = record_type(column=int, cell=int, cut=int, sign=int)  # A cut opens (1) 
 
 _MAX_STRETCHES = 40  # Into which the starts of one batchable set are divided.
 _STRETCHES_PER_BATCH = 8
-_MAX_ENTRIES = 60_000  # Pairs of stretches x operation classes, in one set. It limits the stretches.
+_MAX_ENTRIES = (
+    60_000  # Pairs of stretches x operation classes, in one set. It limits the stretches.
+)
 _MAX_LOAD = 1 << 40  # Of a set. Floats must hold it exactly.
 _MIN_EXCESS = 0.03  # Of a new cut, as a share of the capacity.
 _CUTS_PER_SET = 8  # In one round.
@@ -102,8 +104,8 @@ class Separator:
         # By edge, before it: how many batches start, and what share of each class does.
         started = np.cumsum(np.bincount(stretch[is_batch], batches["amount"], len(edges)))
         place = stretch[~is_batch] * len(classes) + np.searchsorted(classes, members["op_class"])
-        run = np.bincount(place, members["amount"], len(edges) * len(classes))
-        run = np.cumsum(run.reshape(len(edges), -1), axis=0) / self._counts[classes]
+        amounts = np.bincount(place, members["amount"], len(edges) * len(classes))
+        run = np.cumsum(amounts.reshape(len(edges), -1), axis=0) / self._counts[classes]
         run /= np.maximum(1, run[-1])  # The mean of the paths runs some a little too often.
 
         # By pair of edges, and then by how many classes are taken in order of falling share.
@@ -150,11 +152,13 @@ class Separator:
                 events += [(column, cut.first, index, 1), (column, cut.stop, index, -1)]
         packed = np.array(sorted(events), EVENT)
         offsets = np.searchsorted(packed["column"], np.arange(len(self._set_of_column) + 1))
-        return PackedCuts(np.array(rows, CUT), np.array(members, np.int64), self.loads, packed, offsets)
+        return PackedCuts(
+            np.array(rows, CUT), np.array(members, np.int64), self.loads, packed, offsets
+        )
 
 
 def _stretch_edges(batches: Array, cell_count: int, at_most: int) -> Array:
-    """Rising cells, from 0 to the end. Some divide the batches evenly, and some lie in wide gaps."""
+    """Rising cells, from 0 to the end. Some divide the batches evenly, and some are in gaps."""
     by_cell = np.bincount(batches["cell"], batches["amount"], cell_count)
     used = np.flatnonzero(by_cell)
     before = np.cumsum(by_cell[used])

@@ -1,4 +1,4 @@
-"""First multipliers for the Lagrangian relaxation: what each operation adds to a good plan's cost."""
+"""First multipliers for the relaxation: what each operation adds to a good plan's cost."""
 
 import numpy as np
 

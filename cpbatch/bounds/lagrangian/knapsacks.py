@@ -1,8 +1,8 @@
 """The first half of pricing: the most profitable members of each column at each start.
 
 A path earns an operation's multiplier each time that it runs the operation. The operation's profit
-in a batch is that multiplier less its cost there, and less what the cuts charge for it. A fractional
-knapsack chooses the members. The batch's cost less their profit is its reduced cost.
+in a batch is that multiplier less its cost there, and less what the cuts charge for it. A
+fractional knapsack chooses the members. The batch's cost less their profit is its reduced cost.
 
 Knapsacks are solved only at knots: cells that include those where some profit jumps or changes its
 slope. Between two knots every profit is linear, so the best total is convex. A straight line
@@ -158,7 +158,10 @@ def _update_queue(
     for old_position in range(queued):
         item_index = queue[old_position]
         item = items[np.uint64(item_index)]
-        op_class, cost = np.uint64(item.op_class), completion_cost(item, max(start, item.release) + duration)
+        op_class, cost = (
+            np.uint64(item.op_class),
+            completion_cost(item, max(start, item.release) + duration),
+        )
         profit = multipliers[op_class] - shares[op_class] * cost
         # Completion costs only rise with time, so an item without profit is dropped for good,
         # unless a negative member cost could bring it back, or a minimum load may need it.

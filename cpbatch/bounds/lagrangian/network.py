@@ -196,7 +196,10 @@ def batch_costs(
     of_batch, of_member = np.zeros((2, len(columns)))
     for column in np.unique(columns).tolist():
         machine, own = column_set.column_machine[column], columns == column
-        duration, waiting = column_set.columns["duration"][column], (lowest[machine], highest[machine])
+        duration, waiting = (
+            column_set.columns["duration"][column],
+            (lowest[machine], highest[machine]),
+        )
         of_power = rates.cost(column_set.envelopes[column], waiting, starts[own])
         of_batch[own] = of_power + weights[measures.BUSY_TIME] * duration
         if per_job := shop.machines["power_per_job"][machine]:

@@ -36,7 +36,7 @@ class Pricing(NamedTuple):
     log_length: Array  # One number: how many there are. A full log takes no more.
 
 
-def new_pricing(network: Network, class_count: int, cut_count: int, log_size: int) -> Pricing:
+def new_pricing(network: Network, class_count: int, log_size: int) -> Pricing:
     state_count, cell_count = network.pools["stop_state"].max(), network.batch_cost.shape[1]
     padding = network.columns["span"].max() + 1
     return Pricing(
@@ -45,7 +45,7 @@ def new_pricing(network: Network, class_count: int, cut_count: int, log_size: in
         with_batch=np.empty((state_count, cell_count)),
         coverage=np.zeros(class_count),
         own_cost=np.zeros(class_count),
-        excess=np.zeros(cut_count),
+        excess=np.zeros(0),
         in_batch=np.zeros(class_count),
         log=np.empty(log_size, LOG_ENTRY),
         log_length=np.zeros(1, np.int64),

@@ -7,33 +7,36 @@ from typing import NamedTuple
 import numpy as np
 
 from cpbatch.arrays.plan import Plan, to_timetable
-from cpbatch.arrays.shop import Array, Shop, has_routes, record_type, shortest_durations
+from cpbatch.arrays.shop import Array, Shop, has_routes, shortest_durations
 from cpbatch.bounds.lagrangian.columns import ColumnSet
 from cpbatch.bounds.lagrangian.cuts import Cut, Separator
 from cpbatch.bounds.lagrangian.first_duals import guess_duals, relaxed_cost
+from cpbatch.bounds.lagrangian.guide import Guide, batch_starts, operation_starts
 from cpbatch.bounds.lagrangian.knapsacks import Duals, mark_knots, new_knapsacks, required_knots
 from cpbatch.bounds.lagrangian.network import build_network, job_costs, left_out_costs
-from cpbatch.bounds.lagrangian.pricing import BATCHES, LOG_ENTRY, new_pricing
+from cpbatch.bounds.lagrangian.pricing import LOG_ENTRY, new_pricing
 from cpbatch.bounds.lagrangian.routes import job_of_classes, next_shares
 from cpbatch.bounds.lagrangian.subgradient import Ascent, ascend
+from cpbatch.bounds.simple import remainder_bound
 from cpbatch.model import measures
 from cpbatch.runtime.budget import Budget, CallSizer
 
 _START_MARGIN = 1.2  # Where waiting cannot pay, batches start within this many plan makespans.
+_NO_CAP = 1e200  # As an operation's cost outside the network, if it must be inside.
+
+# One run of the subgradient method.
 _LOG_SIZE = 300_000
 _BURN_IN = 0.35  # The share of a run whose paths are left out of their mean.
 _CALL_SECONDS = 0.01
 _CALLS_PER_RUN = 20  # At least, so that the shares of routes and the step size can follow.
-_NO_CAP = 1e200  # As an operation's cost outside the network, if it must be inside.
-_NO_STEP = np.zeros(1)
 
+# Rounds with cuts. Each is such a run, and a last one has no new cuts.
 _ROUND_ITERATIONS = 200
-_ROUND_STEP_SIZES = (0.14, 0.005)  # At the start of the first round, and of the last.
-_WARM_STEP_SIZE = 0.05  # At the start of the first round, after `start_from`.
-_TINY = 1e-300
+_FIRST_STEP_SIZE, _WARM_STEP_SIZE = 0.14, 0.05  # In the first round; and after `start_from`.
+_LAST_STEP_SIZE = 0.005  # At the start of the last round.
 _ROUND_DECAY = 0.4  # The factor on the step size over one round.
-_FINAL_SHARE = 0.2  # Of the time and the iterations, for a last run with no new cuts.
-_FINAL_STEP_SIZES = (0.01, 0.0005)
+_FINAL_SHARE = 0.2  # Of the time and the iterations, for the last run.
+_FINAL_STEP_SIZES = (0.01, 0.0005)  # Its first is at most this.
 _MIN_CUT_WORTH = 0.003  # Its multiplier x the capacity, over the mean multiplier of operations.
 
 
@@ -43,26 +46,6 @@ class StepRule(NamedTuple):
     iterations: int  # The most that a run makes.
     first_step_size: float
     last_step_size: float = 0.001
-
-
-START = record_type(column=int, start=int, amount=float)  # So many batches start at that period.
-
-
-class Guide(NamedTuple):
-    """What a search needs of an optimised relaxation. It takes far less memory."""
-
-    weights: Array  # By measure.
-    bound: float  # On that weighted sum, with all its measures.
-    gap: float  # What that leaves to gain on the plan that it was given.
-    starts: Array  # START records of its solution.
-    class_of: Array  # By operation: its class.
-    mean_start: Array  # By operation class: the mean of its starts in that solution,
-    start_spread: Array  # and their standard deviation.
-    duals: Duals
-    costs: Array  # By operation class: its job's cost in the relaxation.
-    cuts: list[Cut]
-    loads: Array  # By operation class: the load of one operation in a cut.
-    cell_length: int
 
 
 def network_length(shop: Shop, weights: Array, plan: Plan, finish_by: int) -> int:
@@ -90,28 +73,58 @@ class Relaxation:
         cell_length: int = 1,
         knot_spacing: int = 1,
     ) -> None:
+        self._shop, self._weights, self._plan, self._separator = shop, weights, plan, separator
         self._cell_count = -(-network_length(shop, weights, plan, finish_by) // cell_length)
         start_limit, ops = self._cell_count * cell_length, column_set.representatives
-        self.column_set, self._separator = column_set, separator
+        self.column_set = column_set
         self.network = build_network(shop, column_set, weights, start_limit, finish_by, cell_length)
-        self._weights, self._first_step_size = weights, _ROUND_STEP_SIZES[0]
+        self.pricing = new_pricing(self.network, len(ops), _LOG_SIZE)
         self.plan_cost = relaxed_cost(shop, weights, plan)
         self.bound = -math.inf  # The best so far, in the objective's integers.
         self.solution = np.zeros(0, LOG_ENTRY)  # The mean of the last run's paths.
-        self.cuts: list[Cut] = []
-        self.pricing = new_pricing(self.network, len(ops), 0, _LOG_SIZE)
+
         self._is_knot = required_knots(self.network, column_set.item_column)
         self._is_knot[:, ::knot_spacing] = True
         self._counts = column_set.class_counts.astype(float)
         self._outside_cost = _outside_costs(shop, weights, start_limit, finish_by)[ops]
         self._job = job_of_classes(shop, column_set) if has_routes(shop) else None
-        ends = shop.operations["release"] + shortest_durations(shop)
-        self._least_cost = job_costs(shop, weights, ends)[ops]
+        earliest_ends = shop.operations["release"] + shortest_durations(shop)
+        self._least_cost = job_costs(shop, weights, earliest_ends)[ops]
+        self._first_step_size = _FIRST_STEP_SIZE
 
         guesses, self._typical_cost = guess_duals(shop, column_set, weights, plan)
         self.duals = guesses[0]
         self._set_cuts([], np.zeros(0))
         self.duals = max(guesses, key=self._evaluate)
+
+    def start_from(self, guide: Guide) -> None:
+        """Take over the cuts and the multipliers of a relaxation of the same operations.
+
+        Its weights may differ. What it added to its first guess is scaled as the guesses are.
+        """
+        if self._job is not None:
+            return  # The shares of routes move the multipliers too far from any guess.
+        old_class, length = (
+            guide.class_of[self.column_set.representatives],
+            self.network.cell_length,
+        )
+        old_guess, guess = (
+            guess_duals(self._shop, self.column_set, weights, self._plan)[0][0]
+            for weights in (guide.weights, self._weights)
+        )
+        ratio = np.abs(guess.multipliers).sum() / (np.abs(old_guess.multipliers).sum() or math.inf)
+        added = guide.duals.multipliers[old_class] - old_guess.multipliers
+        if not ratio:
+            return
+        cuts = {}
+        for cut, multiplier in zip(guide.cuts, guide.duals.of_cuts):
+            first, stop = (cell * guide.cell_length // length for cell in (cut.first, cut.stop))
+            classes = np.flatnonzero(np.isin(old_class, cut.classes))
+            if own := self._separator.cut_of(classes, first, stop):
+                cuts[own] = ratio * multiplier
+        self.duals = guess._replace(multipliers=guess.multipliers + ratio * added)
+        self._set_cuts(list(cuts), np.array([*cuts.values()], float))
+        self._first_step_size = _WARM_STEP_SIZE
 
     def optimise(self, budget: Budget, rule: StepRule) -> None:
         """Raise `bound`. It leaves `duals` at their running mean, and `pricing` for those."""
@@ -119,7 +132,7 @@ class Relaxation:
         ascent, sizer = self._new_ascent(duals), CallSizer(budget, 1 / _CALL_SECONDS)
         state = self.network, self._packed, duals, self.knapsacks, self.pricing, ascent
         ratio = rule.last_step_size / rule.first_step_size
-        done = logged = 0
+        done = logged = log_length = 0
         while done < rule.iterations and not budget.expired():
             progress = done / rule.iterations
             count = min(rule.iterations - done, -(-rule.iterations // _CALLS_PER_RUN))
@@ -128,13 +141,13 @@ class Relaxation:
                 count = min(count, sizer.start(_CALL_SECONDS))
             if progress < _BURN_IN or not logged:
                 self.pricing.log_length[0] = logged = 0
-            step_sizes = np.full(count, rule.first_step_size * ratio**progress)
-            self.bound = max(self.bound, ascend(*state, step_sizes))
+            step_size = rule.first_step_size * ratio**progress
+            self.bound = max(self.bound, ascend(*state, np.full(count, step_size)))
             done += sizer.finish(count)
             if self.pricing.log_length[0] < _LOG_SIZE or not logged:
                 logged, log_length = logged + count, self.pricing.log_length[0]
             if self._job is not None:
-                self._move_shares(duals, ascent, step_sizes.sum())
+                self._move_shares(self._job, duals, ascent, count * step_size)
         if logged:
             self.solution = self.pricing.log[:log_length].copy()
             self.solution["amount"] /= logged
@@ -145,74 +158,41 @@ class Relaxation:
         """Optimise with cuts, in at most so many iterations. It stops once `bound` is `enough`."""
         rounds = budget.share(1 - _FINAL_SHARE)
         round_count = int((1 - _FINAL_SHARE) * iterations) // _ROUND_ITERATIONS
-        seconds, last = rounds.remaining(), _ROUND_STEP_SIZES[1]
-        first = step_size = self._first_step_size
+        seconds, first = rounds.remaining(), self._first_step_size
         for done in range(round_count):
-            if rounds.expired() or self.bound >= enough:
+            if rounds.expired() or (done and self.bound >= enough):
                 break
             progress = done / round_count
             if budget.timed:
                 progress = max(progress, 1 - rounds.remaining() / seconds)
-            step_size = first * (last / first) ** progress
+            step_size = first * (_LAST_STEP_SIZE / first) ** progress
             if done:
                 self._renew_cuts()
             self.optimise(rounds, StepRule(_ROUND_ITERATIONS, step_size, _ROUND_DECAY * step_size))
-        if self.bound < enough:
-            left = iterations - round_count * _ROUND_ITERATIONS
-            self.optimise(budget, StepRule(left, min(step_size, _FINAL_STEP_SIZES[0]) if round_count else first, _FINAL_STEP_SIZES[1]))
+        if self.bound < enough or not len(self.solution):
+            first, last = (_FINAL_STEP_SIZES[0] if round_count else first), _FINAL_STEP_SIZES[1]
+            self.optimise(
+                budget, StepRule(iterations - round_count * _ROUND_ITERATIONS, first, last)
+            )
 
-    def usage(self) -> Array:
-        """By column and start cell: how many batches `solution` has there."""
-        usage = np.zeros(self.network.batch_cost.shape)
-        starts = self.solution[self.solution["op_class"] == BATCHES]
-        np.add.at(usage, (starts["column"], starts["cell"]), starts["amount"])
-        return usage
-
-    def guide(self, remainder: float) -> Guide:
-        """`remainder` is a lower bound on the measures that the relaxation omits."""
-        usage, length = self.usage(), self.network.cell_length
-        columns, cells = np.nonzero(usage)
-        starts = np.rec.fromarrays([columns, cells * length, usage[columns, cells]], START)
-        members = self.solution[self.solution["op_class"] != BATCHES]
-        total, mean, mean_square = (
-            np.bincount(members["op_class"], members["amount"] * (members["cell"] * float(length)) ** power, len(self._counts))
-            for power in range(3)
-        )
-        mean, mean_square = mean / (total + _TINY), mean_square / (total + _TINY)
+    def guide(self) -> Guide:
+        length = self.network.cell_length
+        mean_start, start_spread = operation_starts(self.solution, length, len(self._counts))
         return Guide(
             weights=self._weights,
-            bound=self.bound + remainder,
+            # The measures that the relaxation omits add their simple bounds.
+            bound=self.bound + remainder_bound(self._shop, self._weights),
             gap=self.plan_cost - self.bound,
-            starts=starts,
             class_of=self.column_set.class_of,
-            mean_start=mean,
-            start_spread=np.sqrt(np.maximum(0, mean_square - mean**2)),
             duals=self.duals,
-            costs=self._typical_cost,
             cuts=self.cuts,
             loads=self._separator.loads,
             cell_length=length,
+            costs=self._typical_cost,
+            starts=batch_starts(self.solution, length),
+            mean_start=mean_start,
+            start_spread=start_spread,
         )
-
-    def start_from(self, guide: Guide, shop: Shop, plan: Plan) -> None:
-        """Take over the cuts and the duals of a relaxation of the same operations.
-
-        Its weights may differ. The duals are scaled by how the guesses for the two compare.
-        """
-        old_class, length = guide.class_of[self.column_set.representatives], self.network.cell_length
-        old_guess = guess_duals(shop, self.column_set, guide.weights, plan)[0][0].multipliers
-        guess = guess_duals(shop, self.column_set, self._weights, plan)[0][0].multipliers
-        ratio = (np.abs(guess).sum() + _TINY) / (np.abs(old_guess).sum() + _TINY)
-        multipliers = ratio * (guide.duals.multipliers[old_class] - old_guess) + guess
-        cuts = {}
-        for cut, multiplier in zip(guide.cuts, guide.duals.of_cuts):
-            classes = np.flatnonzero(np.isin(old_class, cut.classes))
-            cells = (cell * guide.cell_length // length for cell in (cut.first, cut.stop))
-            if own := self._separator.cut_of(classes, *cells):
-                cuts[own] = ratio * multiplier
-        self.duals = self.duals._replace(multipliers=multipliers)
-        self._set_cuts(list(cuts), np.array([*cuts.values()], float))
-        self._first_step_size = _WARM_STEP_SIZE
 
     def _renew_cuts(self) -> None:
         """Drop those whose multipliers are next to 0, and add those that `solution` breaks."""
@@ -231,11 +211,10 @@ class Relaxation:
         mark_knots(is_knot, self._packed.events["column"], self._packed.events["cell"])
         self.knapsacks = new_knapsacks(is_knot, len(self._counts))
 
-    def _move_shares(self, duals: Duals, ascent: Ascent, step_size: float) -> None:
+    def _move_shares(self, job: Array, duals: Duals, ascent: Ascent, step_size: float) -> None:
         """An operation's multiplier follows its share, so that it goes on running where it does."""
-        assert self._job is not None
         costs = ascent.typical_cost
-        shares = next_shares(duals.shares, self._job, costs, self._least_cost, step_size)
+        shares = next_shares(duals.shares, job, costs, self._least_cost, step_size)
         for each in (duals, ascent.mean):
             each.multipliers[:] += (shares - each.shares) * costs
             each.shares[:] = shares
@@ -245,7 +224,7 @@ class Relaxation:
         """The bound that these duals give. It fills `pricing` for them."""
         duals = self._capped(duals)
         state = self.network, self._packed, duals, self.knapsacks, self.pricing
-        bound = ascend(*state, self._new_ascent(duals), _NO_STEP)
+        bound = ascend(*state, self._new_ascent(duals), np.zeros(1))
         self.bound = max(self.bound, bound)
         return bound
 
@@ -255,9 +234,14 @@ class Relaxation:
         return Duals(multipliers, duals.shares.copy(), duals.of_cuts.copy())
 
     def _new_ascent(self, duals: Duals) -> Ascent:
-        directions = np.zeros(len(self._counts)), np.zeros(len(self.cuts))
-        mean = self._capped(duals)
-        return Ascent(self._counts, self._outside_cost, self._typical_cost, *directions, mean)
+        return Ascent(
+            counts=self._counts,
+            outside_cost=self._outside_cost,
+            typical_cost=self._typical_cost,
+            direction=np.zeros(len(self._counts)),
+            cut_direction=np.zeros(len(self.cuts)),
+            mean=self._capped(duals),
+        )
 
 
 def _outside_costs(shop: Shop, weights: Array, start_limit: int, finish_by: int) -> Array:
@@ -265,7 +249,5 @@ def _outside_costs(shop: Shop, weights: Array, start_limit: int, finish_by: int)
     costs = np.full(len(shop.operations), _NO_CAP)
     if start_limit < finish_by:
         costs = job_costs(shop, weights, start_limit + shortest_durations(shop))
-    if (is_optional := shop.operations["optional"] > 0).any():
-        left_out = left_out_costs(shop, weights)
-        costs = np.where(is_optional, np.minimum(costs, left_out), costs)
-    return costs
+    is_optional = shop.operations["optional"] > 0
+    return np.where(is_optional, np.minimum(costs, left_out_costs(shop, weights)), costs)

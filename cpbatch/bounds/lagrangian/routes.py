@@ -1,8 +1,8 @@
 """Routes in the Lagrangian relaxation, by splitting each job's cost among its steps.
 
-Whichever step ends at some time, its job ends no sooner than that step's tail allows. So a job costs
-at least what each of its steps implies, and at least any weighted mean of those costs. The weights,
-or shares, are variables of the dual problem. They move towards the steps that are latest in the
+Whenever a step ends, its job ends no sooner than that step's tail allows. So a job costs at least
+what each of its steps implies, and at least any weighted mean of those costs. The weights, or
+shares, are variables of the dual problem. They move towards the steps that are latest in the
 relaxation, by exponentiated gradient ascent.
 """
 
@@ -30,5 +30,7 @@ def next_shares(shares: Array, job: Array, costs: Array, least: Array, step_size
     job_cost = np.bincount(job, shares * costs)[job]
     delay = np.abs(job_cost - least)
     scale = delay + delay.mean() + np.finfo(float).tiny
-    exponent = np.clip(_RATE * step_size * (costs - job_cost) / scale, -_MAX_EXPONENT, _MAX_EXPONENT)
+    exponent = np.clip(
+        _RATE * step_size * (costs - job_cost) / scale, -_MAX_EXPONENT, _MAX_EXPONENT
+    )
     return normalised(np.maximum(_MIN_SHARE, shares * np.exp(exponent)), job)

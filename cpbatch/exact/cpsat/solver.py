@@ -14,7 +14,7 @@ _WORKERS_FOR_PORTFOLIO = 8  # From so many on, CP-SAT's own choice of subsolvers
 
 # Parameters for LP-guided diving. Where a time-indexed model's LP is nearly integral, CP-SAT finds
 # the optimum several times sooner with these and no hint.
-DIVING = {
+DIVING: dict[str, Any] = {
     "search_branching": "LP_SEARCH",
     "add_lp_constraints_lazily": False,
     "max_num_cuts": 0,

@@ -28,22 +28,22 @@ class IntegerSum:
     constant: int = 0
 
     @classmethod
-    def of(cls, terms: Iterable[tuple[int, mathopt.Variable]], constant: int = 0) -> "IntegerSum":
+    def of(cls, terms: Iterable[tuple[int, mathopt.Variable]], constant: int = 0) -> IntegerSum:
         """From coefficients, each with its own variable. No variable may be negative."""
         return cls({variable.id: factor for factor, variable in terms if factor}, constant)
 
-    def __add__(self, other: "IntegerSum | int") -> "IntegerSum":
+    def __add__(self, other: IntegerSum | int) -> IntegerSum:
         if isinstance(other, int):
             return IntegerSum(self.coefficients, self.constant + other)
         coefficients = Counter(self.coefficients)
         coefficients.update(other.coefficients)
         return IntegerSum(coefficients, self.constant + other.constant)
 
-    def __rmul__(self, factor: int) -> "IntegerSum":
+    def __rmul__(self, factor: int) -> IntegerSum:
         coefficients = {key: factor * value for key, value in self.coefficients.items() if factor}
         return IntegerSum(coefficients, factor * self.constant)
 
-    def reduced(self) -> tuple["IntegerSum", int]:
+    def reduced(self) -> tuple[IntegerSum, int]:
         """The terms without the constant, over their greatest common divisor; and that divisor."""
         divisor = math.gcd(*self.coefficients.values()) or 1
         return IntegerSum({key: c // divisor for key, c in self.coefficients.items()}), divisor

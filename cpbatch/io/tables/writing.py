@@ -59,7 +59,8 @@ def write_workbook(path: Path, tables: Mapping[str, Rows]) -> None:
     bold = workbook.add_format({"bold": True})
     of_date = workbook.add_format({"num_format": "yyyy-mm-dd hh:mm"})
     for title, rows in tables.items():
-        worksheet, widths = workbook.add_worksheet(title), defaultdict(int)
+        worksheet = workbook.add_worksheet(title)
+        widths: dict[int, int] = defaultdict(int)
         for row_index, row in enumerate(rows):
             for column, value in enumerate(row):
                 style = of_date if isinstance(value, datetime) else None if row_index else bold

@@ -1,5 +1,5 @@
-"""The restricted master heuristic: CP-SAT recombines the batches of the relaxation and of the search.
+"""The restricted master heuristic: CP-SAT recombines the relaxation's batches and the search's.
 
 `parts` cuts a shop into sets of machines without routes, `candidates` chooses the batches that one
-of those may run, and `model` has CP-SAT choose among them.
+of those may run, and `model` has CP-SAT choose among them. `part_solver` does all that for a part.
 """

@@ -5,7 +5,6 @@ relaxation runs. An operation may join one if it runs at about that time in the 
 costs little more there than its multiplier. The breadth is a factor on the sample and on that time.
 """
 
-import os
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
@@ -15,15 +14,15 @@ import numpy as np
 from cpbatch.arrays.plan import Plan, to_timetable
 from cpbatch.arrays.shop import Array, Shop
 from cpbatch.bounds.lagrangian.columns import ColumnSet, batching_key
+from cpbatch.bounds.lagrangian.guide import Guide
 from cpbatch.bounds.lagrangian.network import build_items, completion_costs
-from cpbatch.bounds.lagrangian.relaxation import Guide
 from cpbatch.constraints.calendars import room_around
-
-P = lambda n, d: float(os.environ.get(n, d))
 
 # At a breadth of 1.
 _STARTS_PER_BATCH = 3  # From the relaxation, for each free batch of the incumbent.
-_SPREADS = 1.5  # An operation may start so many standard deviations from its mean in the relaxation,
+_SPREADS = (
+    1.5  # An operation may start so many standard deviations from its mean in the relaxation,
+)
 _REACH = 0.25  # and so many durations more.
 _COST_MARGIN = 0.3  # In mean multipliers.
 _SLIGHT_AMOUNT = 0.1  # Of a batch: too little for a further copy of a candidate.
@@ -37,7 +36,7 @@ class Candidate(NamedTuple):
 
 
 def batches_of(shop: Shop, column_set: ColumnSet, plan: Plan) -> Iterator[tuple[int, int, Array]]:
-    """Each batch's column, start and operations. One that fits no column is left out."""
+    """Each batch's column, start and operations."""
     timetable = to_timetable(shop, plan)
     rows = zip(timetable.machine.tolist(), timetable.start.tolist(), timetable.end.tolist())
     keys = {m: batching_key(shop, m, timetable.first_ops) for m in set(timetable.machine.tolist())}
@@ -70,9 +69,9 @@ def choose_candidates(
     wanted = int(breadth * _STARTS_PER_BATCH * copies.total())
     known: dict[tuple[int, int], list[int]] = defaultdict(list)  # Members in any of the plans.
     for plan in plans:
-        own = [b for b in batches_of(shop, column_set, plan) if first <= b[1] < stop]
-        copies |= Counter(batch[:2] for batch in own)
-        for column, start, ops in own:
+        batches = [b for b in batches_of(shop, column_set, plan) if first <= b[1] < stop]
+        copies |= Counter(batch[:2] for batch in batches)
+        for column, start, ops in batches:
             known[column, start] += class_of[ops].tolist()
     starts = guide.starts[(first <= guide.starts["start"]) & (guide.starts["start"] < stop)]
     # Weighted sampling without replacement, by exponential keys.
@@ -84,9 +83,8 @@ def choose_candidates(
     affordable = guide.duals.multipliers + _COST_MARGIN * np.abs(guide.duals.multipliers).mean()
     for (column, start), count in copies.items():
         column_row, machine = column_set.columns[column], column_set.column_machine[column]
-        if shop.machines["first_window"][machine]:
-            if room_around(shop, machine, np.array([start]))[1][0] < column_row["duration"]:
-                continue
+        if room_around(shop, machine, np.array([start]))[1][0] < column_row["duration"]:
+            continue
         own = items[column_row["first_item"] : column_row["stop_item"]]
         own = own[(own["release"] <= start) & (start <= own["last_start"])]
         classes = own["op_class"]

@@ -16,8 +16,8 @@ from cpbatch.arrays.plan import Plan, empty_plan
 from cpbatch.arrays.shop import Array, Shop, family_capacities
 from cpbatch.bounds.draw import resting_range
 from cpbatch.bounds.lagrangian.columns import ColumnSet
+from cpbatch.bounds.lagrangian.guide import Guide
 from cpbatch.bounds.lagrangian.network import batch_costs
-from cpbatch.bounds.lagrangian.relaxation import Guide
 from cpbatch.exact.cpsat.solver import DIVING, new_solver, run_solver, set_parameters
 from cpbatch.exact.formulation import Answer
 from cpbatch.instance.evaluation import operation_terms
@@ -81,7 +81,10 @@ class MasterModel:
         """Likewise for the batches' energy in each metering interval in which it may rise."""
         shop, column_set = self._shop, self._column_set
         machines = column_set.column_machine[self._column]
-        lowest = resting_range(shop)[0][machines] - (shop.machines["power_per_job"] * shop.machines["max_jobs"])[machines]
+        lowest = (
+            resting_range(shop)[0][machines]
+            - (shop.machines["power_per_job"] * shop.machines["max_jobs"])[machines]
+        )
         pieces = [
             (batch, start + begin, start + end, most - lowest[batch])
             for batch, (column, start) in enumerate(zip(self._column, self._start))
@@ -125,7 +128,9 @@ class MasterModel:
     def _assign_each_operation_once(self) -> None:
         classes = self._entry_class
         by_class = self._first_entry + np.argsort(classes, kind="stable")
-        for indices, needed in zip(np.split(by_class, np.cumsum(np.bincount(classes))), self._needed):
+        for indices, needed in zip(
+            np.split(by_class, np.cumsum(np.bincount(classes))), self._needed
+        ):
             self._add(indices, np.ones_like(indices), needed, needed)
 
     def _limit_loads(self) -> None:
@@ -151,7 +156,7 @@ class MasterModel:
             entry += len(ops)
 
     def _limit_machines(self) -> None:
-        """For each maximal set of batches that overlap in time, no more run than there are machines."""
+        """Of each maximal set of batches that overlap, no more run than there are machines."""
         columns = self._column_set.columns
         column, start = np.array([each[:2] for each in (*self._free, *self._frozen)]).T
         end, is_free = start + columns["duration"][column], np.arange(len(start)) < len(self._free)
@@ -162,7 +167,9 @@ class MasterModel:
                 runs = is_own & (start <= time) & (time < end)
                 free = np.flatnonzero(runs & is_free)
                 if end[runs].min() <= next_time and len(free) and runs.sum() > machine_count:
-                    self._add(free, np.ones_like(free), at_most=machine_count - runs.sum() + len(free))
+                    self._add(
+                        free, np.ones_like(free), at_most=machine_count - runs.sum() + len(free)
+                    )
 
     def _add_cuts(self, guide: Guide) -> None:
         """Each is derived anew for the operations that are free."""
@@ -176,7 +183,9 @@ class MasterModel:
             if full and residual and len(entries):
                 batches = np.unique(self._entry_batch[entries])
                 indices = np.append(batches, self._first_entry + entries)
-                factors = np.append(np.full(len(batches), -residual), loads[self._entry_class[entries]])
+                factors = np.append(
+                    np.full(len(batches), -residual), loads[self._entry_class[entries]]
+                )
                 self._add(indices, factors, at_most=(cut.capacity - residual) * full)
 
     def _costs(self, weights: Array) -> Array:
@@ -190,7 +199,7 @@ class MasterModel:
         return np.concatenate([of_batch, of_entry])
 
     def _plan(self, values: Array) -> Plan:
-        """By start, each batch takes the machine of its pool that has been free for the least time."""
+        """By start, each batch takes the machine of its pool that came free last."""
         shop, column_set = self._shop, self._column_set
         unplaced, members = defaultdict(list), defaultdict(list)
         for op in np.flatnonzero(~self._is_frozen).tolist():

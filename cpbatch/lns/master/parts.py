@@ -1,8 +1,8 @@
-"""The parts of a shop: sets of machines that share no operation, each as a shop with no routes or meter.
+"""The parts of a shop: sets of machines that share no operation, each as a shop of its own.
 
-The rest of a plan stays as it is. So an operation's neighbours on its route, and the queue-time
-limits that it opens or closes, become its release, its latest start and its deadline. Where both
-ends of such a link are in the part, each gets half of the slack.
+A part has no routes and no meter, since the rest of a plan stays as it is. An operation's
+neighbours on its route, and the queue-time limits that it opens or closes, become its release, its
+latest start and its deadline. Where both ends of a link are in the part, each gets half the slack.
 """
 
 from collections.abc import Sequence
@@ -11,7 +11,7 @@ import numpy as np
 
 from cpbatch.arrays.meter import charged_peaks
 from cpbatch.arrays.plan import LEFT_OUT, Plan, to_timetable
-from cpbatch.arrays.shop import NEVER, Array, Meter, Shop, connected_machines, has_routes
+from cpbatch.arrays.shop import NEVER, Array, Meter, Shop, connected_machines
 from cpbatch.instance.decomposition import Group, restrict
 from cpbatch.instance.evaluation import site_readings
 from cpbatch.model.measures import DEMAND_COST
@@ -19,7 +19,9 @@ from cpbatch.model.measures import DEMAND_COST
 
 def machine_sets(shop: Shop) -> Sequence[Array]:
     labels = connected_machines(shop.duration > 0)
-    return [np.flatnonzero(labels == label) for label in np.unique(labels[shop.duration.any(axis=0)])]
+    return [
+        np.flatnonzero(labels == label) for label in np.unique(labels[shop.duration.any(axis=0)])
+    ]
 
 
 def part_of(shop: Shop, plan: Plan, machines: Array) -> Group:

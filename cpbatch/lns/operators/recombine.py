@@ -16,6 +16,7 @@ import numpy as np
 from cpbatch.arrays.plan import Plan
 from cpbatch.arrays.shop import Array, max_batch_size
 from cpbatch.bounds.lagrangian.columns import batching_key
+from cpbatch.bounds.lagrangian.guide import batch_starts
 from cpbatch.bounds.lagrangian.relaxation import Relaxation
 from cpbatch.exact.cpsat.fragment import Fragment
 from cpbatch.exact.cpsat.patterns import PatternModel
@@ -106,10 +107,9 @@ def _restrict_starts(
         return relaxation.column_set.column_index[pool, key, duration]
 
     starts_by_column = defaultdict(set)
-    usage = relaxation.usage()
-    by_falling_usage = np.argsort(-usage, axis=None, kind="stable")
-    most_used = by_falling_usage[: min(start_count, np.count_nonzero(usage))]
-    for column, start in zip(*np.unravel_index(most_used, usage.shape)):
+    starts = batch_starts(relaxation.solution, cell_length=1)
+    most_used = starts[np.argsort(-starts["amount"], kind="stable")[:start_count]]
+    for column, start, _ in most_used.tolist():
         starts_by_column[column].add(start)
     for pool, start, ops in fragment.batches_of(plan):
         duration = fragment.shop.duration[ops, fragment.pools[pool][0]].max()

@@ -42,7 +42,9 @@ class Segments:
         return leads(subproblem)
 
     def time_slice(self, subproblem: Subproblem, budget: Budget) -> Budget:
-        return budget_for_moves(subproblem, budget, _MOVES_PER_OPERATION * len(subproblem.shop.operations))
+        return budget_for_moves(
+            subproblem, budget, _MOVES_PER_OPERATION * len(subproblem.shop.operations)
+        )
 
     def __call__(self, subproblem: Subproblem, rng: np.random.Generator, budget: Budget) -> Gain:
         return _sweep(subproblem, subproblem.weight_selection.random_weighted_sum(rng), rng, budget)
@@ -53,10 +55,17 @@ def leads(subproblem: Subproblem) -> bool:
     shop, used_measures = subproblem.shop, subproblem.goal.used_measures
     if len(shop.operations) < _MIN_SEGMENTS * _MIN_OPERATIONS or not subproblem.archive.feasible:
         return False
-    is_tied = has_routes(shop) or has_standby(shop) or shop.is_metered or shop.machines["setup_table"].any()
+    is_tied = (
+        has_routes(shop)
+        or has_standby(shop)
+        or shop.is_metered
+        or shop.machines["setup_table"].any()
+    )
     if is_tied or used_measures & {*MAXIMUM_MEASURES} or follows_makespan(shop, used_measures):
         return False
-    return len(shop.operations) >= _MIN_SEGMENTS * _segment_size(shop, subproblem.archive.solutions[0].plan)
+    return len(shop.operations) >= _MIN_SEGMENTS * _segment_size(
+        shop, subproblem.archive.solutions[0].plan
+    )
 
 
 def anneal_segments(slope: float | None, subproblem: Subproblem, budget: Budget) -> Gain:
@@ -68,7 +77,9 @@ def anneal_segments(slope: float | None, subproblem: Subproblem, budget: Budget)
     return gain
 
 
-def _sweep(subproblem: Subproblem, direction: SearchDirection, rng: np.random.Generator, budget: Budget) -> Gain:
+def _sweep(
+    subproblem: Subproblem, direction: SearchDirection, rng: np.random.Generator, budget: Budget
+) -> Gain:
     shop, goal, (start, scalarisation) = subproblem.shop, subproblem.goal, direction
     plan, limited = start.plan.copy(), [limit.objective for limit in scalarisation.limits]
     cuts = list(_cuts(shop, start.plan, rng))
@@ -97,7 +108,9 @@ def _sweep(subproblem: Subproblem, direction: SearchDirection, rng: np.random.Ge
 def _segment_size(shop: Shop, plan: Plan) -> int:
     """In operations."""
     batch_count = len(np.unique(plan.start * len(shop.machines) + plan.machine))
-    for_machines = _MIN_BATCHES_PER_MACHINE * len(shop.machines) * len(shop.operations) // batch_count
+    for_machines = (
+        _MIN_BATCHES_PER_MACHINE * len(shop.machines) * len(shop.operations) // batch_count
+    )
     return max(_MIN_OPERATIONS, for_machines)
 
 
@@ -109,7 +122,9 @@ def _cuts(shop: Shop, plan: Plan, rng: np.random.Generator) -> Iterator[tuple[Ar
     parts = np.split(by_start, np.flatnonzero(np.diff(counts // size)) + 1)
     opens = np.zeros(len(shop.machines), np.int64)
     for batches, following in zip(parts, [*parts[1:], None]):
-        closes = np.maximum(opens, shop.horizon if following is None else timetable.start[following[0]])
+        closes = np.maximum(
+            opens, shop.horizon if following is None else timetable.start[following[0]]
+        )
         np.maximum.at(closes, timetable.machine[batches], timetable.end[batches])
         if len(batches):
             yield np.sort(timetable.members_of(batches)), opens, closes
@@ -122,7 +137,9 @@ def _segment(shop: Shop, ops: Array, opens: Array, closes: Array) -> Group:
     own.operations["optional"] = 0
     windows = [shop.windows]
     for machine_row, first, last in zip(own.machines, opens, closes):
-        rows = shop.windows[machine_row["first_window"] : machine_row["stop_window"]].clip(first, last)
+        rows = shop.windows[machine_row["first_window"] : machine_row["stop_window"]].clip(
+            first, last
+        )
         rows = rows[rows[:, 0] < rows[:, 1]]
         machine_row["first_window"] = sum(map(len, windows))
         windows.append(rows if len(rows) else np.zeros((1, 2), np.int64))

@@ -126,7 +126,11 @@ def _propose_on_routes(
 
 
 # Writes the candidate of a random move of this type. False if the move is impossible.
-propose_move = specialise(RouteScope, _propose_on_routes, specialise(ConstrainedScope, _propose_constrained, _propose_unconstrained))
+propose_move = specialise(
+    RouteScope,
+    _propose_on_routes,
+    specialise(ConstrainedScope, _propose_constrained, _propose_unconstrained),
+)
 
 
 @inner

@@ -67,5 +67,9 @@ class _LinkOnlyCompiler(Compiler):
 
 # Without its runtime (`_nrt`), numba cannot allocate, and in return counts no references to arrays.
 # The counting would cost more than most inner functions do.
-KERNEL_OPTIONS: dict[str, Any] = {"_nrt": False, "no_cfunc_wrapper": True, "pipeline_class": _KernelCompiler}
+KERNEL_OPTIONS: dict[str, Any] = {
+    "_nrt": False,
+    "no_cfunc_wrapper": True,
+    "pipeline_class": _KernelCompiler,
+}
 INNER_OPTIONS: dict[str, Any] = {"_nrt": False, "pipeline_class": _LinkOnlyCompiler}
