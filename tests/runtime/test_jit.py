@@ -135,3 +135,29 @@ assert not never_called, never_called"""
     assert ended.stderr == ""
     compiled = schedules_of_every_kernel()
     assert all(compiled) and json.loads(ended.stdout) == compiled
+
+
+def test_variants_of_a_tuple_have_symbols_of_their_own():
+    """Or a kernel from the cache could call a function that was compiled for the other one."""
+    pair = collections.namedtuple("Pair", "first second")
+    kinds = [numba.typeof(pair(1, second)) for second in (pair(1, 2.0), pair(1.0, 2))]
+    assert len({references._Reference(kind).name for kind in kinds}) == 2
+
+
+def test_second_process_compiles_the_variants_that_a_run_calls():
+    from cpbatch.bounds.lagrangian.subgradient import ascend
+    from cpbatch.local_search.insertion import _insert_jobs
+    from cpbatch.local_search.timing import _retime
+    from cpbatch.solving import precompile
+
+    cpbatch.front(
+        cpbatch.read(Path(__file__).parents[2] / "data/diffusion-area"),
+        iterations=10,
+        workers=1,
+        points=2,
+    )
+    compiled = []
+    with jit.on_compilation(lambda: compiled.append(True)):
+        precompile._call_kernels()
+    assert not compiled
+    assert [len(kernel.signatures) for kernel in (ascend, _insert_jobs, _retime)] == [1, 1, 1]

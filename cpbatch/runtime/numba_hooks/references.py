@@ -5,6 +5,7 @@ that is over a hundred a call, which slows both compiling and running several ti
 module adds a numba type for a pointer to a tuple on the kernel's stack, with the tuple's fields.
 """
 
+import zlib
 from typing import Any
 
 from numba.core import cgutils, types
@@ -27,7 +28,10 @@ require(models, "PrimitiveModel")
 class _Reference(types.Type):
     def __init__(self, target: Any) -> None:
         self.target = target  # The numba type of the tuple.
-        super().__init__(name=f"Reference[{target.instance_class.__name__}]")
+        # The name becomes part of symbols. Kernels from the cache share those, so two variants
+        # whose tuples differ only in the types of their fields need different ones.
+        checksum = zlib.crc32(target.name.encode())
+        super().__init__(name=f"Reference[{target.instance_class.__name__}{checksum:08x}]")
 
     @property
     def key(self) -> Any:
