@@ -60,7 +60,6 @@ def lots(count, **fields):
 
 
 FURNACE = {"name": "F", "max_jobs": 6}
-TWO_RECIPES = [*lots(1), {"name": "M", "family": "y", "due": 0}]
 SETUPS = [{"from": a, "to": b, "duration": 5, "cost": 7} for a, b in ("xy", "yx")]
 ROUTES = [
     {"name": f"L{n}", "due": 0, "steps": [{"family": "x"}, {"family": "y"}]} for n in range(3)
@@ -78,7 +77,11 @@ CLEAN_THEN_BAKE = [
         ("busy_time", {"jobs": lots(7, size=3), "machines": [{"name": "F", "capacity": 19}]}, 20),
         ("weighted_tardiness", {"machines": [FURNACE | {"downtime": [[5, 30]]}]}, 40),
         ("weighted_tardiness", {"machines": [FURNACE | {"loading": [[12, 13]]}]}, 22),
-        ("weighted_tardiness", {"jobs": TWO_RECIPES, "setups": SETUPS}, 10 + 25),
+        (
+            "weighted_tardiness",
+            {"machines": [FURNACE | {"initial_family": "y"}], "setups": SETUPS},
+            15,
+        ),
         ("weighted_tardiness", {"jobs": ROUTES, "machines": CLEAN_THEN_BAKE}, 20 + 30 + 40),
         (
             "weighted_tardiness",
@@ -99,7 +102,7 @@ def test_bound_sees_the_rule(name, fields, expected):
 
 
 def test_bound_under_a_limit_sees_the_limit():
-    problem, flags = busy_furnaces(0, jobs=12, prices=True), {"bound": {"weighted_tardiness": 250}}
+    problem, flags = busy_furnaces(0, jobs=12, prices=True), {"bound": {"weighted_tardiness": 400}}
     free, limited = (
         cpbatch.solve(problem, "energy_cost", method="cpsat", workers=1, **each)
         for each in ({}, flags)

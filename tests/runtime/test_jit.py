@@ -1,17 +1,21 @@
 """Kernels without numba's private hooks, and without compiling."""
 
+import collections
 import json
 import os
 import subprocess
 import sys
 from pathlib import Path
 
+import numba
 import pytest
 
 import cpbatch.solving.methods  # Loads every kernel, before any constant is patched.
 from cpbatch.bounds.lagrangian.relaxation import StepRule
 from cpbatch.lns import relaxation_manager
 from cpbatch.local_search import annealer
+from cpbatch.runtime import jit
+from cpbatch.runtime.numba_hooks import references
 from tests.bounds.test_lagrangian import beam_plan, busy_furnaces
 from tests.lns.test_reorder import dedicated
 from tests.problems import constrained_problem, paper_problem, random_problem

@@ -44,7 +44,7 @@ def test_iterations_and_seed_repeat_a_run(method):
 def test_points_thins_an_unproven_front_and_keeps_its_ends():
     (problem,) = cpbatch.generate("rocholl-small", sample=1).values()
     arguments = {"method": "lns", "iterations": 20, "workers": 1}
-    whole, few = (cpbatch.front(problem, points=n, **arguments).schedules for n in (0, 4))
+    whole, few = (cpbatch.front(problem, points=n, **arguments).schedules for n in (1000, 4))
     assert len(whole) > len(few) == 4
     assert (few[0], few[-1]) == (whole[0], whole[-1])
 

@@ -58,10 +58,13 @@ class PartSolver:
     ) -> tuple[Group, Plan | None]:
         """The part in the first of the plans, and a better plan for it if one is found."""
         part, found = part_of(self.shop, plans[0], self.machines), None
+        if not len(part.ops):
+            self._gap = 0.0
+            return part, None
         own = [part.part_of(plan.copy()) for plan in plans]
         own = [plan for plan in own if (plan.machine != LEFT_OUT).all()]
         relaxations = self._relaxations_of(part)
-        guide = self._guide(relaxations, weights, own[0], budget) if len(part.ops) else None
+        guide = self._guide(relaxations, weights, own[0], budget)
         self._gap = max(0.0, guide.gap) if guide else 0.0
         if guide and (column_set := relaxations.column_set):
             window = _window(part.shop, guide, own[0], int(self._size), rng)
