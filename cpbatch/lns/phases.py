@@ -16,7 +16,7 @@ from cpbatch.instance.evaluation import plan_totals
 from cpbatch.lns.limit_prices import LimitPrices
 from cpbatch.lns.operators import reorder, segments
 from cpbatch.lns.operators.base import Operator, budget_for_moves, nominal_seconds
-from cpbatch.lns.operators.master import Master
+from cpbatch.lns.operators.master import ITERATIONS_PER_CALL, Master
 from cpbatch.lns.operators.reheat import initial_cooling, max_useful_moves
 from cpbatch.lns.parameters import TIME_SHARES, LnsParameters
 from cpbatch.lns.subproblem import Subproblem
@@ -110,18 +110,27 @@ class Phases:
     def solve_masters(self, budget: Budget, rates: Sequence[float] = ()) -> None:
         """Call the restricted master once on each part, and on a front once for each rate."""
         budget.report("recombining")
-        master, tasks = self.operators.get("master"), []
-        subproblems = sorted(
-            self._suiting_master(budget), key=self.worker_pool.weight, reverse=True
+        master, weight = self.operators.get("master"), self.worker_pool.weight
+        if not isinstance(master, Master):
+            return
+
+        def solve(subproblem: Subproblem, rate: float, budget: Budget) -> None:
+            selection, rng = subproblem.weight_selection, np.random.default_rng(budget.seed)
+            scalarisation = selection.direction(selection.slope_of(rate) if rates else None)[1]
+            if master.suits(subproblem, budget) and not master.has_stalled(subproblem):
+                work = partial(master.improve, subproblem, scalarisation, rng)
+                time_slice = master.time_slice(subproblem, budget)
+                self.worker_pool.call_guarded("master", subproblem, work, time_slice)
+
+        largest_first = sorted(self._suiting_master(budget), key=weight, reverse=True)
+        tasks = [
+            Task(subproblem, partial(solve, subproblem, rate))
+            for rate, subproblem in product(rates or [0.0], largest_first)
+            for _ in range(master.part_count(subproblem))
+        ]
+        self.worker_pool.run_in_order(
+            tasks[: budget.iterations and -(-budget.iterations // ITERATIONS_PER_CALL)], budget
         )
-        for rate, subproblem in product(rates or [0.0], subproblems):
-            assert isinstance(master, Master)
-            slope = subproblem.weight_selection.slope_of(rate) if rates else None
-            task = self.worker_pool.task(
-                "master", subproblem, partial(_solve_master, master, slope)
-            )
-            tasks += [task] * master.part_count(subproblem)
-        self.worker_pool.run_in_order(tasks, budget)
 
     def _suiting_master(self, budget: Budget) -> list[Subproblem]:
         master, subproblems = self.operators.get("master"), self.worker_pool.open_subproblems()
@@ -184,16 +193,6 @@ def _anneal(slope: float | None, subproblem: Subproblem, budget: Budget) -> Gain
     cooling = initial_cooling(subproblem, budget)
     time_slice = budget_for_moves(subproblem, budget, max_useful_moves(subproblem))
     return subproblem.anneal(start.plan, scalarisation, cooling, time_slice)
-
-
-def _solve_master(
-    master: Master, slope: float | None, subproblem: Subproblem, budget: Budget
-) -> Gain:
-    rng, scalarisation = (
-        np.random.default_rng(budget.seed),
-        subproblem.weight_selection.direction(slope).scalarisation,
-    )
-    return master.improve(subproblem, scalarisation, rng, master.time_slice(subproblem, budget))
 
 
 def _raise_bounds(rates: Sequence[float], subproblem: Subproblem, budget: Budget) -> Gain:

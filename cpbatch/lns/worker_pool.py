@@ -96,7 +96,7 @@ class WorkerPool:
         seeds = self.rng.integers(SEED_RANGE, size=len(tasks)).tolist()
 
         def run(index: int) -> None:
-            if budget.allows(index):
+            if not budget.expired():
                 tasks[index].run(budget.for_worker(seeds[index]))
 
         in_parallel(run, range(len(tasks)), budget.workers)

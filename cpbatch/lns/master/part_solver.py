@@ -41,12 +41,12 @@ class PartSolver:
         self.op_count = int(np.count_nonzero(shop.duration[:, machines].any(axis=1)))
         self._relaxations, self._relaxed_ops = relaxations, np.arange(len(shop.operations))
         self._size, self._breadth = _INITIAL_SIZE, 1.0
-        self._gap, self._calls_in_vain = np.inf, 0
+        self._gap, self.calls_in_vain = np.inf, 0
 
     @property
     def promise(self) -> float:
         """What its last bound left to gain for each operation. Infinite before the first call."""
-        return self._gap * _PROMISE_DECAY**self._calls_in_vain / self.op_count
+        return self._gap * _PROMISE_DECAY**self.calls_in_vain / self.op_count
 
     def solve(
         self,
@@ -74,7 +74,7 @@ class PartSolver:
             if any(len(candidate.classes) for candidate in candidates):
                 model = MasterModel(part.shop, column_set, candidates, guide)
                 found = self._minimise(model, plans[0], weights, limits, budget)
-        self._calls_in_vain = self._calls_in_vain + 1 if found is None else 0
+        self.calls_in_vain = self.calls_in_vain + 1 if found is None else 0
         return part, found
 
     def _relaxations_of(self, part: Group) -> RelaxationManager:
@@ -98,7 +98,7 @@ class PartSolver:
     ) -> Guide | None:
         guide = relaxations.nearest_guide(weights)
         is_similar = guide and relaxations.distance(guide.weights, weights) <= _SIMILAR_WEIGHTS
-        if is_similar and self._calls_in_vain < _CALLS_PER_GUIDE:
+        if is_similar and self.calls_in_vain < _CALLS_PER_GUIDE:
             return guide
         seconds = min(relaxations.usual_seconds(), budget.remaining() / 2)
         return relaxations.tighten(weights, plan, seconds, budget.share(1, seconds))

@@ -33,7 +33,8 @@ _KNOWN_MEASURES = {*ADDITIVE_MEASURES, measures.LEFT_OUT, measures.DEMAND_COST}
 _MAX_OPERATIONS = 1500  # In a part.
 _MIN_SECONDS = 0.3  # A call begins only if so much time remains.
 _SECONDS_PER_OPERATION = 0.008  # Of the largest part: the most that a call takes beyond that.
-_ITERATIONS = 4  # If the budget is in iterations, one call is charged so many.
+ITERATIONS_PER_CALL = 8  # What one is charged, if the budget is in iterations.
+_CALLS_TO_STALL = 3
 _POLISH = Cooling(0.004, 0.001)
 _POLISH_MOVES = 60  # For each operation of the part.
 _OTHER_PLANS = (
@@ -69,7 +70,13 @@ class Master:
         largest = max(part.op_count for part in self._state_of(subproblem).parts)
         time_slice = budget_for_solve(budget, _MIN_SECONDS + largest * _SECONDS_PER_OPERATION)
         return replace(
-            time_slice, iterations=budget.iterations and min(budget.iterations, _ITERATIONS)
+            time_slice, iterations=budget.iterations and min(budget.iterations, ITERATIONS_PER_CALL)
+        )
+
+    def has_stalled(self, subproblem: Subproblem) -> bool:
+        """Whether its last few calls on every part have found nothing."""
+        return all(
+            part.calls_in_vain >= _CALLS_TO_STALL for part in self._state_of(subproblem).parts
         )
 
     def part_count(self, subproblem: Subproblem) -> int:
