@@ -20,6 +20,7 @@ from suites import (
     replay,
     routes,
     side_constraints,
+    speed,
 )
 from suites.harness import Harness, warm_up
 
@@ -28,6 +29,7 @@ MODULES = (
     published,
     baselines,
     large,
+    speed,
     ablation,
     exact,
     energy_states,

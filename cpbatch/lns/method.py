@@ -104,7 +104,9 @@ def _search_front(
     phases.bound(budget.share(bounding), even_rates[:_BOUNDED_RATES])
     if has_masters:
         punctual_end = [] if focus is None else [mean_rate * END_SLOPES[focus]]
-        phases.solve_masters(budget.share(shares.front_masters), [*punctual_end, *even_rates])
+        is_sum = len(combined.groups) > 1  # Then the sums of a few good points fill the front.
+        time_slice = budget.share(shares.front_masters if is_sum else shares.single_front_masters)
+        phases.solve_masters(time_slice, [*punctual_end, *even_rates])
     loop.run(budget.share(1 if budget.timed else shares.front_untimed_loop))
 
 

@@ -41,6 +41,7 @@ class TimeShares:
     front_bounding: float = 0.06
     front_bounding_for_masters: float = 0.12  # In its place, where the bounds guide those too.
     front_masters: float = 0.75
+    single_front_masters: float = 0.25  # In its place, if there is only one group.
     front_untimed_loop: float = 0.5
 
     # For objectives in lexicographic order.

@@ -13,6 +13,8 @@ from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
 import cpbatch
+from cpbatch.bounds.simple import objective_bounds
+from cpbatch.instance.request import formulate
 from cpbatch.io.text import write_text
 from cpbatch.model.result import Phase, merge_phases
 
@@ -55,9 +57,9 @@ class Harness:
             sys.exit(f"{self.data} holds no {pattern}")
         return self.sample(paths[part])
 
-    def best_known(self, folder: str) -> dict[str, float]:
+    def best_known(self, folder: str, title: str = "best") -> dict[str, float]:
         titles, *rows = csv.reader((self.data / folder / "best_known.csv").read_text().splitlines())
-        column = titles.index("best") if "best" in titles else 1
+        column = titles.index(title) if title in titles else 1
         return {row[0]: float(row[column]) for row in rows}
 
     def baseline(
@@ -116,8 +118,29 @@ def command(*arguments: object, cache: str | None = None, may_find_none: bool = 
     return Usage(time.monotonic() - began, int(done.stdout) / 1024, done.stderr)
 
 
+def run_command(
+    harness: Harness, problem: cpbatch.Problem, verb: str, seconds: float, *flags: object
+) -> tuple[cpbatch.Result, Usage]:
+    """In a fresh process, with its report; and again if it had to compile. It is verified."""
+    with tempfile.TemporaryDirectory() as folder:
+        cpbatch.write(problem, path := Path(folder, "problem.json"))
+        line = verb, path, "--time-limit", seconds, "--out", folder, *flags
+        if "Compiling" in (usage := command(*line)).messages:
+            usage = command(*line)
+        result = cpbatch.read_result(folder)
+    harness.verify(problem, result)
+    return result, usage
+
+
 def points(result: cpbatch.Result) -> list[Point]:
     return [tuple(s.objectives[name] for name in result.minimised) for s in result.schedules]
+
+
+def simple_gap(problem: cpbatch.Problem, result: cpbatch.Result) -> float:
+    """The gap of the first objective to the bound that takes no search."""
+    instance, goal = formulate(problem, result.minimised[:1], {}, is_front=False)
+    (bound,) = objective_bounds(instance.shop, goal).values()
+    return 1 - float(bound * goal.objectives[0].unit) / (points(result)[0][0] or 1)
 
 
 def given_front(problem: Path) -> list[Point]:

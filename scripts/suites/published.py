@@ -5,21 +5,20 @@ from statistics import geometric_mean, mean
 import cpbatch
 from cpbatch.io.benchmarks import read_benchmark
 from suites.exact import published_front
-from suites.harness import TARDINESS, Harness, given_front, points, print_row
+from suites.harness import TARDINESS, Harness, given_front, points, print_row, run_command
 
 
 def chiang(harness: Harness, seconds_a_job: float = 0.1) -> None:
     """weighted tardiness over the best published, at 0.1 s a job"""
     best, ratios, gaps = harness.best_known("chiang"), [], []
     for path in harness.files("chiang/*.txt"):
-        (problem,) = read_benchmark(path, "chiang")
-        result = cpbatch.solve(problem, TARDINESS, time_limit=seconds_a_job * len(problem.jobs))
+        problem = cpbatch.Problem(**read_benchmark(path, "chiang")[0].to_dict())
+        seconds = seconds_a_job * len(problem.jobs)
+        result, _ = run_command(harness, problem, "solve", seconds, "--objective", TARDINESS)
         ((value,),) = points(result)
         ratios.append(value / best[path.name])
         gaps.append(result.gaps[TARDINESS])
-        print_row(
-            path.stem, f"{value:.2f}", ratios[-1], "gap", gaps[-1], harness.verify(problem, result)
-        )
+        print_row(path.stem, f"{value:.2f}", ratios[-1], "gap", gaps[-1])
     reached = sum(ratio <= 1 + 1e-9 for ratio in ratios)
     print_row(
         "geometric mean", geometric_mean(ratios), f"{reached} of {len(ratios)} reached or beaten"

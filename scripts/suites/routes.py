@@ -1,13 +1,11 @@
 """Routes: a diffusion area, published job shops, and the speed of the search."""
 
 import random
-import tempfile
 import time
 from collections.abc import Callable, Iterator
 from itertools import pairwise
 from multiprocessing import get_context
-from pathlib import Path
-from statistics import geometric_mean
+from statistics import geometric_mean, mean
 
 import cpbatch
 from cpbatch.instance.request import formulate
@@ -17,7 +15,7 @@ from cpbatch.local_search.construction import dispatch_solution
 from cpbatch.local_search.scalarisation import Scalarisation
 from cpbatch.pareto.archive import Archive
 from cpbatch.runtime.budget import Budget
-from suites.harness import TARDINESS, Harness, command, points, print_row
+from suites.harness import TARDINESS, Harness, points, print_row, run_command, simple_gap
 
 DISPATCHING_HOURS = 721  # Late, by dispatching with holds on the area, as published with it.
 SECONDS = 30  # For a job shop.
@@ -26,16 +24,9 @@ SECONDS = 30  # For a job shop.
 def _run(
     harness: Harness, name: str, problem: cpbatch.Problem, verb: str, seconds: int, *flags: str
 ) -> cpbatch.Result:
-    """The command in a fresh process, with its report."""
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "problem.json")
-        cpbatch.write(problem, path)
-        line = verb, path, "--time-limit", seconds, "--out", folder, *flags
-        if "Compiling" in (usage := command(*line)).messages:
-            usage = command(*line)
-        result = cpbatch.read_result(folder)
+    result, usage = run_command(harness, problem, verb, seconds, *flags)
     used = f"{usage.seconds:.1f} s", f"{usage.megabytes:.0f} MB"
-    print_row(name, result.status, points(result)[0], *used, harness.verify(problem, result))
+    print_row(name, result.status, points(result)[0], *used, "gaps", *result.gaps.values())
     return result
 
 
@@ -99,12 +90,15 @@ def _print_ratios(harness: Harness, folder: str, found: dict[str, float]) -> Non
 
 def knopp(harness: Harness) -> None:
     """weighted tardiness or completion in 30 s, over the authors' value"""
-    found = {}
+    found, gaps = {}, []
     for name, problem in _job_shops(harness, "knopp", "*.input"):
         objective = TARDINESS if problem.has_due_dates else "weighted_completion"
         result = _run(harness, name, problem, "solve", SECONDS, "--objective", objective)
         found[name] = points(result)[0][0]
+        gaps.append((result.gaps[objective], simple_gap(problem, result)))
     _print_ratios(harness, "knopp", found)
+    for kind, own in (("industrial", gaps[: len(gaps) // 2]), ("random", gaps[len(gaps) // 2 :])):
+        print_row(kind, "mean gap, and to the simple bound", *map(mean, zip(*own)))
 
 
 def _flexible_job_shops(harness: Harness, solve: Callable[[str, cpbatch.Problem], float]) -> None:

@@ -1,31 +1,34 @@
 """Setups, calendars, the power limit and replanning."""
 
 import random
-from statistics import geometric_mean
+from statistics import geometric_mean, mean
 
 import cpbatch
 from cpbatch.io.benchmarks import read_benchmark
 from cpbatch.io.benchmarks.oven_scheduling import oven_objective
-from suites.harness import Harness, points, print_row
+from suites.harness import Harness, points, print_row, run_command, simple_gap
 
 
 def oven_scheduling(harness: Harness) -> None:
     """the weighted objective over the best published, at 0.1 s a job and at least 5 s"""
-    best, ratios = harness.best_known("oven-scheduling"), []
+    best, ratios, gaps = harness.best_known("oven-scheduling"), [], []
+    bounds = harness.best_known("oven-scheduling", "lower_bound")
+    print_row("", "jobs", "status", "value", "ratio", "gap", "simple gap", "published gap")
     for path in harness.files("oven-scheduling/*.dzn"):
-        (problem,) = read_benchmark(path, "oven-scheduling")
+        problem = cpbatch.Problem(**read_benchmark(path, "oven-scheduling")[0].to_dict())
         limit = max(5, 0.1 * len(problem.jobs))
-        result = cpbatch.solve(problem, oven_objective(path), time_limit=limit)
-        ratios.append(points(result)[0][0] / best[path.name])
-        name = path.name.partition("Random")[0], len(problem.jobs)
-        print_row(
-            *name,
-            result.status,
-            points(result)[0][0],
-            f"{ratios[-1]:.5f}",
-            harness.verify(problem, result),
+        result, _ = run_command(
+            harness, problem, "solve", limit, "--objective", oven_objective(path)
         )
-    print_row("geometric mean", f"{geometric_mean(ratios):.5f}")
+        ((value,),), (gap,) = points(result), result.gaps.values()
+        ratios.append(value / best[path.name])
+        published = 1 - bounds[path.name] / best[path.name]
+        gaps.append((len(problem.jobs), gap, simple_gap(problem, result), published))
+        name = path.name.partition("Random")[0], len(problem.jobs)
+        print_row(*name, result.status, value, f"{ratios[-1]:.5f}", *gaps[-1][1:])
+    print_row("geometric mean", f"{geometric_mean(ratios):.5f}", "most", max(ratios))
+    for jobs in sorted({row[0] for row in gaps}):
+        print_row("mean gaps", *map(mean, zip(*(row for row in gaps if row[0] == jobs))))
 
 
 def fab_with_side_constraints(harness: Harness, extra_lots: int = 0) -> cpbatch.Problem:
