@@ -9,7 +9,6 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from ortools.util.python.sorted_interval_list import Domain
 
 from cpbatch.arrays.plan import Timetable
 from cpbatch.arrays.shop import NEVER, WARM, Array, Shop
@@ -31,6 +30,7 @@ from cpbatch.constraints.variables import (
 )
 from cpbatch.model.problem import ProblemData
 from cpbatch.model.windows import merged, without_downtime
+from cpbatch.runtime.solvers import cp_model
 
 Windows = tuple[tuple[int, int], ...]  # Each is [from, to), in periods.
 _ALWAYS: Windows = ((0, NEVER),)  # NEVER stands for an infinite time.
@@ -182,7 +182,7 @@ def _keep_loading_times(
 ) -> None:
     if variables.shop.machines["first_loading"][machine]:
         windows = _loading_of(variables.shop, machine).tolist()
-        starts = Domain.from_intervals(
+        starts = cp_model.Domain.from_intervals(
             [[opens, closes - 1] for opens, closes in windows if opens < closes]
         )
         constraint = variables.model.add_linear_expression_in_domain(interval.start, starts)

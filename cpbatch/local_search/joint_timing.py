@@ -15,7 +15,6 @@ is a term for each of the two. The site's surplus is priced as if it did not cha
 from typing import NamedTuple
 
 import numpy as np
-from ortools.graph.python import max_flow
 
 from cpbatch.arrays.draw import Pieces, batch_pieces, rest_pieces
 from cpbatch.arrays.meter import machines_draw
@@ -28,6 +27,7 @@ from cpbatch.instance.rests.gaps import whole_gap_rests
 from cpbatch.instance.rests.marginal_costs import rate_until
 from cpbatch.local_search.start_windows import StartWindows, start_windows
 from cpbatch.model import measures
+from cpbatch.runtime.solvers import max_flow
 
 _MAX_EXACT_NODES = 5000  # Batches x starts.
 _MAX_BATCHES = 4000  # With more, a cut takes too long for a search that must keep its deadline.

@@ -107,7 +107,9 @@ Power = Annotated[
 class Record(BaseModel):
     """A frozen, validated record that raises `InputError`."""
 
-    model_config = ConfigDict(frozen=True, extra="forbid", coerce_numbers_to_str=True)
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", coerce_numbers_to_str=True, defer_build=True
+    )
     entry_name: ClassVar[str] = ""  # What errors call it. By default, the name of its class.
 
     def __init__(self, /, **fields: Any) -> None:

@@ -27,6 +27,7 @@ class _LateModule:
 
 
 if TYPE_CHECKING:
+    from ortools.graph.python import max_flow
     from ortools.linear_solver import pywraplp
     from ortools.linear_solver.python import model_builder
     from ortools.math_opt.python import mathopt
@@ -34,7 +35,8 @@ if TYPE_CHECKING:
 else:
     cp_model = _LateModule("ortools.sat.python.cp_model")
     mathopt = _LateModule("ortools.math_opt.python.mathopt")
+    max_flow = _LateModule("ortools.graph.python.max_flow")
     model_builder = _LateModule("ortools.linear_solver.python.model_builder")
     pywraplp = _LateModule("ortools.linear_solver.pywraplp")
 
-__all__ = ["cp_model", "mathopt", "model_builder", "pywraplp"]
+__all__ = ["cp_model", "mathopt", "max_flow", "model_builder", "pywraplp"]

@@ -29,6 +29,7 @@ from cpbatch.runtime.budget import Budget
 _SEARCH_SHARE = 0.2  # Of the budget.
 _SHORT_SEARCH_SECONDS = 0.3  # If the prover is itself good at finding schedules.
 _LONG_SEARCH_SECONDS = 6  # Otherwise.
+_SEARCH_OVER_DP = 0.7  # Between the two: as a share of the estimate for dynamic programming.
 
 # The time slices of that search. The first is in proportion to the number of operations.
 _FIRST_SLICE_SECONDS = 0.001  # For each operation.
@@ -58,7 +59,7 @@ def run_cpsat(shop: Shop, goal: Goal, budget: Budget, parameters: CpsatParameter
 
 
 def run_dp(shop: Shop, goal: Goal, budget: Budget, parameters: DpParameters) -> Outcome:
-    seconds = _SHORT_SEARCH_SECONDS if parameters.warm_start else 0
+    seconds = _search_seconds_before_dp(shop, goal) if parameters.warm_start else 0
     return _search_then_prove(shop, goal, budget, prove_by_dp, seconds)
 
 
@@ -85,7 +86,7 @@ def run_auto(shop: Shop, goal: Goal, budget: Budget, _: Record) -> Outcome:
         return prover(group_shop, archive, group_budget)
 
     is_all_dp = provers == {prove_by_dp}
-    seconds = _SHORT_SEARCH_SECONDS if is_all_dp else _search_seconds_before_cpsat(shop, goal)
+    seconds = (_search_seconds_before_dp if is_all_dp else _search_seconds_before_cpsat)(shop, goal)
     proof = _search_then_prove(shop, goal, budget, prove_group, seconds)
     if proof.complete or budget.expired():
         return replace(proof, method="dp" if is_all_dp else "cpsat")
@@ -122,6 +123,12 @@ def _choose_prover(shop: Shop, goal: Goal, budget: Budget) -> Prover | None:
     # A patient prover does not give up early. On the due-order model CP-SAT also searches better
     # than `lns` does, so it keeps all the time.
     return cpsat_prover(model, patient=model == "due-order")
+
+
+def _search_seconds_before_dp(shop: Shop, goal: Goal) -> float:
+    """A better warm start prunes more labels, which pays where there are many."""
+    seconds = sum(dp_work(group.shop) for group in decompose(shop, goal)) / _DP_WORK_PER_SECOND
+    return min(max(_SHORT_SEARCH_SECONDS, _SEARCH_OVER_DP * seconds), _LONG_SEARCH_SECONDS)
 
 
 def _search_seconds_before_cpsat(shop: Shop, goal: Goal) -> float:

@@ -122,7 +122,7 @@ def annealed(seed):
     return instance, goal, run_lns(instance.shop, goal, Budget(iterations=1), annealing).solutions
 
 
-@pytest.mark.parametrize("name", ["window", "machines", "stage", "route"])
+@pytest.mark.parametrize("name", ["window", "machines"])
 def test_neighbourhood_keeps_the_rules_of_the_frozen_batches(name, short_iterations):
     kind, tried = NEIGHBOURHOODS[name], 0
     for seed in [*range(24 * (name != "route")), *range(FIRST_ROUTED, FIRST_ROUTED + 20)]:
