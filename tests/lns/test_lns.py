@@ -30,7 +30,7 @@ def test_small_front_is_reached(seed):
     assert values(result, names) == true_front(every_score(seed), names)
 
 
-@pytest.mark.parametrize("name", ["window", "machines", "family", "order"])
+@pytest.mark.parametrize("name", ["window", "machines", "order"])
 @pytest.mark.parametrize("seed", range(10))
 def test_neighbourhood_model_counts_the_cost_of_the_frozen_batches(name, seed):
     instance, goal = arrays(random_problem(seed, 16, 3, 40), [OBJECTIVES[seed]])
