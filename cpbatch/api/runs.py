@@ -155,8 +155,9 @@ def front(
             A weighted sum such as "24*busy_time+3000*late_jobs" also counts as one objective.
             The default is weighted_tardiness (makespan if no job has a due date), and then bill if
             there are demand charges, else energy_cost, or energy if there are no prices.
-        points: A front that is not proven is thinned to so many evenly spaced schedules, or to
-            fewer if there is no time to check them. 0 keeps all.
+        points: A front that is not proven is thinned to so many schedules, or to fewer if there
+            is no time to check them. Where one objective is lateness, most of them, and most of
+            the search, are near its punctual end. 0 searches the front evenly, and keeps all.
         bound: The most that an objective may be, by name or weighted sum, as in
             `{"energy_cost": 5000}`. With a clock the units are hours, kW and kWh.
         method: "auto" tries a proof if the problem is small, and otherwise searches. It takes

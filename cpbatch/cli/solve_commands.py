@@ -86,7 +86,13 @@ def front(
         str | None, flag("--objectives", "A,B", "The two objectives or weighted sums.")
     ] = None,
     points: Annotated[
-        int, flag("--points", "N", "Thin an unproven front to this many (default 100, 0 for all).")
+        int,
+        flag(
+            "--points",
+            "N",
+            "Thin an unproven front to this many, most of them near its punctual end "
+            "(default 100). 0 searches it evenly, and keeps all.",
+        ),
     ] = 100,
     bound: flags.Bounds = None,
     method: flags.Method = "auto",

@@ -144,7 +144,7 @@ def _search_lexicographically(
         is_first, is_last = level == 0, level == len(goal.objectives) - 1
         time_slice = budget.share(1 if is_last and budget.timed else shares.objective)
         for subproblem in phases.worker_pool.subproblems:
-            subproblem.focus_on(level)
+            subproblem.set_level(level)
         if is_first:
             phases.anneal(time_slice.share(shares.short_annealing))
             phases.bound(time_slice.share(bounding))

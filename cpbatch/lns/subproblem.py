@@ -45,7 +45,7 @@ class Subproblem:
         self.moves_per_second = NOMINAL_MOVES_PER_SECOND  # Or less, if runs have been slower.
         self._idle_annealers: list[Annealer] = []
 
-    def focus_on(self, level: int) -> None:
+    def set_level(self, level: int) -> None:
         """Make the objective at this index the current one of a lexicographic goal.
 
         The archive is finished once it meets its lower bound, with the earlier objectives as now.
@@ -69,7 +69,7 @@ class Subproblem:
                 bound / by_objective[0], self.sum_bounds.get(rate, -math.inf)
             )
         if not self.goal.is_front:
-            self.focus_on(self.weight_selection.level)  # The archive may now be finished.
+            self.set_level(self.weight_selection.level)  # The archive may now be finished.
 
     def gap(self) -> float:
         """Between the first objective of a lexicographic goal and its bound. Otherwise NaN."""

@@ -138,9 +138,9 @@ class Checkpointer:
         """Check and save as much as takes a moment, after Ctrl-C."""
         result = self._final_result
         if result is None and self._checks_slowly and self._interim_result:
-            seconds = self._interim_result.seconds
-            note = f"A new check would take too long, so this is the plan of {seconds:.0f} s."
-            result = replace(self._interim_result, notes=(note,))
+            last = self._interim_result
+            note = f"A new check would take too long, so this is the plan of {last.seconds:.0f} s."
+            result = replace(last, notes=(*last.notes, note))
         result = result or self._result_within(_SECONDS_AFTER_INTERRUPT, outcome)
         if not result.schedules:
             return result

@@ -9,9 +9,11 @@ import cpbatch
 from cpbatch import InputError, Problem
 from cpbatch.exact.cpsat.model import BatchModel
 from cpbatch.instance.goal import Outcome
+from cpbatch.lns.method import run_lns
 from cpbatch.lns.operators.reheat import Reheat
 from cpbatch.local_search.construction import dispatch_solution
 from cpbatch.pareto.archive import Archive
+from cpbatch.runtime.budget import Budget
 from cpbatch.runtime.faults import log_and_continue
 from cpbatch.runtime.threads import in_parallel
 from cpbatch.solving import checkpoint, methods, search_then_prove
@@ -52,7 +54,8 @@ def test_failing_solver_costs_only_its_own_calls(method, monkeypatch, caplog):
 @pytest.mark.logs_failures
 def test_operator_that_keeps_failing_is_given_up(monkeypatch, caplog):
     monkeypatch.setattr(Reheat, "__call__", fail)
-    result = cpbatch.front(LARGE, method="lns", time_limit=600, param={"neighbourhoods": False})
+    only_annealing = {"neighbourhoods": False, "relaxation": False}
+    result = cpbatch.front(LARGE, method="lns", time_limit=600, param=only_annealing)
     assert result.schedules and 3 <= caplog.text.count('"polish" failed') < 6
     assert (
         result.notes.count('The step "polish" failed, and is left out: MemoryError: no room') == 1
@@ -144,10 +147,35 @@ def test_interrupt_while_the_result_is_checked_keeps_it(monkeypatch, tmp_path):
     assert result.status == "feasible" and "thinned" in result.notes[0]
 
 
-def test_front_that_takes_too_long_to_check_is_thinned(monkeypatch):
+def test_interrupt_keeps_the_last_checked_plan_if_a_new_check_is_slow(monkeypatch):
+    def searching(shop, goal, budget, _):
+        archive = Archive(goal, [dispatch_solution(shop, goal)])
+        budget.report("annealing", archive)
+        budget.interrupt.wait()
+        return Outcome(archive.feasible)
+
+    checks, build_result = [], checkpoint.build_result
+    monkeypatch.setitem(methods.METHODS, "lns", methods.METHODS["lns"]._replace(run=searching))
+    monkeypatch.setattr(checkpoint, "build_result", lambda *a: checks.append(a) or build_result(*a))
+    monkeypatch.setattr(checkpoint.Checkpointer, "_next_save", 0)
+    monkeypatch.setattr(checkpoint, "_SECONDS_TO_CHECK", 0.1)
+    with pytest.raises(cpbatch.Interrupted) as caught:
+        cpbatch.solve(
+            LARGE, method="lns", time_limit=600, progress=interrupt_when(lambda _: checks)
+        )
+    result = caught.value.result
+    assert len(checks) == 1 and "A new check would take too long" in result.notes[-1]
+    assert cpbatch.check(LARGE, result.schedules[0]) == []
+
+
+@pytest.mark.parametrize("points", [100, 0])
+def test_front_that_takes_too_long_to_check_is_thinned(points, monkeypatch):
+    def found_at_once(shop, goal, budget, parameters):
+        return run_lns(shop, goal, Budget(iterations=5), parameters)
+
+    monkeypatch.setitem(methods.METHODS, "lns", methods.METHODS["lns"]._replace(run=found_at_once))
     monkeypatch.setattr(checkpoint, "_SECONDS_TO_CHECK", 10)
-    search_only = {"neighbourhoods": False}  # Under a deadline, CP-SAT takes its time.
-    result = cpbatch.front(LARGE, method="lns", iterations=5, time_limit=600, param=search_only)
+    result = cpbatch.front(LARGE, method="lns", time_limit=600, points=points)
     assert len(result.schedules) == 2 and "thinned" in result.notes[0]
 
 

@@ -2,7 +2,7 @@
 
 It relaxes the part, unless a relaxation with similar weights is at hand. While CP-SAT solves the
 model to the end, later calls get more candidates. If it runs out of time they free fewer batches,
-around one whose lots cost otherwise than they do in the relaxation.
+around a job whose cost differs much from that in the relaxation.
 """
 
 from collections.abc import Sequence
