@@ -58,16 +58,13 @@ class Subproblem:
     def record_bound(self, by_objective: Array, bound: float) -> None:
         """Keep a lower bound on this weighted sum of the objectives."""
         if np.count_nonzero(by_objective) == 1:
-            name, least = (
-                self.goal.objectives[by_objective.argmax()].name,
-                bound / by_objective.max(),
-            )
+            name = self.goal.objectives[by_objective.argmax()].name
+            least = bound / by_objective.max()
             self.lower_bounds[name] = math.ceil(max(self.lower_bounds[name], least))
         elif self.goal.is_front:
             rate = float(by_objective[1] / by_objective[0])
-            self.sum_bounds[rate] = max(
-                bound / by_objective[0], self.sum_bounds.get(rate, -math.inf)
-            )
+            least = float(bound / by_objective[0])
+            self.sum_bounds[rate] = max(least, self.sum_bounds.get(rate, -math.inf))
         if not self.goal.is_front:
             self.set_level(self.weight_selection.level)  # The archive may now be finished.
 

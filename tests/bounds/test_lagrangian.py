@@ -122,8 +122,9 @@ def test_bound_curve_lies_just_under_the_proven_front(names, tmp_path):
     curve, front = np.array(found.bound_curve), exact.to_frame().iloc[:, :2].to_numpy()
     assert exact.status == "optimal" and not exact.bound_curve
     assert (np.interp(front[:, 0], *curve.T) <= front[:, 1] + 1e-6).all()
-    weights = 1 / np.ptp(front, axis=0)
-    assert (curve @ weights).min() > 0.9 * (front @ weights).min()
+    assert len(curve) >= 3
+    for normal in np.abs(np.diff(curve, axis=0))[:, ::-1]:  # Each edge nearly touches the front.
+        assert (curve @ normal).min() > 0.95 * (front @ normal).min()
     cpbatch.write(found, tmp_path / "result.json")
     assert cpbatch.read_result(tmp_path / "result.json").bound_curve == found.bound_curve
 

@@ -125,7 +125,7 @@ def annealed(seed):
 @pytest.mark.parametrize("name", ["window", "machines"])
 def test_neighbourhood_keeps_the_rules_of_the_frozen_batches(name, short_iterations):
     kind, tried = NEIGHBOURHOODS[name], 0
-    for seed in [*range(24 * (name != "route")), *range(FIRST_ROUTED, FIRST_ROUTED + 20)]:
+    for seed in [*range(24), *range(FIRST_ROUTED, FIRST_ROUTED + 20)]:
         instance, goal, starts = annealed(seed)
         shop = instance.shop
         for start in (start for start in starts if (start.plan.machine != LEFT_OUT).any()):

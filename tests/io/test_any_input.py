@@ -263,7 +263,7 @@ def test_benchmark(format_name, tmp_path):
 
 def test_edited_plan(tmp_path):
     problem = cpbatch.read(FORMAT_1_FILES / "problem.json")
-    cpbatch.solve(problem, out=tmp_path)
+    cpbatch.solve(problem, method="dispatch", out=tmp_path)
     text = (tmp_path / "schedules.csv").read_text()
 
     def attempt(_, rng):
