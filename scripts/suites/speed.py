@@ -75,6 +75,7 @@ def neighbourhoods(harness: Harness) -> None:
         flags = "--objective", "bill", "--bound", f"{TARDINESS}={LATENESS[name]}"
         ratios = [ratio(name, problem, seconds, *flags, "--seed", s) for s in harness.sample(SEEDS)]
         print_row(name, "median", median(ratios))
+        harness.print_phases()
     for form, pattern, seconds in (("knopp", "*.input", 30), ("energy-limits", "*.json", 10)):
         ratios = []
         for path in harness.files(f"{form}/{pattern}", slice(None, None, 2)):
@@ -83,6 +84,7 @@ def neighbourhoods(harness: Harness) -> None:
             objective = objective if form == "knopp" else "makespan"
             ratios.append(ratio(path.stem, problem, seconds, "--objective", objective))
         print_row(form, "geometric mean", geometric_mean(ratios))
+        harness.print_phases()
 
 
 def fresh(harness: Harness) -> None:
@@ -134,20 +136,9 @@ def _seconds_to_stop(problem: cpbatch.Problem, delays: tuple[int, ...]) -> list[
         cpbatch.write(problem, path := Path(folder, "problem.json"))
         for delay in delays:
             out = Path(folder, str(delay))
-            line = [
-                sys.executable,
-                "-m",
-                "cpbatch",
-                "solve",
-                path,
-                "--time-limit",
-                "60",
-                "--out",
-                out,
-            ]
-            with subprocess.Popen(
-                line, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
-            ) as run:
+            line = [sys.executable, "-m", "cpbatch", "solve", path, "--time-limit", "60"]
+            null = subprocess.DEVNULL
+            with subprocess.Popen([*line, "--out", out], stdout=null, stderr=null) as run:
                 time.sleep(delay)
                 run.send_signal(signal.SIGINT)
                 began, status = time.monotonic(), run.wait()
