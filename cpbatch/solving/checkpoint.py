@@ -137,15 +137,24 @@ class Checkpointer:
     def finish_interrupted(self, outcome: Outcome) -> Result:
         """Check and save as much as takes a moment, after Ctrl-C."""
         result = self._final_result
-        if result is None and self._checks_slowly and self._interim_result:
-            last = self._interim_result
-            note = f"A new check would take too long, so this is the plan of {last.seconds:.0f} s."
-            result = replace(last, notes=(*last.notes, note))
+        if result is None and self._checks_slowly:
+            result = self._last_checked()
         result = result or self._result_within(_SECONDS_AFTER_INTERRUPT, outcome)
         if not result.schedules:
             return result
         is_quick = self._seconds_to_save(len(result.schedules)) < _SECONDS_AFTER_INTERRUPT
         return self._saved(result, with_report=is_quick)
+
+    def _last_checked(self) -> Result:
+        if last := self._interim_result:
+            note = f"A new check would take too long, so this is the plan of {last.seconds:.0f} s."
+            return replace(last, notes=(*last.notes, note))
+        return Result(
+            minimised=tuple(objective.name for objective in self.goal.objectives),
+            method=self.options.method,
+            seconds=round(self.stopwatch.seconds(), 3),
+            notes=("The run was stopped before any schedule had been checked.",),
+        )
 
     def _no_worse_than(self, outcome: Outcome, baseline: Plan) -> Outcome:
         """With very little time, the search may not have caught up with dispatching."""

@@ -147,7 +147,8 @@ def test_interrupt_while_the_result_is_checked_keeps_it(monkeypatch, tmp_path):
     assert result.status == "feasible" and "thinned" in result.notes[0]
 
 
-def test_interrupt_keeps_the_last_checked_plan_if_a_new_check_is_slow(monkeypatch):
+@pytest.mark.parametrize("earlier_checks", [0, 1])
+def test_interrupt_begins_no_slow_check(earlier_checks, monkeypatch):
     def searching(shop, goal, budget, _):
         archive = Archive(goal, [dispatch_solution(shop, goal)])
         budget.report("annealing", archive)
@@ -157,15 +158,15 @@ def test_interrupt_keeps_the_last_checked_plan_if_a_new_check_is_slow(monkeypatc
     checks, build_result = [], checkpoint.build_result
     monkeypatch.setitem(methods.METHODS, "lns", methods.METHODS["lns"]._replace(run=searching))
     monkeypatch.setattr(checkpoint, "build_result", lambda *a: checks.append(a) or build_result(*a))
-    monkeypatch.setattr(checkpoint.Checkpointer, "_next_save", 0)
+    monkeypatch.setattr(checkpoint.Checkpointer, "_next_save", 0 if earlier_checks else 600)
     monkeypatch.setattr(checkpoint, "_SECONDS_TO_CHECK", 0.1)
+    watch = interrupt_when(lambda progress: progress.best and len(checks) == earlier_checks)
     with pytest.raises(cpbatch.Interrupted) as caught:
-        cpbatch.solve(
-            LARGE, method="lns", time_limit=600, progress=interrupt_when(lambda _: checks)
-        )
+        cpbatch.solve(LARGE, method="lns", time_limit=600, progress=watch)
     result = caught.value.result
-    assert len(checks) == 1 and "A new check would take too long" in result.notes[-1]
-    assert cpbatch.check(LARGE, result.schedules[0]) == []
+    assert len(checks) == len(result.schedules) == earlier_checks
+    assert ("before any schedule", "would take too long")[earlier_checks] in result.notes[-1]
+    assert not any(cpbatch.check(LARGE, schedule) for schedule in result.schedules)
 
 
 @pytest.mark.parametrize("points", [100, 0])
