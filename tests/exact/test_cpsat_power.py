@@ -88,7 +88,7 @@ def test_fragments_have_the_true_values(seed):
     plan = arbitrary_plan(shop, goal, seed)
     if plan is None or (plan.machine == LEFT_OUT).all():
         return
-    neighbourhood = NEIGHBOURHOODS["shift" if seed % 2 else "window"]
+    neighbourhood = NEIGHBOURHOODS["machines" if seed % 2 else "window"]
     assert_is_exact(instance, goal, neighbourhood.choose(shop, used, plan, rng, 2))
     assert_is_exact(instance, goal, Fragment(shop, used, plan, np.zeros(0, int), 0, shop.horizon))
 
@@ -138,18 +138,3 @@ def test_limit_by_period_needs_no_variables_by_period():
     model = IntervalModel(Fragment.whole(instance.shop, goal.used_measures), Budget())
     assert len(model.model.proto.variables) < 20
     assert model.minimise(goal.objectives[0], [], None, Budget()).bound == 3
-
-
-def test_time_saved_in_the_window_reaches_the_makespan():
-    jobs = [{"name": f"J{number}", "duration": 6} for number in range(6)]
-    machines = [{"name": "F", "max_jobs": 1}]
-    problem = cpbatch.Problem(machines=machines, jobs=jobs, power_limit=1, metering=4, horizon=50)
-    instance, goal = arrays(problem, ["makespan"])
-    plan = Plan(np.zeros(6, int), np.array([0, 8, 14, 20, 26, 32]))
-    for seed in range(20):
-        rng = np.random.default_rng(seed)
-        fragment = NEIGHBOURHOODS["shift"].choose(instance.shop, goal.used_measures, plan, rng, 2)
-        if len(fragment.shifted) == 4:
-            break
-    answer = IntervalModel(fragment, Budget()).minimise(goal.objectives[0], [], plan, Budget())
-    assert (len(fragment.shifted), answer.bound) == (4, 36)

@@ -4,8 +4,8 @@ Large-neighbourhood search frees a small fragment at a time, and an exact solve 
 Models assign batches to pools of identical machines, and not to single ones, to avoid symmetry.
 """
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
@@ -36,10 +36,6 @@ class Fragment:
     # If given, time-indexed models try only `starts(pool, one of the batch's ops, its duration)`.
     starts: Callable[[int, int, int], Array] | None = None
     keeps_batches: bool = False  # If so, the pattern model moves those of `plan` as they are.
-    # For the interval model. By operation: a window of its own, inside the fragment's.
-    ranges: Array | None = None
-    # Also for that model: free operations that stay in their pool, and take in no other.
-    shifted: Array = field(default_factory=lambda: np.zeros(0, np.int64))
 
     @classmethod
     def whole(cls, shop: Shop, used_measures: set[int]) -> "Fragment":
@@ -79,27 +75,14 @@ class Fragment:
             return list(np.arange(len(self.shop.machines))[:, None])
         return machine_pools(self.shop)
 
-    def windows_of(self, ops: Array) -> tuple[Array, Array]:
-        """By operation: its earliest start and its latest end."""
-        whole = np.tile([self.window_start, self.window_end], (len(ops), 1))
-        first, last = (whole if self.ranges is None else self.ranges[ops]).T
-        return np.maximum(first, self.shop.operations["release"][ops]), last
+    def earliest_starts(self, ops: Array) -> Array:
+        return np.maximum(self.window_start, self.shop.operations["release"][ops])
 
     def operations_for(self, pool: int) -> Array:
         """The free operations that a pool can run inside the window."""
         duration = self.shop.duration[self.ops, self.pools[pool][0]]
-        earliest, latest_end = self.windows_of(self.ops)
-        return self.ops[(duration > 0) & (earliest + duration <= latest_end)]
-
-    def batchable_sets(self, pool: int) -> Iterator[Array]:
-        """Those operations, divided so that no batch may hold some from two sets."""
-        ops = self.operations_for(pool)
-        is_shifted = np.isin(ops, self.shifted)
-        yield ops[~is_shifted]
-        if is_shifted.any():
-            kept = to_timetable(self.shop, self.plan, ops[is_shifted])
-            batches = np.flatnonzero(np.isin(kept.machine, self.pools[pool]))
-            yield from map(kept.members, batches.tolist())
+        fits = self.earliest_starts(self.ops) + duration <= self.window_end
+        return self.ops[(duration > 0) & fits]
 
     def blocked(self, pool: int) -> list[tuple[int, int]]:
         """When frozen batches take a machine of the pool inside the window."""

@@ -63,8 +63,7 @@ class IntervalModel(BatchModel):
         )
         self.batches: list[OptionalBatch] = []
         for pool in range(len(fragment.pools)):
-            sets = fragment.batchable_sets(pool)
-            batches = [batch for ops in sets for batch in self._optional_batches(pool, ops)]
+            batches = list(self._optional_batches(pool))
             self._no_overlap(pool, batches)
             if has_start_literals:
                 self._no_overlap_by_period(pool, batches)
@@ -96,12 +95,13 @@ class IntervalModel(BatchModel):
     def _latest_completion(self, op: int) -> int:
         return self.shop.horizon if op in self.is_run else self.fragment.window_end
 
-    def _optional_batches(self, pool: int, ops: Array) -> Iterator[OptionalBatch]:
+    def _optional_batches(self, pool: int) -> Iterator[OptionalBatch]:
         shop, model, fragment = self.shop, self.model, self.fragment
         machine, release = fragment.pools[pool][0], shop.operations["release"]
+        ops, latest_end = fragment.operations_for(pool), fragment.window_end
         ops = ops[np.lexsort((-release[ops], -shop.duration[ops, machine]))]
-        windows = np.column_stack([ops, *fragment.windows_of(ops)]).tolist()
-        for rank, (leader, earliest, latest_end) in enumerate(windows):
+        leaders = zip(ops.tolist(), fragment.earliest_starts(ops).tolist())
+        for rank, (leader, earliest) in enumerate(leaders):
             self.check_budget()
             duration = int(shop.duration[leader, machine])
             mates = self._possible_mates(machine, leader, ops[rank + 1 :])

@@ -28,17 +28,10 @@ class Neighbourhood(NamedTuple):
 
 
 def nearby_batches(
-    timetable: Timetable,
-    batches: Array,
-    rng: np.random.Generator,
-    size: int,
-    time: int | None = None,
+    timetable: Timetable, batches: Array, rng: np.random.Generator, size: int
 ) -> Array:
-    """Those of the batches that start nearest to a time, with about `size` operations.
-
-    By default that is the start of a random one.
-    """
-    centre = timetable.start[rng.choice(batches)] if time is None else time
+    """Those of the batches that start nearest to a random one, with about `size` operations."""
+    centre = timetable.start[rng.choice(batches)]
     distance = np.abs(timetable.start[batches] - centre)
     tie_break = rng.random(len(batches))
     nearest_first = batches[np.argsort(distance + tie_break)]

@@ -2,12 +2,6 @@
 
 from cpbatch.lns.neighbourhoods.machines import MACHINES
 from cpbatch.lns.neighbourhoods.order import ORDER
-from cpbatch.lns.neighbourhoods.shift import SHIFT
 from cpbatch.lns.neighbourhoods.window import WINDOW
 
-NEIGHBOURHOODS = {
-    "window": WINDOW,
-    "machines": MACHINES,
-    "order": ORDER,
-    "shift": SHIFT,
-}
+NEIGHBOURHOODS = {"window": WINDOW, "machines": MACHINES, "order": ORDER}
