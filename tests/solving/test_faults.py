@@ -139,7 +139,8 @@ def test_interrupt_while_the_result_is_checked_keeps_it(monkeypatch, tmp_path):
         raise KeyboardInterrupt
 
     monkeypatch.setattr(checkpoint, "build_result", interrupted_once)
-    monkeypatch.setattr(checkpoint, "_SECONDS_AFTER_INTERRUPT", 0)
+    one_check = checkpoint._SECONDS_TO_CHECK * len(example()["jobs"])
+    monkeypatch.setattr(checkpoint, "_SECONDS_AFTER_INTERRUPT", 1.5 * one_check)
     with pytest.raises(cpbatch.Interrupted):
         cpbatch.front(Problem(**example()), out=tmp_path)
     result = cpbatch.read_result(tmp_path)
