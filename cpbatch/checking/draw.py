@@ -75,8 +75,13 @@ def rest_draws(machine: Machine, rests: Sequence[Rest]) -> Iterator[Draw]:
         yield Draw(machine, "leaving", leaving, rest.end, exact(state.leave[1]))
 
 
-def power_profile(problem: ProblemData, schedule: Schedule) -> Profile:
-    """The draw of all machines together, up to the horizon or the makespan."""
+def power_profile(
+    problem: ProblemData, schedule: Schedule, drawn: Sequence[Draw] | None = None
+) -> Profile:
+    """The draw of all machines together, up to the horizon or the makespan.
+
+    `drawn` are the schedule's `draws`, if the caller has them.
+    """
     until = problem.end
     if until is None or problem.idle_until == "makespan":
         until = max((batch.end for batch in schedule.batches), default=0)
@@ -84,7 +89,7 @@ def power_profile(problem: ProblemData, schedule: Schedule) -> Profile:
         changes = defaultdict(Decimal, {until: Decimal(0)})
         for machine in problem.machines:
             changes[0] += exact(machine.idle_power)
-        for machine, _, start, end, power in draws(problem, schedule):
+        for machine, _, start, end, power in drawn or draws(problem, schedule):
             changes[max(0, start)] += power - exact(machine.idle_power)
             changes[max(0, end)] -= power - exact(machine.idle_power)
         times = sorted(changes)

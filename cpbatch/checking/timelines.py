@@ -46,3 +46,16 @@ def with_their_setups(
         before, family = family, step.family if step else None
         is_running = batch.start < 0  # Its setup is over.
         yield batch, None if is_running else problem.setup_between(machine, before, family)
+
+
+def setup_times(problem: ProblemData, batches: Iterable[Batch]) -> dict[tuple[str, int], int]:
+    """By a batch's machine and start: its setup's length, if it has one. They need their steps."""
+    if not problem.setups:
+        return {}
+    by_machine = timelines(batches)
+    return {
+        (machine.name, batch.start): setup.duration
+        for machine in problem.machines
+        for batch, setup in with_their_setups(problem, machine, by_machine[machine.name])
+        if setup and setup.duration
+    }

@@ -33,11 +33,17 @@ def init(
     target: Annotated[
         Path, typer.Argument(metavar="[TARGET]", help="A new folder or .xlsx file.")
     ] = Path("problem"),
+    tutorial: Annotated[
+        bool, flag("--tutorial", None, "Write the tutorial's files, and not the template.")
+    ] = False,
 ) -> None:
     """Write a filled template, to put your own lots, machines and prices in."""
-    with as_file(files("cpbatch.cli") / "template") as template:
-        tables = sorted(template.glob("*.csv"), key=lambda table: (table.stem != "jobs", table))
-        new_paths = [target] if target.suffix else [target / table.name for table in tables]
+    if tutorial and target.suffix:
+        raise cpbatch.InputError(f"{target}: the tutorial has several files, so give a folder.")
+    with as_file(files("cpbatch.cli")) as package:
+        source = package / ("tutorial" if tutorial else "template")
+        tables = sorted(source.rglob("*.csv"), key=lambda table: (table.stem != "jobs", table))
+        new_paths = [target] if target.suffix else [target / t.relative_to(source) for t in tables]
         for path in new_paths:
             if path.exists():
                 raise cpbatch.InputError(f"{path} exists already; choose another name.")
@@ -46,7 +52,8 @@ def init(
         else:
             for table, path in zip(tables, new_paths):
                 write_bytes(path, table.read_bytes())
-    print(f"Wrote {target}. Try: cpbatch front {target} --out plan")
+    hint = "docs/tutorial.md goes on in that folder." if tutorial else None
+    print(f"Wrote {target}.", hint or f"Try: cpbatch front {target} --out plan")
 
 
 def _write_template_file(tables: list[Path], target: Path) -> None:

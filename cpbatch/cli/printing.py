@@ -147,7 +147,8 @@ def _print_schedule(problem: Problem, result: Result) -> None:
             *(["rests"] if rests else []),
         ],
         [
-            (use.machine, use.batches, use.jobs, use.load, f"{use.occupancy:.0%}", use.last_end)
+            (use.machine, use.batches, use.jobs, use.load, f"{use.occupancy:.0%}")
+            + (problem.when(use.last_end) if use.batches else "",)
             + ((rests[use.machine],) if rests else ())
             for use in uses[:_MAX_ROWS]
         ],
@@ -180,10 +181,11 @@ def _print_front(problem: Problem, result: Result) -> None:
     print_table(header, rows, text_columns=0)
     if len(shown) < len(schedules):
         print(f"({len(shown)} of {len(schedules)} shown)")
-    for name, gap in result.gaps.items():
-        if gap:
-            label, bound = name_with_unit(problem, name), format_number(result.lower_bounds[name])
-            print(f"No schedule has {label} under {bound}: a gap of {gap:.1%}.")
+    if result.lower_bounds:
+        from cpbatch.report.trade_off import describe_bounds  # It loads the solvers.
+
+        for sentence in describe_bounds(problem, result):
+            print(printable(sentence))
 
 
 def print_table(

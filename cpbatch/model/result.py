@@ -82,6 +82,10 @@ class Result:
         currency: The problem's label for amounts of money, if it has one.
         bound_curve: On a front that is not proven, the corners of a convex line that no schedule
             lies under, as pairs of the two objectives. Empty if `lower_bounds` says as much.
+        baseline_bill: The bill of the baseline by item: "running", "idle" and, where the problem
+            has them, "standby", "solar" and "demand". Empty without a baseline or a bill.
+        in_force: After a run with `initial`, the schedule against which `changes` counts: a lot,
+            the number of its step, a machine and a start for each step. Otherwise None.
     """
 
     status: ResultStatus = "unknown"
@@ -102,6 +106,8 @@ class Result:
     peaks: tuple[float, ...] = ()
     currency: str = ""
     bound_curve: tuple[tuple[float, float], ...] = ()
+    baseline_bill: dict[str, float] = field(default_factory=dict)
+    in_force: tuple[tuple[str, int, str, int], ...] | None = None
 
     @property
     def gaps(self) -> dict[str, float]:
@@ -130,6 +136,8 @@ class Result:
             "phases": [asdict(phase) for phase in self.phases],
             **({} if self.recommended is None else {"recommended": self.recommended}),
             **({"baseline": dict(self.baseline)} if self.baseline else {}),
+            **({"baseline_bill": dict(self.baseline_bill)} if self.baseline_bill else {}),
+            **({} if self.in_force is None else {"in_force": [*map(list, self.in_force)]}),
             **({} if self.horizon is None else {"horizon": self.horizon}),
             **({} if self.begun is None else {"begun": [batch.to_dict() for batch in self.begun]}),
             **({} if self.resting is None else {"resting": [*map(asdict, self.resting)]}),

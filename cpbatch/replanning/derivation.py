@@ -46,6 +46,7 @@ class Derived:
         """The run's result, with what was derived. Doing this twice changes nothing."""
         others = (note for note in result.notes if note not in self.notes)
         charges = () if self.begun is None else self.problem.demand_charges
+        places = provenance_of(self.problem).in_force
         return replace(
             result,
             notes=(*others, *self.notes),
@@ -54,6 +55,7 @@ class Derived:
             resting=self.resting,
             peaks=tuple(charge.paid for charge in charges),
             currency=self.problem.currency or "",
+            in_force=None if places is None else tuple((*op, *at) for op, at in places.items()),
         )
 
 

@@ -26,3 +26,15 @@ def with_in_force(problem: ProblemData, batches: Iterable[Batch]) -> Problem:
     """A copy of the problem that counts `changes` against batches in its periods and steps."""
     places = {step: (b.machine, b.start) for b in batches for step in operations_of(b)}
     return with_provenance(as_problem(problem), in_force=places)
+
+
+def with_recorded_in_force(problem: Problem, result: Result) -> Problem:
+    """The problem with the schedule in force that a result in its periods records, if any."""
+    if result.in_force is None:
+        return problem
+    places = {
+        (job, step): (machine, start)
+        for job, step, machine, start in result.in_force
+        if 0 < step <= len(problem.routes.get(job, ()))
+    }
+    return with_provenance(as_problem(problem), in_force=places)

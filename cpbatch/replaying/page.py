@@ -1,6 +1,6 @@
 """`replay.html`: both sides' totals, their power beside the price, and their figures by day.
 
-It is filled as the report is, so it needs no network, and users' text stays text.
+It is assembled as the report is, so it needs no network, and users' text stays text.
 """
 
 import html
@@ -16,13 +16,20 @@ from cpbatch.replaying.figures import power_until
 from cpbatch.replaying.record import Replay, Side
 from cpbatch.replaying.wording import SIDE_NAMES, describe_limit, total_rows, verdict
 from cpbatch.report.formatting import axis_title, plain_name, price_title
-from cpbatch.report.page import filled_page
-from cpbatch.report.plot_style import BASE_AXIS, BASE_LAYOUT, PALETTE, TEXT_COLOUR, Spec
-from cpbatch.report.site_lines import site_lines
+from cpbatch.report.lines import limit_lines
+from cpbatch.report.page.assembly import ASSETS, assembled
+from cpbatch.report.plot_style import BASE_AXIS, BASE_LAYOUT, PALETTE, TEXT_COLOUR, Spec, line_trace
 
-_COLOURS = {"planned": PALETTE[0], "dispatch": PALETTE[1]}
+# Dispatching is hatched or dotted, so that colour is not the only sign.
+_BARS: Spec = {
+    "planned": {"color": PALETTE[0]},
+    "dispatch": {"color": PALETTE[1], "pattern": {"shape": "/", "fillmode": "overlay"}},
+}
+_LINES: Spec = {
+    "planned": {"color": PALETTE[0]},
+    "dispatch": {"color": "#d9730d", "dash": "3px,2px"},
+}
 _MAX_POINTS = 1000  # Of a line. With more periods, each point is a mean.
-_MAX_LIMITS = 200  # Listed for each side.
 _LAYOUT: Spec = {
     **BASE_LAYOUT,
     "hovermode": "x unified",
@@ -50,12 +57,10 @@ def replay_page(problem: ProblemData, replay: Replay) -> str:
         "limits": [
             [SIDE_NAMES[name], problem.when(limit.at), describe_limit(problem, limit)]
             for name, side in replay.sides.items()
-            for limit in side.broken_limits[:_MAX_LIMITS]
+            for limit in side.broken_limits
         ],
-        "limitCount": sum(len(side.broken_limits) for side in replay.sides.values()),
     }
-    template = (files("cpbatch.replaying") / "page.html").read_text(encoding="utf-8")
-    return filled_page(template, content)
+    return assembled(files("cpbatch.replaying") / "page.html", [ASSETS / "dom.js"], content)
 
 
 def _daily_plot(problem: ProblemData, replay: Replay, figure: str) -> Spec:
@@ -65,7 +70,7 @@ def _daily_plot(problem: ProblemData, replay: Replay, figure: str) -> Spec:
             "name": SIDE_NAMES[name],
             "x": list(side.days),
             "y": [day[figure] for day in side.days.values()],
-            "marker": {"color": _COLOURS[name]},
+            "marker": _BARS[name],
         }
         for name, side in replay.sides.items()
     ]
@@ -92,10 +97,10 @@ def _power_plot(problem: ProblemData, replay: Replay) -> Spec:
     def x_of(period: int) -> str | int:
         return problem.when(period) if problem.clock else int(period)
 
-    def line(name: str, colour: str, times: np.ndarray, totals: np.ndarray) -> Spec:
+    def line(name: str, style: Spec, times: np.ndarray, totals: np.ndarray) -> Spec:
         """`totals` are sums up to each of the times."""
         means = (np.diff(totals) / np.diff(times)).round(6).tolist()
-        style = {"shape": "hv", "color": colour, "width": 1.5}
+        style = {"shape": "hv", "width": 1.5, **style}
         x = [x_of(time) for time in times]
         return {"name": name, "x": x, "y": [*means, means[-1]], "mode": "lines", "line": style}
 
@@ -108,8 +113,8 @@ def _power_plot(problem: ProblemData, replay: Replay) -> Spec:
         times = own_edges if shows_readings else edges
         return times, np.interp(times, own_edges, totals)
 
-    lines = [line(SIDE_NAMES[n], _COLOURS[n], *energy(side)) for n, side in replay.sides.items()]
-    lines += site_lines(problem, x_of, until)
+    lines = [line(SIDE_NAMES[n], _LINES[n], *energy(side)) for n, side in replay.sides.items()]
+    lines += (line_trace(each, x_of) for each in limit_lines(problem, until))
     label = ("site, as metered" if is_site else "power") + (" (kW)" if problem.clock else "")
     power: Spec = {**BASE_AXIS, "title": {"text": label}}
     layout: Spec = _LAYOUT | {
@@ -119,7 +124,7 @@ def _power_plot(problem: ProblemData, replay: Replay) -> Spec:
     }
     if problem.prices:
         paid = np.cumsum([0, *problem.prices[:until]])
-        lines.append(line("price", TEXT_COLOUR, edges, paid[edges]) | {"yaxis": "y2"})
+        lines.append(line("price", {"color": TEXT_COLOUR}, edges, paid[edges]) | {"yaxis": "y2"})
         title = {"text": html.escape(price_title(problem))}
         layout |= {
             "height": 440,

@@ -2,7 +2,7 @@
 
 from cpbatch.model.problem import ProblemData
 from cpbatch.replaying.record import BrokenLimit, Replay
-from cpbatch.report.formatting import format_number, name_with_unit
+from cpbatch.report.formatting import format_number, name_with_unit, plain_name, value_with_unit
 
 SIDE_NAMES = {"planned": "planning", "dispatch": "dispatching"}
 
@@ -17,8 +17,8 @@ def verdict(problem: ProblemData, replay: Replay) -> str:
     for name in replay.minimised:
         ours, theirs = planned.totals[name], dispatch.totals[name]
         sentence = (
-            f"{name_with_unit(problem, name)} came to {format_number(ours)}, against "
-            f"{format_number(theirs)} by dispatching"
+            f"The {plain_name(name)} came to {value_with_unit(problem, name, ours)}, against "
+            f"{value_with_unit(problem, name, theirs)} by dispatching"
         )
         if done == others and ours != theirs and theirs > 0:
             sentence += f": {abs(ours / theirs - 1):.1%} {'less' if ours < theirs else 'more'}"
@@ -33,7 +33,10 @@ def total_rows(problem: ProblemData, replay: Replay) -> list[list[str]]:
     sides = replay.sides.values()
     names = dict.fromkeys([*replay.minimised, "left_out", *replay.daily_names])
     rows = [
-        [name_with_unit(problem, name), *(format_number(side.totals[name]) for side in sides)]
+        [
+            plain_name(name_with_unit(problem, name)),
+            *(format_number(side.totals[name]) for side in sides),
+        ]
         for name in names
         if all(name in side.totals for side in sides)
     ]

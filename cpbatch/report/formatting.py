@@ -27,7 +27,10 @@ def format_number(value: float) -> str:
 
 
 def plain_name(objective: str) -> str:
-    return "weight left out" if objective == _LEFT_OUT else objective.replace("_", " ")
+    """In words. A weighted sum stays as the user wrote it."""
+    if objective == _LEFT_OUT:
+        return "weight left out"
+    return objective if "+" in objective or "*" in objective else objective.replace("_", " ")
 
 
 def value_with_unit(problem: ProblemData, objective: str, value: float) -> str:

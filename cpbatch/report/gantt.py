@@ -1,39 +1,39 @@
-"""The Gantt chart of a schedule, above a panel with the power that it draws and the price.
+"""The Gantt chart of a schedule as a Plotly figure, for notebooks. The page draws its own.
 
 The upper panel has a row for each machine and a bar for each batch, coloured by family, and a
-thinner one for each rest. Both panels share the time axis. Plotly reads text as HTML, so users'
-names are escaped.
+thinner one for each setup and rest. The lower one has the power and the price. Plotly reads text as
+HTML, so users' names are escaped.
 """
 
 from __future__ import annotations
 
 import functools
 import html
+import textwrap
 from collections import defaultdict
 from collections.abc import Sequence
 from datetime import datetime
-from decimal import Decimal
-from itertools import groupby, repeat
-from typing import TYPE_CHECKING
+from itertools import repeat
+from typing import TYPE_CHECKING, NamedTuple
 
-from cpbatch.checking.draw import Draw, Profile, power_profile, rest_draws
+from cpbatch.checking.draw import power_profile, rest_draws
 from cpbatch.checking.meter import SiteMeter
-from cpbatch.checking.timelines import rests_by_machine
+from cpbatch.checking.timelines import rests_by_machine, setup_times
 from cpbatch.io.tables.schedules import numbered_batches
 from cpbatch.model.problem import ProblemData, provenance_of
 from cpbatch.model.routes import steps_in
 from cpbatch.model.schedule import Batch, Rest, Schedule, fill_of
 from cpbatch.problem import Problem
 from cpbatch.report.formatting import price_title
+from cpbatch.report.lines import limit_lines, power_lines, price_lines
 from cpbatch.report.plot_style import (
     BASE_AXIS,
     BASE_LAYOUT,
     PALETTE,
-    TEXT_COLOUR,
     WARNING_COLOUR,
     Spec,
+    line_trace,
 )
-from cpbatch.report.site_lines import site_lines
 from cpbatch.report.tables import families_of
 
 if TYPE_CHECKING:
@@ -49,26 +49,20 @@ _BOTTOM_MARGIN = 50
 
 _MAX_FULL_ROWS = 20  # With more machines the rows are compact.
 _BAR_THICKNESS = 0.8  # Of a row.
-_JOBS_PER_LINE = 4  # In a batch's hover text.
-_POWER_COLOUR = "#8d99ae"
+_HOVER_WIDTH = 60  # Characters.
+_PARTS_OF_REST = 3
 _DOWNTIME_COLOUR = "#dee2e6"
 _ESTIMATE_COLOUR = "#fff3cd"
-_SITE_COLOUR = "#9c36b5"
-_REST_THICKNESS = 0.4
-_REST_STYLES = {  # By kind of draw: its name and its colour.
+_THIN_BARS = {  # By kind: its name and its colour.
+    "setup": ("setup", "#495057"),
     "entering": ("turning down", "#5dade2"),
     "resting": ("resting", "#cfe0ee"),
     "leaving": ("heating", "#e8590c"),
 }
-_BATCH_HOVER = (  # It refers to the entries of `Gantt._hover_data`.
-    "<b>%{customdata[1]}</b> on %{customdata[0]}<br>%{customdata[2]} to %{customdata[3]}"
-    "<br>%{customdata[4]} full<br>%{customdata[5]}"
-)
-_STEPS_HOVER = "<br>at step %{customdata[6]}"
 
 
 def plot_schedule(problem: Problem, schedule: Schedule) -> go.Figure:
-    """Plot a schedule as a Gantt chart, as the report does.
+    """Plot a schedule as a Gantt chart.
 
     Args:
         problem: The problem that the schedule is for.
@@ -76,66 +70,44 @@ def plot_schedule(problem: Problem, schedule: Schedule) -> go.Figure:
 
     Returns:
         A Plotly figure with a row for each machine and a bar for each batch, coloured by recipe.
-        Rests, downtime and batches that finish a late lot are marked. Below are the machines' power
-        and, where the problem has them, the site's metered draw, its limit, the peak that is paid
-        for, and the prices, with estimated ones marked.
+        Setups, rests, downtime and batches that finish a late lot are marked. Below are the
+        machines' power and, where the problem has them, the site's metered draw, its limit, the
+        peak that is paid for, and the prices, with estimated ones marked.
 
     Raises:
         KeyError: If the schedule names a machine, a job or a state that the problem does not have.
     """
     import plotly.graph_objects as go
 
-    gantt = Gantt(problem)
-    traces = gantt.traces(schedule) + gantt.price_traces()
-    return go.Figure({"data": traces, "layout": gantt.layout()})
+    gantt = _Gantt(problem)
+    return go.Figure({"data": gantt.traces(schedule), "layout": gantt.layout()})
 
 
-class Gantt:
-    """Builds the chart's parts. One problem's schedules all share its prices and its layout."""
+class _Bar(NamedTuple):
+    machine: str
+    start: int
+    end: int
+    title: str
+    details: Sequence[str] = ()  # Further lines of its hover text.
 
+
+class _Gantt:
     def __init__(self, problem: ProblemData) -> None:
         self._problem = problem
         self._estimated_from = provenance_of(problem).estimated_from
-        self._meter = SiteMeter(problem)
         self._row_of = {machine.name: row for row, machine in enumerate(problem.machines)}
         steps = (step for route in problem.routes.values() for step in route)
         self._families = list(dict.fromkeys(step.family for step in steps))
         self._colour_of = {  # By family: an index into the palette.
             family: index % len(PALETTE) for index, family in enumerate(self._families)
         }
-        # The same names and periods recur in every schedule of a front.
-        self._escape = functools.cache(html.escape)
         self._x = functools.cache(self._axis_position)
-        self.when = functools.cache(problem.when)
+        self._when = functools.cache(problem.when)
 
     def traces(self, schedule: Schedule) -> list[Spec]:
-        """A trace of bars for each colour, the rests, the marks on late batches, and the power."""
-        by_colour = defaultdict(list)
         batches = numbered_batches(self._problem, schedule.batches)
-        for batch in batches:
-            family = steps_in(self._problem, batch)[batch.jobs[0]].family
-            by_colour[self._colour_of[family]].append(batch)
-        bars = [self._bar_trace(colour, by_colour[colour]) for colour in sorted(by_colour)]
-        rests = self._rest_traces(schedule.rests)
-        return [*bars, *rests, self._late_trace(batches), *self._power_traces(schedule)]
-
-    def position(self, machine: str, period: int) -> tuple[int, int]:
-        """The row, and the place on the time axis."""
-        return self._row_of[machine], self._x(period)
-
-    def price_traces(self) -> list[Spec]:
-        """A solid line for the known prices and a dotted one for any estimates."""
-        prices = (self._problem.prices or ())[: self._problem.end]
-        known = len(prices) if self._estimated_from is None else self._estimated_from
-        parts = (("price", "solid", 0, known), ("estimated price", "dot", known, len(prices)))
-        traces = []
-        for name, dash, first, stop in parts:
-            runs = groupby(enumerate(prices[first:stop], first), key=lambda entry: entry[1])
-            if changes := [next(run) for _, run in runs]:
-                line = {"shape": "hv", "color": TEXT_COLOUR, "width": 1.5, "dash": dash}
-                style = {"name": name, "yaxis": "y3", "line": line}
-                traces.append(self._piecewise_constant(changes, stop) | style)
-        return traces
+        bars = [*self._batch_traces(batches), *self._thin_traces(batches, schedule.rests)]
+        return [*bars, self._late_trace(batches), *self._line_traces(schedule)]
 
     def layout(self) -> Spec:
         has_clock = self._problem.clock is not None
@@ -154,7 +126,7 @@ class Gantt:
             "yaxis": {
                 **BASE_AXIS,
                 "tickvals": list(range(rows)),
-                "ticktext": [self._escape(name) for name in self._row_of],
+                "ticktext": [html.escape(name) for name in self._row_of],
                 "range": [rows - 0.5, -0.5],  # The first machine is at the top.
                 "tickfont": {"size": 10 if is_compact else 12},
                 "domain": [_POWER_PANEL_HEIGHT / height, 1],
@@ -171,42 +143,43 @@ class Gantt:
                 "tickmode": "auto",
                 "side": "right",
                 "showgrid": False,
-                "title": {"text": self._escape(price_title(self._problem))},
+                "title": {"text": html.escape(price_title(self._problem))},
             },
         }
 
-    def _bar_trace(self, colour: int, batches: Sequence[Batch]) -> Spec:
-        hover = _BATCH_HOVER + (_STEPS_HOVER if self._problem.has_routes else "")
+    def _bars(self, name: str, bars: Sequence[_Bar], colour: str, thickness: float) -> Spec:
         return {
-            "y": [self._row_of[batch.machine] for batch in batches],
-            "base": [self._x(batch.start) for batch in batches],
-            "x": [self._x(batch.end) - self._x(batch.start) for batch in batches],
-            "customdata": [self._hover_data(batch) for batch in batches],
+            "y": [self._row_of[bar.machine] for bar in bars],
+            "base": [self._x(bar.start) for bar in bars],
+            "x": [self._x(bar.end) - self._x(bar.start) for bar in bars],
+            "hovertext": [
+                f"<b>{html.escape(bar.title)}</b> on {html.escape(bar.machine)}<br>"
+                f"{self._when(bar.start)} to {self._when(bar.end)}"
+                + "".join(f"<br>{html.escape(line)}" for line in bar.details)
+                for bar in bars
+            ],
+            "hoverinfo": "text",
             "type": "bar",
             "orientation": "h",
-            "width": _BAR_THICKNESS,
-            "name": self._escape(self._families[colour] or "batches"),
-            "showlegend": len(self._families) <= len(PALETTE),  # Otherwise families share colours.
-            "marker": {"color": PALETTE[colour], "line": {"color": "white", "width": 1}},
-            "hovertemplate": hover + "<extra></extra>",
+            "width": thickness,
+            "name": html.escape(name),
+            "marker": {"color": colour, "line": {"color": "white", "width": 1}},
         }
 
-    def _hover_data(self, batch: Batch) -> list[str]:
-        """Machine, families, start, end, fill, jobs and any steps: also the page's CSV download."""
-        problem = self._problem
-        machine = problem.machines[self._row_of[batch.machine]]
-        job_lines = (
-            " | ".join(map(self._escape, batch.jobs[first : first + _JOBS_PER_LINE]))
-            for first in range(0, len(batch.jobs), _JOBS_PER_LINE)
-        )
+    def _batch_traces(self, batches: Sequence[Batch]) -> list[Spec]:
+        """One for each colour. There is no legend if families share colours."""
+        problem, by_colour = self._problem, defaultdict(list)
+        for batch in batches:
+            machine = problem.machines[self._row_of[batch.machine]]
+            lots = [f"{job} (step {step})" for job, step in zip(batch.jobs, batch.steps)]
+            names = textwrap.wrap(" | ".join(lots or batch.jobs), _HOVER_WIDTH)
+            details = f"{fill_of(problem, machine, [batch]):.0%} full", *names
+            bar = _Bar(batch.machine, batch.start, batch.end, families_of(problem, batch), details)
+            by_colour[self._colour_of[steps_in(problem, batch)[batch.jobs[0]].family]].append(bar)
         return [
-            self._escape(batch.machine),
-            self._escape(families_of(problem, batch)),
-            self.when(batch.start),
-            self.when(batch.end),
-            f"{fill_of(problem, machine, [batch]):.0%}",
-            "<br>".join(job_lines),
-            *([" | ".join(map(str, batch.steps))] if problem.has_routes else []),
+            self._bars(self._families[colour] or "batches", bars, PALETTE[colour], _BAR_THICKNESS)
+            | {"showlegend": len(self._families) <= len(PALETTE)}
+            for colour, bars in sorted(by_colour.items())
         ]
 
     def _late_trace(self, batches: Sequence[Batch]) -> Spec:
@@ -227,64 +200,35 @@ class Gantt:
             for name, step in zip(batch.jobs, batch.steps or repeat(1))
         )
 
-    def _rest_traces(self, rests: Sequence[Rest]) -> list[Spec]:
-        """A trace of bars for each of a rest's three parts."""
-        parts: dict[str, list[tuple[Draw, str]]] = defaultdict(list)  # By kind, with the state.
+    def _thin_traces(self, batches: Sequence[Batch], rests: Sequence[Rest]) -> list[Spec]:
+        """One for the setups, and one for each of a rest's three parts."""
+        bars = defaultdict(list)
+        for (name, start), length in setup_times(self._problem, batches).items():
+            bars["setup"].append(_Bar(name, start - length, start, "setup"))
         for name, own in rests_by_machine(rests).items():
-            draws = rest_draws(self._problem.machines[self._row_of[name]], own)
-            for index, draw in enumerate(draws):
-                if draw.start < draw.end:
-                    parts[draw.kind].append((draw, own[index // len(_REST_STYLES)].state))
+            parts = rest_draws(self._problem.machines[self._row_of[name]], own)
+            for index, (_, kind, start, end, _) in enumerate(parts):
+                if start < end:
+                    title = f"{_THIN_BARS[kind][0]} ({own[index // _PARTS_OF_REST].state})"
+                    bars[kind].append(_Bar(name, start, end, title))
         return [
-            {
-                "y": [self._row_of[draw.machine.name] for draw, _ in parts[kind]],
-                "base": [self._x(draw.start) for draw, _ in parts[kind]],
-                "x": [self._x(draw.end) - self._x(draw.start) for draw, _ in parts[kind]],
-                "hovertext": [
-                    f"<b>{name}</b> on {self._escape(draw.machine.name)}: {self._escape(state)}"
-                    f"<br>{self.when(draw.start)} to {self.when(draw.end)}"
-                    for draw, state in parts[kind]
-                ],
-                "hoverinfo": "text",
-                "type": "bar",
-                "orientation": "h",
-                "width": _REST_THICKNESS,
-                "name": name,
-                "marker": {"color": colour, "line": {"width": 0}},
-            }
-            for kind, (name, colour) in _REST_STYLES.items()
-            if parts[kind]
+            self._bars(name, bars[kind], colour, _BAR_THICKNESS / 2)
+            for kind, (name, colour) in _THIN_BARS.items()
+            if bars[kind]
         ]
 
-    def _power_traces(self, schedule: Schedule) -> list[Spec]:
-        """The machines' power; the site's, if the meter reads another; and what bounds that."""
-        problem = self._problem
-        power = power_profile(problem, schedule) or [(0, 0, Decimal(0))]
-        has_site = bool(problem.base_load) or problem.metering > 1
-        traces = [
-            self._step_line(power, _POWER_COLOUR)
-            | {"name": "machines' power" if has_site else "power", "fill": "tozeroy"}
-        ]
-        if has_site and (readings := self._meter.readings(power)):
-            means = [(start, end, energy / problem.metering) for start, end, energy in readings]
-            traces.append(self._step_line(means, _SITE_COLOUR) | {"name": "site, as metered"})
-        traces += site_lines(problem, self._x, until=problem.end or power[-1][1])
-        return [trace | {"yaxis": "y2"} for trace in traces]
-
-    def _step_line(self, profile: Profile, colour: str) -> Spec:
-        changes = [(start, float(value)) for start, _, value in profile]
-        line = {"shape": "hv", "color": colour, "width": 1}
-        return self._piecewise_constant(changes, profile[-1][1]) | {"line": line}
-
-    def _piecewise_constant(self, changes: list[tuple[int, float]], end: int) -> Spec:
-        """A line that takes each (period, value) in turn, and holds the last value until `end`."""
-        _, last_value = changes[-1]
-        corners = [*changes, (end, last_value)]
-        return {
-            "x": [self._x(period) for period, _ in corners],
-            "y": [value for _, value in corners],
-            "mode": "lines",
+    def _line_traces(self, schedule: Schedule) -> list[Spec]:
+        problem, power = self._problem, power_profile(self._problem, schedule)
+        until = problem.end or (power[-1][1] if power else 0)
+        by_axis = {
+            "y2": [*power_lines(SiteMeter(problem), power), *limit_lines(problem, until)],
+            "y3": price_lines(problem),
         }
+        return [
+            line_trace(line, self._x) | {"yaxis": axis}
+            for axis, lines in by_axis.items()
+            for line in lines
+        ]
 
     def _downtime_shapes(self) -> list[Spec]:
         """A rectangle for each downtime between time 0 and the horizon."""

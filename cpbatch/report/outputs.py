@@ -25,8 +25,9 @@ from cpbatch.model.objectives import default_objectives
 from cpbatch.model.problem import ProblemData
 from cpbatch.model.result import Result
 from cpbatch.problem import Problem
+from cpbatch.replanning.in_force import with_recorded_in_force
 from cpbatch.replanning.recorded import problem_of
-from cpbatch.report.page import report_page
+from cpbatch.report.page.content import report_page
 from cpbatch.report.tables import needless_tables, result_tables, write_plan_workbook
 from cpbatch.runtime.faults import describe, log_failure
 from cpbatch.solving.clock_conversion import convert
@@ -164,6 +165,10 @@ def write_report(
             f"the schedule must be from 0 to {len(result.schedules) - 1}, not {schedule}."
         )
     problem = problem_of(problem, result)
+    result, note = convert(problem, result, exactly=True)
+    if note:
+        log.warning("The result %s", note)
+    problem = with_recorded_in_force(problem, result)
     writers = _report_writers(problem, compared(problem, _rescored(problem, result)), schedule)
     write_each(partial(_write_file, Path(out, name), write) for name, write in writers.items())
 
@@ -223,9 +228,6 @@ def _rescored(problem: ProblemData, result: Result) -> Result:
     Minimised objectives that the problem does not define are dropped. If none is left, as with an
     edited plan, the default ones stand in.
     """
-    result, note = convert(problem, result, exactly=True)
-    if note:
-        log.warning("The result %s", note)
     scorer = Scorer(problem, result.minimised)
     schedules, reasons = [], LeftOutReasons(problem)
     for index, schedule in enumerate(result.schedules):
@@ -234,4 +236,6 @@ def _rescored(problem: ProblemData, result: Result) -> Result:
         schedules.append(replace(scorer.scored(schedule), reasons=reasons.of(schedule)))
     defined = [name for name in result.minimised if name in scorer.sums]
     minimised = tuple(defined or default_objectives(problem))
-    return replace(result, minimised=minimised, schedules=tuple(schedules), baseline=None)
+    return replace(
+        result, minimised=minimised, schedules=tuple(schedules), baseline=None, baseline_bill={}
+    )

@@ -1,4 +1,4 @@
-"""A sentence on what a schedule saves and costs against dispatching."""
+"""Sentences on what a schedule saves and costs against dispatching, and on the lower bounds."""
 
 from cpbatch.model.problem import ProblemData
 from cpbatch.model.result import Result
@@ -41,6 +41,16 @@ def describe_trade_off(problem: ProblemData, result: Result, index: int) -> str:
     elif baseline is not None:
         sentences.append("Dispatching found no schedule to compare with, or not in time.")
     return " ".join(sentences)
+
+
+def describe_bounds(problem: ProblemData, result: Result) -> list[str]:
+    """A sentence for each objective whose best value is not proven, if its bound says anything."""
+    return [
+        f"No schedule has {plain_name(name)} under "
+        f"{value_with_unit(problem, name, result.lower_bounds[name])}: a gap of {gap:.1%}."
+        for name, gap in result.gaps.items()
+        if 0 < gap < 1 and result.status != "optimal"
+    ]
 
 
 def _describe_change(problem: ProblemData, objective: str, before: float, after: float) -> str:

@@ -12,8 +12,11 @@ import numpy as np
 
 from cpbatch.arrays.plan import LEFT_OUT, Plan
 from cpbatch.arrays.shop import Array, Shop, has_optional_jobs
+from cpbatch.checking.bill import has_bill, itemised_bill
+from cpbatch.checking.draw import draws, power_profile
+from cpbatch.checking.scoring import Scorer
 from cpbatch.dispatch.method import CUT_SHORT, run_dispatch
-from cpbatch.instance.builder import Instance
+from cpbatch.instance.builder import Instance, to_batches, to_rests
 from cpbatch.instance.decomposition import restrict, with_summary
 from cpbatch.instance.evaluation import plan_totals
 from cpbatch.instance.goal import Goal
@@ -22,19 +25,28 @@ from cpbatch.model import measures
 from cpbatch.model.numbers import as_number
 from cpbatch.model.problem import ProblemData
 from cpbatch.model.result import Result
+from cpbatch.model.schedule import Schedule
 from cpbatch.runtime.budget import Budget, Status
 
 
 def with_baseline(instance: Instance, goal: Goal, result: Result, plan: Plan | None) -> Result:
-    """The result with the values of `baseline_plan`."""
+    """The result with the values and the bill of `baseline_plan`."""
     if plan is None:
         return replace(result, baseline={})
     objectives, totals = list(goal.objectives), plan_totals(instance.shop, plan)
     if instance.problem.has_optional_jobs:
         objectives.append(single_measure(instance, "left_out"))
-    return replace(
-        result, baseline={o.name: as_number(o.value(totals) * o.unit) for o in objectives}
-    )
+    values = {o.name: as_number(o.value(totals) * o.unit) for o in objectives}
+    return replace(result, baseline=values, baseline_bill=_bill_of(instance, plan))
+
+
+def _bill_of(instance: Instance, plan: Plan) -> dict[str, float]:
+    if not has_bill(problem := instance.problem):
+        return {}
+    schedule = Schedule(to_batches(instance, plan), rests=to_rests(instance, plan))
+    scorer, drawn = Scorer(problem), draws(problem, schedule)
+    power = power_profile(problem, schedule, drawn)
+    return itemised_bill(scorer.meter, scorer.scored(schedule), drawn, power)
 
 
 def baseline_plan(shop: Shop, goal: Goal, is_run: Sequence[Array], budget: Budget) -> Plan | None:

@@ -70,6 +70,7 @@ def convert(problem: ProblemData, result: Result, *, exactly: bool) -> Conversio
         begun=result.begun and tuple(_converted(batch, offset, ratio) for batch in result.begun),
         resting=result.resting and tuple(_converted(r, offset, ratio) for r in result.resting),
         horizon=None,
+        in_force=None,
     )
     rounding = "" if is_exact else ", rounded up to whole periods"
     return Conversion(converted, f"{comparison} Its batches keep their clock times{rounding}.")

@@ -1,9 +1,5 @@
-import os
-import shutil
-
 import openpyxl
 import pytest
-from playwright.sync_api import sync_playwright
 
 import cpbatch
 from cpbatch import Problem
@@ -26,36 +22,19 @@ def saved_front(tmp_path_factory):
     return folder, problem, cpbatch.front(cpbatch.read(folder / "area"), out=folder)
 
 
-def test_clicking_a_point_shows_its_schedule(saved_front, command):
-    chromium = next(
-        filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
-    )
-    if not chromium and not os.environ.get("CPBATCH_NEEDS_BROWSER"):
-        pytest.skip("no Chromium on the PATH, so the report is not tried in a browser")
+def test_clicking_a_point_shows_its_schedule(saved_front, command, open_page):
     folder, _, result = saved_front
-    last, complaints, requests = len(result.schedules) - 1, [], []
-    with sync_playwright() as playwright:
-        page = playwright.chromium.launch(executable_path=chromium).new_page()
-        page.on("console", lambda line: line.type == "error" and complaints.append(line.text))
-        page.on("pageerror", lambda error: complaints.append(error))
-        page.on("dialog", lambda dialog: complaints.append(dialog.message) or dialog.dismiss())
-        page.on("request", lambda request: requests.append(request.url))
-        page.goto((folder / "report.html").as_uri())
-        page.wait_for_selector("body[data-shown]")
-        assert "Against dispatching" in page.inner_text("#advice")
-        assert f"Columns not used: {HOSTILE_NAMES[0]}." in page.inner_text("#inputs")
-        before = page.inner_html("#gantt .barlayer")
-        page.locator("#front .scatterlayer .trace").first.locator(".point").nth(last).click(
-            force=True
-        )
-        page.wait_for_selector(f"body[data-shown='{last}']")
-        assert page.inner_html("#gantt .barlayer") != before
-        assert HOSTILE_NAMES[0] in page.inner_text("#late")
-        with page.expect_download() as download:
-            page.click("#download")
-        download.value.save_as(folder / "downloaded.csv")
-    assert complaints == []
-    assert [url for url in requests if not url.startswith(("file:", "blob:", "data:"))] == []
+    page, last = open_page(folder / "report.html"), len(result.schedules) - 1
+    assert "Against dispatching" in page.inner_text("#advice")
+    assert f"Columns not used: {HOSTILE_NAMES[0]}." in page.inner_text("#inputs")
+    before = page.inner_html("#chart .body")
+    page.locator("#front .scatterlayer .trace").first.locator(".point").nth(last).click(force=True)
+    page.wait_for_selector(f"body[data-shown='{last}']")
+    assert page.inner_html("#chart .body") != before
+    assert HOSTILE_NAMES[0] in page.inner_text("#late")
+    with page.expect_download() as download:
+        page.click("#download")
+    download.value.save_as(folder / "downloaded.csv")
     assert command("check", folder / "problem.json", folder / "downloaded.csv")[0] == 0
 
 

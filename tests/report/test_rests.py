@@ -98,7 +98,7 @@ def test_plot_shows_rests_and_the_meter():
     assert [len(traces[name].x) for name in ("turning down", "resting", "heating")] == [2, 3, 1]
     assert traces["machines' power"].y[:5] == (9, 5, 0, 1, 8)
     assert traces["site, as metered"].y[:4] == (3, -3.5, 10, 9)
-    assert (traces["power limit"].y, traces["peak paid for"].y) == ((20, 15, 15), (6, 6, None))
+    assert (traces["power limit"].y, traces["peak paid for"].y) == ((20, 15, 15), (6, 6))
     assert figure.layout.yaxis3.title.text == "price (&lt;EUR&gt;/kWh)"
 
 
