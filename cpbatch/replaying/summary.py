@@ -107,9 +107,12 @@ def _side(
     if is_whole:
         totals |= {"left_out": Fraction()} if request.names("left_out") else {}
         totals |= days.scorer.objectives(schedule)
+    # Dispatching was not asked to be steady, so a price on its changes would flatter the saving.
+    priced = totals if planner.request.names("changes") else totals | {"changes": Fraction()}
     for text, terms in request.objectives.items():
         if terms.keys() <= totals.keys():
-            totals[text] = sum((f * totals[name] for name, f in terms.items()), Fraction())
+            values = priced if len(terms) > 1 else totals
+            totals[text] = sum((f * values[name] for name, f in terms.items()), Fraction())
     return Side(
         tuple(batches if stream.has_routes else (replace(batch, steps=()) for batch in batches)),
         as_figures(totals),

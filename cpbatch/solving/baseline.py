@@ -19,7 +19,7 @@ from cpbatch.dispatch.method import CUT_SHORT, run_dispatch
 from cpbatch.instance.builder import Instance, to_batches, to_rests
 from cpbatch.instance.decomposition import restrict, with_summary
 from cpbatch.instance.evaluation import plan_totals
-from cpbatch.instance.goal import Goal
+from cpbatch.instance.goal import Goal, Objective
 from cpbatch.instance.request import formulate, single_measure
 from cpbatch.model import measures
 from cpbatch.model.numbers import as_number
@@ -36,7 +36,7 @@ def with_baseline(instance: Instance, goal: Goal, result: Result, plan: Plan | N
     objectives, totals = list(goal.objectives), plan_totals(instance.shop, plan)
     if instance.problem.has_optional_jobs:
         objectives.append(single_measure(instance, "left_out"))
-    values = {o.name: as_number(o.value(totals) * o.unit) for o in objectives}
+    values = {o.name: as_number(_unpriced(o).value(totals) * o.unit) for o in objectives}
     return replace(result, baseline=values, baseline_bill=_bill_of(instance, plan))
 
 
@@ -56,7 +56,8 @@ def baseline_plan(shop: Shop, goal: Goal, is_run: Sequence[Array], budget: Budge
     """
     # A shop that has no scheduler has no plan to keep to.
     limits = tuple(x for x in goal.limits if measures.CHANGES not in x.objective.used_measures)
-    goal = replace(goal, limits=limits, is_front=False, known=())
+    objectives = tuple(map(_unpriced, goal.objectives))
+    goal = replace(goal, objectives=objectives, limits=limits, is_front=False, known=())
     goals = [goal, replace(goal, limits=())] if limits else [goal]
     for ops, is_required in _choices_of_lots(shop, is_run):
         part = restrict(shop, ops, np.arange(len(shop.machines)))
@@ -72,6 +73,14 @@ def baseline_plan(shop: Shop, goal: Goal, is_run: Sequence[Array], budget: Budge
                 plan.machine[ops], plan.start[ops] = found.machine, found.start
                 return plan
     return None
+
+
+def _unpriced(objective: Objective) -> Objective:
+    """A weighted sum without its price on changes, which would flatter the saving."""
+    if objective.used_measures == {measures.CHANGES}:
+        return objective
+    factors = (factor * (m != measures.CHANGES) for m, factor in enumerate(objective.factors))
+    return objective._replace(factors=tuple(factors))
 
 
 def _choices_of_lots(shop: Shop, is_run: Sequence[Array]) -> Iterator[tuple[Array, bool]]:

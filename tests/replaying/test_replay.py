@@ -4,6 +4,7 @@ import csv
 import json
 import random
 from datetime import timedelta
+from pathlib import Path
 
 import pytest
 
@@ -268,3 +269,11 @@ def test_verdict_names_each_objective_and_claims_no_saving_for_less_work():
     example_problem = cpbatch.Problem(**example())
     assert "20.0% more" in said(3) and "25.0% less" in said(3)
     assert "%" not in said(2) and said(2).endswith("But 2 lots were finished, against 3.")
+
+
+def test_dispatching_pays_no_price_on_its_changes():
+    problem, name = cpbatch.read(Path(__file__).parents[2] / "data/furnaces"), "energy+9*changes"
+    result = cpbatch.replay(problem, name, every="12h", look_ahead="12h", method="dispatch")
+    ours, theirs = result.planned.totals, result.dispatch.totals
+    assert ours[name] == pytest.approx(ours["energy"] + 9 * ours["changes"])
+    assert theirs["changes"] and theirs[name] == theirs["energy"]

@@ -64,6 +64,15 @@ def test_the_baseline_runs_the_same_lots():
     assert advice(problem, unlike).endswith("so the two are not compared.")
 
 
+def test_dispatching_pays_no_price_on_changes():
+    problem = Problem(**example())
+    first, name = cpbatch.solve(problem, "energy_cost", method="dp"), "energy_cost+5*changes"
+    plain = cpbatch.solve(problem, "energy_cost", method="dispatch").schedules[0]
+    assert plain.batches != first.schedules[0].batches
+    result = cpbatch.solve(problem, name, initial=first, iterations=1, workers=1)
+    assert result.baseline == {name: plain.objectives["energy_cost"]}
+
+
 def test_lots_left_out_are_listed_with_their_reasons(command, tmp_path):
     cpbatch.write(problem := optional_lots(0), tmp_path / "p.json")
     output = command("solve", tmp_path / "p.json", "--method", "dispatch", "--out", tmp_path)[1]
