@@ -35,6 +35,9 @@ def main() -> None:
         run(programs / "cpbatch", "init", "area")
         run(programs / "cpbatch", "front", "area", "--time-limit", 5, "--out", "plan", "--quiet")
         run(programs / "cpbatch", "check", "area", "plan/plan.xlsx")
+        run(programs / "cpbatch", "init", "tutorial", "--tutorial")
+        export = "--table", "jobs=tutorial/wip-0600.csv", "--prices", "tutorial/prices-0600.csv"
+        run(programs / "cpbatch", "convert", "tutorial/area", *export, "--out", "tutorial.json")
 
 
 if __name__ == "__main__":

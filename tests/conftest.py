@@ -23,7 +23,7 @@ def pytest_configure(config):
 # files that need none of those, so that little is compiled twice. Long files come first.
 FIRST_FILES = """test_lns test_any_input test_limits test_prices test_exports test_rules test_milp
 test_tardiness test_against_brute_force test_lagrangian test_amoead test_across_methods test_dask
-test_project test_jit test_dp test_page test_manual test_report test_replay""".split()
+test_manual test_jit test_dp test_page test_report test_replay""".split()
 
 
 def pytest_collection_modifyitems(items):

@@ -20,14 +20,14 @@ from cpbatch.report.lines import limit_lines
 from cpbatch.report.page.assembly import ASSETS, assembled
 from cpbatch.report.plot_style import BASE_AXIS, BASE_LAYOUT, PALETTE, TEXT_COLOUR, Spec, line_trace
 
-# Dispatching is hatched or dotted, so that colour is not the only sign.
+# Dispatching is hatched or filled, so that colour is not the only sign.
 _BARS: Spec = {
     "planned": {"color": PALETTE[0]},
     "dispatch": {"color": PALETTE[1], "pattern": {"shape": "/", "fillmode": "overlay"}},
 }
 _LINES: Spec = {
-    "planned": {"color": PALETTE[0]},
-    "dispatch": {"color": "#d9730d", "dash": "3px,2px"},
+    "planned": {"line": {"color": PALETTE[0]}, "zorder": 1},
+    "dispatch": {"line": {"color": PALETTE[1], "width": 0}, "fill": "tozeroy"},
 }
 _MAX_POINTS = 1000  # Of a line. With more periods, each point is a mean.
 _LAYOUT: Spec = {
@@ -100,9 +100,10 @@ def _power_plot(problem: ProblemData, replay: Replay) -> Spec:
     def line(name: str, style: Spec, times: np.ndarray, totals: np.ndarray) -> Spec:
         """`totals` are sums up to each of the times."""
         means = (np.diff(totals) / np.diff(times)).round(6).tolist()
-        style = {"shape": "hv", "width": 1.5, **style}
+        steps = {"shape": "hv", "width": 1.5, **style["line"]}
         x = [x_of(time) for time in times]
-        return {"name": name, "x": x, "y": [*means, means[-1]], "mode": "lines", "line": style}
+        y = [*means, means[-1]]
+        return style | {"name": name, "x": x, "y": y, "mode": "lines", "line": steps}
 
     def energy(side: Side) -> tuple[np.ndarray, np.ndarray]:
         rests = with_open_ends(problem, with_open_starts(problem, side.rests), problem.end or 0)
@@ -124,7 +125,9 @@ def _power_plot(problem: ProblemData, replay: Replay) -> Spec:
     }
     if problem.prices:
         paid = np.cumsum([0, *problem.prices[:until]])
-        lines.append(line("price", {"color": TEXT_COLOUR}, edges, paid[edges]) | {"yaxis": "y2"})
+        lines.append(
+            line("price", {"line": {"color": TEXT_COLOUR}, "yaxis": "y2"}, edges, paid[edges])
+        )
         title = {"text": html.escape(price_title(problem))}
         layout |= {
             "height": 440,

@@ -30,7 +30,8 @@ def plain_name(objective: str) -> str:
     """In words. A weighted sum stays as the user wrote it."""
     if objective == _LEFT_OUT:
         return "weight left out"
-    return objective if "+" in objective or "*" in objective else objective.replace("_", " ")
+    is_sum = "+" in objective or "*" in objective
+    return objective if is_sum else objective.replace("_jobs", " lots").replace("_", " ")
 
 
 def value_with_unit(problem: ProblemData, objective: str, value: float) -> str:

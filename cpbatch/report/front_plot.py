@@ -106,14 +106,15 @@ def _trace(name: str, points: Sequence[Point], mode: str, **style: object) -> Sp
 
 
 def _useful_points(names: Sequence[str], points: list[Point]) -> list[Point]:
-    """Where one objective is lateness, the near part of the front; otherwise all of it."""
+    """Where one objective is lateness, the near part and half the points at least; else all."""
     is_lateness = [MEASURE_OF.get(name) in OF_LATENESS for name in names]
     if sum(is_lateness) != 1:
         return points
     focus = is_lateness.index(True)
     limit = near_part(np.array(sorted(map(tuple, points))), focus)[1 - focus, focus]
+    near = sum(point[focus] <= limit for point in points)
     by_lateness = sorted(points, key=lambda point: point[focus])
-    return by_lateness[: max(_MIN_POINTS, sum(point[focus] <= limit for point in points))]
+    return by_lateness[: max(_MIN_POINTS, len(points) // 2, near)]
 
 
 def _is_far(baseline: Sequence[Point], points: Sequence[Point]) -> bool:
@@ -126,7 +127,7 @@ def _is_far(baseline: Sequence[Point], points: Sequence[Point]) -> bool:
 def _far_note(problem: ProblemData, result: Result) -> Spec:
     """It stands in for a cross that lies outside the plot."""
     values = (value_with_unit(problem, n, (result.baseline or {})[n]) for n in result.minimised)
-    text = html.escape(f"✖ Dispatching is at {' and '.join(values)}")
+    text = html.escape(f"Dispatching is off the plot, at {' and '.join(values)}")
     corner = {"xref": "paper", "yref": "paper", "x": 1, "y": 1, "showarrow": False}
     return corner | {"text": text, "font": {"color": WARNING_COLOUR}}
 

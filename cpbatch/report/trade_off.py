@@ -47,7 +47,8 @@ def describe_bounds(problem: ProblemData, result: Result) -> list[str]:
     """A sentence for each objective whose best value is not proven, if its bound says anything."""
     return [
         f"No schedule has {plain_name(name)} under "
-        f"{value_with_unit(problem, name, result.lower_bounds[name])}: a gap of {gap:.1%}."
+        f"{value_with_unit(problem, name, result.lower_bounds[name])}: a gap of {gap:.1%} to the "
+        "best found."
         for name, gap in result.gaps.items()
         if 0 < gap < 1 and result.status != "optimal"
     ]

@@ -6,15 +6,15 @@ import shutil
 import tempfile
 import time
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from datetime import datetime
 from itertools import combinations
 from pathlib import Path
 
-from playwright.sync_api import sync_playwright
+from playwright.sync_api import Page, sync_playwright
 
 import cpbatch
-from suites.harness import Harness, print_row
+from suites.harness import Harness, command, print_row
 
 
 def tables(harness: Harness) -> None:
@@ -91,23 +91,34 @@ def _verdict(
 
 
 def report(harness: Harness) -> None:
-    """the size of the fab's report, and the time to switch schedule"""
-    with tempfile.TemporaryDirectory() as folder, sync_playwright() as playwright:
-        result = cpbatch.front(
-            cpbatch.read(harness.data / "fab/fab.json"), time_limit=15, out=folder
-        )
-        page = playwright.chromium.launch(executable_path=shutil.which("chromium")).new_page()
-        page.goto((path := Path(folder, "report.html")).as_uri())
-        page.wait_for_selector("body[data-shown]")
-        seconds = []
-        for number in (20, 50, 80):
-            began = time.monotonic()
-            page.select_option("#choice", str(number))
-            page.wait_for_selector(f"body[data-shown='{number}']")
-            seconds.append(time.monotonic() - began)
-        print_row(
-            len(result.schedules), "schedules", path.stat().st_size / 1e6, "MB", max(seconds), "s"
-        )
+    """the size of the area's and the site's reports; the time to switch schedule and find a lot"""
+    print_row("problem", "schedules", "MB", "opens", "switches", "finds a lot")
+    for name in ("area", "site"):
+        path = harness.data / f"fab/{name}.json"
+        with tempfile.TemporaryDirectory() as folder, sync_playwright() as playwright:
+            command("front", path, "--time-limit", 30, "--out", folder)
+            count, file = len(cpbatch.read_result(folder).schedules), Path(folder, "report.html")
+            browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
+            page = browser.new_page(viewport={"width": 1366, "height": 768})
+            opens = _seconds_until(page, "body[data-shown]", page.goto, file.as_uri())
+            switches = max(
+                _seconds_until(page, f"body[data-shown='{n}']", page.select_option, "#choice", n)
+                for n in map(str, (count // 4, count // 2, count - 1))
+            )
+            finds = max(
+                _seconds_until(page, f"#details h3:has-text('{lot} ')", page.fill, "#find", lot)
+                for lot in list(cpbatch.read(path).lots)[::200]
+            )
+            print_row(name, count, file.stat().st_size / 1e6, opens, switches, finds)
+
+
+def _seconds_until(page: Page, selector: str, action: Callable[..., object], *given: str) -> float:
+    """From the action until the element is there, and the page has been painted."""
+    began = time.monotonic()
+    action(*given)
+    page.wait_for_selector(selector)
+    page.evaluate("new Promise(done => requestAnimationFrame(() => setTimeout(done)))")
+    return time.monotonic() - began
 
 
 SUITES = [tables, prices, report]

@@ -84,7 +84,7 @@ def test_a_machine_is_blamed_just_when_the_checker_allows_no_start(analyse):
             for start, end, kind in lot["pieces"]:
                 for time in range(start, end):
                     verdicts.append(can_start(problem, schedule, lot["name"], time))
-                    assert verdicts[-1] == (kind not in ("machine", "calendar"))
+                    assert verdicts[-1] == (kind not in ("machine", "downtime", "shift"))
     assert min(verdicts.count(True), verdicts.count(False)) > 15
 
 
@@ -114,12 +114,26 @@ def test_a_wait_at_a_flat_price(analyse, fields, words):
     assert words in analyse(*one_lot(4, **fields))[0]["text"]
 
 
+@pytest.mark.parametrize(
+    ("calendar", "words"),
+    [
+        ({"downtime": [[0, 4]]}, "for F to be back from downtime"),
+        ({"available": [[4, 8]]}, "for a shift at F"),
+        ({"loading": [[4, 8]]}, "for a shift at F"),
+        ({"standby": [{"name": "off", "leave": [4, 1]}], "initial_state": "off"}, "for F to heat"),
+    ],
+)
+def test_a_wait_for_a_closed_machine(analyse, calendar, words):
+    machines = [{"name": "F", "max_jobs": 1, **calendar}, {"name": "G", "max_jobs": 1}]
+    assert f"4 periods waiting {words}" in analyse(*one_lot(4, machines=machines))[0]["text"]
+
+
 def test_a_lot_that_is_held_back_waits_for_the_machine_of_its_later_step(analyse):
     problem, schedule = one_lot(2)
     steps = [{"duration": 1, "machines": ["F"]}, {"duration": 1, "machines": ["G"], "max_wait": 1}]
     problem = problem.model_copy(update={"jobs": [{"name": "A", "steps": steps}, problem.jobs[1]]})
     schedule = replace(schedule, batches=(*schedule.batches, Batch("G", 4, 5, ("A",))))
-    words = "2 periods held back for a later step's queue-time limit, waiting for G, which was busy"
+    words = "2 periods waiting for G †"
     assert words in analyse(problem, schedule)[0]["text"]
 
 

@@ -98,7 +98,7 @@ def test_a_lot_shows_its_route_waits_and_room(page):
     _, clean, oxide = rows_in(page, "#details")
     assert clean == ["1", "clean", BENCH, "Sat 28 Mar 20:00 to 21:00", "none", ""]
     assert oxide[1:3] == [OXIDE, "F-1"]
-    assert oxide[4:] == ["1 h waiting for F-1, which was busy", "2 h of 3 h since step 1"]
+    assert oxide[4:] == ["1 h waiting for F-1", "2 h of 3 h since step 1"]
     assert page.locator("#chart .body .marked").all_text_contents() == ["1 clean", f"2 {OXIDE}"]
     for mark in (".route-lines line", ".route .wait", ".route .queue-limit", ".route .due"):
         assert page.locator(f"#chart {mark}").count() == 1
@@ -108,15 +108,20 @@ def test_a_lot_shows_its_route_waits_and_room(page):
     ("lot", "words"),
     [
         (HOPELESS, "Late by 2 h. It could not have been on time: without any wait it would be 2 h"),
-        (QUEUED, "Late by 2 h. It spent 6 h waiting for F-1, which was busy."),
-        (EARLY, f"Late by 3 h. It spent 4 h waiting for batch mates, the last being {MATE}."),
-        (CHEAP, "Late by 5 h. It spent 8 h waiting for cheaper power (a mean price of 1, not 3)."),
+        (QUEUED, "Late by 2 h. It spent 6 h waiting for F-1."),
+        (EARLY, "Late by 3 h. It spent 4 h waiting for batch mates."),
+        (CHEAP, "Late by 5 h. It spent 8 h waiting for cheaper power."),
     ],
 )
 def test_a_late_lot_says_why(page, lot, words):
     assert words in found(page, lot)
     (row,) = [row for row in rows_in(page, "#late") if row[0] == lot]
     assert words.partition(". ")[2] in row[3]
+
+
+def test_a_wait_names_the_last_mate_or_the_prices(page):
+    assert f"batch mates, the last being {MATE}" in found(page, EARLY)
+    assert "cheaper power (a mean price of 1, not 3)" in found(page, CHEAP)
 
 
 def test_a_lot_left_out_has_its_reason(page):

@@ -38,7 +38,8 @@ SCRIPTS = [
 ]
 _FOREVER = 10**12  # Periods. JSON has no infinity.
 # Shown beside the minimised ones, where they are defined.
-_EXTRA_OBJECTIVES = ("late_jobs", "energy", "peak_power", "emissions", "left_out", "changes")
+_OF_LATENESS = ("weighted_tardiness", "late_jobs")
+_OTHERS = ("energy", "peak_power", "emissions", "left_out", "changes")
 _STATUSES = {
     "optimal": "The result is proven best.",
     "feasible": "The result keeps every rule, but is not proven best.",
@@ -138,6 +139,7 @@ def _machine_data(problem: ProblemData, machine: Machine) -> Data:
     return {
         "name": machine.name,
         "initialFamily": machine.initial_family,
+        "warmFrom": warm_from,
         "downtime": merged(machine.downtime),
         "offShift": without_downtime(always, available),
         "unattended": [] if machine.loading is None else without_downtime(always, machine.loading),
@@ -153,6 +155,8 @@ class _ScheduleRows:
         self._machine_index = {m.name: index for index, m in enumerate(problem.machines)}
         lengths = map(len, problem.routes.values())
         self._op_before = dict(zip(problem.routes, accumulate(lengths, initial=-1)))  # By lot.
+        lateness = _OF_LATENESS if problem.has_due_dates else ()
+        self._figures = dict.fromkeys([*result.minimised, *lateness, *_OTHERS])
 
     def of(self, index: int) -> Data:
         problem, result, machine_index = self._problem, self._result, self._machine_index
@@ -162,7 +166,7 @@ class _ScheduleRows:
         return {
             "figures": [
                 (plain_name(name), value_with_unit(problem, name, values[name]))
-                for name in dict.fromkeys([*result.minimised, *_EXTRA_OBJECTIVES])
+                for name in self._figures
                 if name in values
             ],
             "tradeOff": describe_trade_off(problem, result, index),

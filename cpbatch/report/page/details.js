@@ -4,7 +4,7 @@ import {element, joined, listing} from "./dom.js";
 import {counted, number} from "./format.js";
 import {dispatchTable} from "./lists.js";
 import {delaysOf} from "./waits.js";
-import {delayInWords, fillOf, lotLink, lotsOf, machineLink, recipeLink, whyLate} from "./words.js";
+import {HELD_NOTE, delayInWords, fillOf, lotLink, lotsOf, machineLink, recipeLink, whyLate} from "./words.js";
 
 const MAX_MATCHES = 40;
 const MAX_CAUSES = 3; // In the sentence on a late lot.
@@ -47,16 +47,17 @@ function lotDetails(schedule, lot) {
     ? [element("b", `Late by ${clock.length(late)}. `), whyLate(schedule, lot, MAX_CAUSES)]
     : lot.due === null ? `It ends at ${clock.time(end)}.` : [element("b", "On time"), `, with ${clock.length(lot.due - end)} to spare.`];
   const hasLimits = lot.ops.some(op => schedule.limitOn(op));
-  const titles = ["Step", "Recipe", "Machine", "Runs", "Wait, once ready", ...(hasLimits ? ["Room left in its queue-time limit"] : [])];
+  const titles = ["Step", "Recipe", "Machine", "Runs", "Wait, once ready", ...(hasLimits ? ["Queue time left"] : [])];
   const rowOf = op => {
     const batch = schedule.batchOf.get(op), delays = delaysOf(schedule, op).map(delay => element("div", delayInWords(shop, delay)));
     const before = schedule.isChanged(op) && element("div.muted", `was ${clock.time(op.inForce[1])} on ${op.inForce[0]}`);
-    const cells = [op.number, recipeLink(op.recipe), machineLink(batch.machine), [clock.span(batch.start, batch.end), before]];
+    const cells = [op.number, recipeLink(op.recipe), machineLink(batch.machine), [element("span.whole", clock.span(batch.start, batch.end)), before]];
     const waits = batch.start < 0 ? "running already" : delays.length ? delays : "none";
     const minimum = op.minWait > 0 && element("div.muted", `ready after a minimum wait of ${clock.length(op.minWait)}`);
     return [...cells, [waits, minimum], ...(hasLimits ? [roomLeft(schedule, op)] : [])];
   };
-  return [title, element("p", verdict), listing(titles, lot.ops, rowOf)];
+  const isHeld = lot.ops.some(op => delaysOf(schedule, op).some(delay => delay.isHeld));
+  return [title, element("p", verdict), listing(titles, lot.ops, rowOf), isHeld && element("p.muted", HELD_NOTE)];
 }
 
 function roomLeft(schedule, op) {

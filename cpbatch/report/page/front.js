@@ -36,6 +36,6 @@ export class FrontPlot {
       Object.assign(layout.yaxis, {range: up, autorange: false});
     }
     $("range").textContent = this.#isWhole ? "Show the useful range" : "Show the whole front";
-    return Plotly.react("front", [...data, ring], {...layout}, {displayModeBar: false, responsive: true});
+    return Plotly.react("front", [...data, ring], {...layout, annotations: this.#isWhole ? [] : layout.annotations}, {displayModeBar: false, responsive: true});
   }
 }

@@ -33,9 +33,9 @@ export function lateSection(schedule) {
   const {shop} = schedule, {clock} = shop;
   if (shop.lots.every(lot => lot.due === null)) return null;
   const late = shop.lots.filter(lot => schedule.lateness(lot)).sort((a, b) => schedule.lateness(b) - schedule.lateness(a));
-  const rowOf = lot => [lotLink(lot), element("span.whole", clock.time(lot.due)), clock.length(schedule.lateness(lot)), whyLate(schedule, lot, 1)];
+  const rowOf = lot => [lotLink(lot), element("span.whole", clock.time(lot.due)), clock.length(schedule.lateness(lot)), whyLate(schedule, lot, 2)];
   const title = `Late lots${schedule.leftOut.size ? " that run" : ""}: ${number(late.length)}`;
-  return [element("h2", title), listing(["Lot", "Due", "Late by>", "Main cause"], late, rowOf)];
+  return [element("h2", title), listing(["Lot", "Due", "Late by>", "Why"], late, rowOf)];
 }
 
 export function leftOutSection(schedule) {

@@ -45,7 +45,7 @@ export class Shop {
     });
     this.ops = this.lots.flatMap(lot => lot.ops);
     this.hasRoutes = this.ops.length > this.lots.length;
-    this.recipes = [...new Set(kinds.map(kind => kind.recipe))];
+    this.recipes = [...new Set(kinds.map(kind => kind.recipe))].sort(); // So that a replan keeps their colours.
     this.colours = new Map(this.recipes.map((recipe, index) => [recipe, data.palette[index % data.palette.length]]));
     this.sharesColours = this.recipes.length > data.palette.length;
   }

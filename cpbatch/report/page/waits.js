@@ -35,6 +35,13 @@ function startWindows(shop, batch, {machine, duration}, others) {
   return without(windows, during(machine.unattended, 0, batch.start));
 }
 
+// Why the batch could not start on its machine at `time`, even with no other batch there.
+function whyClosed({machine, start, end}, time) {
+  const meets = windows => during(windows, time, time + end - start).length > 0;
+  if (meets(machine.downtime)) return "downtime";
+  return time < machine.warmFrom && !meets(machine.offShift) ? "cold" : "shift";
+}
+
 // The step, of any lot in the batch, whose queue-time limit needs the latest start of the batch.
 function tightestLimit(schedule, batch) {
   const closers = batch.ops.flatMap(op => op.lot.ops.filter(later => later.maxWait !== null && later.since === op.number));
@@ -75,7 +82,7 @@ function causesBetween(schedule, op, from, to, held = []) {
 
   function causeAt(time) {
     const candidates = free.filter(each => contains(each.windows, time));
-    if (!candidates.length) return {kind: contains(open, time) ? "machine" : "calendar", machine};
+    if (!candidates.length) return {kind: contains(open, time) ? "machine" : whyClosed(batch, time), machine};
     if (time < lastMate.ready) return {kind: "mates", lot: lastMate.lot};
     if (!candidates.some(each => each.takesAll)) return {kind: "machine", machine};
     if (time < limit.start) return {kind: "queue", closer: limit.op, machine: schedule.batchOf.get(limit.op).machine};
@@ -102,15 +109,20 @@ function leastDuration(op, batch) {
   return batch.start < 0 ? batch.end - batch.start : least([batch.end - batch.start, ...op.modes.map(mode => mode.duration)]);
 }
 
-// What delays the operation: an entry for each kind of cause, with its `length`, the longest first.
-export function delaysOf(schedule, op) {
-  const batch = schedule.batchOf.get(op), pieces = waitPieces(schedule, op);
-  const delays = [...groupBy(pieces, piece => `${piece.kind} ${piece.isHeld}`).values()].map(alike => (
-    {...alike[0], op, length: sum(alike.map(piece => piece.end - piece.start))}
+// One delay for each key, with the sum of their lengths. The longest comes first.
+export function addedUp(delays, keyOf) {
+  const totals = [...groupBy(delays, delay => JSON.stringify(keyOf(delay))).values()].map(alike => (
+    {...alike[0], length: sum(alike.map(delay => delay.length))}
   ));
-  const extra = batch.end - batch.start - leastDuration(op, batch);
-  if (extra) delays.push({kind: "slow", op, machine: batch.machine, length: extra});
-  return delays.sort((a, b) => b.length - a.length);
+  return totals.sort((a, b) => b.length - a.length);
+}
+
+// What delays the operation: each cause, with its `length`.
+export function delaysOf(schedule, op) {
+  const batch = schedule.batchOf.get(op), extra = batch.end - batch.start - leastDuration(op, batch);
+  const delays = waitPieces(schedule, op).map(piece => ({...piece, length: piece.end - piece.start}));
+  if (extra) delays.push({kind: "slow", machine: batch.machine, length: extra});
+  return addedUp(delays, delay => [delay.kind, delay.isHeld]);
 }
 
 // When the lot would end with no wait, on its fastest machines. No schedule can have it end sooner.

@@ -2,7 +2,7 @@
 
 import {button, joined} from "./dom.js";
 import {number} from "./format.js";
-import {delaysOf, earliestEnd} from "./waits.js";
+import {addedUp, delaysOf, earliestEnd} from "./waits.js";
 
 // main.js listens for the event. `target` has a `lot`, a `recipe` or a `machine`.
 function link(text, target) {
@@ -21,11 +21,13 @@ export function lotsOf(shop, batch, nameOf = lotLink) {
 }
 
 const CAUSES = { // By kind, the words that follow a length.
-  machine: ({machine}) => ["waiting for ", machineLink(machine), ", which was busy"],
-  calendar: ({machine}) => ["waiting for ", machineLink(machine), ", which was down, off shift or cold"],
-  mates: ({lot}) => (lot ? ["waiting for batch mates, the last being ", lotLink(lot)] : "waiting for batch mates"),
+  machine: ({machine}) => ["waiting for ", machineLink(machine)],
+  downtime: ({machine}) => ["waiting for ", machineLink(machine), " to be back from downtime"],
+  shift: ({machine}) => ["waiting for a shift at ", machineLink(machine)],
+  cold: ({machine}) => ["waiting for ", machineLink(machine), " to heat up"],
+  mates: () => "waiting for batch mates",
   queue: ({machine}) => ["waiting for its turn at ", machineLink(machine)],
-  price: ({then, now}) => `waiting for cheaper power (a mean price of ${number(now)}, not ${number(then)})`,
+  price: () => "waiting for cheaper power",
   solar: () => "waiting for cheaper power from the site's solar surplus",
   limit: () => "waiting for room under the power limit",
   peak: () => "waiting, to avoid a higher peak",
@@ -35,16 +37,21 @@ const CAUSES = { // By kind, the words that follow a length.
   slow: ({machine}) => ["running on ", machineLink(machine), ", beyond its shortest duration"],
 };
 
+export const HELD_NOTE = "† The cause lies at a later step. This step is held back, so that a queue-time limit is kept.";
+
+const briefly = (shop, delay) => [`${shop.clock.length(delay.length)} `, CAUSES[delay.kind](delay)];
+
 export function delayInWords(shop, delay) {
-  const held = delay.isHeld ? "held back for a later step's queue-time limit, " : "";
-  return [`${shop.clock.length(delay.length)} ${held}`, CAUSES[delay.kind](delay)];
+  const lastMate = delay.lot && [", the last being ", lotLink(delay.lot)];
+  const prices = delay.kind === "price" && ` (a mean price of ${number(delay.now)}, not ${number(delay.then)})`;
+  return [briefly(shop, delay), lastMate, prices, delay.isHeld && " †"];
 }
 
-// For a late lot: whether it could have been on time at all, and its longest delays.
+// For a late lot: whether it could have been on time at all, and what delays it most along its route.
 export function whyLate(schedule, lot, count) {
   const {shop} = schedule, unavoidable = earliestEnd(schedule, lot) - lot.due;
-  const delays = lot.ops.flatMap(op => delaysOf(schedule, op)).sort((a, b) => b.length - a.length).slice(0, count);
-  const parts = delays.map(delay => [delayInWords(shop, delay), lot.ops.length > 1 ? ` (step ${delay.op.number})` : ""]);
+  const delays = addedUp(lot.ops.flatMap(op => delaysOf(schedule, op)), delay => [delay.kind, delay.machine?.name]);
+  const parts = delays.slice(0, count).map(delay => briefly(shop, delay));
   return [
     unavoidable > 0 && `It could not have been on time: without any wait it would be ${shop.clock.length(unavoidable)} late. `,
     parts.length > 0 && [unavoidable > 0 ? "It also spent " : "It spent ", joined(parts, "; "), "."],
