@@ -90,6 +90,13 @@ def required_rests(shop: Shop, timetable: Timetable) -> Array:
     return np.array(rests, REST)
 
 
+def rate_until(shop: Shop, measure: int, time: Array | int) -> Array:
+    """What a unit of power that is bought over [0, time) adds to one of `measures.OF_ENERGY`."""
+    if measure == measures.ENERGY:
+        return np.asarray(time)
+    return price_until(shop, time) if measure == measures.COST else carbon_until(shop, time)
+
+
 def energy_totals(shop: Shop, pieces: Pieces) -> Array:
     """By measure: the pieces' energy, and their cost and emissions if all of it is bought."""
     _, start, end, power = pieces

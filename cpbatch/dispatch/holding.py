@@ -50,13 +50,11 @@ def holding_rounds(
         np.maximum.at(release, since[is_broken], start[since[is_broken]] + excess[is_broken])
         if is_stuck.any():
             setting = setting._replace(splits_evenly=True)
-            if not _hold_for_min_loads(shop, run, is_stuck, release, held):
+            if not _hold_for_min_loads(run, is_stuck, release, held):
                 return
 
 
-def _hold_for_min_loads(
-    shop: Shop, run: Floor, is_stuck: Array, release: Array, held: Array
-) -> bool:
+def _hold_for_min_loads(run: Floor, is_stuck: Array, release: Array, held: Array) -> bool:
     """Hold the last lots that a stuck one could have joined until it arrives: more each time.
 
     `held` counts them, by the stuck lot's queue. Says whether there is still hope.

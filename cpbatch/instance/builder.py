@@ -56,7 +56,7 @@ class Instance:
     rounded: frozenset[str]  # The kinds of number that lost digits, such as "prices".
 
 
-def build_instance(problem: ProblemData, objectives: Collection[str] = ()) -> Instance:
+def build_instance(problem: ProblemData, objectives: Collection[str]) -> Instance:
     """`objectives` are the names that the goal uses, since some need arrays of their own."""
     source = _source_of(problem, objectives)
     shop = _textbook_shop(source)

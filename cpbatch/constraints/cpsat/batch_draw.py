@@ -2,16 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 
-from cpbatch.arrays.shop import Array, Shop, carbon_until, price_until
 from cpbatch.constraints.variables import DrawTerm, Expression, Literal, Model, OptionalBatch
-from cpbatch.model import measures
-
-
-def rates_until(shop: Shop, measure: int, time: Array) -> Array:
-    """What a unit of power over [0, time) adds to one of `measures.OF_ENERGY`."""
-    if measure == measures.ENERGY:
-        return time
-    return price_until(shop, time) if measure == measures.COST else carbon_until(shop, time)
 
 
 def machine_terms(batch: OptionalBatch) -> list[DrawTerm]:

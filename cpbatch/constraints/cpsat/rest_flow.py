@@ -13,10 +13,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cpbatch.arrays.draw import Pieces, energy_totals, rest_pieces
+from cpbatch.arrays.draw import Pieces, energy_totals, rate_until, rest_pieces
 from cpbatch.arrays.plan import REST
 from cpbatch.arrays.shop import WARM, Array
-from cpbatch.constraints.cpsat.batch_draw import rates_until, running_literals, running_size
+from cpbatch.constraints.cpsat.batch_draw import running_literals, running_size
 from cpbatch.constraints.setups import setups_before
 from cpbatch.constraints.variables import Arc, Expression, IntervalVariables, Literal
 from cpbatch.model import measures
@@ -39,7 +39,7 @@ def add_rests(variables: IntervalVariables) -> None:
     start, end, power = np.array([arc[:3] for arc in arcs], np.int64).reshape(-1, 3).T
     totals, literals = energy_totals(shop, frozen), [arc.literal for arc in arcs]
     for measure in variables.used_measures & {*measures.OF_ENERGY}:
-        values = power * (rates_until(shop, measure, end) - rates_until(shop, measure, start))
+        values = power * (rate_until(shop, measure, end) - rate_until(shop, measure, start))
         chosen = cp_model.LinearExpr.weighted_sum(literals, values.tolist())
         variables.measures[measure] += chosen + int(totals[measure])
 

@@ -1,1 +1,1 @@
-"""Four CP-SAT models of batch scheduling. `method.py` chooses one, and the LNS uses them too."""
+"""Five CP-SAT models of batch scheduling. `method.py` chooses one, and the LNS uses some too."""

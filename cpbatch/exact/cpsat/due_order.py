@@ -123,7 +123,7 @@ class DueOrderModel(BatchModel):
                 self.model.add(lateness >= end - due)
         return lateness
 
-    def price_until_makespan(self) -> Expression:
+    def rate_until_makespan(self, measure: int) -> Expression:
         raise AssertionError("`suits` rules prices out.")
 
     def assignments(self, batches: Sequence[PoolBatch]) -> Assignments:

@@ -17,18 +17,11 @@ from typing import Any
 
 import numpy as np
 
+from cpbatch.arrays.draw import rate_until
 from cpbatch.arrays.plan import REST, Plan
-from cpbatch.arrays.shop import (
-    NEVER,
-    UNTIL_MAKESPAN,
-    Array,
-    carbon_until,
-    has_standby,
-    shortest_durations,
-    tail_times,
-)
+from cpbatch.arrays.shop import NEVER, Array, has_standby, shortest_durations, tail_times
 from cpbatch.bounds.simple import min_batch_counts
-from cpbatch.constraints.cpsat.batch_draw import machine_terms, rates_until, start_literals
+from cpbatch.constraints.cpsat.batch_draw import machine_terms, start_literals
 from cpbatch.constraints.registry import constraints_in
 from cpbatch.constraints.variables import (
     Expression,
@@ -277,7 +270,7 @@ class IntervalModel(BatchModel):
         self, batch: OptionalBatch, profile: Profile, measure: int
     ) -> tuple[cp_model.IntVar, Array]:
         """The profile's value at the batch's start, or 0 if it is absent; and the table of that."""
-        until = partial(rates_until, self.shop, measure)
+        until = partial(rate_until, self.shop, measure)
         starts = np.arange(batch.earliest, batch.absent_start)
         by_start = np.sum(
             [p * (until(starts + end) - until(starts + at)) for at, end, p in profile],
@@ -326,20 +319,10 @@ class IntervalModel(BatchModel):
             self.model.add(busy <= len(machines) * (makespan - int(idle)))
         return makespan
 
-    def price_until_makespan(self) -> Expression:
-        return self._until_makespan(measures.COST)
-
-    def per_idle_power(self, measure: int) -> Expression:
-        if measure != measures.EMISSIONS:
-            return super().per_idle_power(measure)
-        if self.shop.idle_end == UNTIL_MAKESPAN:
-            return self._until_makespan(measure)
-        return int(carbon_until(self.shop, self.shop.idle_end))
-
-    def _until_makespan(self, measure: int) -> Expression:
+    def rate_until_makespan(self, measure: int) -> Expression:
         frozen = self.frozen_totals[measures.MAKESPAN]
         makespans = np.arange(frozen, max(frozen, self.fragment.window_end) + 1)
-        table = rates_until(self.shop, measure, makespans)
+        table = rate_until(self.shop, measure, makespans)
         return element(self.model, self._makespan, frozen, table)
 
     def _family_finish(self) -> Expression:

@@ -12,8 +12,9 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
 from typing import Any
 
+from cpbatch.arrays.draw import rate_until
 from cpbatch.arrays.plan import Plan
-from cpbatch.arrays.shop import UNTIL_MAKESPAN, price_until
+from cpbatch.arrays.shop import UNTIL_MAKESPAN
 from cpbatch.constraints.variables import Expression
 from cpbatch.exact.cpsat.fragment import Fragment, PoolBatch
 from cpbatch.exact.cpsat.solver import new_solver, run_solver, set_parameters
@@ -61,8 +62,8 @@ class BatchModel(ABC):
         """One of `measures.MAXIMUM_MEASURES`, with the frozen batches included."""
 
     @abstractmethod
-    def price_until_makespan(self) -> Expression:
-        """The price of all periods before the makespan, for idle power that ends there."""
+    def rate_until_makespan(self, measure: int) -> Expression:
+        """The cost or the emissions of a unit of idle power that ends at the makespan."""
 
     @abstractmethod
     def assignments(self, batches: Sequence[PoolBatch]) -> Assignments:
@@ -165,12 +166,13 @@ class BatchModel(ABC):
         if measure == measures.BUSY_TIME:
             return total + self.shop.elapsed
         if measure in measures.OF_ENERGY and self.shop.idle_power:
-            return total + self.shop.idle_power * self.per_idle_power(measure)
+            return total + self.shop.idle_power * self._per_idle_power(measure)
         return total
 
-    def per_idle_power(self, measure: int) -> Expression:
-        """The energy or the cost of drawing one unit for as long as idle power is drawn."""
-        shop, is_cost = self.shop, measure == measures.COST
-        if shop.idle_end != UNTIL_MAKESPAN:
-            return int(price_until(shop, shop.idle_end)) if is_cost else shop.idle_end
-        return self.price_until_makespan() if is_cost else self.maximum_measure(measures.MAKESPAN)
+    def _per_idle_power(self, measure: int) -> Expression:
+        """What one unit adds to the measure, if it is drawn for as long as idle power is."""
+        if self.shop.idle_end != UNTIL_MAKESPAN:
+            return int(rate_until(self.shop, measure, self.shop.idle_end))
+        if measure == measures.ENERGY:
+            return self.maximum_measure(measures.MAKESPAN)
+        return self.rate_until_makespan(measure)

@@ -15,7 +15,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cpbatch.arrays.shop import NEVER, price_until
+from cpbatch.arrays.draw import rate_until
+from cpbatch.arrays.shop import NEVER
 from cpbatch.bounds.simple import min_batch_counts
 from cpbatch.constraints.variables import Expression
 from cpbatch.exact.cpsat.fragment import Fragment
@@ -196,8 +197,8 @@ class TimeIndexedModel(BatchModel):
             self.model.add(sum(ends_reached[family]) >= batch_count)
         return total
 
-    def price_until_makespan(self) -> Expression:
-        return self._makespan.mapped(lambda time: price_until(self.shop, time))
+    def rate_until_makespan(self, measure: int) -> Expression:
+        return self._makespan.mapped(lambda time: rate_until(self.shop, measure, time))
 
     def tune(self, parameters: Any) -> None:
         parameters.linearization_level = 2

@@ -80,7 +80,7 @@ def build_transitions(shop: Shop, factors: Array) -> Transitions:
         totals[measures.ENERGY] = power * duration
         if factors[:, measures.COST].any():
             totals[measures.COST] = power * (shop.price_sum[ends] - shop.price_sum[starts])
-        for measure in (measures.TARDINESS, measures.COMPLETION, measures.LATE_JOBS):
+        for measure in measures.BY_OPERATION:
             totals[measure] = operation_terms(measure, operations, ends[:, None]).sum(axis=1)
 
         op_set[transition] = sum(1 << op for op in ops)

@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cpbatch.arrays.draw import Pieces
+from cpbatch.arrays.draw import Pieces, rate_until
 from cpbatch.arrays.meter import by_interval, charged_peaks
-from cpbatch.arrays.shop import Array, Shop, carbon_until, price_until, record_type
+from cpbatch.arrays.shop import Array, Shop, record_type
 from cpbatch.model import measures
 from cpbatch.runtime.jit import inlined, inner
 
@@ -40,13 +40,6 @@ class Site(NamedTuple):
     pieces: Array  # PIECE records, by machine: the parts of that draw that may change.
     old: Array  # By period: the power of those of the machine whose turn it is,
     new: Array  # and what replaces it.
-
-
-def rate_until(shop: Shop, measure: int, time: Array) -> Array:
-    """What a unit of power that is bought over [0, time) adds to one of `measures.OF_ENERGY`."""
-    if measure == measures.ENERGY:
-        return time
-    return price_until(shop, time) if measure == measures.COST else carbon_until(shop, time)
 
 
 def linear_site(shop: Shop, levels: Array) -> Site:

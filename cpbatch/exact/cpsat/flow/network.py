@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cpbatch.arrays.draw import Pieces, batch_pieces
+from cpbatch.arrays.draw import Pieces, batch_pieces, rate_until
 from cpbatch.arrays.plan import REST, Plan, Timetable, empty_plan
 from cpbatch.arrays.shop import (
     NEVER,
@@ -38,7 +38,6 @@ from cpbatch.exact.cpsat.time_indexed import operation_classes
 from cpbatch.exact.formulation import TooLargeError
 from cpbatch.instance.evaluation import operation_terms
 from cpbatch.instance.goal import Goal, follows_makespan
-from cpbatch.instance.rests.marginal_costs import rate_until
 from cpbatch.instance.special_cases import enumerate_batches
 from cpbatch.local_search.start_windows import start_windows
 from cpbatch.model import measures
