@@ -16,7 +16,7 @@ from cpbatch.model.problem import ProblemData
 from cpbatch.model.result import Result
 from cpbatch.problem import Problem, as_problem
 from cpbatch.replanning.recorded import rederived
-from cpbatch.solving.clock_conversion import convert
+from cpbatch.solving.clock_conversion import clock_fields, convert
 
 Location = str | os.PathLike[str]
 Values = Location | float  # A file, a number, or text such as "08:00-20:00 100 kW | 200 kW".
@@ -264,8 +264,7 @@ def _read_result(path: Path, problem: Problem | None, is_initial: bool) -> Resul
         begun=record.begun,
         resting=record.resting,
         peaks=record.peaks,
-        start=problem.clock.time_of(0).isoformat(),
-        period_minutes=problem.clock.period_minutes,
+        **clock_fields(problem.clock),
     )
 
 

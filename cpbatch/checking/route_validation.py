@@ -42,7 +42,7 @@ def _bad_waits(step: Step, number: int) -> Iterator[str]:
         yield '"min_wait" needs a step before; give the job a later "release"'
 
 
-def impossible_steps(problem: ProblemData, all_optional: bool = False) -> Iterator[str]:
+def impossible_steps(problem: ProblemData, all_optional: bool) -> Iterator[str]:
     """Jobs without a duration, and jobs that must run but cannot. An optional one is left out."""
     for job in problem.jobs:
         steps = _steps_of(problem, job)

@@ -17,11 +17,11 @@ from cpbatch.experiments.page import comparison_page
 from cpbatch.io.tables.settings import Settings
 from cpbatch.io.tables.writing import escape_formula
 from cpbatch.io.text import for_excel, prepare_folder, write_each, write_text
-from cpbatch.model.errors import InputError, unknown_name
+from cpbatch.model.errors import InputError
 from cpbatch.problem import Problem
 from cpbatch.runtime.cores import available_cores
 from cpbatch.solving.distributed.cluster import open_cluster
-from cpbatch.solving.methods import METHODS, parameter_names, validated_parameters
+from cpbatch.solving.methods import parameter_names, validated_parameters
 from cpbatch.solving.options import Options, exact_bounds, objective_names
 
 
@@ -73,8 +73,8 @@ def compare(
         executor: An executor to make the runs on, in place of `scheduler`. It is not shut down.
         param: Parameters for every method that has them. Those that a method carries override them.
         form: The benchmark format of the files: "carlier-neron", "chiang", "daste",
-            "energy-limits", "energy-states", "makespan-tou", "orlib" or "oven-scheduling". By
-            default they are cpbatch's own.
+            "energy-limits", "energy-states", "flexible-job-shop", "knopp", "makespan-tou", "orlib"
+            or "oven-scheduling". By default they are cpbatch's own.
         best_known: For single schedules, the values to measure gaps to: by problem, or as a CSV
             file with names in its first column and values in "best" or else the second. A problem
             without one is measured against its best run.
@@ -153,8 +153,6 @@ def _parse_methods(
     variants = {}
     for label in map(str.strip, methods.split(",") if isinstance(methods, str) else methods):
         method, *assignments = label.split(":")
-        if method not in METHODS:
-            raise InputError(unknown_name("method", method, METHODS))
         known = parameter_names(method)
         parameters = {key: value for key, value in shared_parameters.items() if key in known}
         for assignment in assignments:

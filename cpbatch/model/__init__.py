@@ -1,1 +1,1 @@
-"""Problems, schedules, results, their rules, and the integer form that methods work on."""
+"""The records of the problem file and the result file; objectives and measures."""

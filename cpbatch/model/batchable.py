@@ -13,9 +13,8 @@ from functools import cached_property
 from cpbatch.model.entries import Job, Machine, Step
 from cpbatch.model.numbers import as_number, as_written
 from cpbatch.model.problem import ProblemData
-from cpbatch.model.routes import fixed_batches
+from cpbatch.model.routes import Operation, by_operation, fixed_batches
 
-_Operation = tuple[str, int]  # A job's name, and the number of one of its steps.
 _Key = tuple[str, str | None]  # A machine, and a family unless it mixes them.
 
 
@@ -23,8 +22,8 @@ _Key = tuple[str, str | None]  # A machine, and a family unless it mixes them.
 class Batchable:
     """Steps that share batches only with one another. None of them is in a fixed batch."""
 
-    sizes: dict[_Operation, Fraction]
-    required: tuple[_Operation, ...]  # Those that may not be left out.
+    sizes: dict[Operation, Fraction]
+    required: tuple[Operation, ...]  # Those that may not be left out.
     families: tuple[str | None, ...]
     min_load: Fraction  # No batch of them holds less,
     capacity: Fraction  # or more.
@@ -113,7 +112,7 @@ def batchable_sets(problem: ProblemData) -> list[Batchable]:
     """Empty if there are no minimum loads."""
     if not any([m.min_load for m in problem.machines] + [f.min_load for f in problem.families]):
         return []
-    fixed = {pair for batch in fixed_batches(problem) for pair in zip(batch.jobs, batch.steps)}
+    fixed = by_operation(fixed_batches(problem))
     alike = defaultdict(list)
     for name, route in problem.routes.items():
         for number, step in enumerate(route, 1):
@@ -134,7 +133,7 @@ def batchable_sets(problem: ProblemData) -> list[Batchable]:
 class _Kind:
     """Operations of one profile."""
 
-    operations: list[_Operation]
+    operations: list[Operation]
     size: Fraction
     step: Step
     machines: list[Machine]

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import replace
-from fractions import Fraction
 from functools import cached_property
 from operator import attrgetter
 from typing import Annotated, Any, ClassVar, Literal, TypeVar
@@ -19,6 +18,7 @@ from cpbatch.model.fields import (
     Record,
     Series,
 )
+from cpbatch.model.numbers import as_written
 from cpbatch.model.provenance import Provenance
 
 FORMAT = 1
@@ -161,7 +161,7 @@ class ProblemData(Record):
             return 1
         family = self.family_of(job.steps[0] if job.steps else job)
         per_carrier = family.carrier_size if family else 1
-        return math.ceil(Fraction(str(job.quantity)) / Fraction(str(per_carrier)))
+        return math.ceil(as_written(job.quantity) / as_written(per_carrier))
 
     def names_of(self, job: Job) -> list[str]:
         """The names under which `job` appears in a schedule."""

@@ -6,12 +6,29 @@ each of its steps once keeps those numbers, so that the checker can say that the
 """
 
 from collections import Counter, defaultdict
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
 
 from cpbatch.model.entries import Machine, Step
 from cpbatch.model.problem import ProblemData
 from cpbatch.model.schedule import Batch
+
+Operation = tuple[str, int]  # A job's name, and the number of one of its steps.
+
+
+def operations_of(batch: Batch) -> Iterable[Operation]:
+    """Each job with its step number, for a batch that has its `steps` if there are routes."""
+    return zip(batch.jobs, batch.steps or (1,) * len(batch.jobs))
+
+
+def by_operation(batches: Iterable[Batch]) -> dict[Operation, Batch]:
+    return {operation: batch for batch in batches for operation in operations_of(batch)}
+
+
+def holding(batch: Batch, operations: Iterable[Operation]) -> Batch:
+    """The batch with these in place of its own. There must be at least one."""
+    jobs, steps = zip(*operations)
+    return replace(batch, jobs=jobs, steps=steps)
 
 
 def with_steps(problem: ProblemData, batches: Sequence[Batch]) -> list[Batch]:

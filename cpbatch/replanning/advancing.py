@@ -18,12 +18,12 @@ from cpbatch.model.entries import Machine
 from cpbatch.model.errors import InputError
 from cpbatch.model.fields import list_faults
 from cpbatch.model.problem import ProblemData, provenance_of, with_provenance
-from cpbatch.model.routes import fixed_batches
+from cpbatch.model.routes import by_operation, fixed_batches, holding, operations_of
 from cpbatch.model.schedule import Batch, Rest
 from cpbatch.problem import Problem, as_problem
 from cpbatch.replanning.copies import with_fields
 from cpbatch.replanning.notes import batch_count, lot_names, notes_by_cause
-from cpbatch.replanning.remaining import changed, operations_of, remaining_problem, without_stages
+from cpbatch.replanning.remaining import changed, remaining_problem, without_stages
 from cpbatch.replanning.resting import shifted
 from cpbatch.replanning.site_so_far import giving_way, peaks_so_far, with_peaks
 
@@ -76,21 +76,21 @@ def advanced(
     begun, not_begun = _carried_out(problem, started, now)
     if any(batch.machine not in _machines_of(problem) for batch in begun):
         problem = with_provenance(without_stages(problem), **vars(provenance_of(problem)))
-    rests = None if rests is None else giving_way(rests, [*begun, *fixed_batches(problem)], now)
+    fixed = fixed_batches(problem)
+    rests = None if rests is None else giving_way(rests, [*begun, *fixed], now)
     peak_note = ""
     if charges := problem.demand_charges:
         if origin is None:
             peaks = with_peaks([charge.paid for charge in charges], peaks)
         else:
-            batches = [*begun, *fixed_batches(problem)]
-            peaks, peak_note = peaks_so_far(problem, batches, rests or (), peaks, origin)
+            peaks, peak_note = peaks_so_far(problem, [*begun, *fixed], rests or (), peaks, origin)
         charges = tuple(changed(charge, paid=peak) for charge, peak in zip(charges, peaks))
         problem = with_fields(problem, demand_charges=charges)
     with prefixing_errors("with --advance"):
         remaining = remaining_problem(problem, begun, now, rests)
     if remaining.problem is None:
         raise InputError(f"by the earlier plan, every lot is finished by {problem.when(now)}.")
-    begun += (batch for batch in fixed_batches(problem) if batch.start < now)
+    begun += (batch for batch in fixed if batch.start < now)
     running = sum(batch.end > now for batch in begun)
     summary = (
         f"Advanced to {problem.when(now)}: {batch_count(len(begun) - running)} finished and "
@@ -131,7 +131,7 @@ def refuse_steps_out_of_order(problem: ProblemData, planned: Sequence[Batch]) ->
 def begun_note(problem: ProblemData, recorded: Sequence[Batch], plan: Sequence[Batch]) -> list[str]:
     """For a run without `--advance`: a note if it will plan anew what has begun."""
     now = provenance_of(problem).lead_in
-    known = {operation for batch in fixed_batches(problem) for operation in operations_of(batch)}
+    known = set(by_operation(fixed_batches(problem)))
     begun = {
         (batch.machine, batch.start)
         for batch in (*_numbered_from_start(problem, recorded), *plan)
@@ -165,7 +165,7 @@ def _numbered_from_start(problem: ProblemData, recorded: Sequence[Batch]) -> lis
             if -len(routes.get(name, ())) <= number < 0
         }
         if steps:
-            batches.append(replace(batch, jobs=(*steps,), steps=(*steps.values(),)))
+            batches.append(holding(batch, steps.items()))
     return batches
 
 
@@ -177,8 +177,8 @@ def _carried_out(
     Of two batches that hold a step, the one that is listed first counts.
     """
     fixed, machines = fixed_batches(problem), _machines_of(problem)
-    own = {operation: batch for batch in fixed for operation in operations_of(batch)}
-    first = {op: batch for batch, _ in reversed(started) for op in operations_of(batch)}
+    own = by_operation(fixed)
+    first = by_operation(batch for batch, _ in reversed(started))
     in_order = sorted(own.items(), key=lambda entry: entry[0][1])
     reached = {name: (number, b.start) for (name, number), b in in_order if b.start < now}
     ready, by_machine = {operation: b.end for operation, b in own.items()}, timelines(fixed)
@@ -204,7 +204,7 @@ def _carried_out(
             else:
                 steps[name] = number
         if steps:
-            begun.append(replace(batch, jobs=(*steps,), steps=(*steps.values(),)))
+            begun.append(holding(batch, steps.items()))
             # An end that is not exact may have been rounded past the start of the next step.
             free_at = batch.end if trust.is_exact else batch.start
             ready |= dict.fromkeys(steps.items(), free_at if batch.end <= now else now)

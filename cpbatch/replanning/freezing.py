@@ -17,13 +17,12 @@ from cpbatch.io.cells.datetimes import parse_minutes
 from cpbatch.model.entries import Fixed
 from cpbatch.model.errors import InputError
 from cpbatch.model.problem import ProblemData, provenance_of
-from cpbatch.model.routes import fixed_batches
+from cpbatch.model.routes import by_operation, fixed_batches, holding, operations_of
 from cpbatch.model.schedule import Batch, Rest
 from cpbatch.problem import Problem
 from cpbatch.replanning.copies import with_fields
 from cpbatch.replanning.metering import Metering, meets
 from cpbatch.replanning.notes import batch_count, notes_by_cause
-from cpbatch.replanning.remaining import operations_of
 from cpbatch.replanning.resting import states_of, with_open_ends, with_open_starts
 from cpbatch.solving.step_numbers import with_nominal_end
 
@@ -55,7 +54,7 @@ def frozen(
     but the batches may keep the power limit only beside them.
     """
     fixed = fixed_batches(problem)
-    held = {operation: batch for batch in fixed for operation in operations_of(batch)}
+    held = by_operation(fixed)
     by_machine, added = timelines(fixed), list[Batch]()
     metering, states = Metering(problem), states_of(problem)
     rests = (rest for rest in rests if (rest.machine, rest.state) in states)
@@ -74,8 +73,7 @@ def frozen(
                 steps[name] = number
         if not steps:
             continue
-        batch = Batch(planned.machine, planned.start, planned.end, (*steps,), (*steps.values(),))
-        batch = with_nominal_end(problem, batch)
+        batch = with_nominal_end(problem, holding(planned, steps.items()))
         cause = (
             _machine_fault(problem, by_machine[batch.machine], batch)
             or _state_fault(problem, batch, is_first=not by_machine[batch.machine])

@@ -5,9 +5,9 @@ from collections.abc import Iterable
 from cpbatch.model.errors import InputError
 from cpbatch.model.problem import ProblemData, with_provenance
 from cpbatch.model.result import Result
+from cpbatch.model.routes import operations_of
 from cpbatch.model.schedule import Batch
 from cpbatch.problem import Problem, as_problem
-from cpbatch.replanning.remaining import operations_of
 
 
 def index_in_force(earlier: Result, asked: int | None) -> int:

@@ -18,7 +18,7 @@ from cpbatch.model.errors import InputError
 from cpbatch.model.fields import Record
 from cpbatch.model.limits import MAX_TIME
 from cpbatch.model.problem import SERIES, ProblemData, provenance_of, with_provenance
-from cpbatch.model.routes import fixed_batches, with_steps
+from cpbatch.model.routes import by_operation, fixed_batches, holding, operations_of, with_steps
 from cpbatch.model.schedule import Batch, Rest
 from cpbatch.replanning import resting
 
@@ -151,11 +151,6 @@ def remaining_problem(
     return replace(remaining, problem=moved)
 
 
-def operations_of(batch: Batch) -> Iterable[tuple[str, int]]:
-    """Each job with its step number, for a batch that has its `steps` if there are routes."""
-    return zip(batch.jobs, batch.steps or (1,) * len(batch.jobs))
-
-
 def changed(record: AnyRecord, **changes: Any) -> AnyRecord:
     """A copy without validation, which is quick, for changes that cannot make it invalid."""
     return record.model_construct(**fields_of(record) | changes)
@@ -201,12 +196,11 @@ def without_stages(problem: ProblemData) -> ProblemData:
 
 def _with_fixed(problem: ProblemData, begun: Sequence[Batch]) -> list[Batch]:
     batches = fixed_batches(problem)
-    taken = {operation for batch in batches for operation in operations_of(batch)}
+    taken = by_operation(batches)
     for batch in with_steps(problem, begun):
         own = [op for op in operations_of(batch) if op[0] in problem.lots and op not in taken]
         if own:
-            jobs, steps = zip(*own)
-            batches.append(replace(batch, jobs=jobs, steps=steps))
+            batches.append(holding(batch, own))
     return batches
 
 

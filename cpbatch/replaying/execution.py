@@ -17,10 +17,10 @@ from cpbatch.checking.timelines import exact
 from cpbatch.model.batchable import min_load_of
 from cpbatch.model.entries import Machine, Step, Window
 from cpbatch.model.problem import ProblemData
+from cpbatch.model.routes import Operation, by_operation, holding, operations_of
 from cpbatch.model.schedule import Batch, Rest
 from cpbatch.replanning.metering import meets
-from cpbatch.replanning.remaining import operations_of
-from cpbatch.replaying.floor import Floor, Operation, by_operation, holding, time_limits
+from cpbatch.replaying.floor import Floor, time_limits
 from cpbatch.replaying.rests import RestExecution
 
 

@@ -16,9 +16,10 @@ from cpbatch.checking.draw import Profile
 from cpbatch.checking.scoring import Scorer
 from cpbatch.model.numbers import as_number, as_written
 from cpbatch.model.problem import ProblemData
+from cpbatch.model.routes import by_operation
 from cpbatch.model.schedule import Batch, Rest, Schedule
 from cpbatch.replanning.metering import Metering, before
-from cpbatch.replaying.floor import by_operation, time_limits
+from cpbatch.replaying.floor import time_limits
 from cpbatch.replaying.knowledge import midnight
 from cpbatch.replaying.record import BrokenLimit
 from cpbatch.replaying.relaxation import without_limits

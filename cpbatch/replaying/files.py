@@ -10,7 +10,7 @@ from cpbatch.io.tables.writing import escape_formula, write_csv
 from cpbatch.io.text import prepare_folder, write_each, write_text
 from cpbatch.model.errors import InputError
 from cpbatch.model.problem import ProblemData
-from cpbatch.replanning.remaining import operations_of
+from cpbatch.model.routes import operations_of
 from cpbatch.replaying.page import replay_page
 from cpbatch.replaying.record import Replay
 from cpbatch.report.listings import has_standby

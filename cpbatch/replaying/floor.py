@@ -1,16 +1,12 @@
 """The state of the shop in a replay: the batches and rests that have begun, or are promised."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import replace
 
 from cpbatch.model.problem import ProblemData
-from cpbatch.model.routes import fixed_batches
+from cpbatch.model.routes import Operation, fixed_batches, holding, operations_of
 from cpbatch.model.schedule import Batch, Rest
 from cpbatch.replanning.metering import Metering
-from cpbatch.replanning.remaining import operations_of
 from cpbatch.replanning.resting import initial_rest
-
-Operation = tuple[str, int]  # A lot, and the number of one of its steps.
 
 
 class Floor:
@@ -48,16 +44,6 @@ class Floor:
             if own := [op for op in operations_of(batch) if op not in self.batch_of]:
                 left.append(holding(batch, own))
         return left
-
-
-def holding(batch: Batch, operations: Iterable[Operation]) -> Batch:
-    """The batch with these in place of its own. There must be at least one."""
-    jobs, steps = zip(*operations)
-    return replace(batch, jobs=jobs, steps=steps)
-
-
-def by_operation(batches: Iterable[Batch]) -> dict[Operation, Batch]:
-    return {operation: batch for batch in batches for operation in operations_of(batch)}
 
 
 def time_limits(

@@ -11,14 +11,16 @@ from cpbatch.model.errors import InputError
 from cpbatch.model.objectives import default_objectives
 from cpbatch.model.problem import ProblemData, with_provenance
 from cpbatch.model.result import Result
+from cpbatch.model.routes import by_operation
 from cpbatch.model.schedule import Batch, Rest, Schedule
 from cpbatch.replanning.freezing import frozen
 from cpbatch.replanning.remaining import Remaining, changed, remaining_problem
 from cpbatch.replaying import relaxation
-from cpbatch.replaying.floor import Floor, by_operation
+from cpbatch.replaying.floor import Floor
 from cpbatch.replaying.knowledge import Knowledge
 from cpbatch.replaying.request import DISPATCH, Request
 from cpbatch.runtime.budget import Stopwatch
+from cpbatch.solving.clock_conversion import clock_fields
 from cpbatch.solving.options import Options
 from cpbatch.solving.progress import Progress
 from cpbatch.solving.run import run
@@ -199,12 +201,7 @@ class _Decision:
         running = (batch for batch in self.planner.floor.batches if batch.end > self.now)
         batches = tuple(rest.from_whole([*running, *self.in_force]))
         schedule = Schedule(batches, rests=rest.rests_from_whole(self.planner.rests))
-        clock = problem.clock
-        initial = Result(
-            schedules=(schedule,),
-            start=clock.time_of(0).isoformat() if clock else "",
-            period_minutes=clock.period_minutes if clock else None,
-        )
+        initial = Result(schedules=(schedule,), **clock_fields(problem.clock))
         return options.model_copy(update={"initial": initial})
 
 

@@ -9,10 +9,9 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 from cpbatch.model.batchable import batchable_sets
 from cpbatch.model.entries import Job, Machine, Step
 from cpbatch.model.problem import ProblemData, provenance_of, with_provenance
-from cpbatch.model.routes import fixed_batches
+from cpbatch.model.routes import by_operation, fixed_batches
 from cpbatch.replanning.partial import ample_horizon
 from cpbatch.replanning.remaining import changed
-from cpbatch.replaying.floor import by_operation
 
 MachinesFor = Callable[[Job, Step], Sequence[tuple[Machine, int]]]
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from typing import Any
 
-from cpbatch.model.errors import InputError, unknown_name
+from cpbatch.model.errors import InputError
 from cpbatch.model.numbers import as_number
 from cpbatch.model.objectives import parse_objective
 from cpbatch.model.problem import ProblemData
@@ -64,9 +64,7 @@ def parse_request(
     options: Options,
 ) -> Request:
     """Raises `InputError` now for whatever a plan would refuse later."""
-    if options.method not in METHODS:
-        raise InputError(unknown_name("method", options.method, METHODS))
-    if options.method not in _METHODS:
+    if options.method in METHODS and options.method not in _METHODS:
         raise InputError(
             f'method "{options.method}" cannot replay, since each plan has running batches in '
             f'"fixed". These can: {", ".join(_METHODS)}.'

@@ -16,6 +16,7 @@ from cpbatch.replaying.request import Request
 from cpbatch.replaying.wording import SIDE_NAMES, describe_limit
 from cpbatch.report.formatting import format_number, plain_name
 from cpbatch.runtime.budget import Stopwatch
+from cpbatch.solving.clock_conversion import clock_fields
 from cpbatch.solving.left_out_reasons import LeftOutReasons
 
 _MAX_NAMED = 5  # Lots or limits in one note.
@@ -74,7 +75,6 @@ def summarise(
     if sides["planned"].is_whole:
         schedules = (_schedule(problem, request, sides["planned"]),)
         notes += _left_out_notes(schedules[0])
-    clock = problem.clock
     return Replay(
         status="feasible" if sides["planned"].is_whole else "unknown",
         method=request.options.method,
@@ -82,13 +82,12 @@ def summarise(
         minimised=tuple(request.objectives),
         notes=tuple(notes),
         schedules=schedules,
-        start=clock.time_of(0).isoformat() if clock else "",
-        period_minutes=clock.period_minutes if clock else None,
         currency=problem.currency or "",
         settings=settings.to_dict(),
         until=until,
         planned=sides["planned"],
         dispatch=sides["dispatch"],
+        **clock_fields(problem.clock),
     )
 
 

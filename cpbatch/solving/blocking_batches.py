@@ -7,7 +7,7 @@ from cpbatch.constraints.fixed_batches import is_settled, possibly_frozen
 from cpbatch.io.notes import listed
 from cpbatch.model.batchable import machines_for
 from cpbatch.model.problem import ProblemData
-from cpbatch.model.routes import fixed_batches
+from cpbatch.model.routes import by_operation, fixed_batches
 
 _MAX_NAMED = 4
 
@@ -17,7 +17,7 @@ class BlockingBatches:
         self.problem = problem
         self.batches = fixed_batches(problem)
         self._frozen = possibly_frozen(problem)
-        self._held = {step for batch in self.batches for step in zip(batch.jobs, batch.steps)}
+        self._held = by_operation(self.batches)
 
     def of(self, lots: Iterable[str], only_settled: bool = False) -> str:
         """Empty if no such batch is on a machine of the lots while they could use it."""

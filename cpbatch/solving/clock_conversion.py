@@ -10,7 +10,7 @@ from dataclasses import replace
 from datetime import datetime
 from fractions import Fraction
 from math import isclose, isfinite
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 from zoneinfo import ZoneInfo
 
 from cpbatch.model.entries import Clock
@@ -65,15 +65,21 @@ def convert(problem: ProblemData, result: Result, *, exactly: bool) -> Conversio
         lower_bounds={},
         bound_curve=(),
         schedules=schedules,
-        start=clock.time_of(0).isoformat(),
-        period_minutes=clock.period_minutes,
         begun=result.begun and tuple(_converted(batch, offset, ratio) for batch in result.begun),
         resting=result.resting and tuple(_converted(r, offset, ratio) for r in result.resting),
         horizon=None,
         in_force=None,
+        **clock_fields(clock),
     )
     rounding = "" if is_exact else ", rounded up to whole periods"
     return Conversion(converted, f"{comparison} Its batches keep their clock times{rounding}.")
+
+
+def clock_fields(clock: Clock | None) -> dict[str, Any]:
+    """Those of a `Result` that counts in the clock's periods."""
+    if clock is None:
+        return {}
+    return {"start": clock.time_of(0).isoformat(), "period_minutes": clock.period_minutes}
 
 
 def periods_until(clock: Clock, result: Result) -> Fraction:

@@ -77,8 +77,6 @@ class PreparedMethod:
 
 def prepare(name: str, given: Mapping[str, Any], shop: Shop, goal: Goal) -> PreparedMethod:
     """The method, ready to run. If it refuses the request, `InputError` names those that do not."""
-    if name not in METHODS:
-        raise InputError(unknown_name("method", name, METHODS))
     prepared = PreparedMethod(name, validated_parameters(name, given))
     if cause := prepared.refusal(shop, goal):
         able = [
@@ -91,11 +89,14 @@ def prepare(name: str, given: Mapping[str, Any], shop: Shop, goal: Goal) -> Prep
 
 
 def parameter_names(name: str) -> list[str]:
+    """Raises `InputError` for an unknown method."""
+    if name not in METHODS:
+        raise InputError(unknown_name("method", name, METHODS))
     return list(METHODS[name].parameters.model_fields)
 
 
 def validated_parameters(name: str, given: Mapping[str, Any]) -> Record:
-    """The method's record of parameters. Raises `InputError` for an unknown key or a bad value."""
+    """The method's record of parameters. Raises `InputError` for an unknown name or a bad value."""
     known = parameter_names(name)
     for key in given:
         if key in known:

@@ -49,7 +49,7 @@ class _Gap(NamedTuple):
 
 class Openings:
     def __init__(
-        self, problem: ProblemData, batches: Sequence[Batch], headroom: Headroom | None = None
+        self, problem: ProblemData, batches: Sequence[Batch], headroom: Headroom | None
     ) -> None:
         self.problem = problem
         self._headroom = headroom

@@ -28,6 +28,7 @@ from cpbatch.pareto.archive import points_of
 from cpbatch.pareto.bound_curve import bound_curve
 from cpbatch.pareto.fronts import non_dominated, thin
 from cpbatch.solving.assumed_horizon import Bound, later_bounds, later_left_out, qualified
+from cpbatch.solving.clock_conversion import clock_fields
 from cpbatch.solving.left_out_reasons import LeftOutReasons
 
 
@@ -79,7 +80,6 @@ def build_result(
         )
     status = _status(bool(schedules), is_complete)
     has_lower_bounds = not goal.rounded and status != "infeasible"
-    clock = instance.problem.clock
     return Result(
         status=status,
         method=outcome.method,
@@ -96,8 +96,7 @@ def build_result(
             for phase in outcome.phases
         ),
         schedules=tuple(schedules),
-        start=clock.time_of(0).isoformat() if clock else "",
-        period_minutes=clock.period_minutes if clock else None,
+        **clock_fields(instance.problem.clock),
     )
 
 

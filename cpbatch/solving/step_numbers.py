@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from cpbatch.model.problem import ProblemData
-from cpbatch.model.routes import steps_in
+from cpbatch.model.routes import holding, steps_in
 from cpbatch.model.schedule import Batch
 
 
@@ -37,7 +37,7 @@ def renumbered(
             if number > 0:
                 steps[name] = number
         if steps:
-            today.append(replace(batch, jobs=(*steps,), steps=(*steps.values(),)))
+            today.append(holding(batch, steps.items()))
     return today
 
 
