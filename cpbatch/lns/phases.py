@@ -49,7 +49,7 @@ class Phases:
         objective to keep the workers busy.
         """
         budget.report("annealing")
-        if not (self.parameters.annealing and self.worker_pool.open_subproblems()):
+        if not self.parameters.annealing:
             return
         subproblems = [
             subproblem

@@ -140,8 +140,7 @@ def place_batches(shop: Shop, batches: Iterable[RequestedBatch]) -> Plan:
         fixed_intervals[plan.machine[op]].add((plan.start[op], end))
 
     free = [0] * len(shop.machines)  # By machine: when the last batch placed there ends.
-    for machine, requested, members in sorted(batches, key=lambda batch: batch[1]):
-        ops = list(members)
+    for machine, requested, ops in sorted(batches, key=lambda batch: batch[1]):
         start = max(requested, free[machine], shop.operations["release"][ops].max())
         duration = shop.duration[ops, machine].max()
         for fixed_start, fixed_end in sorted(fixed_intervals[machine]):

@@ -64,7 +64,7 @@ def in_focus(points: Array, front: Array, focus: int | None) -> Array:
     return np.column_stack(axes)
 
 
-def distances_along(front: Array, focus: int | None = None) -> Array:
+def distances_along(front: Array, focus: int | None) -> Array:
     """How far along the front each point lies, from 0 to 1, with both objectives scaled alike."""
     if len(front) < 2:
         return np.zeros(len(front))

@@ -81,7 +81,7 @@ def completion_cost(item: Any, end: int) -> float:
     return cost + item.tardiness_rate * (end - item.due) + item.late_cost
 
 
-def completion_costs(items: Array, end: int) -> Array:
+def completion_costs(items: Array, end: Array | int) -> Array:
     """The same for an array of items."""
     lateness = np.maximum(0, end - items["due"])
     if_late = items["tardiness_rate"] * lateness + items["late_cost"] * (lateness > 0)

@@ -70,8 +70,8 @@ class Relaxation:
         weights: Array,
         plan: Plan,
         finish_by: int,
-        cell_length: int = 1,
-        knot_spacing: int = 1,
+        cell_length: int,
+        knot_spacing: int,
     ) -> None:
         self._shop, self._weights, self._plan, self._separator = shop, weights, plan, separator
         self._cell_count = -(-network_length(shop, weights, plan, finish_by) // cell_length)

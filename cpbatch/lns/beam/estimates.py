@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cpbatch.arrays.shop import Array, Shop
+from cpbatch.arrays.shop import Array
+from cpbatch.bounds.lagrangian.network import completion_costs
 from cpbatch.bounds.lagrangian.relaxation import Relaxation
-from cpbatch.instance.decomposition import machine_pools
 
 _LOOK_AHEAD_RANGE = (0.5, 1.5)  # Of the second look-ahead, in mean batch durations.
 _MIN_DETOUR_SHARE = 0.15  # See `_deferral_costs`. It is drawn log-uniformly from this value
@@ -37,14 +37,11 @@ class Estimates(NamedTuple):
     may_wait: bool  # Whether costs vary with time, so that a batch may start later than it could.
 
 
-def build_estimates(shop: Shop, relaxation: Relaxation, rng: np.random.Generator) -> Estimates:
+def build_estimates(relaxation: Relaxation, rng: np.random.Generator) -> Estimates:
     """No setting is best on all problems, so each call draws its look-ahead and detour share."""
     network = relaxation.network
     # Without setups, each pool has one state.
     cost_to_go = relaxation.pricing.cost_to_go[:, : network.batch_cost.shape[1] + 1].copy()
-    pool_of = np.zeros(len(shop.machines), np.int64)
-    for pool, machines in enumerate(machine_pools(shop)):
-        pool_of[machines] = pool
     mean_duration = network.columns["duration"].mean()
     look_aheads = np.array([0, rng.uniform(*_LOOK_AHEAD_RANGE)]) * mean_duration
     detour_share = _MIN_DETOUR_SHARE * _DETOUR_SHARE_SPREAD ** rng.random()
@@ -53,7 +50,7 @@ def build_estimates(shop: Shop, relaxation: Relaxation, rng: np.random.Generator
     return Estimates(
         deferral_cost=_deferral_costs(relaxation, detour_share),
         cost_to_go=cost_to_go,
-        pool_of=pool_of,
+        pool_of=relaxation.column_set.machine_pool,
         class_hash=rng.integers(_HASH_RANGE, size=len(relaxation.duals.multipliers)),
         free_hash=rng.integers(_HASH_RANGE, size=cost_to_go.shape),
         look_aheads=look_aheads.astype(np.int64),
@@ -82,9 +79,7 @@ def _deferral_costs(relaxation: Relaxation, detour_share: float) -> Array:
 
         # The arrays below are by item (an operation class that may join the column) and start.
         items = network.items[column_row["first_item"] : column_row["stop_item"]][:, None]
-        lateness = end - items["due"]
-        cost_if_late = items["tardiness_rate"] * lateness + items["late_cost"]
-        cost = items["completion_rate"] * end + (lateness > 0) * cost_if_late
+        cost = completion_costs(items, end)
         cost += network.member_cost[column] + items["load"] * capacity_dual[column]
         cost = np.maximum(cost, multipliers[items["op_class"]]) + detour_share * detour
         cost[(start < items["release"]) | (start >= column_row["start_cells"])] = np.inf

@@ -28,7 +28,7 @@ def beam_search(
     """
     network = relaxation.network
     op_count, machine_count = shop.duration.shape
-    estimates = build_estimates(shop, relaxation, rng)
+    estimates = build_estimates(relaxation, rng)
     beam = new_beam(shop, network, estimates, width)
     header = beam.header[0]
     period_count = len(estimates.deferral_cost)

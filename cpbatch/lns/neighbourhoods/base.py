@@ -1,4 +1,4 @@
-"""What a neighbourhood of the LNS consists of, and the two functions that most are built from.
+"""What a neighbourhood of the LNS consists of, and the two functions that all are built from.
 
 A neighbourhood frees some batches of a plan and leaves the others frozen. The free part is a
 fragment, which `operators/reoptimise.py` gives to CP-SAT. The batches are chosen close together in

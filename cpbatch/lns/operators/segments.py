@@ -19,6 +19,7 @@ from cpbatch.lns.operators.base import budget_for_moves
 from cpbatch.lns.operators.reheat import cooling_for
 from cpbatch.lns.subproblem import Subproblem
 from cpbatch.lns.weight_selection import SearchDirection
+from cpbatch.lns.worker_pool import SEED_RANGE
 from cpbatch.local_search.annealer import Annealer
 from cpbatch.local_search.scalarisation import Scalarisation
 from cpbatch.model.measures import MAXIMUM_MEASURES
@@ -84,7 +85,7 @@ def _sweep(
     plan, limited = start.plan.copy(), [limit.objective for limit in scalarisation.limits]
     cuts = list(_cuts(shop, start.plan, rng))
     rng.shuffle(cuts)  # If time runs out, it is not always the same ones that are left.
-    seeds = rng.integers(1 << 31, size=len(cuts)).tolist()
+    seeds = rng.integers(SEED_RANGE, size=len(cuts)).tolist()
 
     def anneal(index: int) -> None:
         share = budget.workers / (len(cuts) - index) if budget.timed else 1 / len(cuts)

@@ -22,6 +22,7 @@ from cpbatch.local_search.scalarisation import (
     cost_weights,
     measure_scales,
 )
+from cpbatch.local_search.state import COLUMNS
 from cpbatch.model import measures
 from cpbatch.pareto.archive import Archive, Gain
 from cpbatch.runtime.budget import Budget, CallSizer
@@ -29,7 +30,7 @@ from cpbatch.runtime.budget import Budget, CallSizer
 _CALL_SECONDS = 0.03
 _ASSUMED_PLACEMENTS_PER_SECOND = 1e6  # Until the rate has been measured.
 _MOVES_PER_UNTIMED_CALL = 10_000
-_FIRST_PENALTY = 8.0  # As in the annealer. It doubles whenever the best schedule breaks something.
+_FIRST_PENALTY = 8.0  # A weight for `cost_weights`. It doubles when a best schedule is infeasible.
 _MAX_PENALTY = 1e6
 
 
@@ -53,9 +54,7 @@ def search_lists(
     penalties = np.full(1 + len(scalarisation.limits), _FIRST_PENALTY)
     weights = cost_weights(shop, scalarisation, scales, penalties)
     peak = scalarisation.cap(measures.PEAK_POWER, NEVER)
-    empty, prefix, trial = (
-        _nothing_placed(shop, start, peak, len(weights.by_column)) for _ in range(3)
-    )
+    empty, prefix, trial = (_nothing_placed(shop, start, peak) for _ in range(3))
     order = np.argsort(timetable.start, kind="stable")
     search = Search(order, order.copy(), empty, prefix, trial, *np.zeros((2, count), np.int64))
 
@@ -91,10 +90,10 @@ def search_lists(
     return gain
 
 
-def _nothing_placed(shop: Shop, plan: Plan, peak: int, columns: int) -> Partial:
+def _nothing_placed(shop: Shop, plan: Plan, peak: int) -> Partial:
     """But the fixed batches have their power already."""
     fixed = to_timetable(shop, plan, np.flatnonzero(shop.operations["fixed_batch"]))
-    totals = np.zeros(columns, np.int64)
+    totals = np.zeros(COLUMNS, np.int64)
     totals[measures.MAX_LATENESS], totals[measures.BUSY_TIME] = -NEVER, shop.elapsed
     return Partial(
         headroom_beside(shop, [batch_pieces(shop, fixed)], peak),
