@@ -47,13 +47,13 @@ def without_logging() -> AbstractContextManager[bool]:
 
 
 @contextmanager
-def rewording(reword: Callable[[str], str] | None) -> Iterator[None]:
+def rewording(reword: Callable[[str], str]) -> Iterator[None]:
     """Pass the block's notes, and the message of any `InputError`, through `reword`."""
     try:
-        with set_within(_reword, reword or str):
+        with set_within(_reword, reword):
             yield
     except InputError as error:
-        raise InputError((reword or str)(str(error))) from None
+        raise InputError(reword(str(error))) from None
 
 
 def listed(items: Iterable[object], at_most: int = _MAX_LISTED) -> str:

@@ -8,7 +8,7 @@ from datetime import datetime, tzinfo
 from fractions import Fraction
 from typing import Any
 
-from cpbatch.io.cells.datetimes import to_epoch_minutes, to_local_time
+from cpbatch.io.cells.datetimes import MONTHS_IN_YEAR, to_epoch_minutes, to_local_time
 from cpbatch.io.cells.time_values import TimeValue
 from cpbatch.io.notes import listed, note, warn
 from cpbatch.io.prices.readings import BillingPeriod, Charge
@@ -19,8 +19,6 @@ from cpbatch.model.numbers import as_number
 from cpbatch.model.windows import merged
 
 Entry = dict[str, Any]  # A charge as the problem file has it, but with `TimeValue`s for times.
-
-_MONTHS_IN_YEAR = 12
 
 
 def need_end(charges: Sequence[Charge]) -> bool:
@@ -102,7 +100,7 @@ def set_peaks(current: Sequence[Entry], settings: Settings) -> None:
 def next_period(per: BillingPeriod, time: int, zone: tzinfo) -> int:
     """When the next month or year begins."""
     local = to_local_time(time, zone)
-    years, month = divmod(local.month if per == "month" else _MONTHS_IN_YEAR, _MONTHS_IN_YEAR)
+    years, month = divmod(local.month if per == "month" else MONTHS_IN_YEAR, MONTHS_IN_YEAR)
     return int(to_epoch_minutes(datetime(local.year + years, month + 1, 1), zone))
 
 

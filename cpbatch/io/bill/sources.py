@@ -245,7 +245,7 @@ def _worded_for(series: str | None) -> AbstractContextManager[None]:
         text = re.sub(rf"{flag}( (?=start))?", lambda m: f"--series {series}.{m[1]}=", text)
         return re.sub(r"(--series \S+=)(?!start)", r"\1...", text).replace("=....", "=...")
 
-    return rewording(reworded if series else None)
+    return rewording(reworded if series else str)
 
 
 @contextmanager

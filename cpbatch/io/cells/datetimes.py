@@ -20,6 +20,7 @@ from cpbatch.io.cells.basic import CellError, parse_number
 
 HOUR = 60  # Minutes.
 DAY = 24 * HOUR
+MONTHS_IN_YEAR = 12
 MINUTES_IN = {
     unit: Fraction(minutes)
     for units, minutes in (
@@ -32,9 +33,8 @@ MINUTES_IN = {
 }
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
-_YEARS = range(1901, 3000)  # Text with any other year is not a date.
+YEARS = range(1901, 3000)  # Text with any other year is not a date.
 _DATE_LENGTH_LIMIT = 80  # Text with this many characters is not a date.
-_MONTHS_IN_YEAR = 12
 _UTC_OFFSET_HOURS = {"WET": 0, "WEST": 1, "BST": 1, "CET": 1, "CEST": 2, "EET": 2, "EEST": 3}
 # dateutil fills in what a date lacks from a default. These differ in year, month and day.
 _DEFAULT_DATES = (datetime(2000, 1, 1), datetime(2004, 3, 3))
@@ -137,9 +137,9 @@ def detect_date_order(cells: Iterable[Any]) -> str | None:
     orders = set()
     for cell in cells:
         if isinstance(cell, str) and (match := _EITHER_ORDER_DATE.match(cell)):
-            if int(match[1]) > _MONTHS_IN_YEAR:
+            if int(match[1]) > MONTHS_IN_YEAR:
                 orders.add("dmy")
-            elif int(match[2]) > _MONTHS_IN_YEAR:
+            elif int(match[2]) > MONTHS_IN_YEAR:
                 orders.add("mdy")
     return orders.pop() if len(orders) == 1 else None
 
@@ -167,7 +167,7 @@ def parse_datetime(cell: Any, date_order: str | None) -> datetime:
             parsed = datetime.fromisoformat(text)
         else:
             parsed = _parse_with_dateutil(text, is_day_first)
-        if parsed.year not in _YEARS:
+        if parsed.year not in YEARS:
             raise ValueError
     except (ValueError, ArithmeticError):
         raise CellError("must be a date and time, such as 2026-03-02 06:00") from None

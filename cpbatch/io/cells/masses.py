@@ -14,11 +14,11 @@ from cpbatch.model.errors import InputError
 
 LOAD_FIELDS = ("size", "capacity", "min_load")
 
-_POUND = Fraction("0.45359237")
+POUND = Fraction("0.45359237")
 _KILOGRAMS_IN: dict[str, int | Fraction] = {
     **dict.fromkeys(("g", "gram", "grams"), Fraction(1, 1000)),
     **dict.fromkeys(("kg", "kgs", "kilogram", "kilograms"), 1),
-    **dict.fromkeys(("lb", "lbs", "pounds"), _POUND),
+    **dict.fromkeys(("lb", "lbs", "pounds"), POUND),
     **dict.fromkeys(("t", "tonne", "tonnes"), 1000),
 }
 _UNDEFINED_MASSES = ("ton", "tons")  # Metric, short or long. They convert to nothing else.

@@ -88,7 +88,7 @@ def _first_data_row(place: str, rows: Sequence[Row]) -> int:
         top -= all(is_missing(rows[top - 1].cell(column)) for column in number_columns)
     # Captions may look like data, as "Version, 3" and a date on its own do.
     for index in range(top + 1, min(top + _LONG_TABLE_ROWS // 2, len(rows) - 1)):
-        is_new = index > top and all(rows[index].cells != row.cells for row in rows[:top])
+        is_new = all(rows[index].cells != row.cells for row in rows[:top])
         is_long = len(rows) - index > _LONG_TABLE_ROWS or index <= first
         if is_new and is_long and is_header(rows[index]) and is_data(rows[index + 1]):
             return index + 1

@@ -49,7 +49,7 @@ def place_in_time(rows: Sequence[StampedPrice], zone: tzinfo, stamps_end: bool) 
         instants = _instants(row.stamp, zone, stamps_end)
         free = [instant for instant in instants if instant not in rows_by_instant]
         # In spring, an interval that ends at 02:00 and one that ends at 03:00 are the same.
-        is_after_skip = stamps_end and not _instants(_shifted(row.stamp, -1), zone, False)
+        is_after_skip = stamps_end and not _instants(row.stamp.shifted(-1), zone, False)
         if instants and (free or not is_after_skip):
             instant = free[0] if free and not row.is_repeat else instants[-1]
             has_repeated_hour |= instant != instants[0]
@@ -69,12 +69,8 @@ def _instants(stamp: Stamp, zone: tzinfo, is_end: bool) -> list[int]:
     first, second = (epoch_minute(stamp, zone, fold) for fold in (0, 1))
     instants = {first, second} if first <= second else set()
     if is_end:
-        instants |= {instant + 1 for instant in _instants(_shifted(stamp, -1), zone, False)}
+        instants |= {instant + 1 for instant in _instants(stamp.shifted(-1), zone, False)}
     return sorted(instants)
-
-
-def _shifted(stamp: Stamp, minutes: int) -> Stamp:
-    return Stamp(stamp.clock + minutes * _MINUTE, stamp.zone)
 
 
 def epoch_minute(stamp: Stamp, zone: tzinfo, fold: int = 0) -> int:

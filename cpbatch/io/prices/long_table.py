@@ -99,6 +99,10 @@ def first_column(columns: Iterable[Column], is_wanted: Callable[[Column], object
     return next((column for column in columns if is_wanted(column)), None)
 
 
+def cell_in(column: Column | None, row: int) -> Any:
+    return column.cells[row] if column else None
+
+
 def _comparable(cell: Any) -> Any:
     """A value that can be a key. Within one zone, Python takes a repeated hour's times as equal."""
     if cell is None or isinstance(cell, str | int | float):

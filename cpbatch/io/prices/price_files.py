@@ -87,9 +87,7 @@ def _worksheet(path: Path, table_name: str) -> Sheet:
         for title, sheet in sheets.items()
         if any(is_amount(cell) for row in sheet.rows for cell in row.cells)
     )
-    chosen = named[0] if named else next(with_numbers, next(iter(sheets), None))
-    if chosen is None:
-        raise InputError(f"{path}: it holds no sheet.")
+    chosen = named[0] if named else next(with_numbers, next(iter(sheets)))
     if others := [
         f'"{title}"' for title, sheet in sheets.items() if title != chosen and sheet.rows
     ]:

@@ -24,7 +24,7 @@ from cpbatch.io.prices.currencies import common_currency
 from cpbatch.io.prices.demand_rates import DemandRate, has_rate_unit, parse_demand_rate
 from cpbatch.io.prices.exchanges import identify_exchange
 from cpbatch.io.prices.holidays import Days, given_holidays, on_days, parse_days
-from cpbatch.io.prices.long_table import Column, LongTable, is_missing
+from cpbatch.io.prices.long_table import Column, LongTable, cell_in, is_missing
 from cpbatch.io.prices.quantities import PRICES
 from cpbatch.io.prices.rate_columns import RateColumns
 from cpbatch.io.prices.rate_coverage import has_gaps, hidden_windows, within_calendar_days
@@ -157,10 +157,10 @@ class _RateParser:
         for cell in filter(None, (column.cells[row] for column in columns.seasons)):
             season &= self._season(cell)
         season &= self._season_between(
-            _cell(columns.season_start, row), _cell(columns.season_end, row)
+            cell_in(columns.season_start, row), cell_in(columns.season_end, row)
         )
 
-        start, end = _cell(columns.start, row), _cell(columns.end, row)
+        start, end = cell_in(columns.start, row), cell_in(columns.end, row)
         if columns.start is None:
             start, end = end, None
         if isinstance(start, str) and _ALL_DAY.fullmatch(start):
@@ -249,7 +249,3 @@ def _report_hidden(
     for column in unused:
         if len(set(column.cells)) > 1 and not vocabulary.REMARK.fullmatch(column.words):
             warn(f'{table.place}: "{column.title}" is not read, and so restricts no rate.')
-
-
-def _cell(column: Column | None, row: int) -> Any:
-    return column.cells[row] if column else None

@@ -6,14 +6,13 @@ from datetime import date, timedelta
 from typing import Any
 
 from cpbatch.io.cells.basic import CellError, parse_text
-from cpbatch.io.cells.datetimes import parse_datetime
+from cpbatch.io.cells.datetimes import MONTHS_IN_YEAR, parse_datetime
 from cpbatch.io.cells.recurring_windows import RecurringWindow, Season
 from cpbatch.io.prices.time_cells import DATE_IN_TEXT, is_written_date
 
 LEAP_YEAR = [date(2024, 1, 1) + timedelta(days=index) for index in range(366)]
 
 _DAYS = [(day.month, day.day) for day in LEAP_YEAR]
-_MONTHS_IN_YEAR = 12
 _LONGEST_SEASON = 200  # Characters.
 # "May 16", "16th May", "16-May", or two numbers.
 _NAME_FIRST = re.compile(r"([^\W\d]{3,9})\.?[ -]?(\d\d?)(?:st|nd|rd|th)?")
@@ -103,8 +102,8 @@ def season_date_order(cells: Iterable[Any]) -> str | None:
     orders = set()
     for cell in cells:
         for first, _, second in _TWO_NUMBERS.findall(str(cell)[:_LONGEST_SEASON]):
-            if max(int(first), int(second)) > _MONTHS_IN_YEAR:
-                orders.add("dmy" if int(first) > _MONTHS_IN_YEAR else "mdy")
+            if max(int(first), int(second)) > MONTHS_IN_YEAR:
+                orders.add("dmy" if int(first) > MONTHS_IN_YEAR else "mdy")
     return orders.pop() if len(orders) == 1 else None
 
 
@@ -131,6 +130,6 @@ def _month_number(name: str) -> int:
 
 def _whole_months(text: str) -> Season:
     months = RecurringWindow.parse(None, None, months=text).months
-    if len(months) == _MONTHS_IN_YEAR:
+    if len(months) == MONTHS_IN_YEAR:
         return Season()
     return Season(frozenset((month, day) for month, day in _DAYS if month - 1 in months))

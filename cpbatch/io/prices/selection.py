@@ -8,7 +8,7 @@ several columns are left, or several rows for the same time, the error lists the
 import re
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any, NoReturn
 
 from cpbatch.io.cells.basic import parse_text
@@ -36,7 +36,7 @@ _MAX_CHOICES = 40  # In one message.
 class Selection:
     column: Column  # Of the prices.
     rows: list[int]  # Indices, in the file's order.
-    labels: dict[Column, str] = field(default_factory=dict)  # By which the rows were chosen.
+    labels: dict[Column, str]  # By which the rows were chosen.
 
 
 def select_prices(

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Sequence
 from dataclasses import replace
-from datetime import tzinfo
 from fractions import Fraction
 from itertools import pairwise
 
@@ -83,7 +82,7 @@ def parse_series(table: LongTable, columns: TimeColumns, settings: Settings) -> 
         f"{table.place}: {describe_selection(table, selection)}, in {amounts.description}; "
         f"times from {titles}{how}, in {clock}."
     )
-    _note_range(series, settings.zone)
+    _note_range(series)
     note_unused(table, selection, [*columns.used, *amounts.unit_columns], undated)
     return Reading(table.place, series, amounts.currency)
 
@@ -177,8 +176,8 @@ def _as_powers(place: str, energies: Sequence[PriceInterval]) -> list[PriceInter
     return [each._replace(price=mean_power(each.price, each.end - each.start)) for each in energies]
 
 
-def _note_range(series: PriceSeries, plan_zone: tzinfo) -> None:
-    start, end = (format_local_time(time, plan_zone) for time in (series.start, series.end))
+def _note_range(series: PriceSeries) -> None:
+    start, end = (format_local_time(time, series.zone) for time in (series.start, series.end))
     amounts = describe_range([interval.price for interval in series.all_intervals])
     plural, unit = series.quantity.plural, series.quantity.unit
-    note(f"{series.place}: {plural} from {start} to {end} ({plan_zone}), at {amounts} {unit}.")
+    note(f"{series.place}: {plural} from {start} to {end} ({series.zone}), at {amounts} {unit}.")

@@ -9,7 +9,7 @@ midnight. Only for an incomplete day does the way of counting matter.
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from copy import copy
-from datetime import UTC, timedelta, tzinfo
+from datetime import UTC, tzinfo
 from typing import NamedTuple
 
 from cpbatch.io.cells.datetimes import DAY, HOUR, to_local_time
@@ -163,9 +163,7 @@ class Numbering:
         # An offset written with the date holds at midnight, and need not hold all day.
         is_local = midnight == epoch_minute(Stamp(day.clock, None), zone)
         day = Stamp(day.clock, None) if is_local else day
-        day_length = (
-            epoch_minute(day._replace(clock=day.clock + timedelta(days=1)), zone) - midnight
-        )
+        day_length = epoch_minute(day.shifted(DAY), zone) - midnight
         last = slots[-1].since_midnight
         if last >= max(day_length, DAY):
             place = self._table.cell_place(slots[-1].price.row, self._column)
@@ -189,8 +187,5 @@ class Numbering:
         return [self._at(utc_midnight, minutes, slot) for minutes, slot in zip(elapsed, slots)]
 
     def _at(self, midnight: Stamp, minutes: int, slot: _Slot) -> StampedPrice:
-        start, end = (
-            Stamp(midnight.clock + timedelta(minutes=after), midnight.zone)
-            for after in (minutes, minutes + self.length)
-        )
+        start, end = midnight.shifted(minutes), midnight.shifted(minutes + self.length)
         return slot.price._replace(stamp=start, end=end, is_repeat=slot.repeat > 0)

@@ -13,7 +13,7 @@ from cpbatch.io.notes import note
 from cpbatch.io.prices import vocabulary
 from cpbatch.io.prices.exchanges import Exchange
 from cpbatch.io.prices.intervals import MAX_RESOLUTION, StampedPrice, epoch_minute
-from cpbatch.io.prices.long_table import Column, LongTable
+from cpbatch.io.prices.long_table import LongTable, cell_in
 from cpbatch.io.prices.time_cells import (
     Stamp,
     consecutive_date_order,
@@ -63,7 +63,7 @@ class StampReader:
             cells = [dates[row], *(column.cells[row] for column in columns.used[1:])]
             text = " ".join(str(cell) for cell in cells if cell is not None)
             with recording_fault(faults, self._table.cell_place(row, columns.stamp), text):
-                is_repeat = parse_text(_cell(columns.repeat_flag, row)).lower() in _YES
+                is_repeat = parse_text(cell_in(columns.repeat_flag, row)).lower() in _YES
                 prices.append(StampedPrice(row, *self._stamps(dates[row], row), price, is_repeat))
         if faults:
             raise InputError(list_faults(faults))
@@ -76,28 +76,28 @@ class StampReader:
 
     def _counts_down(self, rows: Sequence[int]) -> bool:
         column = self._columns.hour or self._columns.slot
-        numbers = [parse_text(_cell(column, row)).zfill(9) for row in rows]
+        numbers = [parse_text(cell_in(column, row)).zfill(9) for row in rows]
         return sum((a > b) - (a < b) for a, b in pairwise(numbers)) > 0
 
     def _stamps(self, date_cell: Any, row: int) -> tuple[Stamp, Stamp | None]:
         """The row's stamp, and its end if it has one."""
         columns = self._columns
-        start_cell, end_cell, *_ = *split_stamps(date_cell), _cell(columns.end, row)
+        start_cell, end_cell, *_ = *split_stamps(date_cell), cell_in(columns.end, row)
         start = parse_stamp(start_cell, self._date_order, self._plan_zone)
         end = None if end_cell is None else parse_stamp(end_cell, self._date_order, self._plan_zone)
         if columns.time:
-            times = [*split_times(columns.time.cells[row]), _cell(columns.end_time, row)]
+            times = [*split_times(columns.time.cells[row]), cell_in(columns.end_time, row)]
             opens = parse_time_of_day(times[0])
             if times[1] is not None:
                 closes = parse_time_of_day(times[1])
                 is_overnight = closes < opens and end in (None, start)
                 # Where the clocks go back, 02:45 to 02:00 is not most of a day.
                 is_overnight &= opens - closes >= HOUR or closes == 0
-                end = _later(end or start, closes + DAY * (is_overnight or closes == opens == 0))
+                end = (end or start).shifted(closes + DAY * (is_overnight or closes == opens == 0))
             else:
                 end = None
-            start = _later(start, opens)
-        if (zone_cell := _cell(columns.zone, row)) is not None:
+            start = start.shifted(opens)
+        if (zone_cell := cell_in(columns.zone, row)) is not None:
             zone = self._row_zone(zone_cell)
             start, end = _in_zone(start, zone), end and _in_zone(end, zone)
         return start, end
@@ -178,7 +178,7 @@ def _with_closing_midnights(prices: list[StampedPrice]) -> list[StampedPrice]:
         if index >= 2 and clock not in dates_with_midnight:
             before, last = (earlier.stamp.clock for earlier in prices[index - 2 : index])
             if last + (last - before) == clock + _ONE_DAY and last.date() == clock.date():
-                prices[index] = price._replace(stamp=_later(price.stamp, DAY))
+                prices[index] = price._replace(stamp=price.stamp.shifted(DAY))
         dates_with_midnight.add(clock)
     return prices
 
@@ -187,7 +187,7 @@ def _with_last_days(prices: list[StampedPrice]) -> list[StampedPrice]:
     """A contract's price from 1 May to 31 May includes that day, if the next is from 1 June."""
     if len(prices) < 2 or not all(p.end and p.end.clock.time() == time() for p in prices):
         return prices
-    longer = [price._replace(end=price.end and _later(price.end, DAY)) for price in prices]
+    longer = [price._replace(end=price.end and price.end.shifted(DAY)) for price in prices]
     return longer if all(one.end == next_.stamp for one, next_ in pairwise(longer)) else prices
 
 
@@ -196,14 +196,6 @@ def _filled_down(cells: Sequence[Any]) -> list[Any]:
     for cell in cells:
         filled.append(filled[-1] if cell is None and filled else cell)
     return filled
-
-
-def _cell(column: Column | None, row: int) -> Any:
-    return column.cells[row] if column else None
-
-
-def _later(stamp: Stamp, minutes: int) -> Stamp:
-    return Stamp(stamp.clock + timedelta(minutes=minutes), stamp.zone)
 
 
 def _in_zone(stamp: Stamp, zone: tzinfo | None) -> Stamp:

@@ -29,7 +29,7 @@ def is_remark(table: LongTable, selection: Selection, row: int) -> bool:
 
 
 def note_unused(
-    table: LongTable, selection: Selection, used: Collection[Column], rows: Sequence[int] = ()
+    table: LongTable, selection: Selection, used: Collection[Column], rows: Sequence[int]
 ) -> None:
     """`used` are the columns that were read besides the selection's. `rows` were skipped."""
     read = {selection.column, *selection.labels, *used}

@@ -17,7 +17,7 @@ from itertools import groupby, pairwise
 from typing import NamedTuple, Protocol
 
 from cpbatch.io.cells.datetimes import HOUR, format_local_time, to_local_time
-from cpbatch.io.prices.quantities import PRICES, Quantity
+from cpbatch.io.prices.quantities import Quantity
 from cpbatch.model.errors import InputError
 from cpbatch.model.numbers import as_written
 
@@ -220,7 +220,7 @@ def mean_power(kilowatt_hours: Fraction, minutes: int) -> Fraction:
 
 
 def prices_by_period(
-    segments: Sequence[PriceSegment], start: int, period_minutes: int, quantity: Quantity = PRICES
+    segments: Sequence[PriceSegment], start: int, period_minutes: int, quantity: Quantity
 ) -> list[float]:
     """A price for each whole period. One in which the price changes has the time-weighted mean."""
     prices: list[float] = []

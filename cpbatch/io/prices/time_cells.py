@@ -15,6 +15,7 @@ from cpbatch.io.cells.basic import CellError, is_number, parse_number, parse_tex
 from cpbatch.io.cells.datetimes import (
     DAY,
     HOUR,
+    YEARS,
     looks_like_date,
     parse_datetime,
     parse_minutes,
@@ -27,7 +28,6 @@ MIN_SLOTS = 23  # The hours of the shortest day.
 
 _EPOCH = datetime(1970, 1, 1)
 _EPOCH_SECONDS = range(900_000_000, 4_100_000_000)  # The years 1998 to 2099.
-_YEARS = range(1901, 3000)
 _LONGEST_STAMP = 100  # Characters.
 
 _MONTH = "(?i:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
@@ -56,6 +56,9 @@ class Stamp(NamedTuple):
     clock: datetime  # Without a zone.
     zone: tzinfo | None  # None unless the cell names one.
 
+    def shifted(self, minutes: int) -> "Stamp":
+        return Stamp(self.clock + timedelta(minutes=minutes), self.zone)
+
 
 class SlotLabel(NamedTuple):
     number: int
@@ -80,7 +83,7 @@ def parse_stamp(cell: Any, date_order: str | None, plan_zone: tzinfo) -> Stamp:
             return Stamp(day + timedelta(minutes=minutes), zone)
     if stamp := stamp_in_number(cell):
         return stamp
-    if isinstance(cell, date) and cell.year not in _YEARS:
+    if isinstance(cell, date) and cell.year not in YEARS:
         raise CellError("must be a date and time, such as 2026-03-02 06:00")
     parsed = _parse_date(cell, date_order) if isinstance(cell, str) else parse_datetime(cell, None)
     return Stamp(parsed.replace(tzinfo=None), parsed.tzinfo)

@@ -148,7 +148,7 @@ def zone_in_text(text: str, plan_zone: tzinfo, is_title: bool = True) -> TableZo
     fixed = _fixed_zone(names[0], plan_zone)
     if fixed and ({*names} <= _WINTER_NAMES - _USED_ALL_YEAR or names[0] not in _REGION_BY_NAME):
         return TableZone(fixed, "")
-    region = ZoneInfo(_REGION_BY_NAME[names[0]]) if names[0] in _REGION_BY_NAME else plan_zone
+    region = ZoneInfo(_REGION_BY_NAME[names[0]])
     return TableZone(region, "", standard_time=fixed if {*names} <= _USED_ALL_YEAR else None)
 
 

@@ -11,6 +11,7 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 from cpbatch.io.cells.basic import CellError, is_number
+from cpbatch.io.cells.masses import POUND
 from cpbatch.io.prices.currencies import SCALE_BY_MONEY, currency_of
 from cpbatch.io.prices.vocabulary import PLAIN_PRICE, PRICE
 
@@ -48,9 +49,8 @@ _CARBON = re.compile(
     r"(?i)(?<![a-z])(?P<mass>k?g|grams?|t|tonnes?|lbs?|pounds(?= of))[ _.]*(?:of )?"
     r"(?:co2[ _-]?(?:e|eq|equiv\w*|äq\w*)?\.?)?[ _]*(?:/|per|pro|_)[ _]*(?P<energy>[km])wh"
 )
-_POUND = Fraction("0.45359237")
 _KILOGRAMS_IN = {"g": Fraction(1, 1000), "k": Fraction(1), "t": Fraction(1000)}  # By initial.
-_KILOGRAMS_IN |= dict.fromkeys("lp", _POUND)
+_KILOGRAMS_IN |= dict.fromkeys("lp", POUND)
 _LONGEST_TEXT = 300  # Characters. The rest is not searched for a unit.
 
 

@@ -216,9 +216,13 @@ def _without_lone_standby(meanings: list[tuple[int, Header]]) -> list[tuple[int,
     ]
 
 
+def _filled_cells(index: int, rows: Sequence[Row]) -> list[Any]:
+    return [cell for row in rows if (cell := row.cell(index)) is not None]
+
+
 def _holds_amounts(index: int, rows: Sequence[Row]) -> bool:
     """Whether it has cells, and all are numbers, shares or lengths of time."""
-    cells = [cell for row in rows if (cell := row.cell(index)) is not None]
+    cells = _filled_cells(index, rows)
     return bool(cells) and all(_AMOUNT.fullmatch(str(cell)) for cell in cells)
 
 
@@ -238,7 +242,7 @@ def _bare_time(
     name, titles, before = header_row.table_name, header_row.titles, meanings.get(index - 1)
     if before is None or cell_type_of(name, before.field) not in POINTS_IN_TIME:
         return None
-    dates = [cell for row in rows if (cell := row.cell(index - 1)) is not None]
+    dates = _filled_cells(index - 1, rows)
     if not (dates and all(map(is_date_only, dates)) and _holds_times_of_day(index, rows)):
         return None
     others = (parse_header(name, title) for other, title in titles.items() if other != index)
@@ -256,7 +260,7 @@ def _date_with_time(pair: Sequence[Column], rows: Sequence[Row]) -> Column | Non
     if pair[0].cell_type not in POINTS_IN_TIME and pair[0].header.field not in ("from", "to"):
         return None
     for dates, times in (pair, pair[::-1]):
-        cells = [cell for row in rows if (cell := row.cell(dates.index)) is not None]
+        cells = _filled_cells(dates.index, rows)
         if _holds_times_of_day(times.index, rows) and (not cells or any(map(is_date_only, cells))):
             header = dates.header._replace(unit=dates.header.unit or times.header.unit)
             title = f"{dates.title}+{times.title}"
@@ -266,7 +270,7 @@ def _date_with_time(pair: Sequence[Column], rows: Sequence[Row]) -> Column | Non
 
 def _holds_times_of_day(index: int, rows: Sequence[Row]) -> bool:
     """Most cells must, so that one bad cell gets a fault of its own."""
-    cells = [cell for row in rows if (cell := row.cell(index)) is not None]
+    cells = _filled_cells(index, rows)
     return 2 * sum(time_of_day(cell) is not None for cell in cells) >= len(cells)
 
 

@@ -230,12 +230,11 @@ def charges_in(
             if "unit" in row and (column := table.column("rate")):
                 cell = next(column.cell(each) for each in table.rows if each.number == number)
                 rate = parse_demand_rate(cell, row["unit"], column.decimal_mark)
-            windows = _windows_of(row, time_parser)
-            own = windows and tuple(as_window(w, holidays, time_parser.has_clock) for w in windows)
+            windows = None
+            if (given := _windows_of(row, time_parser)) is not None:
+                windows = tuple(as_window(w, holidays, time_parser.has_clock) for w in given)
             per = parse_billing_period(row["per"]) if "per" in row else rate.per or "month"
-            charge = Charge(
-                rate.amount, None if windows is None else tuple(own or ()), row.get("paid"), per
-            )
+            charge = Charge(rate.amount, windows, row.get("paid"), per)
             key = (row["name"], rate, per) if "name" in row else number
             if key in charges and (earlier := charges[key][0]).windows and charge.windows:
                 paid = charge.paid if earlier.paid is None else earlier.paid

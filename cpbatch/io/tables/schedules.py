@@ -70,7 +70,7 @@ class _Version(NamedTuple):
     rests: tuple[Rest, ...]  # Those that the lines stand for.
 
 
-def fingerprint(batches: Iterable[Batch], clock: Clock | None = None) -> str:
+def fingerprint(batches: Iterable[Batch], clock: Clock | None) -> str:
     """A hash that ignores the order of rows and, with the clock, the plan's start and period."""
     return _digest(((batch.machine, batch.start, batch.jobs) for batch in batches), clock)
 

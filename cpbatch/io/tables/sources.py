@@ -42,7 +42,7 @@ def read_sheets(path: Path, settings: Settings) -> tuple[dict[str, Sheet], Setti
     finder = _SourceFinder(path)
     if source := finder.find("settings", settings.mappings.get("settings")):
         sheet = _read(source, "settings", settings.encoding, is_setting_name)
-        settings = settings.with_defaults_from(sheet, path if path.is_dir() else path.parent)
+        settings = settings.with_defaults_from(sheet, finder.folder)
     mappings, sheets = settings.mappings, {}
     for name in TABLES:
         if source := finder.find(name, mappings.get(name)):
@@ -70,7 +70,7 @@ def read_sheets(path: Path, settings: Settings) -> tuple[dict[str, Sheet], Setti
 
 class _SourceFinder:
     def __init__(self, path: Path) -> None:
-        self._path, self._folder = path, path if path.is_dir() else path.parent
+        self._path, self.folder = path, path if path.is_dir() else path.parent
         self.noun = "file" if path.is_dir() else "sheet"
         self.sources: Mapping[str, Source] = (
             _files_in(path) if path.is_dir() else read_workbook(path)
@@ -127,7 +127,7 @@ class _SourceFinder:
         file_name, _, title = text.rpartition("#")
         if not file_name.lower().endswith(WORKBOOK_SUFFIXES):
             file_name, title = text, ""
-        paths = matching_files(Path(file_name)) or matching_files(self._folder / file_name)
+        paths = matching_files(Path(file_name)) or matching_files(self.folder / file_name)
         flag = f"--table {table_name}={text}"
         if len(paths) > 1:
             raise InputError(f"{flag}: it matches several files: {listed(paths)}.")
