@@ -68,7 +68,7 @@ def test_the_tutorial(short_iterations, command, monkeypatch, tmp_path):
             status, *streams = command(*arguments)
             printed, commands = "".join(streams), commands + 1
             assert status == 0 and "WARNING" not in printed, line
-    assert commands == 5
+    assert commands == 6
     assert all(map(Path.exists, map(Path, re.findall(r"`(\w+/\w+\.\w+)`", PAGES["tutorial"]))))
 
 

@@ -7,7 +7,7 @@ from cpbatch.checking.draw import Draw, Profile
 from cpbatch.checking.meter import SiteMeter
 from cpbatch.checking.timelines import EXACT
 from cpbatch.model.numbers import as_number
-from cpbatch.model.problem import ProblemData
+from cpbatch.model.problem import ProblemData, has_standby_states
 from cpbatch.model.schedule import Schedule
 
 _DECIMALS = 6
@@ -38,7 +38,7 @@ def itemised_bill(
                     standby += cost
             whole = sum(drawn * meter.total("prices", start, end) for start, end, drawn in power)
             costs = {"running": running, "idle": whole - running - standby}
-        if any(machine.standby for machine in problem.machines):
+        if has_standby_states(problem):
             costs["standby"] = standby
         hours = problem.clock.period_minutes / 60 if problem.clock else 1
         items = {name: float(cost) * hours for name, cost in costs.items()}

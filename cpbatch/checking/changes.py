@@ -1,10 +1,9 @@
 """What a schedule changes in the schedule in force."""
 
-from itertools import repeat
 from typing import NamedTuple
 
 from cpbatch.model.problem import ProblemData, provenance_of
-from cpbatch.model.routes import with_steps
+from cpbatch.model.routes import operations_of, with_steps
 from cpbatch.model.schedule import Schedule
 
 Place = tuple[str, int]  # A machine and a start.
@@ -27,7 +26,7 @@ def changed_steps(problem: ProblemData, schedule: Schedule) -> list[Change]:
     places = {
         job_and_step: (batch.machine, batch.start)
         for batch in with_steps(problem, schedule.batches)
-        for job_and_step in zip(batch.jobs, batch.steps or repeat(1))
+        for job_and_step in operations_of(batch)
     }
     changes = [
         Change(job, step, before, places.get((job, step)))

@@ -207,13 +207,14 @@ def _bad_fixed(problem: ProblemData) -> Iterator[str]:
         if count > 1:
             where = problem.where(problem.lots[name], number)
             yield f'job "{name}" is in {count} fixed batches{where}.'
+    for index, batch in enumerate(batches, 1):
+        if len(set(batch.jobs)) < len(batch.jobs) and problem.has_routes:
+            yield f'fixed batch {index}: "jobs" names a job twice.'
     if _TOLERANCE.get().past_batches:
         batches = [batch for batch in batches if batch.start >= 0]
     # Setups are left out, since other batches may come between them.
     yield from (f"fixed {fault}" for fault in machine_faults(problem, batches, with_setups=False))
-    for index, batch in enumerate(batches, 1):
-        if len(set(batch.jobs)) < len(batch.jobs) and problem.has_routes:
-            yield f'fixed batch {index}: "jobs" names a job twice.'
+    for batch in batches:
         for name, number in zip(batch.jobs, batch.steps) if batch.start < 0 else ():
             if number > 1:
                 advice = f"leave out its steps before step {number}, which are finished"

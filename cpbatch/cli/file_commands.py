@@ -20,6 +20,7 @@ from cpbatch.cli.printing import counted, print_objectives
 from cpbatch.io.benchmarks import read_benchmark, stated_objective
 from cpbatch.io.text import write_bytes
 from cpbatch.model.errors import printable
+from cpbatch.model.problem import provenance_of
 from cpbatch.problem import Problem, as_problem
 from cpbatch.replanning.recorded import is_partial, rederived
 from cpbatch.solving.clock_conversion import convert as convert_times
@@ -139,6 +140,12 @@ def check(
     print(f"No rule is broken in {counted(len(scored), 'schedule')}.")
     # The checker cannot verify the file's lower bounds, so they are not shown.
     print_objectives(problem, replace(result, schedules=scored, lower_bounds={}))
+    idles = problem.idle_until != "makespan" and any(m.idle_power for m in problem.machines)
+    if idles and problem.end and provenance_of(problem).assumed_horizon:
+        print(
+            f"\nIdle power is counted until {problem.when(problem.end)}, the horizon that was "
+            "assumed. If the plan was made with --horizon, give the same here."
+        )
 
 
 @with_read_flags

@@ -12,6 +12,7 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
+from cpbatch.cli.streams import is_verbose
 from cpbatch.model.errors import printable
 from cpbatch.model.result import Result
 from cpbatch.model.schedule import Schedule, machine_use
@@ -48,7 +49,7 @@ def print_result(problem: Problem, result: Result) -> None:
         print(printable(note))
     if result.schedules:
         print_objectives(problem, result)
-    if result.phases:
+    if result.phases and is_verbose():
         rows = [
             (p.name, p.calls, p.improvements, f"{p.seconds:.1f}", f"{p.gain:.2%}")
             for p in result.phases

@@ -13,19 +13,25 @@ from typing import Annotated, Any
 from cpbatch.cli.flags import flag
 from cpbatch.model.errors import InputError, printable
 
-_Verbose = Annotated[bool, flag("--verbose", None, "Show the traceback of a step that fails.")]
+_Verbose = Annotated[
+    bool, flag("--verbose", None, "Show the search's phases, and any failure's traceback.")
+]
 
 
 class _MessageFormatter(logging.Formatter):
     """The message alone, unless tracebacks are wanted."""
 
-    has_tracebacks = False
+    is_verbose = False
 
     def format(self, record: logging.LogRecord) -> str:
-        return printable(super().format(record) if self.has_tracebacks else record.getMessage())
+        return printable(super().format(record) if self.is_verbose else record.getMessage())
 
 
 _FORMATTER = _MessageFormatter()
+
+
+def is_verbose() -> bool:
+    return _FORMATTER.is_verbose
 
 
 def use_safe_encodings() -> None:
@@ -57,7 +63,7 @@ def with_verbose_flag(command: Callable[..., None]) -> Callable[..., None]:
 
     @functools.wraps(command)
     def run(*, verbose: bool, **arguments: Any) -> None:
-        _FORMATTER.has_tracebacks = verbose
+        _FORMATTER.is_verbose = verbose
         try:
             command(**arguments)
         except InputError as error:

@@ -27,7 +27,7 @@ from cpbatch.constraints.variables import IntervalVariables
 from cpbatch.model.errors import InputError
 from cpbatch.model.limits import MAX_METERED_PERIODS
 from cpbatch.model.numbers import as_number
-from cpbatch.model.problem import ProblemData
+from cpbatch.model.problem import ProblemData, has_standby_states
 
 _MAX_STRETCHES = 48  # A limit that changes more often is one assumption.
 _OF_POWER = ("energy", "emissions", "peak_power", "demand_cost", "bill")  # Parts of names too.
@@ -134,7 +134,7 @@ def _is_metered(source: Source) -> bool:
 
 def reads_meter(source: Source) -> bool:
     """Whether the shop gets the meter's arrays. Rests are chosen by the bill, whatever the goal."""
-    return _is_metered(source) or any(machine.standby for machine in source.problem.machines)
+    return _is_metered(source) or has_standby_states(source.problem)
 
 
 def metered_periods(shop: Shop, problem: ProblemData) -> int:

@@ -139,6 +139,7 @@ def _result_row(repeats: Sequence[tuple[Run, RunRecord]], references: References
     value, *later_values = points.mean(axis=0) if has_all else np.full(points.shape[1], np.nan)
     first_objective, *later_objectives = run.objectives
     gap = _relative_gap(value, reference)
+    bounds = (record["lower_bounds"] for record in records)
     is_money = any(currency_of(run.problem, name) for name in run.objectives)
     return {
         **row,
@@ -146,7 +147,9 @@ def _result_row(repeats: Sequence[tuple[Run, RunRecord]], references: References
         "gap": gap,
         "ratio": 1 + gap,
         "agrees": gap <= _GAP_TOLERANCE,
-        "lower_bound": max(r["lower_bounds"].get(first_objective, math.nan) for r in records),
+        "lower_bound": max(
+            (b[first_objective] for b in bounds if first_objective in b), default=math.nan
+        ),
         **dict(zip(later_objectives, later_values)),
         **({"currency": run.problem.currency} if is_money else {}),
     }

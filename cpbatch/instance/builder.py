@@ -39,7 +39,7 @@ from cpbatch.instance.scales import (
 )
 from cpbatch.model.errors import InputError
 from cpbatch.model.limits import MAX_BATCH_SLOTS
-from cpbatch.model.problem import ProblemData
+from cpbatch.model.problem import ProblemData, has_standby_states
 from cpbatch.model.schedule import Batch, Rest
 
 
@@ -245,7 +245,7 @@ def _needs_whole_horizon(shop: Shop, source: Source) -> bool:
     return bool(
         problem.prices
         or has_optional_jobs(shop)
-        or any(machine.standby for machine in problem.machines)
+        or has_standby_states(problem)
         or "emissions" in source.objectives
         or (shop.is_metered and varies)
     )

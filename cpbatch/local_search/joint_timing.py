@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cpbatch.arrays.draw import Pieces, batch_pieces, rest_pieces
+from cpbatch.arrays.draw import Pieces, batch_pieces, rate_until, rest_pieces
 from cpbatch.arrays.meter import machines_draw
 from cpbatch.arrays.plan import REST, Plan, Timetable, to_timetable
 from cpbatch.arrays.shop import NEVER, Array, Shop, counts_emissions, has_standby
@@ -24,7 +24,6 @@ from cpbatch.constraints.calendars import time_outside
 from cpbatch.constraints.schedule_in_force import is_changed
 from cpbatch.instance.evaluation import operation_terms
 from cpbatch.instance.rests.gaps import whole_gap_rests
-from cpbatch.instance.rests.marginal_costs import rate_until
 from cpbatch.local_search.start_windows import StartWindows, start_windows
 from cpbatch.model import measures
 from cpbatch.runtime.solvers import max_flow

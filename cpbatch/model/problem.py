@@ -227,6 +227,18 @@ class ProblemData(Record):
 AnyProblem = TypeVar("AnyProblem", bound=ProblemData)
 
 
+def has_standby_states(problem: ProblemData) -> bool:
+    return any(machine.standby for machine in problem.machines)
+
+
+def estimate_caption(problem: ProblemData) -> str:
+    """Empty unless some prices are estimates."""
+    if (first := provenance_of(problem).estimated_from) is None:
+        return ""
+    time = problem.when(first)
+    return f"Prices from {time} on are estimated from the same hours of earlier days."
+
+
 def provenance_of(problem: ProblemData) -> Provenance:
     return problem._provenance
 

@@ -9,12 +9,11 @@ from cpbatch.io.tables.transitions import RUN, Transition, dispatch_list
 from cpbatch.io.tables.writing import escape_formula, write_csv
 from cpbatch.io.text import prepare_folder, write_each, write_text
 from cpbatch.model.errors import InputError
-from cpbatch.model.problem import ProblemData
+from cpbatch.model.problem import ProblemData, has_standby_states
 from cpbatch.model.routes import operations_of
 from cpbatch.replaying.page import replay_page
 from cpbatch.replaying.record import Replay
-from cpbatch.report.listings import has_standby
-from cpbatch.report.tables import Row, with_currency
+from cpbatch.report.tables import Row, local_times, with_currency
 from cpbatch.solving.progress import SaveError
 
 
@@ -59,12 +58,14 @@ def _day_rows(replay: Replay) -> Iterator[Row]:
 def _operation_rows(problem: ProblemData, replay: Replay) -> Iterator[Row]:
     titles = ["side", "machine", "job", "step", "family", "start", "end"]
     titles += ["start_time", "end_time"] if problem.clock else []
-    action_titles, running = (["action", "state"], [RUN, ""]) if has_standby(problem) else ([], [])
+    action_titles, running = (
+        (["action", "state"], [RUN, ""]) if has_standby_states(problem) else ([], [])
+    )
     yield titles + action_titles
     for name, side in replay.sides.items():
         for line in dispatch_list(problem, side.batches, side.rests):
             place = name, escape_formula(line.machine)
-            times = [line.start, line.end, *_clock_times(problem, line.start, line.end)]
+            times = [line.start, line.end, *local_times(problem, line.start, line.end)]
             if isinstance(line, Transition):
                 yield [*place, "", "", "", *times, line.action, escape_formula(line.state)]
                 continue
@@ -77,9 +78,4 @@ def _limit_rows(problem: ProblemData, replay: Replay) -> Iterator[Row]:
     yield ["side", "job", "step", "limit", "at", "over", *(["time"] if problem.clock else [])]
     for name, side in replay.sides.items():
         for broken in side.broken_limits:
-            yield [name, *map(escape_formula, broken), *_clock_times(problem, broken.at)]
-
-
-def _clock_times(problem: ProblemData, *periods: int) -> list[str]:
-    clock = problem.clock
-    return [clock.time_of(period).isoformat(" ", "minutes") for period in periods] if clock else []
+            yield [name, *map(escape_formula, broken), *local_times(problem, broken.at)]

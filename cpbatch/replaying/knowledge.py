@@ -15,7 +15,7 @@ from cpbatch.io.cells.datetimes import DAY
 from cpbatch.io.prices.estimates import with_estimates
 from cpbatch.model.batchable import machines_for, profile_of
 from cpbatch.model.entries import Clock, Job, Machine, Step
-from cpbatch.model.problem import ProblemData, provenance_of
+from cpbatch.model.problem import ProblemData, has_standby_states, provenance_of
 from cpbatch.replanning.remaining import changed, declared_families, without_stages
 from cpbatch.replaying.settings import Settings
 
@@ -41,7 +41,7 @@ class Knowledge:
         self.knows_all_prices = provenance.has_repeating_tariff or problem.clock is None
         self._real_prices = (problem.prices or ())[: provenance.estimated_from or None]
         self.series = [n for n in DAY_AHEAD_SERIES if isinstance(getattr(problem, n), tuple)]
-        self.has_standby = any(machine.standby for machine in problem.machines)
+        self.has_standby = has_standby_states(problem)
         self._options: dict[object, list[tuple[Machine, int]]] = {}  # By profile of a step.
 
     def arrivals(self, now: int) -> dict[str, int]:

@@ -13,7 +13,6 @@ import textwrap
 from collections import defaultdict
 from collections.abc import Sequence
 from datetime import datetime
-from itertools import repeat
 from typing import TYPE_CHECKING, NamedTuple
 
 from cpbatch.checking.draw import power_profile, rest_draws
@@ -21,7 +20,7 @@ from cpbatch.checking.meter import SiteMeter
 from cpbatch.checking.timelines import rests_by_machine, setup_times
 from cpbatch.io.tables.schedules import numbered_batches
 from cpbatch.model.problem import ProblemData, provenance_of
-from cpbatch.model.routes import steps_in
+from cpbatch.model.routes import operations_of, steps_in
 from cpbatch.model.schedule import Batch, Rest, Schedule, fill_of
 from cpbatch.problem import Problem
 from cpbatch.report.formatting import price_title
@@ -197,7 +196,7 @@ class _Gantt:
         jobs, routes = self._problem.lots, self._problem.routes
         return any(
             (due := jobs[name].due) is not None and batch.end > due and step == len(routes[name])
-            for name, step in zip(batch.jobs, batch.steps or repeat(1))
+            for name, step in operations_of(batch)
         )
 
     def _thin_traces(self, batches: Sequence[Batch], rests: Sequence[Rest]) -> list[Spec]:

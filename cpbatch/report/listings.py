@@ -35,15 +35,3 @@ def change_listing(
 
 def is_replan(problem: ProblemData) -> bool:
     return provenance_of(problem).in_force is not None
-
-
-def has_standby(problem: ProblemData) -> bool:
-    return any(machine.standby for machine in problem.machines)
-
-
-def estimate_caption(problem: ProblemData) -> str:
-    """Empty unless some prices are estimates."""
-    if (first := provenance_of(problem).estimated_from) is None:
-        return ""
-    time = problem.when(first)
-    return f"Prices from {time} on are estimated from the same hours of earlier days."

@@ -8,7 +8,7 @@ as a formula; the workbook's writer sees to that itself.
 import functools
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from itertools import count, repeat, zip_longest
+from itertools import count, zip_longest
 from pathlib import Path
 from typing import Any
 
@@ -23,15 +23,13 @@ from cpbatch.io.tables.schedules import (
 from cpbatch.io.tables.transitions import RUN, Transition, dispatch_list, transitions
 from cpbatch.io.tables.writing import clock_time, escape_formula, write_workbook
 from cpbatch.model.entries import Step
-from cpbatch.model.problem import ProblemData
+from cpbatch.model.problem import ProblemData, estimate_caption, has_standby_states
 from cpbatch.model.result import Result
-from cpbatch.model.routes import steps_in
+from cpbatch.model.routes import operations_of, steps_in
 from cpbatch.model.schedule import Batch, MachineUse, Schedule, fill_of, machine_use
 from cpbatch.report.formatting import currency_of
 from cpbatch.report.listings import (
     change_listing,
-    estimate_caption,
-    has_standby,
     is_replan,
     left_out_listing,
 )
@@ -137,10 +135,12 @@ def _operation_rows(problem: ProblemData, result: Result) -> Iterator[Row]:
         for number, step in enumerate(steps, 1)
     }
 
-    time_cells = functools.cache(functools.partial(_time_cells, problem))
+    time_cells = functools.cache(functools.partial(local_times, problem))
     time_titles = ["start_time", "end_time"] if clock else []
     step_titles = ["step"] if problem.has_routes else []
-    action_titles, running = (["action", "state"], (RUN, "")) if has_standby(problem) else ([], ())
+    action_titles, running = (
+        (["action", "state"], (RUN, "")) if has_standby_states(problem) else ([], ())
+    )
     yield [
         "schedule",
         "machine",
@@ -163,7 +163,7 @@ def _operation_rows(problem: ProblemData, result: Result) -> Iterator[Row]:
                 yield *place, "", "", "", *times, *[""] * len(step_titles), *action
                 continue
             batch_index = next(batch_indices)
-            for name, number in zip(line.jobs, line.steps or repeat(1)):
+            for name, number in operations_of(line):
                 row = *place, batch_index, *job_cells[name, number], *times
                 yield (*row, number, *running) if step_titles else row + running
         if not schedule.batches:  # Without a row, it would be lost when the file is read back.
@@ -176,9 +176,10 @@ def _lines_of(problem: ProblemData, schedule: Schedule) -> list[Batch | Transiti
     return dispatch_list(problem, numbered_batches(problem, schedule.batches), schedule.rests)
 
 
-def _time_cells(problem: ProblemData, period: int) -> tuple[str, ...]:
-    """The local time, if there is a clock."""
-    return (problem.clock.time_of(period).isoformat(" ", "minutes"),) if problem.clock else ()
+def local_times(problem: ProblemData, *periods: int) -> list[str]:
+    """Cells for a CSV file. There are none without a clock."""
+    clock = problem.clock
+    return [clock.time_of(period).isoformat(" ", "minutes") for period in periods] if clock else []
 
 
 def _left_out_rows(problem: ProblemData, result: Result) -> Iterator[Row]:
@@ -196,7 +197,7 @@ def _change_rows(problem: ProblemData, result: Result) -> Iterator[Row]:
     def cells(place: tuple[str, int] | None) -> Row:
         if place is None:
             return [""] * len(fields)
-        return escape_formula(place[0]), place[1], *_time_cells(problem, place[1])
+        return escape_formula(place[0]), place[1], *local_times(problem, place[1])
 
     yield ["schedule", "job", "step", *(f"{age}_{f}" for age in ("old", "new") for f in fields)]
     for index, schedule in enumerate(result.schedules):
@@ -216,7 +217,7 @@ def _dispatch_rows(problem: ProblemData, schedule: Schedule) -> Iterator[Row]:
     """A row for each batch, and for each time that a machine is turned down or heated."""
     machines = {machine.name: machine for machine in problem.machines}
     action_titles, running = (
-        (["Action", "State"], [RUN, None]) if has_standby(problem) else ([], [])
+        (["Action", "State"], [RUN, None]) if has_standby_states(problem) else ([], [])
     )
     step_titles = ["Steps"] if problem.has_routes else []
     yield ["Machine", "Start", "End", *action_titles, "Recipe", "Fill (%)", "Lots", *step_titles]

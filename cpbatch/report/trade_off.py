@@ -1,5 +1,8 @@
 """Sentences on what a schedule saves and costs against dispatching, and on the lower bounds."""
 
+import re
+from collections.abc import Sequence
+
 from cpbatch.model.problem import ProblemData
 from cpbatch.model.result import Result
 from cpbatch.report.formatting import format_number, plain_name, value_with_unit
@@ -19,13 +22,18 @@ def describe_trade_off(problem: ProblemData, result: Result, index: int) -> str:
     subject = f"schedule {index}" if len(result.schedules) > 1 else "this schedule"
 
     def against(name: str, reference: dict[str, int | float]) -> str:
-        changes = [
-            _describe_change(
-                problem, objective, reference[objective], schedule.objectives[objective]
+        def changes(objectives: Sequence[str]) -> str:
+            return " and ".join(
+                _describe_change(problem, each, reference[each], schedule.objectives[each])
+                for each in reversed(objectives)
             )
-            for objective in reversed(result.minimised[:2])
-        ]
-        return f"Against {name}, {subject} {' and '.join(changes)}."
+
+        named = result.minimised[:2]
+        terms = re.findall(r"[a-z_]+", " ".join(named))  # Those of any weighted sum.
+        parts = [term for term in dict.fromkeys(terms) if term in reference and term not in named]
+        if not parts:
+            return f"Against {name}, {subject} {changes(named)}."
+        return f"Against {name}, {subject} {changes(parts)}. In all, it {changes(named)}."
 
     if baseline and is_comparable(result, schedule):
         return against("dispatching", baseline)
@@ -46,9 +54,10 @@ def describe_trade_off(problem: ProblemData, result: Result, index: int) -> str:
 def describe_bounds(problem: ProblemData, result: Result) -> list[str]:
     """A sentence for each objective whose best value is not proven, if its bound says anything."""
     return [
-        f"No schedule has {plain_name(name)} under "
-        f"{value_with_unit(problem, name, result.lower_bounds[name])}: a gap of {gap:.1%} to the "
-        "best found."
+        f"The least {plain_name(name)} found is "
+        f"{value_with_unit(problem, name, min(s.objectives[name] for s in result.schedules))}. "
+        f"No schedule can be under {value_with_unit(problem, name, result.lower_bounds[name])}: "
+        f"a gap of {gap:.1%}."
         for name, gap in result.gaps.items()
         if 0 < gap < 1 and result.status != "optimal"
     ]

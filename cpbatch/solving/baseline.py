@@ -23,6 +23,7 @@ from cpbatch.instance.goal import Goal, Objective
 from cpbatch.instance.request import formulate, single_measure
 from cpbatch.model import measures
 from cpbatch.model.numbers import as_number
+from cpbatch.model.objectives import parse_objective
 from cpbatch.model.problem import ProblemData
 from cpbatch.model.result import Result
 from cpbatch.model.schedule import Schedule
@@ -37,16 +38,17 @@ def with_baseline(instance: Instance, goal: Goal, result: Result, plan: Plan | N
     if instance.problem.has_optional_jobs:
         objectives.append(single_measure(instance, "left_out"))
     values = {o.name: as_number(_unpriced(o).value(totals) * o.unit) for o in objectives}
-    return replace(result, baseline=values, baseline_bill=_bill_of(instance, plan))
-
-
-def _bill_of(instance: Instance, plan: Plan) -> dict[str, float]:
-    if not has_bill(problem := instance.problem):
-        return {}
-    schedule = Schedule(to_batches(instance, plan), rests=to_rests(instance, plan))
-    scorer, drawn = Scorer(problem), draws(problem, schedule)
-    power = power_profile(problem, schedule, drawn)
-    return itemised_bill(scorer.meter, scorer.scored(schedule), drawn, power)
+    problem = instance.problem
+    terms = {name for text in result.minimised for name in parse_objective(text, problem)}
+    terms -= {*values, "changes"}  # Those of weighted sums, which tell a planner more.
+    if not (terms or has_bill(problem)):
+        return replace(result, baseline=values)
+    scorer = Scorer(problem, result.minimised)
+    schedule = scorer.scored(Schedule(to_batches(instance, plan), rests=to_rests(instance, plan)))
+    drawn = draws(problem, schedule)
+    bill = itemised_bill(scorer.meter, schedule, drawn, power_profile(problem, schedule, drawn))
+    values |= {name: schedule.objectives[name] for name in sorted(terms)}
+    return replace(result, baseline=values, baseline_bill=bill)
 
 
 def baseline_plan(shop: Shop, goal: Goal, is_run: Sequence[Array], budget: Budget) -> Plan | None:

@@ -21,7 +21,7 @@ from cpbatch.instance.builder import Instance, to_batches, to_rests
 from cpbatch.instance.goal import Goal, Outcome, Solution
 from cpbatch.instance.request import single_measure
 from cpbatch.model.numbers import as_number
-from cpbatch.model.problem import provenance_of
+from cpbatch.model.problem import estimate_caption
 from cpbatch.model.result import Result, ResultStatus
 from cpbatch.model.schedule import Schedule, left_out_jobs
 from cpbatch.pareto.archive import points_of
@@ -73,11 +73,8 @@ def build_result(
     if goal.rounded:
         notes.append(f"The {' and '.join(goal.rounded)} were rounded to fit, so nothing is proven.")
         schedules = _filter_by_true_values(goal, schedules, bounds)
-    if (first := provenance_of(instance.problem).estimated_from) is not None:
-        notes.append(
-            f"Prices from {instance.problem.when(first)} on are estimated from the same hours of "
-            "earlier days. Costs after that are estimates too."
-        )
+    if caption := estimate_caption(instance.problem):
+        notes.append(f"{caption} Costs after that are estimates too.")
     status = _status(bool(schedules), is_complete)
     has_lower_bounds = not goal.rounded and status != "infeasible"
     return Result(

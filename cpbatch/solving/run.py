@@ -43,7 +43,7 @@ log = logging.getLogger(__name__)
 # Only these get the stages for `left_out`, `changes` and rests. The others are baselines.
 _OPTIMISING_METHODS = ("auto", "cpsat", "lns", "dp", "milp")
 _SECONDS_BETWEEN_POLLS = 0.25  # For progress and checkpoints.
-_USUAL_POINTS = 150  # In a front that is not thinned.
+_POINTS_TO_REST = 150  # Time to choose rests is kept for so many, if a front is not thinned.
 _SECONDS_TO_STOP = 0.4  # How long the method is waited for after Ctrl-C.
 
 
@@ -85,7 +85,7 @@ def run(
             checkpointer.warm_start_notes = notes
             checkpointer.goal = replace(goal, known=known, is_replan=bool(known))
         has_stages = options.method in _OPTIMISING_METHODS
-        schedules = (options.points or _USUAL_POINTS) if is_front else 1
+        schedules = (options.points or _POINTS_TO_REST) if is_front else 1
         for_rests = final_rests.reserved_seconds(instance, goal, schedules, options.deadline)
         time_slice = replace(budget, deadline=budget.deadline - has_stages * for_rests)
         outcome = _solve(method, instance, checkpointer.goal, time_slice, has_stages)

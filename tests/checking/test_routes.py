@@ -5,6 +5,7 @@ import pytest
 import cpbatch
 from cpbatch import Batch, InputError, Problem, Schedule
 from cpbatch.checking.scoring import Scorer
+from cpbatch.checking.validation import tolerating
 from cpbatch.model.routes import fixed_batches
 
 STEPS = [
@@ -105,6 +106,15 @@ def test_a_bad_route_is_refused_by_job_and_step(changes, fault):
     with pytest.raises(InputError) as error:
         area(**changes)
     assert fault in str(error.value)
+
+
+def test_fixed_batches_keep_their_numbers_when_past_ones_are_set_aside():
+    past = {"machine": "F", "start": -9, "jobs": ["A"]}
+    with (
+        tolerating(past_batches=True, impossible_jobs=False),
+        pytest.raises(InputError, match='fixed batch 2: "jobs" names a job twice'),
+    ):
+        area(fixed=[past, past | {"start": 4, "jobs": ["A", "A"]}])
 
 
 def test_stages_are_a_short_way_to_write_steps():

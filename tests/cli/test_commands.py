@@ -100,3 +100,17 @@ def test_what_a_solver_prints_stays_out_of_standard_output(capfd):
         os.write(1, b"noise")
     os.write(1, b"result")
     assert capfd.readouterr() == ("result", "noise")
+
+
+def test_the_phases_are_shown_on_request(command, problem_file):
+    line = "solve", problem_file, "--method", "lns", "--iterations", 1
+    assert "improved" not in command(*line)[1] and "improved" in command(*line, "--verbose")[1]
+
+
+def test_check_says_when_idle_power_depends_on_an_assumed_horizon(command, tmp_path):
+    (tmp_path / "jobs.csv").write_text("Lot,Duration (h),Ready\nA,1,2026-03-02 06:00\n")
+    (tmp_path / "machines.csv").write_text("Tool,Max lots,Idle power (kW)\nF,1,5\n")
+    flags, plan = ("--prices", "0.1 EUR/kWh"), tmp_path / "out/plan.xlsx"
+    command("solve", tmp_path, *flags, "--horizon", "2h", "--out", plan.parent)
+    assert "Idle power is counted until" in command("check", tmp_path, plan, *flags)[1]
+    assert "Idle power" not in command("check", tmp_path, plan, *flags, "--horizon", "2h")[1]

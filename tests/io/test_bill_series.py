@@ -205,3 +205,10 @@ def test_flags_on_a_json_problem(tmp_path):
     assert cpbatch.read(path, prices="1 USD/kWh").currency == "USD"
     with pytest.raises(InputError, match="the problem is in EUR"):
         cpbatch.read(path, export_prices="1 USD/kWh")
+
+
+def test_a_horizon_under_one_period_is_refused_with_an_export_price_too(tmp_path):
+    with pytest.raises(InputError):
+        read(
+            tmp_path, horizon="10min", period_minutes=60, prices="0.2 EUR/kWh", export_prices="0.1"
+        )

@@ -116,7 +116,7 @@ def test_a_lot_shows_its_route_waits_and_room(page):
 def test_a_late_lot_says_why(page, lot, words):
     assert words in found(page, lot)
     (row,) = [row for row in rows_in(page, "#late") if row[0] == lot]
-    assert words.partition(". ")[2] in row[3]
+    assert words.partition(". ")[2] in row[-1]
 
 
 def test_a_wait_names_the_last_mate_or_the_prices(page):
@@ -135,7 +135,7 @@ def test_recipes_machines_and_parts_of_names_are_found(page):
     assert found(page, "spare") == "2 matches: spare, recipe spare"
     page.keyboard.press("Enter")
     assert page.text_content("#details h3").startswith("Lot spare")
-    assert found(page, "<nothing>") == 'No lot, recipe or machine has "<nothing>" in its name.'
+    assert found(page, "<nothing>").startswith('No lot, recipe or machine has "<nothing>" in')
     found(page, "F-1")
     # The clocks go forward at 02:00.
     assert [row[:4] for row in rows_in(page, "#details tbody")[2:]] == [
@@ -221,6 +221,12 @@ def test_each_machine_prints_on_its_own_page(page):
     assert page.text_content("#dispatch h2") == BENCH
 
 
+def test_a_lot_that_is_typed_comes_into_view(page):
+    page.evaluate("scrollTo(0, 0)")
+    found(page, CHEAP)
+    assert page.locator("#chart .body .marked").bounding_box()["y"] < page.viewport_size["height"]
+
+
 def test_no_name_became_markup(page):
     for name in (ROUTED, QUEUED, OXIDE, BENCH):
         found(page, name)
@@ -246,7 +252,7 @@ def test_the_front_opens_on_its_useful_range_over_the_bound(open_page, tmp_path)
     assert left < 3 and 16 < right < 20 and low < 33 and high > 49
     bound = page.evaluate("front.data.find(trace => trace.name === 'lower bound')")
     assert [*zip(bound["x"], bound["y"])][1:-1] == [*result.bound_curve]
-    assert "No schedule has energy cost under 30" in page.text_content("#bounds")
+    assert "cost found is 33. No schedule can be under 30" in page.text_content("#bounds")
     page.select_option("#choice", "16")
     page.wait_for_selector("body[data-shown='16']")
     assert page.evaluate(ranges)[0][1] > 401

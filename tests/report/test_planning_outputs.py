@@ -70,7 +70,8 @@ def test_dispatching_pays_no_price_on_changes():
     plain = cpbatch.solve(problem, "energy_cost", method="dispatch").schedules[0]
     assert plain.batches != first.schedules[0].batches
     result = cpbatch.solve(problem, name, initial=first, iterations=1, workers=1)
-    assert result.baseline == {name: plain.objectives["energy_cost"]}
+    assert result.baseline == dict.fromkeys([name, "energy_cost"], plain.objectives["energy_cost"])
+    assert f"energy cost by 4 (8%). In all, it lowers {name} by 4" in advice(problem, result)
 
 
 def test_lots_left_out_are_listed_with_their_reasons(command, tmp_path):

@@ -128,7 +128,7 @@ class Bill:
                 fields.get(BASE_LOAD.name, 0), fields.pop(SOLAR.name)
             )
         is_flat = isinstance(self.values.get(EXPORT_PRICES), Fraction)
-        if is_flat and fields[EXPORT_PRICES.name] > max(fields.get(PRICES.name, [0])) > 0:
+        if is_flat and fields[EXPORT_PRICES.name] > max(fields.get(PRICES.name, ()), default=0) > 0:
             warn("The export price is above every price of the power bought; check its unit.")
         return fields
 

@@ -12,11 +12,19 @@ const MAX_ZOOM = 64;
 const MIN_TRACK_PIXELS = 200;
 const CLOSED_TIMES = {downtime: "down", offShift: "off shift", unattended: "no loading"};
 const SIGNS = { // By class: what the legend calls it.
-  "batch.late": "finishes a late lot", "batch.running": "running", "batch.fixed": "fixed", "batch.changed": "changed",
+  "batch.late": "finishes a late lot", "batch.running": "running", "batch.fixed": "fixed or frozen", "batch.changed": "changed",
   setup: "setup", "closed.downtime": "down", "closed.offShift": "off shift", "closed.unattended": "no loading",
   cooling: "turning down", rest: "resting", heating: "heating",
   wait: "wait", "queue-limit": "queue-time limit", former: "place in the schedule in force",
 };
+
+// The rows scroll only once the whole chart is in view.
+function scrollPageFirst(event) {
+  const hidden = $("chart").getBoundingClientRect().bottom - innerHeight;
+  if (event.ctrlKey || event.shiftKey || event.deltaY <= Math.abs(event.deltaX) || hidden < 1) return;
+  event.preventDefault();
+  scrollBy(0, event.deltaY);
+}
 
 export class Chart {
   #zoom = 1;
@@ -30,6 +38,7 @@ export class Chart {
     $("chart").classList.toggle("compact", shop.machines.length > MAX_ROOMY_ROWS);
     $("chart").onkeydown = event => this.#move(event);
     $("chart").onscroll = () => this.#nameFirstDay();
+    $("chart").addEventListener("wheel", scrollPageFirst, {passive: false});
     $("zoom-in").onclick = () => this.zoomBy(2);
     $("zoom-out").onclick = () => this.zoomBy(1 / 2);
     $("fold").hidden = !this.hasGroups;

@@ -4,11 +4,11 @@ Machines, lots and operations are given by index, and times in periods. `model.j
 """
 
 import math
-from itertools import accumulate, repeat
+from itertools import accumulate
 from typing import Any
 
 from cpbatch.bounds.warm_times import warm_times
-from cpbatch.checking.bill import has_bill, has_surplus, itemised_bill
+from cpbatch.checking.bill import has_surplus, itemised_bill
 from cpbatch.checking.draw import draws, power_profile
 from cpbatch.checking.meter import SiteMeter
 from cpbatch.checking.timelines import setup_times
@@ -16,14 +16,14 @@ from cpbatch.io.tables.schedules import numbered_batches
 from cpbatch.io.tables.transitions import transitions
 from cpbatch.model.batchable import machines_for, profile_of
 from cpbatch.model.entries import Machine
-from cpbatch.model.problem import ProblemData, provenance_of
+from cpbatch.model.problem import ProblemData, estimate_caption, provenance_of
 from cpbatch.model.result import Result
+from cpbatch.model.routes import operations_of
 from cpbatch.model.schedule import Schedule, fill_of
 from cpbatch.model.windows import merged, without_downtime
 from cpbatch.report.formatting import plain_name, price_title, value_with_unit
 from cpbatch.report.front_plot import front_spec
 from cpbatch.report.lines import limit_lines, power_lines, price_lines, stretches_of
-from cpbatch.report.listings import estimate_caption
 from cpbatch.report.page.assembly import ASSETS, assembled
 from cpbatch.report.page.groups import machine_groups
 from cpbatch.report.plot_style import PALETTE
@@ -171,7 +171,7 @@ class _ScheduleRows:
             ],
             "tradeOff": describe_trade_off(problem, result, index),
             "isComparable": is_comparable(result, schedule),
-            "bill": itemised_bill(self._meter, schedule, drawn, power) if has_bill(problem) else {},
+            "bill": itemised_bill(self._meter, schedule, drawn, power),
             "power": power_lines(self._meter, power),
             "batches": self._batch_rows(schedule),
             "rests": [(machine_index[r.machine], r.start, r.end, r.state) for r in schedule.rests],
@@ -193,7 +193,7 @@ class _ScheduleRows:
                 batch.end,
                 setups.get((batch.machine, batch.start), 0),
                 round(100 * fill_of(problem, problem.machines[machine], [batch]), 1),
-                [op_before[job] + step for job, step in zip(batch.jobs, batch.steps or repeat(1))],
+                [op_before[job] + step for job, step in operations_of(batch)],
             )
             for batch in batches
         ]

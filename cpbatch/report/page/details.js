@@ -24,7 +24,7 @@ export function matches(shop, text) {
 }
 
 export function choicesOf(text, found) {
-  if (!found.length) return element("p", `No lot, recipe or machine has "${text}" in its name.`);
+  if (!found.length) return element("p", `No lot, recipe or machine has "${text}" in its name. "What was read", at the end of this page, lists any rows that were not used.`);
   const links = found.slice(0, MAX_MATCHES).map(({lot, recipe, machine}) =>
     (lot ? lotLink(lot) : machine ? ["machine ", machineLink(machine)] : ["recipe ", recipeLink(recipe)]));
   return element("p", `${counted(found.length, "match", "matches")}: `, joined(links), found.length > MAX_MATCHES && ", …");

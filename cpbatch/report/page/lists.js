@@ -1,4 +1,4 @@
-// The page's tables: the bill, late lots, lots left out, changes, occupancy and dispatch lists.
+// The page's tables: the bill, late lots, lots left out, changes, machines and dispatch lists.
 
 import {element, joined, listing, table} from "./dom.js";
 import {counted, number} from "./format.js";
@@ -33,9 +33,9 @@ export function lateSection(schedule) {
   const {shop} = schedule, {clock} = shop;
   if (shop.lots.every(lot => lot.due === null)) return null;
   const late = shop.lots.filter(lot => schedule.lateness(lot)).sort((a, b) => schedule.lateness(b) - schedule.lateness(a));
-  const rowOf = lot => [lotLink(lot), element("span.whole", clock.time(lot.due)), clock.length(schedule.lateness(lot)), whyLate(schedule, lot, 2)];
+  const rowOf = lot => [lotLink(lot), number(lot.weight), element("span.whole", clock.time(lot.due)), clock.length(schedule.lateness(lot)), whyLate(schedule, lot, 2)];
   const title = `Late lots${schedule.leftOut.size ? " that run" : ""}: ${number(late.length)}`;
-  return [element("h2", title), listing(["Lot", "Due", "Late by>", "Why"], late, rowOf)];
+  return [element("h2", title), listing(["Lot", "Weight>", "Due", "Late by>", "Why"], late, rowOf)];
 }
 
 export function leftOutSection(schedule) {
@@ -77,7 +77,7 @@ export function machinesSection(schedule) {
     const busy = sum(batches.map(batch => batch.end - Math.max(0, batch.start)));
     return [machineLink(machine), batches.length, sum(batches.map(batch => batch.ops.length)), fillOf({fill}), shop.clock.length(busy)];
   };
-  const titles = ["Machine", "Batches>", shop.hasRoutes ? "Lot steps>" : "Lots>", "Occupancy>", "Busy>"];
+  const titles = ["Machine", "Batches>", shop.hasRoutes ? "Lot steps>" : "Lots>", "Mean fill>", "Busy>"];
   return [element("h2", "Machines"), element("p.muted", "Choose one to see its dispatch list."), listing(titles, shop.machines, rowOf)];
 }
 

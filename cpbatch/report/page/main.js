@@ -37,7 +37,10 @@ export async function start(data) {
 
   function search() {
     const text = $("find").value.trim(), candidates = text ? matches(shop, text) : [];
-    if (candidates.length === 1) return select(candidates[0]);
+    if (candidates.length === 1) {
+      select(candidates[0]);
+      return $("plan").scrollIntoView();
+    }
     if (Object.keys(found).length) select({});
     fill($("details"), text && choicesOf(text, candidates) || null);
   }

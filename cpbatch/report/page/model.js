@@ -51,6 +51,7 @@ export class Shop {
   }
 
   setupTime(machine, before, after) {
+    if (!this.setups.size) return 0;
     const listed = this.setups.get(JSON.stringify([before, after])) ?? [];
     return listed.find(([, , , machines]) => machines?.includes(machine.name) ?? true)?.[2] ?? 0;
   }

@@ -13,7 +13,7 @@ const TOLERANCE = 1e-9;
 function without(some, others) {
   const cut = (windows, [from, to]) =>
     windows.flatMap(([start, end]) => [[start, Math.min(end, from)], [Math.max(start, to), end]]).filter(([start, end]) => start < end);
-  return others.reduce(cut, some);
+  return others.reduce(cut, some.filter(([start, end]) => start < end));
 }
 
 const contains = (windows, time) => windows.some(([from, to]) => from <= time && time < to);
