@@ -24,7 +24,8 @@ def tables(harness: Harness) -> None:
         harness.data / "fab/tables", start="2025-06-02 06:00", timezone="Europe/Berlin"
     )
     seconds, given = time.monotonic() - began, cpbatch.read(harness.data / "fab/fab.json")
-    print_row("fab", "equal" if problem.to_dict() == given.to_dict() else "DIFFERENT", seconds)
+    expected = given.to_dict() | {"currency": "EUR"}  # Only the table of prices names it.
+    print_row("fab", "equal" if problem.to_dict() == expected else "DIFFERENT", seconds)
 
 
 def prices(harness: Harness) -> None:
